@@ -1,0 +1,40 @@
+# The compilers and libraries that the build takes from the system. Sourced by `run`.
+
+missing_debian_packages() {
+    local package
+    while read -r package; do
+        dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || echo "$package"
+    done <"$recipes/debian-packages.txt"
+}
+
+require_debian() {
+    command -v dpkg-query >/dev/null && command -v apt-get >/dev/null && return
+    fail "no suitable Firedrake is importable, and it can be built here only on Debian and its relatives.
+Install Firedrake 2026.10 (https://www.firedrakeproject.org/install.html) with MUMPS and PT-Scotch,
+or use the Docker image firedrakeproject/firedrake-vanilla-default. Activate it, and run this again."
+}
+
+apt_install() {
+    "${as_root[@]}" apt-get update
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get -o DPkg::Lock::Timeout=600 install -y --no-install-recommends "$@"
+}
+
+install_system_packages() {
+    local folder=$1 missing
+    mapfile -t missing < <(missing_debian_packages)
+    if [ "${#missing[@]}" -eq 0 ]; then
+        say "  System packages: already in place"
+        return
+    fi
+    as_root=()
+    if [ "$(id -u)" -ne 0 ]; then
+        say "  Installing with sudo: ${missing[*]}"
+        { command -v sudo >/dev/null && { sudo -n true 2>/dev/null || sudo -v; }; } ||
+            fail "system packages are missing and sudo is not available. Ask an administrator for:
+    apt-get install ${missing[*]}"
+        as_root=(sudo)
+    fi
+    rm -f "$folder/steps/system.done"
+    step "$folder" system "System packages (1 to 2 min): ${missing[*]}" apt_install "${missing[@]}"
+}

@@ -1,0 +1,1 @@
+"""Elliptic PDEs on level-set surfaces, with no surface mesh."""

@@ -1,0 +1,1 @@
+"""The `pf-firedrake` command."""

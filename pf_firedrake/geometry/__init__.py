@@ -1,0 +1,1 @@
+"""Level sets, projections, lattices and quadrature rules, in NumPy. Nothing here imports Firedrake."""

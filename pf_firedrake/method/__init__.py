@@ -1,0 +1,1 @@
+"""The band, its measure, the forms and the solvers, in Firedrake."""
