@@ -1,0 +1,37 @@
+"""Reproduces Tables 1 to 5 and Figure 1 of Barrett, Deckelnick and Styles. See docs/workflow.md."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/reports.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/targets.smk"
+
+
+rule all:
+    """Every table and figure, the comparison with the paper, and the studies."""
+    default_target: True
+    input:
+        REPORT_OUTPUTS,
+        rules.studies.input,
+        rules.provenance.output,
+        rules.publish.output if IS_PAPER_SET else [],
+
+
+onstart:
+    RUN.start()
+
+
+onsuccess:
+    RUN.finish("succeeded")
+
+
+onerror:
+    RUN.finish("failed")

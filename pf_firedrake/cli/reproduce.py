@@ -1,0 +1,56 @@
+"""`pf-firedrake reproduce`: the whole workflow in the current folder, with no checkout."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+CLUSTER_PROFILES = ("slurm", "pbs")
+SETS_CORES = re.compile(r"-[a-zA-Z]*[cj](\d+|all|unlimited)?|--(cores|jobs|profile|executor)(=.*)?|-e")
+HELP = """\
+usage: pf-firedrake reproduce [TARGET...] [SNAKEMAKE'S ARGUMENTS]
+
+Recompute the paper's tables and figure into results/ in the current folder.
+
+targets: table1 to table5, figure1, studies; by default, everything
+
+  --cores N               use at most N cores (default: all)
+  --config max_level=N    run rows 0 to N only, and leave Figure 1 out
+  --config gamma=G        keep each table's epsilon, and set h = epsilon/G (half that for P2)
+  --config ranks=N        give every solve N ranks
+  --profile slurm|pbs     submit the solves to a cluster
+  --dry-run               list the jobs, and run nothing
+  --report FILE.html      after a run, gather its results in one page
+
+`snakemake --help` lists the other arguments. A config.yaml in the current folder overrides
+single keys of the bundled one, {config}"""
+
+
+def reproduce(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(HELP.format(config=workflow_root() / "config.yaml"))
+        return 0
+    command = [sys.executable, "-P", "-m", "snakemake", *snakemake_arguments(arguments)]
+    sys.stdout.flush()
+    # Becoming Snakemake, rather than starting it, lets signals and the exit status pass unchanged.
+    os.execv(sys.executable, command)
+
+
+def workflow_root() -> Path:
+    """A wheel carries the checkout's Snakefile, config, rules and profiles inside the package."""
+    bundled = PACKAGE / "bundled"
+    return bundled if bundled.is_dir() else PACKAGE.parent
+
+
+def snakemake_arguments(arguments: list[str]) -> list[str]:
+    words = [
+        part
+        for word in arguments
+        for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
+    ]
+    for index, (flag, name) in enumerate(zip(words, words[1:], strict=False)):
+        if flag == "--profile" and name in CLUSTER_PROFILES and not Path(name).exists():
+            words[index + 1] = str(workflow_root() / "profiles" / name)
+    cores = [] if any(map(SETS_CORES.fullmatch, words)) else ["--cores", "all"]
+    return [*cores, "--snakefile", str(workflow_root() / "Snakefile"), *words]

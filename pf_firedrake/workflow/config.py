@@ -1,0 +1,59 @@
+"""The effective config: the bundled file, the working folder's, --configfile, then --config."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.inputs.yaml_file import read_yaml
+from pf_firedrake.workflow.schema import check, normalised
+
+Config = dict[str, Any]
+
+
+def load_config(root: Path, config_files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
+    """Merge and check the layers. `root` is the folder of the Snakefile."""
+    schema = read_yaml(root / "workflow" / "schemas" / "config.schema.yaml")
+    bundled, local = root / "config.yaml", Path("config.yaml").absolute()
+    files = [bundled, *([local] if local.exists() and not local.samefile(bundled) else []), *config_files]
+    layers: list[tuple[str, Mapping[str, Any], Path]]
+    layers = [(str(path), read_yaml(path), path.parent) for path in files]
+    layers.append(("--config", overrides, Path.cwd()))
+
+    config: Config = {}
+    for source, layer, folder in layers:
+        with blamed_on(f"{source}: "):
+            config = merged(config, normalised(layer, schema))
+            check(config, schema)
+        _anchor_problem_files(config, folder)
+    return config
+
+
+def merged(base: Config, changes: Config) -> Config:
+    result = dict(base)
+    for key, value in changes.items():
+        both_mappings = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if both_mappings else value
+    return result
+
+
+def entries(config: Config, section: str) -> Config:
+    """The entries of a section, without those that null leaves out."""
+    return {name: entry for name, entry in (config.get(section) or {}).items() if entry is not None}
+
+
+@contextmanager
+def blamed_on(prefix: str) -> Iterator[None]:
+    """Say where a refused value came from."""
+    try:
+        yield
+    except PhaseFieldError as error:
+        raise PhaseFieldError(f"{prefix}{error}") from None
+
+
+def _anchor_problem_files(config: Config, folder: Path) -> None:
+    """A problem's file is relative to the config that names it. Earlier layers' are absolute by now."""
+    for study in entries(config, "problems").values():
+        study["file"] = str(folder / os.path.expanduser(study["file"]))

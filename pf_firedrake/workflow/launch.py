@@ -1,0 +1,75 @@
+"""Runs one solve under MPI. No shell is involved, so nothing from a config can become a command."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.files import write_json
+from pf_firedrake.workflow.jobs import Job
+
+TETHER = Path(__file__).with_name("tether.py")
+ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
+# Open MPI 4 and 5 otherwise refuse more ranks than cores, and bind separate jobs to the same cores.
+SHARED_MACHINE = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
+AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+COMPILE_CACHES = {
+    "PYOP2_CACHE_DIR": "pyop2",
+    "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc",
+    "XDG_CACHE_HOME": "xdg",
+}
+
+
+def launch(
+    job: Job, outputs: Sequence[str], log: str, ranks: int, launcher: str | None, on_cluster: bool
+) -> None:
+    spec = Path("results", "specs", f"{job.name}.json")
+    write_json(spec, job.spec)
+    command = [
+        *launcher_command(launcher, ranks, on_cluster),
+        *(sys.executable, "-P", "-m", job.module, str(spec), *outputs),
+    ]
+    with open(log, "w") as stream:
+        print(shlex.join(command), file=stream, flush=True)
+        status = subprocess.call(
+            [sys.executable, "-I", "-S", TETHER, str(os.getpid()), *command],
+            env=job_environment(job, on_cluster),
+            stdin=subprocess.DEVNULL,
+            stdout=stream,
+            stderr=subprocess.STDOUT,
+        )
+    if status:
+        ending = Path(log).read_text(errors="replace").splitlines()[1:][-25:]
+        raise PhaseFieldError("\n".join([f"{job.name} ended with status {status}. From {log}:", *ending]))
+
+
+def launcher_command(launcher: str | None, ranks: int, on_cluster: bool) -> list[str]:
+    if ranks == 1 and not on_cluster:
+        return []
+    words = shlex.split(launcher or ("srun" if on_cluster and "SLURM_JOB_ID" in os.environ else "mpiexec"))
+    if not shutil.which(words[0]):
+        raise PhaseFieldError(
+            f"there is no MPI launcher '{words[0]}'. Load the MPI that Firedrake was built with, "
+            "or name its launcher with --default-resources launcher=NAME."
+        )
+    return [*words, "-n", str(ranks)]
+
+
+def job_environment(job: Job, on_cluster: bool) -> dict[str, str]:
+    environment = dict(os.environ) | ONE_THREAD
+    if os.geteuid() == 0:
+        environment = AS_ROOT | environment
+    if not on_cluster:
+        return SHARED_MACHINE | environment
+    # A cache for each job: on a shared file system, jobs that compile into one cache at once can fail.
+    cache = Path(".snakemake", "compiled", job.name).absolute()
+    return environment | {name: str(cache / folder) for name, folder in COMPILE_CACHES.items()}

@@ -1,0 +1,111 @@
+"""Fans a config out into the jobs of a run."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from pf_firedrake.studies.paper.case import PaperCase
+from pf_firedrake.workflow import jobs, paper_set
+from pf_firedrake.workflow.config import Config, blamed_on, entries
+from pf_firedrake.workflow.jobs import Job
+
+CASE_KEYS = ("surface", "degree", "q", "h", "epsilon", "mesh", "solver")
+
+
+class Plan:
+    """Building it checks every case, so a bad one is refused before any solve."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.jobs: dict[str, Job] = {}
+        self.tables: dict[int, list[PaperCase]] = {}
+        self.example3: PaperCase | None = None
+        self.corrected_levels: list[int] = []
+        self.studies: dict[str, list[Job]] = {}
+
+        for name, table in sorted(entries(config, "tables").items()):
+            self._add_table(name, table)
+        if config.get("corrected"):
+            self._add_corrected(config["corrected"])
+        if config.get("example3") and config.get("max_level") is None:
+            self._add_example3(config["example3"])
+        if config.get("theorem") and config.get("max_level") is None:
+            self._add_theorem(config["theorem"])
+        for name, study in entries(config, "problems").items():
+            self._add_study(name, study)
+
+    def names_of(self, kind: str) -> str:
+        """A regular expression for the names of the jobs of one kind."""
+        names = [re.escape(job.name) for job in self.jobs.values() if job.kind == kind]
+        return "|".join(names) or "(?!)"
+
+    def has_paper_cases(self, table: int) -> bool:
+        return paper_set.TABLES[table].begins_with(self.tables[table][0])
+
+    @property
+    def is_paper_set(self) -> bool:
+        """Whether the run is the paper's cases, no more and no fewer, with all the evidence."""
+        return (
+            all(
+                len(self.tables.get(number, [])) == printed.levels and self.has_paper_cases(number)
+                for number, printed in paper_set.TABLES.items()
+            )
+            and self.example3 is not None
+            and paper_set.EXAMPLE3.begins_with(self.example3)
+            and set(self.config["example3"]["reactions"]) == paper_set.REACTIONS
+            and "theorem" in self.jobs
+            and bool(self.corrected_levels)
+        )
+
+    def _add(self, job: Job) -> Job:
+        self.jobs[job.name] = job
+        return job
+
+    def _levels(self, count: int) -> range:
+        max_level = self.config.get("max_level")
+        return range(count if max_level is None else min(count, max_level + 1))
+
+    def _add_table(self, name: str, table: Config) -> None:
+        with blamed_on(f"tables.{name}."):
+            first = PaperCase(**{key: table[key] for key in CASE_KEYS})
+        if gamma := self.config.get("gamma"):
+            with blamed_on(f"gamma = {gamma:g} does not suit {name}: "):
+                first = replace(first, h=first.epsilon / gamma / first.degree)
+        number = int(name.removeprefix("table"))
+        with blamed_on(f"tables.{name}.levels: "):
+            self.tables[number] = [
+                replace(first, h=first.h / 2**level, epsilon=first.epsilon / 2**level)
+                for level in self._levels(table["levels"])
+            ]
+        for level, case in enumerate(self.tables[number]):
+            self._add(jobs.table_row(number, level, case))
+
+    def _add_corrected(self, corrected: Config) -> None:
+        for level, case in enumerate(self.tables.get(5, [])[: corrected["levels"]]):
+            if case.surface == "circle":
+                self._add(jobs.corrected_circle(level, case))
+                self.corrected_levels.append(level)
+
+    def _add_example3(self, example: Config) -> None:
+        fields = example | {"surface": "example3", "degree": 1}
+        with blamed_on("example3."):
+            self.example3 = PaperCase(**{key: fields[key] for key in CASE_KEYS})
+        self._add(jobs.example3(self.example3, example["reactions"]))
+        self._add(jobs.surface_fem(example["surface_fem_spacing"], example["reactions"]))
+
+    def _add_theorem(self, theorem: Config) -> None:
+        with blamed_on("theorem.qs or theorem.gammas: "):
+            self._add(jobs.theorem(theorem["h"], theorem["gammas"], theorem["qs"]))
+
+    def _add_study(self, name: str, study: Config) -> None:
+        # Imported here, so that the paper's cases start without the formula parser.
+        from pf_firedrake.inputs.names import check_study_name
+        from pf_firedrake.inputs.problem import read_problem
+
+        with blamed_on("problems: "):
+            check_study_name(name)
+        with blamed_on(f"problems.{name}: "):
+            problem = read_problem(Path(study["file"]))
+            # A study without an exact solution compares levels, so max_level always leaves it two.
+            levels = range(max(2, len(self._levels(study["levels"]))))
+            self.studies[name] = [self._add(jobs.problem_level(name, level, problem)) for level in levels]

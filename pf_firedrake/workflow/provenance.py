@@ -1,0 +1,122 @@
+"""What every run saves under results/provenance/."""
+
+import csv
+import html
+import json
+import platform
+import sys
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+from tabulate import tabulate
+
+from pf_firedrake.files import write_json, write_text, written_whole
+from pf_firedrake.workflow import machine
+from pf_firedrake.workflow.origin import library_versions, source_commit
+from pf_firedrake.workflow.plan import Plan
+
+FOLDER = Path("results", "provenance")
+COLUMNS = ("job", "cells", "dofs", "ranks", "seconds", "peak_memory_mb", "largest_rank_mb")
+PAGE = """<!doctype html>
+<meta charset="utf-8">
+<title>Provenance</title>
+<style>
+body {{ font-family: sans-serif; margin: 2em; }}
+table {{ border-collapse: collapse; }}
+th, td {{ border-bottom: 1px solid #ddd; padding: 0.2em 0.8em; text-align: left; }}
+</style>
+<h1>Provenance</h1>
+{run}
+<h2>Solves</h2>
+<p>Peak memory is the sum of the ranks' peaks, in MB.</p>
+{jobs}
+<h2>Versions</h2>
+{versions}
+<h2>Effective config</h2>
+<pre>{config}</pre>
+"""
+
+
+class Provenance:
+    def __init__(self, plan: Plan, root: Path) -> None:
+        self.plan = plan
+        self.root = root
+        self.started = datetime.now(UTC)
+
+    def save(self, status: str, solved: list[str]) -> None:
+        """Describe the latest run. runs/ keeps every one, so each record can be traced to its commit."""
+        rows = self._job_rows()
+        run = {
+            "format": 1,
+            "status": status,
+            **self._setting,
+            "seconds": round((datetime.now(UTC) - self.started).total_seconds(), 1),
+            "versions": self._versions(),
+            "config": self.plan.config,
+            "solved": [row for row in rows if row["job"] in solved],
+        }
+        write_json(FOLDER / "run.json", run)
+        write_json(FOLDER / "runs" / f"{self.started:%Y%m%dT%H%M%S.%f}.json", run)
+        write_text(FOLDER / "config.yaml", self._config_text())
+        with written_whole(FOLDER / "jobs.csv") as draft, draft.open("w", newline="") as stream:
+            writer = csv.DictWriter(stream, COLUMNS, lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
+
+    def write_summary(self, path: str) -> None:
+        page = PAGE.format(
+            run=tabulate(self._setting.items(), tablefmt="html", missingval="unknown"),
+            jobs=tabulate(self._job_rows(), headers="keys", tablefmt="html", intfmt=","),
+            versions=tabulate(self._versions().items(), tablefmt="html", disable_numparse=True),
+            config=html.escape(self._config_text()),
+        )
+        write_text(path, page)
+
+    @cached_property
+    def _setting(self) -> dict[str, Any]:
+        return {
+            "started": self.started.isoformat(timespec="seconds"),
+            "arguments": " ".join(sys.argv[1:]),
+            **source_commit(self.root),
+            "platform": platform.platform(),
+            "cores": machine.usable_cores(),
+            "memory_mb": machine.total_memory_mb(),
+        }
+
+    def _config_text(self) -> str:
+        return yaml.safe_dump(self.plan.config, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+    def _records(self) -> dict[str, dict[str, Any]]:
+        """The records of this config's cases. One that another config left is not among them."""
+        records = {}
+        for name, job in self.plan.jobs.items():
+            try:
+                record = json.loads(Path(job.record).read_text(encoding="utf-8"))
+            except (OSError, ValueError):
+                continue
+            if record["spec"] == json.loads(json.dumps(job.spec)):
+                records[name] = record
+        return records
+
+    def _versions(self) -> dict[str, str]:
+        versions: dict[str, str] = {}
+        for record in self._records().values():
+            versions |= record["versions"]
+        return versions | library_versions()
+
+    def _job_rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "job": name,
+                "cells": record.get("cells"),
+                "dofs": record.get("dofs"),
+                "ranks": record["ranks"],
+                "seconds": round(record["seconds"], 1),
+                "peak_memory_mb": round(sum(record["peak_memory_mb"])),
+                "largest_rank_mb": round(max(record["peak_memory_mb"])),
+            }
+            for name, record in self._records().items()
+        ]
