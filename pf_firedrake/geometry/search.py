@@ -1,0 +1,62 @@
+"""Finds the cubes near the surface by spreading from seeds, each rank in its own part of the lattice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.geometry import morton
+from pf_firedrake.geometry.lattice import Cells, CellTest, Lattice
+from pf_firedrake.parallel import Comm, Delivery, balanced, together
+
+
+@dataclass(frozen=True)
+class Share:
+    """One rank's cubes, and which of their cells belong to the band."""
+
+    lattice: Lattice
+    cubes: Array
+    chosen: Array
+
+    def band_cells(self) -> Cells:
+        return self.lattice.cells(self.cubes, self.chosen)
+
+
+def find_share(
+    lattice: Lattice, seeds: Array, is_near: Callable[[Array], Array], in_band: CellTest, comm: Comm
+) -> Share:
+    """Select the band, and leave each rank with the same number of its cells.
+
+    `seeds` are points on the surface, the same on all ranks. `is_near` says, from their centres,
+    which cubes may hold a cell of the band.
+    """
+    cubes = _spread(lattice, seeds, is_near, comm)
+    cubes = balanced(comm, np.ones(len(cubes), int)).send(cubes)
+    with together(comm):
+        chosen = lattice.select(cubes, in_band)
+    delivery = balanced(comm, chosen.sum(axis=1))
+    return Share(lattice, delivery.send(cubes), delivery.send(chosen))
+
+
+def _spread(lattice: Lattice, seeds: Array, is_near: Callable[[Array], Array], comm: Comm) -> Array:
+    front = lattice.cubes_at(seeds)
+    seed_keys = np.unique(morton.keys(front))
+    borders = seed_keys[len(seed_keys) * np.arange(1, comm.size) // comm.size]
+    front = front[comm.rank :: comm.size]
+    steps = np.vstack([np.eye(lattice.dim, dtype=int), -np.eye(lattice.dim, dtype=int)])
+    # The neighbours of a layer of a breadth-first search lie in that layer, the last or the next.
+    recent = [np.empty(0, np.int64)] * 2
+    found = []
+    while comm.allreduce(len(front)):
+        front = Delivery(comm, np.searchsorted(borders, morton.keys(front), side="right")).send(front)
+        keys, first = np.unique(morton.keys(front), return_index=True)
+        new = ~np.isin(keys, np.concatenate(recent), assume_unique=True)
+        keys, front = keys[new], front[first[new]]
+        with together(comm):
+            near = is_near(lattice.centres(front))
+        recent = [recent[1], keys[near]]
+        found.append(front[near])
+        front = (front[near, None] + steps).reshape(-1, lattice.dim)
+    cubes = np.concatenate(found)
+    return cubes[np.argsort(morton.keys(cubes))]

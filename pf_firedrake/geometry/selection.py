@@ -1,0 +1,31 @@
+"""Tests that choose the cells of a band."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.geometry.fields import Field, norm
+from pf_firedrake.geometry.lattice import CellTest, Lattice
+from pf_firedrake.geometry.quadrature import Rule
+
+
+def within_cutoff(phi: Callable[[Array], Array], rule: Rule, cutoff: float) -> CellTest:
+    """The paper's test: |φ| ≤ cutoff at every quadrature point of the cell."""
+
+    def test(vertices: Array, cells: Array) -> Array:
+        inside = np.abs(phi(rule.points_in(vertices, cells))) <= cutoff
+        return inside.reshape(-1, len(rule.weights)).all(axis=1)
+
+    return test
+
+
+def cubes_within(level_set: Field, cutoff: float, lattice: Lattice) -> Callable[[Array], Array]:
+    """Says from their centres which cubes may have a point with |φ| ≤ cutoff."""
+
+    def test(centres: Array) -> Array:
+        values, gradients = level_set.values_and_gradients(centres)
+        # The factor covers the growth of ∇φ across a cube.
+        return np.abs(values) <= cutoff + 1.25 * lattice.cube_radius * norm(gradients)
+
+    return test

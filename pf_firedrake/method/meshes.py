@@ -1,0 +1,59 @@
+"""The two routes from chosen cells to the band's mesh."""
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import MeshGeometry
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.geometry.lattice import Cells, CellTest
+from pf_firedrake.geometry.search import Share
+from pf_firedrake.method.lean_mesh import lean_mesh
+from pf_firedrake.method.plex import cell_vertex_plex, set_coordinates
+from pf_firedrake.parallel import Comm, together
+
+_BAND_LABEL = "pf_firedrake_band"
+
+
+def vertices_and_cells(mesh: MeshGeometry) -> tuple[Array, Array]:
+    """This rank's vertices and cells, ghosts included, in Firedrake's order."""
+    return mesh.coordinates.dat.data_ro_with_halos, mesh.coordinates.cell_node_map().values_with_halo
+
+
+def cell_count(mesh: MeshGeometry) -> int:
+    return int(mesh.comm.allreduce(mesh.cell_set.size))
+
+
+def full_mesh(share: Cells, comm: Comm, overlap: bool = False) -> MeshGeometry:
+    """An ordinary Firedrake mesh, distributed as the cells already are."""
+    plex = cell_vertex_plex(share, comm)
+    set_coordinates(plex, share.vertices)
+    plex.interpolate()
+    kinds = fd.DistributedMeshOverlapType
+    distribution = {"partition": False, "overlap_type": (kinds.FACET, 1) if overlap else (kinds.NONE, 0)}
+    # The cells come in Z-order, which is as good as Firedrake's own reordering.
+    return fd.Mesh(plex, comm=comm, reorder=False, distribution_parameters=distribution, name="band")
+
+
+def submesh_band(background: MeshGeometry, in_band: CellTest) -> MeshGeometry:
+    """The cells of any simplicial mesh that pass the test, as a `Submesh`."""
+    space = fd.FunctionSpace(background, "DG", 0)
+    marker = fd.Function(space)
+    vertices, cells = vertices_and_cells(background)
+    numbers = space.cell_node_map().values_with_halo[:, 0]
+    marks = marker.dat.data_with_halos
+    with together(background.comm):
+        for start in range(0, len(cells), 1 << 15):
+            chunk = slice(start, start + (1 << 15))
+            used, renumbered = np.unique(cells[chunk], return_inverse=True)
+            marks[numbers[chunk]] = in_band(vertices[used], renumbered.reshape(-1, cells.shape[1]))
+    background.mark_entities(marker, 1, _BAND_LABEL)
+    return fd.Submesh(background, background.topological_dimension, 1, label_name=_BAND_LABEL, name="band")
+
+
+def lattice_band(
+    share: Share, in_band: CellTest, comm: Comm, *, as_submesh: bool, lean: bool
+) -> MeshGeometry:
+    """The band of a lattice. A lean mesh is far cheaper, but carries P1 forms over cells alone."""
+    if as_submesh:
+        return submesh_band(full_mesh(share.lattice.cells(share.cubes), comm, overlap=True), in_band)
+    return (lean_mesh if lean else full_mesh)(share.band_cells(), comm)

@@ -1,0 +1,63 @@
+"""Evaluates functions at points near the surface, on any number of ranks."""
+
+from collections.abc import Sequence
+
+import firedrake as fd
+import numpy as np
+from firedrake.functionspaceimpl import WithGeometry
+
+from pf_firedrake.arrays import Array, place
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.locate import Locator
+from pf_firedrake.method.meshes import vertices_and_cells
+from pf_firedrake.method.nodes import MonomialBasis
+
+_CHUNK_POINTS = 1 << 13
+
+
+class Probe:
+    """Unlike `VertexOnlyMesh`, it neither drops a point nor extrapolates, and needs no facets."""
+
+    def __init__(self, space: WithGeometry, searched: Array, spacing: float) -> None:
+        """`searched` marks the cells of this rank in which points may lie."""
+        vertices, cells = vertices_and_cells(space.mesh())
+        self._comm = space.mesh().comm
+        self._nodes = space.cell_node_map().values_with_halo[searched]
+        self._locator = Locator(vertices, cells[searched], spacing)
+        self._basis = MonomialBasis(space)
+
+    def __call__(self, functions: Sequence[fd.Function], points: Array) -> tuple[Array, Array]:
+        """Values (functions, points) and gradients (functions, points, dim) at this rank's points.
+
+        Collective. Points that lie in another rank's cells are sent round to all ranks.
+        """
+        data = [function.dat.data_ro_with_halos for function in functions]
+        found, jets = self._evaluate(data, points)
+        strays = self._comm.allgather(points[~found])
+        if any(len(part) for part in strays):
+            answers = []
+            for part in strays:
+                known, their_jets = self._evaluate(data, part)
+                answers.append((np.flatnonzero(known), their_jets[:, known]))
+            missing = np.flatnonzero(~found)
+            for rows, answer in self._comm.alltoall(answers):
+                found[missing[rows]], jets[:, missing[rows]] = True, answer
+            lost = np.concatenate(self._comm.allgather(points[~found]))
+            if len(lost):
+                raise PhaseFieldError(
+                    f"the band has a hole: it misses {len(lost)} points of the surface, such as {place(lost[0])}"
+                )
+        return jets[..., 0], jets[..., 1:]
+
+    def _evaluate(self, data: list[Array], points: Array) -> tuple[Array, Array]:
+        cells = self._locator.cells_at(points)
+        jets = np.zeros((len(data), len(points), 1 + points.shape[1]))
+        found = np.flatnonzero(cells >= 0)
+        for start in range(0, len(found), _CHUNK_POINTS):
+            rows = found[start : start + _CHUNK_POINTS]
+            reference = self._locator.reference_points(cells[rows], points[rows])
+            inverses, nodes = self._locator.inverse_jacobians[cells[rows]], self._nodes[cells[rows]]
+            for jet, values in zip(jets, data, strict=True):
+                jet[rows, 0], slopes = self._basis.evaluate(values[nodes], reference)
+                jet[rows, 1:] = np.einsum("ni,nij->nj", slopes, inverses)
+        return cells >= 0, jets

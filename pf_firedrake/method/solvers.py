@@ -1,0 +1,73 @@
+"""Linear solvers, through petsc4py. One that does not converge raises."""
+
+from collections.abc import Mapping
+from itertools import count
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from pf_firedrake import progress
+from pf_firedrake.errors import PhaseFieldError
+
+Options = Mapping[str, str | int | float]
+
+OPTIONS: dict[str, Options] = {
+    # The paper's solver.
+    "jacobi": {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 200_000},
+    # GAMG's default Chebyshev smoother diverges, as the weight spans many orders of magnitude.
+    "multigrid": {
+        "ksp_type": "cg",
+        "ksp_max_it": 1000,
+        "pc_type": "gamg",
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "sor",
+    },
+    # CG around the factorisation checks its residual, and refines it if need be.
+    "cholesky": {
+        "ksp_type": "cg",
+        "ksp_max_it": 50,
+        "pc_type": "cholesky",
+        "pc_factor_mat_solver_type": "mumps",
+    },
+}
+
+_prefixes = (f"pf_firedrake_{number}_" for number in count())
+
+
+def krylov_solver(matrix: PETSc.Mat, options: Options, rtol: float) -> PETSc.KSP:
+    ksp = PETSc.KSP().create(matrix.comm)
+    ksp.setOptionsPrefix(next(_prefixes))
+    database = PETSc.Options(ksp.getOptionsPrefix())
+    for name, value in options.items():
+        database[name] = value
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    ksp.setOperators(matrix)
+    ksp.setTolerances(rtol=rtol, atol=0)
+    ksp.setFromOptions()
+    ksp.setMonitor(lambda _, iteration, residual: progress.report(f"iteration {iteration}"))
+    return ksp
+
+
+def run(ksp: PETSc.KSP, right_side: PETSc.Vec, solution: PETSc.Vec) -> int:
+    """Solve, free the solver, and return the number of iterations."""
+    if not np.isfinite(size := right_side.norm(PETSc.NormType.NORM_1)):
+        raise PhaseFieldError("the right-hand side is NaN or infinite")
+    solution.zeroEntries()
+    if size:
+        ksp.solve(right_side, solution)
+    reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
+    database = PETSc.Options(ksp.getOptionsPrefix())
+    for name in database.getAll():
+        del database[name]
+    ksp.destroy()
+    if reason < 0 or not np.isfinite(solution.norm(PETSc.NormType.NORM_1)):
+        names = {
+            value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if isinstance(value, int)
+        }
+        raise PhaseFieldError(
+            f"the linear solver did not converge ({names.get(reason, reason)} after {iterations} iterations). "
+            "Check that the diffusion and the reaction do not vary by many orders of magnitude, "
+            "or choose a finer spacing or a lower degree"
+        )
+    return int(iterations)

@@ -1,0 +1,35 @@
+"""The phases of a run: their times, and a line that shows the current one."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+phase_seconds: dict[str, float] = defaultdict(float)
+_active: list[str] = []
+_listeners: list[Callable[[str], None]] = []
+
+
+def listen(listener: Callable[[str], None]) -> None:
+    _listeners.append(listener)
+
+
+def report(detail: str = "") -> None:
+    for listener in _listeners:
+        listener(": ".join([*_active[-1:], detail] if detail else _active[-1:]))
+
+
+@contextmanager
+def phase(name: str) -> Iterator[None]:
+    """Time a block. A phase within another is taken out of the outer one's time."""
+    _active.append(name)
+    report()
+    start = time.perf_counter()
+    try:
+        yield
+    finally:
+        seconds = time.perf_counter() - start
+        phase_seconds[_active.pop()] += seconds
+        if _active:
+            phase_seconds[_active[-1]] -= seconds
+            report()

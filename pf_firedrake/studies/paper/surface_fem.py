@@ -1,0 +1,65 @@
+"""Example 3 by Dziuk's surface finite elements: a check that shares no band, weight or form with ours."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.lattice import Lattice
+from pf_firedrake.geometry.projection import closest_points
+from pf_firedrake.geometry.scan import scan
+from pf_firedrake.geometry.search import find_share
+from pf_firedrake.geometry.selection import cubes_within
+from pf_firedrake.geometry.zero_level import genus, is_cut, zero_level
+from pf_firedrake.progress import phase
+from pf_firedrake.studies.paper.surfaces import SURFACES
+
+
+def surface_fem(spacing: float, reactions: Sequence[float]) -> dict[str, Any]:
+    if fd.COMM_WORLD.size > 1:
+        raise PhaseFieldError("the surface finite element check runs on one rank")
+    with phase("build mesh"):
+        points, triangles = _triangulate(spacing)
+        mesh = fd.Mesh(plex_from_cell_list(2, triangles, points, fd.COMM_WORLD), reorder=False)
+    space = fd.FunctionSpace(mesh, "Lagrange", 1)
+    u, v = fd.TrialFunction(space), fd.TestFunction(space)
+    source = 10000 * fd.sin(5 * sum(fd.SpatialCoordinate(mesh)) + 2.5)
+    direct = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    solutions = []
+    for a0 in reactions:
+        solution = fd.Function(space)
+        form = (fd.inner(fd.grad(u), fd.grad(v)) + fd.Constant(a0) * u * v) * fd.dx
+        with phase("solve"):
+            fd.solve(form == source * v * fd.dx(degree=4), solution, solver_parameters=direct)
+        values = solution.dat.data_ro
+        solutions.append({"a0": a0, "u_min": float(values.min()), "u_max": float(values.max())})
+    return {
+        "cells": len(triangles),
+        "dofs": len(points),
+        "area": float(fd.assemble(1 * fd.dx(mesh))),
+        "genus": genus(points, triangles),
+        "solutions": solutions,
+    }
+
+
+def _triangulate(spacing: float) -> tuple[Array, Array]:
+    """Triangles with their vertices on the exact surface."""
+    surface = SURFACES["example3"]
+    level_set = surface.level_set
+    lattice = Lattice(np.zeros(3), spacing)
+    share = find_share(
+        lattice,
+        scan(level_set, surface.box).roots(level_set, halvings=14),
+        cubes_within(level_set, 0, lattice),
+        lambda vertices, cells: is_cut(level_set.values(vertices), cells),
+        fd.COMM_SELF,
+    )
+    cut = share.band_cells()
+    values = level_set.values(cut.vertices)
+    # Keeping the values away from zero keeps the triangles from collapsing.
+    level = zero_level(cut.vertices, cut.cells, values + np.where(values < 0, -spacing, spacing))
+    return closest_points(level_set, level.interpolate(cut.vertices), spacing), level.facets

@@ -1,0 +1,29 @@
+"""The error in the norm of the paper's theorem, for several γ and q at one h."""
+
+from collections.abc import Sequence
+from itertools import product
+from math import sqrt
+from typing import Any
+
+from pf_firedrake.studies.paper.band import PaperBand
+from pf_firedrake.studies.paper.band_errors import band_errors
+from pf_firedrake.studies.paper.case import PaperCase
+from pf_firedrake.studies.paper.surfaces import exact_solution, exact_source
+
+
+def theorem_study(h: float, gammas: Sequence[float], qs: Sequence[int]) -> dict[str, Any]:
+    runs = []
+    for q, gamma in product(qs, gammas):
+        band = PaperBand(PaperCase("circle", 1, q, h, gamma * h, "direct", "cholesky"))
+        run = {"q": q, "gamma": gamma, "h": h, "epsilon": gamma * h, "cells": band.cells}
+        runs.append(
+            run | {"holes": band.missed_cut_cells, "error": None if band.missed_cut_cells else _error(band)}
+        )
+    return {"runs": runs}
+
+
+def _error(band: PaperBand) -> float:
+    """‖I_h u − u_h‖_h for the scheme as written."""
+    solution, _ = band.solve("interpolated", band.interpolate(exact_source(band.nodes)))
+    error = band.interpolate(exact_solution(band.nodes) - solution.dat.data_ro_with_halos)
+    return sqrt(sum(band_errors(band, error, weighted=False).values()))
