@@ -16,6 +16,9 @@ from pf_firedrake.inputs.text import SAVE_AS_UTF8, UNDECODED, read_text
 
 MAX_BYTES = 128 * 2**20
 MAX_LINES = 2**20
+MAX_LINE_LENGTH = 20_000
+
+_SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,11 @@ def read_points(path: str | Path, dim: int) -> Points:
     lines = read_text(path, MAX_BYTES).removesuffix("\n").split("\n", MAX_LINES)
     if len(lines) > MAX_LINES:
         raise PhaseFieldError(f"{path} has more lines than the limit of {MAX_LINES:,}; split it")
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        raise PhaseFieldError(
+            f"{path}, line {lines.index(longest) + 1}: longer than the limit of {MAX_LINE_LENGTH:,} "
+            "characters; write one point to a row"
+        )
     layout = find_layout(lines, dim, str(path))
     numbers = _Numbers(str(path))
     rows = []
@@ -54,22 +62,31 @@ def _rows(lines: list[str], layout: Layout, origin: str) -> Iterator[tuple[int, 
     try:
         for cells in table:
             if "".join(cells).strip():
-                if len(cells) != layout.width:
-                    _check_width(cells, layout, f"{origin}, line {row}")
+                if not len(cells) == layout.width == len(layout.columns):
+                    _check_other_cells(cells, layout, f"{origin}, line {row}")
                 yield row, cells
             row = layout.start + table.line_num + 1
     except csv.Error as error:
         raise PhaseFieldError(f"{origin}, line {row}: not valid CSV ({error}); check its quotes") from None
 
 
-def _check_width(cells: list[str], layout: Layout, place: str) -> None:
-    """Refuse a row whose cells may have slipped into other columns."""
+def _check_other_cells(cells: list[str], layout: Layout, place: str) -> None:
+    """Refuse a row that is no point, or whose cells may have slipped into other columns."""
     surplus = "".join(cells[layout.width :]).strip()
-    if layout.delimiter == " " or (surplus and not surplus.startswith("#")):
+    if (layout.delimiter == " " and len(cells) != layout.width) or (surplus and surplus[0] != "#"):
+        model = "the first point" if layout.header is None else f"the header on line {layout.start}"
         advice = "give every row the same columns"
         if layout.delimiter == ",":
             advice += ", and separate them with semicolons if the numbers have decimal commas"
-        raise PhaseFieldError(f"{place}: {len(cells)} cells where {layout.width} were expected; {advice}")
+        raise PhaseFieldError(f"{place}: {model} has {layout.width} cells, this row {len(cells)}; {advice}")
+    for column, cell in enumerate(map(str.strip, cells)):
+        if column == 0 and cell.lower().rstrip(":") in _SUMMARIES:
+            raise PhaseFieldError(f"{place}: the row {cell!r} looks like a summary; remove or rename it")
+        if layout.header is None and column not in layout.columns and NUMBER.fullmatch(cell):
+            raise PhaseFieldError(
+                f"{place}: column {column + 1} has a number here, but none in the first point; "
+                "add a header that names the columns"
+            )
 
 
 class _Numbers:
@@ -100,7 +117,9 @@ class _Numbers:
         advice = "write all numbers with a decimal point and no thousands separator"
         if self.with_point:
             other_row, other = self.with_point
-            raise PhaseFieldError(f"{place}: {cell} has a comma, but {other} on line {other_row} a point; {advice}")
+            raise PhaseFieldError(
+                f"{place}: {cell} has a comma, but {other} on line {other_row} a point; {advice}"
+            )
         # Semicolons are what spreadsheets use where the comma is the decimal mark.
         if self.commas_may_group and delimiter != ";":
             readings = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"

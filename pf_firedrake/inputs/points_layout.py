@@ -9,6 +9,8 @@ from pf_firedrake.inputs.cells import DELIMITERS, numeric_columns, split
 MAX_LINES_ABOVE = 100
 
 _UNIT = re.compile(r"[(\[][^()\[\],;\t]*[)\]]")
+_COORDINATE_UNIT = re.compile(r"\b[xyzXYZ] *[(\[]([^()\[\]]*)[)\]]")
+_BROKEN_NUMBER = re.compile(r"[-+.,\d\s]+|[-+]?(nan|inf)", re.IGNORECASE)
 _PARAVIEW_NAMES = {f"points{mark}{index}": axis for mark in ":_" for index, axis in enumerate("xyz")}
 # Spreadsheets write their errors, such as #N/A and #DIV/0!, with the mark of a comment.
 _COMMENT = re.compile(r"\s*#(?!N/?[AV]\b|[A-Z/0]+[!?]|#+[,;\t])")
@@ -27,11 +29,13 @@ class Layout:
     def is_blank(self, line: str) -> bool:
         """Whether a line is a comment or the header again. A label such as #3 begins no comment."""
         if "#" in line and _COMMENT.match(line):
-            return 0 in self.columns or not self.fits(line)
+            may_be_label = 0 not in self.columns and not line.lstrip().startswith("# ")
+            return not (may_be_label and self.numbers_in(line))
         return line == self.header
 
-    def fits(self, line: str) -> bool:
-        return set(self.columns) <= set(numeric_columns(split(line, self.delimiter)))
+    def numbers_in(self, line: str) -> int:
+        """How many of the coordinates are numbers in a line."""
+        return len(set(self.columns).intersection(numeric_columns(split(line, self.delimiter))))
 
 
 def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
@@ -56,13 +60,15 @@ def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
         if names.count(axis) > 1:
             raise PhaseFieldError(f"{place}: the header has the column {axis} twice; keep only one")
     columns = tuple(names.index(axis) for axis in axes)
-    units = set(re.findall(r"\b[xyzXYZ] *[(\[]([^()\[\]]*)[)\]]", top[index]))
+    units = set(_COORDINATE_UNIT.findall(top[index]))
     if len(units) > 1:
-        raise PhaseFieldError(f"{place}: the units differ ({', '.join(sorted(units))}); use the problem's own")
+        raise PhaseFieldError(
+            f"{place}: the units differ ({', '.join(sorted(units))}); use the problem's own"
+        )
     delimiter = _data_delimiter(top, index, delimiter, names) or delimiter
     layout = Layout(delimiter, columns, len(names), index + 1, top[index])
     for above, line in top.items():
-        if above < index and not layout.is_blank(line) and layout.fits(line):
+        if above < index and not layout.is_blank(line) and layout.numbers_in(line) == len(columns):
             raise PhaseFieldError(f"{place}: the header is below the point on line {above + 1}; move it up")
     return layout
 
@@ -93,7 +99,9 @@ def _without_header(top: dict[int, str], dim: int, origin: str) -> Layout:
     rows = {index: line for index, line in top.items() if not _COMMENT.match(line)}
     start, delimiter = next(((i, d) for i, line in rows.items() if (d := _delimiter(line))), (0, ""))
     if not delimiter:
-        raise PhaseFieldError(f"{origin} has no points; each row needs {dim} numbers, such as 0.5,-1{',2' * (dim - 2)}")
+        raise PhaseFieldError(
+            f"{origin} has no points; write one to a row, as {dim} numbers with commas between"
+        )
     for index, line in rows.items():
         filled = [cell for cell in split(line, delimiter) if cell]
         # Above the first point there may be a title, but neither unknown names nor a broken point.
@@ -105,9 +113,11 @@ def _without_header(top: dict[int, str], dim: int, origin: str) -> Layout:
     columns = numeric_columns(cells)
     place = f"{origin}, line {start + 1}"
     if len(columns) < dim:
-        raise PhaseFieldError(f"{place}: {rows[start][:60]!r} has {len(columns)} numbers; a point needs {dim}")
-    if len(columns) > dim or any(cell and not re.search(r"[^-+.,\d\s]", cell) for cell in cells
-                                 if not numeric_columns([cell])):
+        raise PhaseFieldError(
+            f"{place}: {rows[start][:60]!r} has {len(columns)} numbers; a point needs {dim}"
+        )
+    others = [cell for column, cell in enumerate(cells) if column not in columns]
+    if len(columns) > dim or any(map(_BROKEN_NUMBER.fullmatch, others)):
         raise PhaseFieldError(
             f"{place}: it is unclear which {dim} numbers of {rows[start][:60]!r} are the point; {advice}, "
             "and separate them with semicolons if they have decimal commas"

@@ -114,7 +114,9 @@ def _problem(entries: _Entries) -> Problem:
         raise entries.error("source", "give `source` (f), or `exact` (a solution u to derive it from)")
     fixed = " and ".join(key for key in ("spacing", "degree") if getattr(problem, key) is not None)
     if problem.tolerance is not None and fixed:
-        raise entries.error("tolerance", f"tolerance chooses spacing and degree; remove it, or remove {fixed}")
+        raise entries.error(
+            "tolerance", f"tolerance chooses spacing and degree; remove it, or remove {fixed}"
+        )
     return problem
 
 

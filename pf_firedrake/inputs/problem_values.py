@@ -24,7 +24,10 @@ def formula(value: Any, dim: int, equation: bool = False) -> Formula:
 
 def number(value: Any) -> float:
     """A finite number, which may be written as a constant formula such as 1/64 or 2 pi."""
-    constant: Any = Formula(value, 3).constant if isinstance(value, str) else value
+    try:
+        constant: Any = Formula(value, 3).constant if isinstance(value, str) else value
+    except PhaseFieldError as error:
+        raise PhaseFieldError(f"expected a number, not {reprlib.repr(value)} ({error})") from None
     if isinstance(constant, bool) or not isinstance(constant, Real):
         raise PhaseFieldError(f"expected a number, not {reprlib.repr(value)}")
     try:
@@ -90,7 +93,9 @@ def reaction(value: Any, dim: int) -> Formula:
 def scheme(value: Any) -> str:
     name = value.strip().lower() if isinstance(value, str) else ""
     if name not in MAX_DEGREE:
-        advice = "".join(f"; did you mean {near!r}?" for near in difflib.get_close_matches(name, MAX_DEGREE, 1))
+        advice = "".join(
+            f"; did you mean {near!r}?" for near in difflib.get_close_matches(name, MAX_DEGREE, 1)
+        )
         raise PhaseFieldError(f"expected 'corrected' or 'paper', not {reprlib.repr(value)}{advice}")
     return name
 

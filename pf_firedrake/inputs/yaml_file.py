@@ -37,6 +37,9 @@ def read_yaml_with_lines(path: str | Path) -> tuple[dict[str, Any], dict[str, in
         mapping = builder.document()
     except yaml.YAMLError as error:
         raise syntax_error(error, text, str(path)) from None
+    except (ValueError, OverflowError):
+        # PyYAML lets these out for an escape such as "\UFFFFFFFF".
+        raise PhaseFieldError(f"{path} is not valid YAML; check its backslashes and directives") from None
     if mapping is None:
         raise PhaseFieldError(f"{path} is empty; it should hold lines of `key: value`")
     if not isinstance(mapping, dict):
@@ -127,7 +130,7 @@ class _Builder:
             key = event.value
             if key in lines:
                 raise self.error(event, f"the key {key!r} is repeated from line {lines[key]}; keep only one")
-            lines[key] = event.start_mark.line + 1
+            lines[key] = _line(event)
             value = self.value(next(self.events), depth + 1)
             if key != "<<":
                 items[key] = value
@@ -146,7 +149,11 @@ class _Builder:
             raise self.error(event, f"more values, aliases expanded, than the limit of {MAX_VALUES:,}")
 
     def error(self, event: Any, cause: str) -> PhaseFieldError:
-        return PhaseFieldError(f"{self.origin}, line {event.start_mark.line + 1}: {cause}")
+        return PhaseFieldError(f"{self.origin}, line {_line(event)}: {cause}")
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _depth(value: Any) -> int:

@@ -13,7 +13,8 @@ _LEADING_BAR = re.compile(r"^( *\w+: +)(\|[^\n#'|]*\|[^\n#']*)", re.MULTILINE)
 _HINTS = (
     (r"^ *\w+:[^\s]", "put a space after the colon"),
     (r"^ *\w+ *=", "write `key: value`, with a colon"),
-    (r"[\[,] *\||: +[|>*&!%@`{]|: +\[[^\[\],]*\] *[^\s#]", "put the formula in quotes"),
+    (r"^ *```", "remove the lines of backticks"),
+    (r"[\[,] *(\||- )|: +([|>*&!%@`{]|- |\[[^\[\],]*\] *\S)|\^\{", "put the formula in quotes"),
 )
 
 

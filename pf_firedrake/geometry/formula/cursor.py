@@ -35,6 +35,13 @@ class Cursor:
             and self.text[self.next.start - 1 : self.next.end + 1].replace(",", "").isdigit()
         )
 
+    def at_split_exponent(self) -> bool:
+        """Whether this is the e of `1e - 3`, which is as likely a slip for 1e-3."""
+        if self.last.kind != "number" or self.next.text != "e":
+            return False
+        following = [token.kind for token in self.tokens[self.index + 1 : self.index + 3]]
+        return following in (["-", "number"], ["+", "number"])
+
     def close(self, opening: Token) -> None:
         closing = CLOSING.get(opening.kind, "|")
         if self.next.kind in ("end", "=", *CLOSING.values()) and self.next.kind != closing:

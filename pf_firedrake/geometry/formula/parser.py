@@ -63,6 +63,8 @@ class _Parser(Cursor):
                 return node
             elif operation == "divide":
                 raise self.error("a/bc is ambiguous; write a/(b*c) or (a/b)*c")
+            elif self.at_split_exponent():
+                raise self.error("this e is ambiguous; write 1e-3 with no spaces, or *e for Euler's number")
             elif token.kind == "|" and self.a_bar_might_have_opened:
                 raise self.error("these bars are ambiguous; write abs(…)")
             else:
