@@ -1,0 +1,66 @@
+"""Published values beside both variants, for the comparison page."""
+
+import pandas as pd
+
+from pf_firedrake.reports import markup
+from pf_firedrake.reports.comparison import Comparison
+from pf_firedrake.reports.records import VARIANTS, variant_of
+from pf_firedrake.reports.tables import case_text
+from pf_firedrake.reports.verdicts import SOURCE
+
+
+def table_blocks(comparison: Comparison, table: int) -> list[str]:
+    variants = [variant_of(comparison.errors, variant).loc[table] for variant in VARIANTS]
+    verdicts = comparison.verdicts[comparison.verdicts["item"] == f"table{table}"]
+    judged = {(line.level, line.quantity): line for _, line in verdicts.iterrows()}
+
+    def cells(level: int, quantity: str) -> list[str]:
+        column = SOURCE.get(quantity, quantity)
+        ours = [markup.as_printed(quantity, variant.loc[level, column]) for variant in variants]
+        if (line := judged.get((level, quantity))) is None:
+            return ["-", *ours, ""]
+        return [markup.as_printed(quantity, line.published), *ours, _verdict(line)]
+
+    def section(quantities: tuple[str, str], converged: bool) -> str:
+        headers = ["Error", "h", "Published", *VARIANTS, "Verdict"]
+        headers += [f"Converged, {variant}" for variant in VARIANTS if converged]
+        lines = [
+            [quantity, markup.as_printed("h", h), *cells(level, quantity)]
+            + (cells(level, f"{quantity}_converged")[1:3] if converged else [])
+            + cells(level, quantity.replace("E", "eoc"))
+            for quantity in quantities
+            for level, h in variants[0].h.items()
+        ]
+        return markup.table([*headers, "Published eoc", *VARIANTS, "Verdict"], lines)
+
+    typos = verdicts[verdicts.verdict == "typo"]
+    return [
+        f"### [Table {table}](table{table}.md): {case_text(variants[0])}",
+        section(("E1", "E2"), converged=False),
+        section(("E3", "E4"), converged=True),
+        " ".join(f"{line.quantity} in row {line.level}: {line.note}." for line in typos.itertuples()),
+        f"![Table {table}'s errors against h](table{table}.png)",
+    ]
+
+
+def figure_blocks(comparison: Comparison) -> list[str]:
+    lines = [
+        [
+            line.note.split("; ")[-1],
+            line.quantity,
+            f"{line.published:g}",
+            f"{line.reproduced:.2f}",
+            _verdict(line),
+        ]
+        for verdicts in (comparison.verdicts, comparison.verdicts_as_written)
+        for _, line in verdicts[verdicts["item"] == "figure1"].iterrows()
+    ]
+    if not lines:
+        return ["This run's Example 3 is not the paper's case, so its range is not compared."]
+    return [markup.table(["Reaction", "Extreme", "Published", "Reproduced", "Verdict"], lines)]
+
+
+def _verdict(line: pd.Series) -> str:
+    if line.verdict == "differs":
+        return f"**differs** {line.ratio:#.3g}"
+    return "*typo*" if line.verdict == "typo" else "matches"

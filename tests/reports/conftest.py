@@ -1,0 +1,76 @@
+"""Made-up records, so that the reports are tested on outcomes that are known and that can be varied."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+WORKFLOW = Path(__file__).parents[2] / "workflow"
+
+
+class Records:
+    """Writes records whose as_computed errors are the published ones, unless a test says otherwise."""
+
+    published = WORKFLOW / "published.csv"
+    published_figure = WORKFLOW / "published_figure.csv"
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.printed = pd.read_csv(self.published, index_col=["table", "level"])
+
+    def write(self, name, record):
+        path = self.folder / f"{name}.json"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps({"format": 1, "ranks": 1, "cells": 4000, "dofs": 2000} | record))
+        return path
+
+    def row(self, table, level, *, spec=None, factors=None, candidate=1.0):
+        """`factors` multiply as_computed's errors; as_written's are half the published ones."""
+        row = self.printed.loc[table, level]
+        case = {"surface": row.surface, "degree": int(row.degree), "q": int(row.q), "epsilon": row.epsilon}
+        errors = {key: row[key] for key in ("E1", "E2", "E3", "E4")}
+        errors |= {"E3_converged": row.E3, "E4_converged": row.E4}
+        variants = {
+            "as_computed": variant(
+                {k: v * (factors or {}).get(k, 1) for k, v in errors.items()}, 1, candidate
+            ),
+            "as_written": variant({k: v / 2 for k, v in errors.items()}, 2.1, 0.3),
+        }
+        case |= {"h": self.printed.h[table, 0] / 2**level} | (spec or {})
+        return self.write(f"table{table}/level{level}", {"spec": case, "variants": variants})
+
+    def all_rows(self):
+        return [self.row(table, level) for table, level in self.printed.index]
+
+    def example3(self, *, name="example3", epsilon=0.2, low=-86.4):
+        solutions = [{"a0": 100, "u_min": low, "u_max": 99.5}, {"a0": 1, "u_min": -1500, "u_max": 2500}]
+        spec = {"h": 2**0.5 / 64, "epsilon": epsilon, "q": 1, "spacing": 0.03}
+        surface = {"area": 80.0, "genus": 5, "gradient_min": 9.0, "gradient_max": 41.0}
+        holes = {"cut_cells": 2000, "missed_cut_cells": 50}
+        return self.write(name, {"spec": spec, "solutions": solutions} | surface | holes)
+
+
+def variant(errors, weight, candidate):
+    weighted = {key: errors[key] * weight for key in ("E1", "E2")}
+    return errors | {
+        "band_errors": {
+            "weighted": weighted,
+            "unweighted": {k: v / max(weight, 2) for k, v in weighted.items()},
+        },
+        "by_L": [{"L": L, "E3": errors["E3"], "E4": errors["E4"] * (1 + 1 / L)} for L in (100, 200, 400)],
+        "candidates": [
+            {"difference": "u - u_h", "part": "value", "where": "surface", "value": candidate * errors["E3"]},
+            {
+                "difference": "u - I_h u",
+                "part": "tangential",
+                "where": "surface",
+                "value": 0.7 * errors["E4"],
+            },
+        ],
+    }
+
+
+@pytest.fixture
+def records(tmp_path):
+    return Records(tmp_path / "records")

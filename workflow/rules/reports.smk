@@ -1,0 +1,148 @@
+# Everything that is rendered from the records. None of it solves anything.
+
+PUBLISHED = WORKFLOW_DIR / "published.csv"
+PUBLISHED_FIGURE = WORKFLOW_DIR / "published_figure.csv"
+ROW_RECORDS = [record for table in TABLES for record in table_records(table)]
+REACTIONS = config["example3"]["reactions"] if WITH_EXAMPLE3 else []
+
+
+include: "rendered.smk"
+include: "evidence.smk"
+
+
+rule collect_errors:
+    """E1 to E4 and their orders, for every row and both variants."""
+    input:
+        records=ROW_RECORDS,
+    output:
+        csv="results/errors.csv",
+    log:
+        "results/logs/render/errors.log",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.reports.records"),
+    script:
+        "../scripts/render_errors.py"
+
+
+rule collect_example3:
+    """The range of Example 3's solution for each a0."""
+    input:
+        record="results/records/example3.json",
+    output:
+        csv="results/example3.csv",
+    log:
+        "results/logs/render/example3.log",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.reports.records"),
+    script:
+        "../scripts/render_example3.py"
+
+
+rule render_table:
+    """One table in the paper's layout, and its plot."""
+    input:
+        records=lambda wildcards: table_records(wildcards.table),
+        published=PUBLISHED,
+    output:
+        page="results/figures/table{table}.md",
+        tex="results/figures/table{table}.tex",
+        csv="results/figures/table{table}.csv",
+        plot="results/figures/table{table}.png",
+    log:
+        "results/logs/render/table{table}.log",
+    wildcard_constraints:
+        table=r"\d+",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.reports.tables"),
+    script:
+        "../scripts/render_table.py"
+
+
+if WITH_EXAMPLE3:
+
+    rule render_figure1:
+        """Figure 1, for each a0."""
+        input:
+            surface="results/example3.vtu",
+        output:
+            [
+                report(path, caption="../report/figure1.rst", category="Figure 1", labels={"a0": f"{a0:g}"})
+                for a0, path in zip(REACTIONS, FIGURE1_OUTPUTS)
+            ],
+        log:
+            "results/logs/render/figure1.log",
+        resources:
+            mem_mb=2000,
+            runtime=10,
+        params:
+            reactions=REACTIONS,
+            code=code_fingerprint("pf_firedrake.reports.figure1"),
+        script:
+            "../scripts/render_figure1.py"
+
+
+rule compare:
+    """A verdict on every published number."""
+    input:
+        records=ROW_RECORDS,
+        published=PUBLISHED,
+        example3="results/records/example3.json" if WITH_EXAMPLE3 else [],
+        published_figure=PUBLISHED_FIGURE,
+    output:
+        csv=report(
+            "results/figures/comparison.csv",
+            caption="../report/comparison.rst",
+            category="Comparison with the paper",
+            labels={"page": "every number, as CSV"},
+        ),
+    log:
+        "results/logs/render/comparison.log",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.reports.comparison"),
+    script:
+        "../scripts/render_comparison.py"
+
+
+rule render_comparison:
+    """The comparison as a page to read."""
+    input:
+        records=ROW_RECORDS,
+        published=PUBLISHED,
+        example3="results/records/example3.json" if WITH_EXAMPLE3 else [],
+        published_figure=PUBLISHED_FIGURE,
+        evidence=[files[0] for files in EVIDENCE_PAGES.values()],
+        studies=[files[0] for files in STUDY_PAGES.values()],
+        figure1=FIGURE1_OUTPUTS,
+    output:
+        page="results/figures/comparison.md",
+    log:
+        "results/logs/render/comparison_page.log",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.reports.comparison_page"),
+    script:
+        "../scripts/render_comparison_page.py"
+
+
+rule render_html:
+    """A page with its pictures embedded, since Snakemake's report does not show Markdown."""
+    input:
+        lambda wildcards: PAGES[wildcards.page],
+    output:
+        html=report(
+            "results/pages/{page}.html",
+            caption="../report/page.rst",
+            category=page_category,
+            labels=page_labels,
+        ),
+    log:
+        "results/logs/render/pages/{page}.log",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.reports.markup"),
+    script:
+        "../scripts/render_html.py"

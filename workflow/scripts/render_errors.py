@@ -1,0 +1,5 @@
+from snakemake.script import snakemake
+
+from pf_firedrake.reports.records import write_errors
+
+write_errors(snakemake.input.records, snakemake.output.csv)

@@ -1,0 +1,5 @@
+from snakemake.script import snakemake
+
+from pf_firedrake.reports.records import write_example3
+
+write_example3(snakemake.input.record, snakemake.output.csv)

@@ -1,0 +1,5 @@
+from snakemake.script import snakemake
+
+from pf_firedrake.reports.figure1 import draw_figure1
+
+draw_figure1(snakemake.input.surface, dict(zip(snakemake.params.reactions, snakemake.output, strict=True)))

@@ -1,0 +1,5 @@
+from snakemake.script import snakemake
+
+from pf_firedrake.reports.markup import write_html
+
+write_html(snakemake.input[0], snakemake.output.html)

@@ -1,0 +1,5 @@
+from snakemake.script import snakemake
+
+from pf_firedrake.reports.tables import write_table
+
+write_table(snakemake.input.records, snakemake.input.published, snakemake.output.page)

@@ -1,0 +1,5 @@
+from snakemake.script import snakemake
+
+from pf_firedrake.reports.evidence.weight import write_weight_page
+
+write_weight_page(snakemake.input.records, snakemake.input.published, snakemake.output.page)
