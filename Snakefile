@@ -1,8 +1,12 @@
-"""Reproduces Tables 1 to 5 and Figure 1 of Barrett, Deckelnick and Styles. See docs/workflow.md."""
+# Reproduces Tables 1 to 5 and Figure 1 of Barrett, Deckelnick and Styles. See docs/workflow.md.
 
 from snakemake.utils import min_version
 
 min_version("9.27")
+
+
+# Only --software-deployment-method apptainer reads this, and that route has not been tried.
+container: "docker://firedrakeproject/firedrake-vanilla-default:2026.10.0"
 
 
 report: "workflow/report/workflow.rst"

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -49,7 +50,7 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
         for word in arguments
         for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
     ]
-    for index, (flag, name) in enumerate(zip(words, words[1:], strict=False)):
+    for index, (flag, name) in enumerate(pairwise(words)):
         if flag == "--profile" and name in CLUSTER_PROFILES and not Path(name).exists():
             words[index + 1] = str(workflow_root() / "profiles" / name)
     cores = [] if any(map(SETS_CORES.fullmatch, words)) else ["--cores", "all"]

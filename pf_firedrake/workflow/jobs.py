@@ -1,9 +1,12 @@
 """The solves that the workflow can ask for, each with its estimated cost."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
+from pf_firedrake.inputs.problem import Problem
 from pf_firedrake.studies import cost
 from pf_firedrake.studies.paper.case import PaperCase
 
@@ -27,6 +30,14 @@ class Job:
     @property
     def suitable_ranks(self) -> int:
         return max(each.ranks for each in self.costs)
+
+    def read_record(self) -> dict[str, Any] | None:
+        """The record on disk, unless it is missing, damaged or of another case."""
+        try:
+            record = json.loads(Path(self.record).read_text(encoding="utf-8"))
+            return record if record["spec"] == json.loads(json.dumps(self.spec)) else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
 
     def memory_mb(self, ranks: int) -> float:
         return max(each.memory_mb(ranks) for each in self.costs)
@@ -58,6 +69,6 @@ def theorem(h: float, gammas: list[float], qs: list[int]) -> Job:
     return Job("theorem", "theorem", spec, [cost.paper_cost(case) for case in cases])
 
 
-def problem_level(study: str, level: int, problem: Any) -> Job:
+def problem_level(study: str, level: int, problem: Problem) -> Job:
     spec = {"problem": problem.as_mapping(), "level": level}
     return Job(f"studies/{study}/level{level}", "problem_level", spec, [cost.problem_cost(problem, level)])

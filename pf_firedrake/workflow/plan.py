@@ -4,6 +4,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from pf_firedrake.inputs.names import check_study_name
+from pf_firedrake.inputs.problem import read_problem
 from pf_firedrake.studies.paper.case import PaperCase
 from pf_firedrake.workflow import jobs, paper_set
 from pf_firedrake.workflow.config import Config, blamed_on, entries
@@ -87,7 +89,7 @@ class Plan:
                 self.corrected_levels.append(level)
 
     def _add_example3(self, example: Config) -> None:
-        fields = example | {"surface": "example3", "degree": 1}
+        fields: Config = example | {"surface": "example3", "degree": 1}
         with blamed_on("example3."):
             self.example3 = PaperCase(**{key: fields[key] for key in CASE_KEYS})
         self._add(jobs.example3(self.example3, example["reactions"]))
@@ -98,10 +100,6 @@ class Plan:
             self._add(jobs.theorem(theorem["h"], theorem["gammas"], theorem["qs"]))
 
     def _add_study(self, name: str, study: Config) -> None:
-        # Imported here, so that the paper's cases start without the formula parser.
-        from pf_firedrake.inputs.names import check_study_name
-        from pf_firedrake.inputs.problem import read_problem
-
         with blamed_on("problems: "):
             check_study_name(name)
         with blamed_on(f"problems.{name}: "):

@@ -2,7 +2,6 @@
 
 import csv
 import html
-import json
 import platform
 import sys
 from datetime import UTC, datetime
@@ -90,16 +89,7 @@ class Provenance:
         return yaml.safe_dump(self.plan.config, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
     def _records(self) -> dict[str, dict[str, Any]]:
-        """The records of this config's cases. One that another config left is not among them."""
-        records = {}
-        for name, job in self.plan.jobs.items():
-            try:
-                record = json.loads(Path(job.record).read_text(encoding="utf-8"))
-            except (OSError, ValueError):
-                continue
-            if record["spec"] == json.loads(json.dumps(job.spec)):
-                records[name] = record
-        return records
+        return {name: record for name, job in self.plan.jobs.items() if (record := job.read_record())}
 
     def _versions(self) -> dict[str, str]:
         versions: dict[str, str] = {}

@@ -64,7 +64,7 @@ class Resources:
         return math.ceil(self.job(wildcards).seconds(1))
 
     def fit_to_machine(self) -> str:
-        """Hold a local run to the real cores and memory, which Snakemake takes on trust. Say what they are."""
+        """Hold a local run to the real cores and memory, and say what they are."""
         given = self.workflow.global_resources.get("mem_mb").value
         if given is None:
             self._refuse_what_cannot_fit(machine.total_memory_mb())
@@ -73,7 +73,7 @@ class Resources:
         for name, limit in (("_cores", cores), ("mem_mb", memory)):
             self.workflow.register_resource(name, limit)
             self.workflow.scheduler.global_resources[name] = limit
-        return f"The jobs running at once are held to {cores} cores and {memory} MB."
+        return f"The jobs running at once are held to {cores} core(s) and {memory} MB."
 
     def _refuse_what_cannot_fit(self, memory: int) -> None:
         for step in self.workflow.dag.needrun_jobs():

@@ -38,6 +38,13 @@ class Run:
                 logger.info(self.resources.fit_to_machine())
             self.provenance.save("started", solved=[])
 
+    def distrust_stale_record(self, wildcards: Any) -> list[str]:
+        """An input function. Snakemake alone would keep any record once .snakemake/ is lost."""
+        job = self.plan.jobs[wildcards.job]
+        if Path(job.record).exists() and job.read_record() is None:
+            self.workflow.dag.forcefiles.add(job.record)
+        return []
+
     def solve(self, name: str, outputs: Sequence[str], log: str, resources: Any) -> None:
         job = self.plan.jobs[name]
         launch(job, outputs, log, resources.tasks, resources.get("launcher"), self.resources.on_cluster)

@@ -1,4 +1,4 @@
-"""The config, the plan of the run, and the names that the other rule files share."""
+# The config, the plan of the run, and the names that the other rule files share.
 
 from pathlib import Path
 

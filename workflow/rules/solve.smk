@@ -1,8 +1,10 @@
-"""One job for each case. A change to a job's params, and nothing else, makes it run again."""
+# One job for each case. It runs again when its params change, so these hold neither the cores nor the commit.
 
 
 rule table_row:
     """One row of a table, in both variants."""
+    input:
+        RUN.distrust_stale_record,
     output:
         record="results/records/{job}.json",
     log:

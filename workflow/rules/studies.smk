@@ -1,4 +1,4 @@
-"""Convergence studies of the problem files that the config lists."""
+# Convergence studies of the problem files that the config lists.
 
 
 rule studies:

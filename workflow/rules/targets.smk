@@ -1,4 +1,4 @@
-"""The named targets, and what a run leaves beside its results."""
+# The named targets, and what a run leaves beside its results.
 
 for number in range(1, 6):
 

@@ -4,7 +4,7 @@ type: object
 additionalProperties: false
 properties:
   max_level: {type: [integer, "null"], minimum: 0}
-  gamma: {type: [number, "null"], exclusiveMinimum: 0}
+  gamma: {type: [number, "null"], exclusiveMinimum: 0, maximum: 10000}
   ranks: {type: [integer, "null"], minimum: 1, maximum: 100000}
   tables:
     type: [object, "null"]

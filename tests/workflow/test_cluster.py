@@ -1,0 +1,133 @@
+"""The cluster profiles, against stand-in scheduler commands that run the jobs."""
+
+import json
+import math
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from pf_firedrake.workflow import pbs
+from pf_firedrake.workflow.config import load_config
+from pf_firedrake.workflow.launch import SHARED_MACHINE
+from pf_firedrake.workflow.plan import Plan
+
+SCHEDULER = Path(__file__).with_name("stand_ins") / "scheduler.py"
+COMMANDS = "sbatch srun sacct sacctmgr sinfo squeue scontrol scancel qsub qstat qdel site-mpirun"
+SITE = {
+    "slurm": ["slurm_account=maths", "slurm_partition=short"],
+    "pbs": ["pbs_account=maths", "pbs_queue=short", "launcher=site-mpirun"],
+}
+# SLURM's executor waits 40 s before its first look at the queue, and has no option against that.
+IMPATIENT_SNAKEMAKE = """
+import snakemake.cli, snakemake_executor_plugin_slurm as slurm
+slurm.common_settings.init_seconds_before_status_checks = 0
+snakemake.cli.main()
+"""
+
+
+class Cluster:
+    def __init__(self, profile, state):
+        self.profile, self.state = profile, state
+        for name in COMMANDS.split():
+            (state / name).write_text(
+                f'#!/bin/sh\nexec {shlex.join([sys.executable, "-IS", str(SCHEDULER), name])} "$@"\n'
+            )
+            (state / name).chmod(0o755)
+
+    def run(self, folder, *arguments):
+        folder.command = [sys.executable, "-c", IMPATIENT_SNAKEMAKE]
+        folder.environment |= {
+            "STAND_IN_STATE": str(self.state),
+            "PATH": f"{self.state}:{folder.environment['PATH']}",
+        }
+        folder.environment |= SHARED_MACHINE  # since the "nodes" are this machine
+        polling = ["--seconds-between-status-checks", "1", "--slurm-init-seconds-before-status-checks", "1"]
+        folder.run(*arguments, "--profile", str(folder.root / "profiles" / self.profile), *polling)
+
+    def calls(self, *names):
+        calls = map(json.loads, (self.state / "calls.jsonl").read_text().splitlines())
+        return [call for call in calls if call[0] in names]
+
+    def requests(self):
+        return [
+            read_sbatch(call) if call[0] == "sbatch" else read_qsub(call)
+            for call in self.calls("sbatch", "qsub")
+        ]
+
+
+def read_sbatch(call):
+    words = [part for word in call for part in word.split("=", 1)]
+    flags = {"tasks": "--ntasks", "cpus": "--cpus-per-task", "mb": "--mem-per-cpu", "minutes": "-t"}
+    request = {name: int(words[words.index(flag) + 1]) for name, flag in flags.items()}
+    return request | {"site": [words[words.index(flag) + 1] for flag in ("-A", "-p") if flag in words]}
+
+
+def read_qsub(call):
+    select, walltime = (call[index + 1] for index, word in enumerate(call) if word == "-l")
+    chunk = dict(part.split("=") for part in select.split(":"))
+    hours, minutes, _ = map(int, walltime.removeprefix("walltime=").split(":"))
+    assert chunk["mpiprocs"] == "1"
+    return {
+        "tasks": int(chunk["select"]),
+        "cpus": int(chunk["ncpus"]),
+        "mb": int(chunk["mem"].removesuffix("mb")),
+        "minutes": 60 * hours + minutes,
+        "site": [call[call.index(flag) + 1] for flag in ("-A", "-q") if flag in call],
+    }
+
+
+@pytest.fixture(params=["slurm", "pbs"])
+def cluster(request, tmp_path):
+    (tmp_path / "scheduler").mkdir()
+    return Cluster(request.param, tmp_path / "scheduler")
+
+
+def test_a_table_through_the_scheduler_with_a_retry(cluster, real):
+    (cluster.state / "kill_next").touch()
+    cluster.run(
+        real, "table1", "--config", "max_level=0", "ranks=2", "--default-resources", *SITE[cluster.profile]
+    )
+
+    first, retry = cluster.requests()  # and no more, since the table is rendered locally
+    for request in (first, retry):
+        assert (request["tasks"], request["cpus"], request["site"]) == (2, 1, ["maths", "short"])
+    assert retry["mb"] == pytest.approx(2 * first["mb"], abs=1)
+    launcher = "srun" if cluster.profile == "slurm" else "site-mpirun"
+    assert [call[:3] for call in cluster.calls("srun", "site-mpirun")] == [[launcher, "-n", "2"]]
+
+    record = real.record("table1/level0")
+    assert record["ranks"] == 2
+    assert record["variants"]["as_computed"]["E1"] == pytest.approx(2.150e-5, rel=2e-3)
+    assert max(record["peak_memory_mb"]) < first["mb"]
+
+
+def test_the_unedited_profile_sizes_each_job_by_its_cost(cluster, mock):
+    names = ["table1/level0", "table4/level3"]
+    cluster.run(mock, *(f"results/records/{name}.json" for name in names), "--max-threads", "3")
+
+    jobs = Plan(load_config(mock.root, [], {})).jobs
+    requests = sorted(cluster.requests(), key=lambda request: request["tasks"])
+    for name, ranks, request in zip(names, (1, 3), requests, strict=True):
+        assert (request["tasks"], request["cpus"], mock.record(name)["ranks"]) == (ranks, 1, ranks)
+        assert 0 < request["mb"] * ranks - jobs[name].memory_mb(ranks) < 500
+        assert request["minutes"] > math.ceil(jobs[name].seconds(ranks) / 60)
+        assert "None" not in request["site"]
+    assert len({mock.record(name)["cache"] for name in names} - {None}) == 2
+
+
+@pytest.mark.parametrize(
+    ("script", "status"),
+    [
+        ("echo '    job_state = Q'", "running"),
+        ("echo '    job_state = F'", "failed"),
+        ("echo 'qstat: cannot connect to server' >&2; exit 1", "running"),
+        ("echo 'qstat: Unknown Job Id 7.head' >&2; exit 153", "success"),
+    ],
+)
+def test_the_status_of_a_pbs_job_with_no_exit_status(tmp_path, monkeypatch, script, status):
+    (tmp_path / "qstat").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "qstat").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert pbs.status("7.head") == status

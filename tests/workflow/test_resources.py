@@ -1,0 +1,73 @@
+"""A local run stays within the machine, whatever --cores says."""
+
+import os
+
+import pytest
+
+from pf_firedrake.workflow.config import load_config
+from pf_firedrake.workflow.machine import usable_cores
+from pf_firedrake.workflow.plan import Plan
+
+LARGE = "table3/level3"
+SMALL = [f"table{table}/level0" for table in (1, 2, 3, 4)]
+
+
+@pytest.fixture
+def two_cores():
+    before = os.sched_getaffinity(0)
+    if usable_cores() < 2:
+        pytest.skip("needs two cores")
+    os.sched_setaffinity(0, sorted(before)[:2])
+    yield
+    os.sched_setaffinity(0, before)
+
+
+def solve(folder, names, *arguments):
+    folder.environment["STAND_IN_SECONDS"] = "0.5"
+    folder.run(*(f"results/records/{name}.json" for name in names), "--cores", "16", *arguments)
+    return {name: folder.record(name) for name in names}
+
+
+def most_ranks_at_once(records):
+    return max(
+        sum(other["ranks"] for other in records if other["interval"][0] <= start < other["interval"][1])
+        for start, _ in (record["interval"] for record in records)
+    )
+
+
+def test_sixteen_cores_on_a_machine_of_two(mock, two_cores):
+    records = solve(mock, [*SMALL, LARGE])
+    assert most_ranks_at_once(records.values()) == 2
+    assert min(records, key=lambda name: records[name]["interval"]) == LARGE
+    assert [record["ranks"] for record in records.values()] == [1, 1, 1, 1, 2]
+    assert {record["threads"] for record in records.values()} == {"1"}
+
+
+def test_jobs_that_do_not_fit_in_memory_together_take_turns(mock, two_cores):
+    # A machine with room for the smallest job alone, as far as the workflow can tell.
+    jobs = Plan(load_config(mock.root, [], {})).jobs
+    room = int(1.5 * min(jobs[name].memory_mb(1) for name in SMALL))
+    with open(mock.root / "pf_firedrake" / "workflow" / "machine.py", "a") as source:
+        source.write(f"free_memory_mb = lambda: {room}\n")
+    assert most_ranks_at_once(solve(mock, SMALL).values()) == 1
+
+
+def test_ranks_may_exceed_the_cores_when_asked_for(mock, two_cores):
+    records = solve(mock, ["table1/level0", "surface_fem"], "--config", "ranks=3")
+    assert [record["ranks"] for record in records.values()] == [3, 1]
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/a/b", {"a/cpu.max": "50000 100000", "a/b/cpu.max": "max 100000"}, 1),
+        ("0::/a", {"a/cpu.max": "max 100000"}, 2),
+        ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "9", "cpu,cpuacct/cpu.cfs_period_us": "9"}, 1),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 2),
+    ],
+)
+def test_a_containers_cpu_quota_counts(tmp_path, two_cores, membership, files, cores):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert usable_cores(tmp_path, tmp_path / "membership") == cores
