@@ -1,4 +1,4 @@
-from snakemake.script import snakemake
+# ruff: noqa: F821  (Snakemake defines `snakemake`)
 
 from pf_firedrake.reports.comparison import compare
 from pf_firedrake.reports.records import write_csv

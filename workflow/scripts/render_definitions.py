@@ -1,4 +1,4 @@
-from snakemake.script import snakemake
+# ruff: noqa: F821  (Snakemake defines `snakemake`)
 
 from pf_firedrake.reports.evidence.definitions import write_definitions_page
 
