@@ -12,7 +12,7 @@ from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.files import write_json
 from pf_firedrake.workflow.jobs import Job
 
-TETHER = Path(__file__).with_name("tether.py")
+TETHER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
 ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
 # Open MPI 4 and 5 otherwise refuse more ranks than cores, and bind separate jobs to the same cores.
 SHARED_MACHINE = {
@@ -34,14 +34,14 @@ def launch(
 ) -> None:
     spec = Path("results", "specs", f"{job.name}.json")
     write_json(spec, job.spec)
-    command = [
-        *launcher_command(launcher, ranks, on_cluster),
-        *(sys.executable, "-P", "-m", job.module, str(spec), *outputs),
-    ]
+    launcher_words = launcher_command(launcher, ranks, on_cluster)
+    solve = [sys.executable, "-P", "-m", job.module, str(spec), *outputs]
     with open(log, "w") as stream:
-        print(shlex.join(command), file=stream, flush=True)
+        print(shlex.join([*launcher_words, *solve]), file=stream, flush=True)
+        # The ranks have tethers of their own, since mpiexec abandons them if it is signalled twice.
+        command = [*launcher_words, *solve] if on_cluster else [*TETHER, *launcher_words, *TETHER, *solve]
         status = subprocess.call(
-            [sys.executable, "-I", "-S", TETHER, str(os.getpid()), *command],
+            command,
             env=job_environment(job, on_cluster),
             stdin=subprocess.DEVNULL,
             stdout=stream,

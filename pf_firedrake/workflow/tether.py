@@ -1,4 +1,4 @@
-"""`python tether.py PARENT_ID COMMAND...` becomes the command, and ends when that parent does.
+"""`python tether.py COMMAND...` becomes the command, and on Linux ends when its parent does.
 
 Without it, a solve would outlive a Snakemake that is killed outright, and compete with the next run.
 """
@@ -13,6 +13,4 @@ PR_SET_PDEATHSIG = 1
 if __name__ == "__main__":
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGTERM))
-    if os.getppid() == int(sys.argv[1]):
-        os.execvp(sys.argv[2], sys.argv[2:])
-    sys.exit(1)
+    os.execvp(sys.argv[1], sys.argv[1:])

@@ -16,7 +16,7 @@ def append(path, text):
 
 
 def wait_until(condition):
-    for _ in range(1200):
+    for _ in range(600):
         if condition():
             return
         time.sleep(0.1)
