@@ -22,6 +22,8 @@ SHARED_MACHINE = {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
 AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+# SLURM's executor drops SLURM_CONF inside a job, and at some sites srun cannot do without it.
+KEPT_SLURM_CONF = "PF_FIREDRAKE_SLURM_CONF"
 COMPILE_CACHES = {
     "PYOP2_CACHE_DIR": "pyop2",
     "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc",
@@ -70,6 +72,8 @@ def job_environment(job: Job, on_cluster: bool) -> dict[str, str]:
         environment = AS_ROOT | environment
     if not on_cluster:
         return SHARED_MACHINE | environment
+    if KEPT_SLURM_CONF in environment:
+        environment["SLURM_CONF"] = environment[KEPT_SLURM_CONF]
     # A cache for each job: on a shared file system, jobs that compile into one cache at once can fail.
     cache = Path(".snakemake", "compiled", job.name).absolute()
     return environment | {name: str(cache / folder) for name, folder in COMPILE_CACHES.items()}

@@ -1,6 +1,7 @@
 """One invocation of Snakemake: the object that the Snakefile and its rules talk to."""
 
 import os
+import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from snakemake.logging import logger
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.workflow.config import load_config
 from pf_firedrake.workflow.folder import claim_folder
-from pf_firedrake.workflow.launch import launch
+from pf_firedrake.workflow.launch import KEPT_SLURM_CONF, launch
 from pf_firedrake.workflow.plan import Plan
 from pf_firedrake.workflow.provenance import Provenance
 from pf_firedrake.workflow.resources import Resources
@@ -27,7 +28,7 @@ class Run:
             self.plan = Plan(load_config(root, settings.configfiles, settings.config))
         self.resources = Resources(self.plan, workflow)
         self.provenance = Provenance(self.plan, root)
-        _share_python(root)
+        _pass_on_environment(root)
 
     def start(self) -> None:
         with _ending_on_error():
@@ -47,7 +48,12 @@ class Run:
 
     def solve(self, name: str, outputs: Sequence[str], log: str, resources: Any) -> None:
         job = self.plan.jobs[name]
-        launch(job, outputs, log, resources.tasks, resources.get("launcher"), self.resources.on_cluster)
+        try:
+            launch(job, outputs, log, resources.tasks, resources.get("launcher"), self.resources.on_cluster)
+        except PhaseFieldError as error:
+            logger.error(str(error))
+            # The one exception that Snakemake reports without a traceback.
+            raise subprocess.CalledProcessError(1, f"solve {name}") from None
 
     def write_summary(self, path: str) -> None:
         self.provenance.write_summary(path)
@@ -75,9 +81,11 @@ def _ending_on_error() -> Iterator[None]:
         sys.exit(f"error: {error}")
 
 
-def _share_python(root: Path) -> None:
+def _pass_on_environment(root: Path) -> None:
     """Make jobs and the cluster profiles run this Python and, from a checkout, that checkout's code."""
     os.environ["PF_FIREDRAKE_WORKFLOW_PYTHON"] = sys.executable
+    if "SLURM_CONF" in os.environ:
+        os.environ[KEPT_SLURM_CONF] = os.environ["SLURM_CONF"]
     if (root / "pf_firedrake").is_dir():
         others = [path for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys([str(root), *others]))

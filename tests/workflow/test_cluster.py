@@ -39,6 +39,7 @@ class Cluster:
     def run(self, folder, *arguments):
         folder.command = [sys.executable, "-c", IMPATIENT_SNAKEMAKE]
         folder.environment |= {
+            "SLURM_CONF": "the site's",
             "STAND_IN_STATE": str(self.state),
             "PATH": f"{self.state}:{folder.environment['PATH']}",
         }

@@ -88,5 +88,6 @@ def test_a_failed_solve_shows_its_message(mock):
     (mock.path / "fail").touch()
     output = mock.run("--cores", "1", ROW, succeeds=False)
     assert "error: the stand-in was told to fail" in output
+    assert "launch.py" not in output
     assert not (mock.path / ROW).exists()
     assert json.loads((mock.path / "results" / "provenance" / "run.json").read_text())["status"] == "failed"

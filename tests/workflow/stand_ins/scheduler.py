@@ -41,6 +41,7 @@ elif NAME == "qsub":
     submit(["sh", ARGUMENTS[-1]], "PBS_JOBID")
 elif NAME in ("srun", "site-mpirun"):
     note()
+    assert os.environ["SLURM_CONF"] == "the site's", "srun would not find its controller"
     os.execvp("mpiexec", ["mpiexec", *ARGUMENTS])
 elif NAME == "sacct" and "--parsable2" in ARGUMENTS:
     for path in STATE.glob("*.status"):
