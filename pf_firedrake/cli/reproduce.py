@@ -6,6 +6,9 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.inputs.yaml_file import read_yaml
+
 PACKAGE = Path(__file__).resolve().parents[1]
 CLUSTER_PROFILES = ("slurm", "pbs")
 SETS_CORES = re.compile(r"-[a-zA-Z]*[cj](\d+|all|unlimited)?|--(cores|jobs|profile|executor)(=.*)?|-e")
@@ -32,6 +35,7 @@ def reproduce(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
         print(HELP.format(config=workflow_root() / "config.yaml"))
         return 0
+    check_config_arguments(arguments)
     command = [sys.executable, "-P", "-m", "snakemake", *snakemake_arguments(arguments)]
     sys.stdout.flush()
     # Becoming Snakemake, rather than starting it, lets signals and the exit status pass unchanged.
@@ -55,3 +59,21 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
             words[index + 1] = str(workflow_root() / "profiles" / name)
     cores = [] if any(map(SETS_CORES.fullmatch, words)) else ["--cores", "all"]
     return [*cores, "--snakefile", str(workflow_root() / "Snakefile"), *words]
+
+
+def check_config_arguments(arguments: list[str]) -> None:
+    """Snakemake meets these mistakes before it reads the Snakefile, and answers them with a traceback."""
+    flag = None
+    for word in arguments:
+        if word.startswith("-"):
+            flag = word
+        elif flag in ("--config", "-C") and not re.match(r"[a-zA-Z_][\w-]*\w=", word):
+            raise PhaseFieldError(
+                f"--config: {word!r} is not a setting such as max_level=1. Name targets before --config."
+            )
+        elif flag in ("--configfile", "--configfiles"):
+            read_yaml(word)
+            try:
+                Path(word).read_text(encoding="utf-8")
+            except UnicodeDecodeError:
+                raise PhaseFieldError(f"{word}: Snakemake needs a --configfile saved as UTF-8.") from None

@@ -20,6 +20,8 @@ def load_config(root: Path, config_files: Sequence[Path], overrides: Mapping[str
     files = [bundled, *([local] if local.exists() and not local.samefile(bundled) else []), *config_files]
     layers: list[tuple[str, Mapping[str, Any], Path]]
     layers = [(str(path), read_yaml(path), path.parent) for path in files]
+    if empty := [key for key, value in overrides.items() if value is None]:
+        raise PhaseFieldError(f"--config: {empty[0]} has no value. To unset it, write {empty[0]}=null.")
     layers.append(("--config", overrides, Path.cwd()))
 
     config: Config = {}

@@ -52,6 +52,11 @@ def launch(
     if status:
         ending = Path(log).read_text(errors="replace").splitlines()[1:][-25:]
         raise PhaseFieldError("\n".join([f"{job.name} ended with status {status}. From {log}:", *ending]))
+    if (record := job.read_record()) and record["ranks"] != ranks:
+        raise PhaseFieldError(
+            f"{job.name} ran on {record['ranks']} rank(s), not {ranks}, so {launcher_words[0]} does not belong to "
+            "Firedrake's MPI. Name the right launcher with --default-resources launcher=NAME."
+        )
 
 
 def launcher_command(launcher: str | None, ranks: int, on_cluster: bool) -> list[str]:

@@ -110,6 +110,11 @@ def test_a_bad_config_is_refused_by_its_key(plan, text, message):
         plan(text)
 
 
+def test_an_empty_setting_does_not_start_the_full_run(plan):
+    with pytest.raises(PhaseFieldError, match="max_level has no value"):
+        plan(max_level=None)
+
+
 def test_a_problem_file_lies_beside_the_config_that_names_it(plan, tmp_path):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine" / "circle.yaml").write_text(CIRCLE)

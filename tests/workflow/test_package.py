@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from pf_firedrake.cli.reproduce import snakemake_arguments
+from pf_firedrake.cli.reproduce import check_config_arguments, snakemake_arguments
+from pf_firedrake.errors import PhaseFieldError
 
 CIRCLE = "level_set: x^2 + y^2 - 1\nbox: [[-2, 2], [-2, 2]]\nexact: x*y\nspacing: 0.05\ndegree: 1\n"
 CONFIG = """
@@ -99,3 +100,18 @@ def test_a_bundled_profile_goes_by_its_name(checkout, tmp_path, monkeypatch, arg
 )
 def test_all_cores_are_used_unless_told(arguments, all_cores):
     assert ("all" in snakemake_arguments(arguments.split())) == all_cores
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--config max_level=1 table1", "'table1' is not a setting"),
+        ("--configfile missing.yaml", "missing.yaml"),
+        ("--configfile wide.yaml", "saved as UTF-8"),
+    ],
+)
+def test_mistakes_that_snakemake_would_answer_with_a_traceback(tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    Path("wide.yaml").write_text("max_level: 1", encoding="utf-16")
+    with pytest.raises(PhaseFieldError, match=message):
+        check_config_arguments(arguments.split())

@@ -71,3 +71,13 @@ def test_a_containers_cpu_quota_counts(tmp_path, two_cores, membership, files, c
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert usable_cores(tmp_path, tmp_path / "membership") == cores
+
+
+def test_a_launcher_of_another_mpi_is_noticed(mock):
+    launcher = mock.path / "foreign-mpirun"
+    launcher.write_text('#!/bin/sh\nshift 2\nexec "$@"\n')
+    launcher.chmod(0o755)
+    options = ["--cores", "1", "--config", "ranks=2", "--default-resources", f"launcher='{launcher}'"]
+    output = mock.run("results/records/table1/level0.json", *options, succeeds=False)
+    assert "ran on 1 rank(s), not 2" in output
+    assert not list(mock.path.glob("results/records/**/*.json"))
