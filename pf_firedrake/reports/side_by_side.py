@@ -8,6 +8,8 @@ from pf_firedrake.reports.records import VARIANTS, variant_of
 from pf_firedrake.reports.tables import case_text
 from pf_firedrake.reports.verdicts import SOURCE
 
+BESIDE = ("as_computed", "Verdict", "as_written")
+
 
 def table_blocks(comparison: Comparison, table: int) -> list[str]:
     variants = [variant_of(comparison.errors, variant).loc[table] for variant in VARIANTS]
@@ -16,22 +18,22 @@ def table_blocks(comparison: Comparison, table: int) -> list[str]:
 
     def cells(level: int, quantity: str) -> list[str]:
         column = SOURCE.get(quantity, quantity)
-        ours = [markup.as_printed(quantity, variant.loc[level, column]) for variant in variants]
+        as_computed, as_written = (markup.as_printed(quantity, frame[column][level]) for frame in variants)
         if (line := judged.get((level, quantity))) is None:
-            return ["-", *ours, ""]
-        return [markup.as_printed(quantity, line.published), *ours, _verdict(line)]
+            return ["-", as_computed, "", as_written]
+        return [markup.as_printed(quantity, line.published), as_computed, _verdict(line), as_written]
 
     def section(quantities: tuple[str, str], converged: bool) -> str:
-        headers = ["Error", "h", "Published", *VARIANTS, "Verdict"]
+        headers = ["Error", "h", "Published", *BESIDE]
         headers += [f"Converged, {variant}" for variant in VARIANTS if converged]
         lines = [
             [quantity, markup.as_printed("h", h), *cells(level, quantity)]
-            + (cells(level, f"{quantity}_converged")[1:3] if converged else [])
+            + (cells(level, f"{quantity}_converged")[1::2] if converged else [])
             + cells(level, quantity.replace("E", "eoc"))
             for quantity in quantities
             for level, h in variants[0].h.items()
         ]
-        return markup.table([*headers, "Published eoc", *VARIANTS, "Verdict"], lines)
+        return markup.table([*headers, "Published eoc", *BESIDE], lines)
 
     typos = verdicts[verdicts.verdict == "typo"]
     return [

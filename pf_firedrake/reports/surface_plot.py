@@ -15,9 +15,9 @@ from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.reports.canvas import saved_figure
 from pf_firedrake.reports.surface_view import CAMERA, view_of
 
-INCHES, DPI = (5.0, 4.2), 300
+INCHES, DPI = (4.6, 3.9), 300
 # About two pixels: shading across a triangle hides anything finer.
-RESOLUTION = 520
+RESOLUTION = 480
 COLOURS = colormaps["RdYlBu_r"].resampled(1024)
 
 

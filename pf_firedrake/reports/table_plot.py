@@ -19,23 +19,21 @@ def plot_table(path: Path, title: str, computed: pd.DataFrame, printed: pd.DataF
     with saved_figure(path, (7.5, 4.0)) as figure:
         figure.suptitle(f"{title} (as_computed)")
         for axes, (name, quantities) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
-            for quantity, slope, colour in zip(quantities, slopes, ("C0", "C1"), strict=True):
-                axes.plot(computed.h, computed[quantity], ".-", color=colour, label=f"{quantity} reproduced")
-                _plot_printed(axes, printed, quantity, colour)
+            for quantity, slope, style in zip(quantities, slopes, ("C0o", "C1s"), strict=True):
+                axes.plot(computed.h, computed[quantity], f"{style}-", ms=3, label=f"{quantity} reproduced")
+                _plot_printed(axes, printed, quantity, style)
                 reference_slope(axes, computed.h, computed[quantity], slope)
             axes.set(title=name, ylabel="squared error")
             label_h_axis(axes, computed.h)
 
 
-def _plot_printed(axes: Axes, printed: pd.DataFrame, quantity: str, colour: str) -> None:
+def _plot_printed(axes: Axes, printed: pd.DataFrame, quantity: str, style: str) -> None:
     if printed.empty:
         return
-    axes.plot(
-        printed.h, printed[quantity], "o", ms=8, mfc="none", color=colour, label=f"{quantity} published"
-    )
+    axes.plot(printed.h, printed[quantity], style, ms=8, mfc="none", label=f"{quantity} published")
     for _, row in printed.iterrows():
         if is_typo(row, quantity):
-            axes.annotate("typo", (row.h, row[quantity]), (7, -6), textcoords="offset points", color=colour)
+            axes.annotate(f"{quantity}: typo", (row.h, row[quantity]), (7, -8), textcoords="offset points")
 
 
 def reference_slope(axes: Axes, h: pd.Series, errors: pd.Series, slope: int) -> None:

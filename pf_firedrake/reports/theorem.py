@@ -87,6 +87,7 @@ def _panel(axes: Axes, runs: pd.DataFrame, q: int, h: float) -> None:
             holes, [0.95] * len(holes), "x", color="C3", label="holes in the band", transform=along_the_top
         )
     axes.set(xscale="log", yscale="log", title=f"q = {q}", xlabel="γ = ε/h", xlim=(gamma[0], gamma[-1]))
+    axes.set_ylabel(r"$\|I_h u - u_h\|_h$")
     axes.xaxis.set_major_locator(LogLocator(base=2))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xticks([], minor=True)

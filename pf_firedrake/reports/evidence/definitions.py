@@ -16,6 +16,7 @@ TITLE = "What the published E3 and E4 are"
 # On the unit circle and sphere |∇φ| = 2, so a weight is a known factor, not a fitted one.
 WEIGHTS = {"unweighted": 1, "weighted by |∇φ|": 2, "weighted by |∇φ|²": 4}
 EXTENTS = {"circle": {"whole circle": 1.0}, "sphere": {"whole sphere": 1.0, "one octant": 1 / 8}}
+PLACES = {"L = 200": "sampled with L = 200", "surface": "converged", "band": "over the band"}
 CHOICES = ["variant", "difference", "part", "where", "weight", "extent"]
 RULE = (
     "A definition counts only if it gives a whole column to three digits, that is, within half a unit of the "
@@ -44,7 +45,8 @@ def write_definitions_page(records: Iterable[str | Path], published: str | Path,
         whole = len(printed.loc[table]) == printed.loc[table].rows_in_table.iloc[0]
         outcome = ("yes" if whole else "on this run's rows only") if len(agreeing) else "no"
         if outcome == "yes":
-            explained.append(f"Table {table}'s {quantity} is given by: {_described(nearest)}.")
+            giving = f"{len(agreeing)} of them, such as {_described(nearest)}"
+            explained.append(f"Table {table}'s {quantity} is given by {giving}.")
         spread = markup.span(ratios.loc[nearest], ".3f")
         lines.append([table, quantity, len(values), len(agreeing), outcome, _described(nearest), spread])
 
@@ -53,10 +55,12 @@ def write_definitions_page(records: Iterable[str | Path], published: str | Path,
         f"Of {len(lines)} published columns of E3 and E4, the candidates give {len(explained)} whole, "
         f"to three digits and with no fitted factor; up to {max(map(len, tried))} were tried on each."
     )
-    remainder = "The others are unexplained." if 0 < len(explained) < len(lines) else ""
+    remainder = "The other columns are unexplained." if 0 < len(explained) < len(lines) else ""
+    if len(printed) < printed.rows_in_table.groupby("table").first().sum():
+        remainder += " This run lacks some rows, and part of a column cannot count."
     headers = ["Table", "Error", "Tried", "Agree", "Explained", "Nearest definition", "Published ÷ nearest"]
     blocks = [
-        " ".join([finding, *explained, remainder]).strip(),
+        " ".join([finding, *explained, remainder.strip()]).strip(),
         RULE,
         markup.table(headers, lines),
         "## What was tried",
@@ -91,4 +95,5 @@ def agrees_to_three_digits(values: pd.DataFrame, column: pd.Series) -> pd.DataFr
 def _described(choice: tuple[str, ...]) -> str:
     variant, difference, part, where, weight, extent = choice
     part = part if part == "value" else f"{part} gradient"
+    where = PLACES.get(where, where)
     return f"the {part} of {difference.replace('-', '−')} ({where}, {extent}, {weight}, {variant})"

@@ -37,7 +37,7 @@ def write_poincare_page(records: Iterable[str | Path], published: str | Path, pa
         finding += (
             f" In {len(lines)} of {len(ratios.loc[table])} rows of Table {table} the published E4/E3 is "
             f"below that, at {markup.span(lines.published, '.4f')}, so its E3 and E4 cannot both be the "
-            f"defined quantities. The reproduced E4/E3 there is {markup.span(lines.sampled, '.2f')}."
+            f"defined quantities. The converged norms give {markup.span(lines.converged, '.2f')}."
         )
     if broken.empty:
         finding += " Every published row in this run obeys it."

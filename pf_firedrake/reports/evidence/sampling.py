@@ -70,6 +70,9 @@ def _plot(path: str | Path, rows: Rows) -> None:
             ratios = samples.E4 / variant["E4_converged"]
             (handles[f"row {level}"],) = panels[table].plot(samples.L, ratios, ".-", lw=1, color=f"C{level}")
             panels[table].set(title=f"Table {table}: {record['spec']['surface']}", xscale="log", xlabel="L")
+            panels[table].set_xticks([], minor=True)
+            ticks = samples.L[:: -(-len(samples) // 5)]
+            panels[table].set_xticks(ticks, [f"{L:g}" for L in ticks])
         for axes in panels.values():
             paper = axes.axvline(200, color="0.3", ls=":", lw=1)
             axes.axhline(1, color="0.8", lw=1, zorder=0)
