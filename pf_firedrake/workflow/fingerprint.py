@@ -9,25 +9,42 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def code_fingerprint(*module_names: str, package: Path = PACKAGE) -> str:
-    digest = hashlib.sha256()
-    for name, path in sorted(import_closure(*module_names, package=package).items()):
-        digest.update(name.encode() + hashlib.sha256(path.read_bytes()).digest())
-    return digest.hexdigest()[:16]
+def code_fingerprint(*module_names: str) -> str:
+    return _digest(import_closure(*module_names))
 
 
-def import_closure(*module_names: str, package: Path = PACKAGE) -> dict[str, Path]:
+def solve_fingerprint(module_name: str) -> str:
+    return _digest(solve_closure(module_name))
+
+
+def solve_closure(module_name: str) -> dict[str, Path]:
+    """A solve never draws, though it shares modules with commands that import the plots on demand."""
+    return import_closure(module_name, without="pf_firedrake.reports")
+
+
+def import_closure(*module_names: str, package: Path = PACKAGE, without: str = "") -> dict[str, Path]:
     """The package's modules that importing these can run, found without importing anything."""
     closure: dict[str, Path] = {}
     pending = list(module_names)
     while pending:
         name = pending.pop()
-        if name not in closure and (path := _source(name, package)):
+        if (
+            name not in closure
+            and not f"{name}.".startswith(f"{without}.")
+            and (path := _source(name, package))
+        ):
             closure[name] = path
             pending += [name.rpartition(".")[0], *_imports(name, path)]
     if missing := [name for name in module_names if name not in closure]:
         raise ModuleNotFoundError(f"no module named {missing[0]} in {package}")
     return closure
+
+
+def _digest(closure: dict[str, Path]) -> str:
+    digest = hashlib.sha256()
+    for name, path in sorted(closure.items()):
+        digest.update(name.encode() + hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()[:16]
 
 
 @cache

@@ -54,8 +54,8 @@ def launch(
         raise PhaseFieldError("\n".join([f"{job.name} ended with status {status}. From {log}:", *ending]))
     if (record := job.read_record()) and record["ranks"] != ranks:
         raise PhaseFieldError(
-            f"{job.name} ran on {record['ranks']} rank(s), not {ranks}, so {launcher_words[0]} does not belong to "
-            "Firedrake's MPI. Name the right launcher with --default-resources launcher=NAME."
+            f"{job.name} ran on {record['ranks']} rank(s), not {ranks}, so its launcher does not belong to "
+            "Firedrake's MPI. Name the right one with --default-resources launcher=NAME."
         )
 
 

@@ -1,6 +1,9 @@
+import subprocess
+import sys
+
 import pytest
 
-from pf_firedrake.workflow.fingerprint import import_closure
+from pf_firedrake.workflow.fingerprint import import_closure, solve_closure
 
 SOURCES = {
     "__init__": "def __getattr__(name):\n    import shop.lazy",
@@ -26,12 +29,13 @@ def test_a_mistyped_module_is_not_given_a_constant_fingerprint():
         import_closure("pf_firedrake.no_such_module")
 
 
-@pytest.mark.parametrize(
-    "kind", ["table_row", "example3", "surface_fem", "theorem", "corrected_circle", "problem_level"]
-)
-def test_a_solve_depends_on_the_method_and_on_no_plot(kind):
-    layers = {
-        name.split(".")[1] for name in import_closure(f"pf_firedrake.studies.jobs.{kind}") if "." in name
-    }
-    assert "method" in layers
-    assert not layers & {"reports", "workflow"}
+def test_the_solves_depend_on_all_that_they_import_and_on_no_plot(checkout):
+    kinds = "table_row", "example3", "surface_fem", "theorem", "corrected_circle", "problem_level"
+    jobs = [f"pf_firedrake.studies.jobs.{kind}" for kind in kinds]
+    script = f"import sys, {', '.join(jobs)}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=checkout, text=True).split()
+    closure = {name for job in jobs for name in solve_closure(job)}
+    assert {name for name in loaded if name.startswith("pf_firedrake")} <= closure
+    assert not [
+        name for name in closure if name.startswith(("pf_firedrake.reports", "pf_firedrake.workflow"))
+    ]

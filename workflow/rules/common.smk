@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pf_firedrake.workflow.fingerprint import code_fingerprint
+from pf_firedrake.workflow.fingerprint import code_fingerprint, solve_fingerprint
 from pf_firedrake.workflow.folder import copy_files
 from pf_firedrake.workflow.run import Run
 

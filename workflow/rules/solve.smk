@@ -21,7 +21,7 @@ rule table_row:
         runtime=RESOURCES.runtime,
     params:
         spec=lambda wildcards: PLAN.jobs[wildcards.job].spec,
-        code=lambda wildcards: code_fingerprint(PLAN.jobs[wildcards.job].module),
+        code=lambda wildcards: solve_fingerprint(PLAN.jobs[wildcards.job].module),
         ranks=RESOURCES.forced_ranks,
     run:
         RUN.solve(wildcards.job, output, log[0], resources)
