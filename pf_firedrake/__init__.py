@@ -1,1 +1,35 @@
-"""Elliptic PDEs on level-set surfaces, with no surface mesh."""
+"""Elliptic PDEs on level-set surfaces, with no surface mesh. docs/python.md describes the interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pf_firedrake.errors import PhaseFieldError
+    from pf_firedrake.geometry.surface import Surface
+    from pf_firedrake.method.band import Band
+    from pf_firedrake.studies.pictures import write_surface
+    from pf_firedrake.studies.solution import Solution, load
+    from pf_firedrake.studies.solve import solve
+
+__all__ = ["Band", "PhaseFieldError", "Solution", "Surface", "load", "solve", "write_surface"]
+
+# Imported on first use, since Firedrake takes seconds, and the reports and `--help` do without it.
+_HOMES = {
+    "PhaseFieldError": "errors",
+    "Surface": "geometry.surface",
+    "Band": "method.band",
+    "write_surface": "studies.pictures",
+    "Solution": "studies.solution",
+    "load": "studies.solution",
+    "solve": "studies.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -21,13 +21,12 @@ def together(comm: Comm) -> Iterator[None]:
         yield
     except Exception as error:
         failure = error
-    messages = [
-        text for text in comm.allgather(None if failure is None else str(failure)) if text is not None
-    ]
-    if failure is not None and not isinstance(failure, PhaseFieldError):
+    expected = failure is None or isinstance(failure, PhaseFieldError)
+    failures = comm.allgather(failure if expected else PhaseFieldError(f"another rank failed: {failure!r}"))
+    if failure is not None and not expected:
         raise failure
-    if messages:
-        raise PhaseFieldError(messages[0]) from failure
+    for first in filter(None, failures):
+        raise first
 
 
 class Delivery:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 phase_seconds: dict[str, float] = defaultdict(float)
 _active: list[str] = []
+_stages: list[str] = []
 _listeners: list[Callable[[str], None]] = []
 
 
@@ -15,8 +16,20 @@ def listen(listener: Callable[[str], None]) -> None:
 
 
 def report(detail: str = "") -> None:
+    text = ", ".join([*_stages, *_active[-1:]])
     for listener in _listeners:
-        listener(": ".join([*_active[-1:], detail] if detail else _active[-1:]))
+        listener(f"{text}: {detail}" if detail else text)
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Name one of several solves, in front of its phases."""
+    _stages.append(name)
+    try:
+        yield
+    finally:
+        _stages.pop()
+        report()
 
 
 @contextmanager
@@ -32,4 +45,4 @@ def phase(name: str) -> Iterator[None]:
         phase_seconds[_active.pop()] += seconds
         if _active:
             phase_seconds[_active[-1]] -= seconds
-            report()
+        report()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pf_firedrake.arrays import Array
-from pf_firedrake.geometry.fields import Field
+from pf_firedrake.geometry.fields import Field, distances_and_normals, dot
 
 # A ball as wide as 1/100 of the box holds a grid point if the grid has 100·√dim intervals.
 GRID_POINTS = {2: 512, 3: 176}
@@ -18,12 +18,23 @@ class Crossings:
     negative: Array
     positive: Array
     spacing: Array
-    # Whether φ is positive on most of the box's boundary.
-    positive_outside: bool
+    # The values on the grid, and its axes.
+    values: Array
+    axes: list[Array]
 
     @property
     def midpoints(self) -> Array:
         return (self.negative + self.positive) / 2
+
+    @property
+    def face_values(self) -> Array:
+        return np.concatenate([self.values.take([0, -1], axis).ravel() for axis in range(len(self.axes))])
+
+    def areas(self, level_set: Field) -> Array:
+        """The area that each stands for: a patch S crosses S·|ν_i|·h_i/V edges along axis i, and Σ ν_i² = 1."""
+        normals = np.nan_to_num(distances_and_normals(level_set, self.midpoints)[1])
+        edges = self.positive - self.negative
+        return self.spacing.prod() * np.abs(dot(normals, edges)) / dot(edges, edges)
 
     def roots(self, level_set: Field, chosen: Array | slice = slice(None), halvings: int = 30) -> Array:
         low, high = self.negative[chosen], self.positive[chosen]
@@ -54,6 +65,5 @@ def scan(level_set: Field, box: Array) -> Crossings:
         indices = np.unravel_index(np.concatenate(numbers), values.shape)
         return np.array([axis[index] for axis, index in zip(axes, indices, strict=True)]).T
 
-    faces = np.concatenate([values.take([0, -1], axis).ravel() for axis in range(dim)])
     spacing = (box[:, 1] - box[:, 0]) / (GRID_POINTS[dim] - 1)
-    return Crossings(points(starts), points(ends), spacing, bool((faces > 0).sum() >= (faces < 0).sum()))
+    return Crossings(points(starts), points(ends), spacing, values, axes)

@@ -83,6 +83,17 @@ def merge(comm: Comm, edge_keys: Array, facets: Array, columns: Array) -> tuple[
     return numbers[facets], columns[order[is_first]]
 
 
+def subdivided(points: Array, facets: Array) -> tuple[Array, Array]:
+    """Halve every edge, keeping the orientation."""
+    following = np.roll(facets, -1, axis=1)
+    codes = np.minimum(facets, following).astype(np.int64) * len(points) + np.maximum(facets, following)
+    codes, middles = np.unique(codes, return_inverse=True)
+    middles = middles.reshape(facets.shape) + len(points)
+    points = np.concatenate([points, points[np.array(np.divmod(codes, len(points)))].mean(axis=0)])
+    children = [[0, 2], [2, 1]] if facets.shape[1] == 2 else [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+    return points, np.hstack([facets, middles])[:, children].reshape(-1, facets.shape[1])
+
+
 def facet_measures(points: Array, facets: Array) -> Array:
     return np.linalg.norm(facet_normals(points, facets), axis=1)
 

@@ -1,4 +1,6 @@
-"""The forms a_h and l_h of the paper's equation (2.30), for either scheme."""
+"""The paper's forms a_h and l_h, for either scheme."""
+
+from dataclasses import replace
 
 import ufl
 from ufl.core.expr import Expr
@@ -14,3 +16,9 @@ def bilinear_form(
 
 def linear_form(calculus: Calculus, v: Expr, source: Expr) -> ufl.Form:
     return source * v * calculus.dS
+
+
+def normal_stabilisation(calculus: Calculus, u: Expr, v: Expr, normal: Expr, strength: Expr) -> ufl.Form:
+    """Ties the outer dofs, which have almost no weight, to the inner ones. It vanishes for u(p(x))."""
+    unweighted = replace(calculus.dS, weight=strength)
+    return ufl.dot(normal, calculus.grad(u)) * ufl.dot(normal, calculus.grad(v)) * unweighted

@@ -19,6 +19,11 @@ def vertices_and_cells(mesh: MeshGeometry) -> tuple[Array, Array]:
     return mesh.coordinates.dat.data_ro_with_halos, mesh.coordinates.cell_node_map().values_with_halo
 
 
+def vertex_numbers(mesh: MeshGeometry) -> Array:
+    """Numbers for this rank's vertices that are the same on all ranks."""
+    return mesh.coordinates.function_space().node_set.halo.local_to_global_numbering.astype(np.int64)
+
+
 def cell_count(mesh: MeshGeometry) -> int:
     return int(mesh.comm.allreduce(mesh.cell_set.size))
 

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 from FIAT import create_quadrature, ufc_simplex
 
-from pf_firedrake.geometry.quadrature import Rule
+from pf_firedrake.geometry.quadrature import Rule, tabulated_rule
+from pf_firedrake.geometry.recipe import Recipe
 
 
 @cache
@@ -17,3 +18,9 @@ def simplex_rule(dim: int, degree: int) -> Rule:
     if weights.min() <= 0 or barycentric.min() <= 0:
         return simplex_rule(dim, degree + 1)
     return Rule(barycentric, weights / weights.sum(), degree)
+
+
+def band_rule(dim: int, recipe: Recipe) -> Rule:
+    if recipe.scheme == "paper":
+        return tabulated_rule(dim, recipe.quadrature_degree)
+    return simplex_rule(dim, recipe.quadrature_degree)

@@ -1,15 +1,15 @@
 """What a job will need, from its estimated cell count. docs/performance.md has the measurements."""
 
 from dataclasses import dataclass
+from functools import cache
 from math import ceil, pi, sqrt
-from typing import TYPE_CHECKING
 
+from pf_firedrake.geometry.band_size import MEGABYTES_PER_RANK, band_size
+from pf_firedrake.geometry.surface import Surface
+from pf_firedrake.inputs.problem import Problem
 from pf_firedrake.studies.paper.case import PaperCase
+from pf_firedrake.studies.posed import pose, recipe_at_level
 
-if TYPE_CHECKING:
-    from pf_firedrake.inputs.problem import Problem
-
-_MEGABYTES_PER_RANK = 450
 _START_SECONDS = 20
 _MEMORY_MARGIN = 1.25
 # A further rank pays once it has this much work.
@@ -29,7 +29,7 @@ class Cost:
         return max(1, round(self.work_seconds / _SECONDS_PER_RANK))
 
     def memory_mb(self, ranks: int) -> int:
-        return ceil(_MEGABYTES_PER_RANK * ranks + _MEMORY_MARGIN * self.work_megabytes)
+        return ceil(MEGABYTES_PER_RANK * ranks + _MEMORY_MARGIN * self.work_megabytes)
 
     def seconds(self, ranks: int) -> int:
         return ceil(_START_SECONDS + self.work_seconds / ranks**0.8)
@@ -55,5 +55,12 @@ def surface_fem_cost(spacing: float) -> Cost:
     return Cost(cells, cells * 1.5e-3, cells * 30e-6)
 
 
-def problem_cost(problem: "Problem", level: int) -> Cost:
-    return Cost(20000 * 4**level, 500 * 4**level, 5 * 4**level)
+def problem_cost(problem: Problem, level: int) -> Cost:
+    surface = _surface(problem)
+    size = band_size(surface, recipe_at_level(problem, surface, level))
+    return Cost(round(size.cells), size.megabytes, size.seconds)
+
+
+@cache
+def _surface(problem: Problem) -> Surface:
+    return pose(problem)[0]

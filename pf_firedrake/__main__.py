@@ -1,0 +1,5 @@
+import sys
+
+from pf_firedrake.cli.main import main
+
+sys.exit(main())

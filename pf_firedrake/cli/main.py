@@ -1,0 +1,96 @@
+"""Reads the command line. Nothing slow is imported before it is needed."""
+
+import argparse
+import os
+import signal
+import sys
+import time
+from importlib import util
+from pathlib import Path
+
+from pf_firedrake.cli import terminal
+from pf_firedrake.errors import PhaseFieldError
+
+_NO_FIREDRAKE = (
+    "Firedrake is not installed in this Python environment, and pip cannot build it unaided. Follow "
+    "https://www.firedrakeproject.org/install.html, use the Docker image "
+    "firedrakeproject/firedrake-vanilla-default, or run ./run in a clone of pf-firedrake, which builds it"
+)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pf-firedrake",
+        description="Solve -div(A grad u) + a0 u = f on the zero set of a formula, with no surface mesh.",
+        epilog="To begin: pf-firedrake example torus && pf-firedrake solve torus.yaml --out torus",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=purpose.capitalize() + ".", allow_abbrev=False
+        )
+
+    example = command("example", "write a commented problem file to start from")
+    example.add_argument("name", nargs="?", metavar="NAME", help="leave it out to list the examples")
+    example.add_argument("--out", type=Path, metavar="FILE", help="the file to write (default: NAME.yaml)")
+    solve = command("solve", "solve a problem file, alone or under mpiexec")
+    converge = command("converge", "solve at halved spacings, and tabulate errors and orders")
+    for each, default in (solve, "FILE's name without .yaml"), (converge, "FILE's name with -convergence"):
+        each.add_argument("file", type=Path, metavar="FILE", help="the problem, in YAML")
+        each.add_argument("--out", type=Path, metavar="DIR", help=f"the folder to write (default: {default})")
+    solve.add_argument("--at", type=Path, metavar="POINTS.csv", help="write u at these points to values.csv")
+    solve.add_argument("--no-plot", action="store_true", help="leave out surface.vtu and surface.png")
+    solve.add_argument("--save", action="store_true", help="write solution.npz, for pf_firedrake.load")
+    converge.add_argument("--levels", type=int, default=3, metavar="N", help="how many spacings (default: 3)")
+    command("reproduce", "recompute the paper's tables and figure; takes Snakemake's arguments")
+    return parser
+
+
+def main() -> int:
+    words = sys.argv[1:]
+    # Firedrake would hand the arguments to PETSc.
+    del sys.argv[1:]
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        return _dispatch(words)
+    except PhaseFieldError as error:
+        terminal.clear()
+        # Under mpiexec all ranks find the same mistake. The first to leave ends the others.
+        if terminal.launcher_rank():
+            time.sleep(5)
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        terminal.clear()
+        print("interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+
+
+def _dispatch(words: list[str]) -> int:
+    if words[:1] == ["reproduce"]:
+        from pf_firedrake.cli.reproduce import reproduce
+
+        if not {"-h", "--help"} & set(words):
+            _require_firedrake()
+        return reproduce(words[1:])
+    arguments = _parser().parse_args(words)
+    _require_firedrake()
+    if arguments.command == "example":
+        from pf_firedrake.cli.example import example
+
+        return example(arguments.name, arguments.out)
+    terminal.show_progress()
+    if arguments.command == "solve":
+        from pf_firedrake.cli.solve import solve
+
+        return solve(arguments.file, arguments.out, arguments.at, not arguments.no_plot, arguments.save)
+    from pf_firedrake.cli.converge import converge
+
+    return converge(arguments.file, arguments.out, arguments.levels)
+
+
+def _require_firedrake() -> None:
+    if util.find_spec("firedrake") is None:
+        raise PhaseFieldError(_NO_FIREDRAKE)

@@ -1,0 +1,112 @@
+"""Chooses the cells of a user's band, and refuses a band that would give a wrong answer."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from pf_firedrake.arrays import Array, place
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.fields import distances_and_normals, dot, norm
+from pf_firedrake.geometry.lattice import Lattice
+from pf_firedrake.geometry.projection import along_gradient, closest_points
+from pf_firedrake.geometry.quadrature import Rule
+from pf_firedrake.geometry.recipe import Recipe
+from pf_firedrake.geometry.selection import within_cutoff
+from pf_firedrake.geometry.spacing import too_coarse
+from pf_firedrake.geometry.surface import Surface
+from pf_firedrake.geometry.zero_level import is_cut
+
+# Cells of a lesser weight may be left out. That moves the solution by a small fraction of it.
+NEGLIGIBLE_WEIGHT = 2e-3
+# The normals at a cell's projections turn by more than 120° only if it lies between two sheets.
+_OPPOSED = -0.5
+# Where φ/|∇φ| is this many times the distance, a critical point of φ is close, and the band stops.
+_MOST_OVERESTIMATE = 4
+
+
+def weights(recipe: Recipe, distances: Array) -> Array:
+    return np.cos(np.minimum(np.abs(distances) / recipe.epsilon, np.pi / 2)) ** (2 * (recipe.q + 1))
+
+
+def near_cubes(surface: Surface, recipe: Recipe, lattice: Lattice) -> Callable[[Array], Array]:
+    """Says from their centres which cubes may hold a cell of the band."""
+    reach = recipe.cutoff + lattice.cube_radius
+    margin = 3 * reach
+
+    def test(centres: Array) -> Array:
+        distances = distances_and_normals(surface.level_set, centres)[0]
+        beyond = ((centres < surface.box[:, 0] - margin) | (centres > surface.box[:, 1] + margin)).any(axis=1)
+        escaped = beyond & (np.abs(distances) < lattice.cube_radius)
+        if escaped.any():
+            raise PhaseFieldError(
+                f"the box cuts the surface, which goes on to {place(centres[escaped][0])}; enlarge the box"
+            )
+        near = np.abs(distances) <= reach
+        # Towards a critical point of φ, φ/|∇φ| exceeds the distance or is undefined.
+        doubtful = np.flatnonzero(~near & ~(np.abs(distances) > _MOST_OVERESTIMATE * reach))
+        feet = along_gradient(surface.level_set, centres[doubtful], recipe.spacing)
+        near[doubtful] = norm(centres[doubtful] - feet) <= reach
+        undefined = np.flatnonzero(np.isnan(distances))
+        for corner in np.ndindex(*[2] * surface.dim):
+            corners = centres[undefined] + (np.array(corner) - 0.5) * lattice.side
+            near[undefined] |= np.abs(distances_and_normals(surface.level_set, corners)[0]) <= recipe.cutoff
+        return near & ~beyond
+
+    return test
+
+
+def project(surface: Surface, recipe: Recipe, points: Array) -> tuple[Array, Array]:
+    """The scheme's projection p and its level set d, scaled to length."""
+    ratios = distances_and_normals(surface.level_set, points)[0]
+    if recipe.scheme == "paper":
+        return closest_points(surface.level_set, points, recipe.spacing), ratios
+    feet = along_gradient(surface.level_set, points, recipe.spacing)
+    return feet, np.sign(ratios) * norm(points - feet)
+
+
+class BandTest:
+    """Keeps the cells within the cut-off on which the projection is sound."""
+
+    def __init__(self, surface: Surface, recipe: Recipe, rule: Rule) -> None:
+        self._surface, self._recipe, self._rule = surface, recipe, rule
+
+    def __call__(self, vertices: Array, cells: Array) -> Array:
+        level_set, recipe = self._surface.level_set, self._recipe
+        values, centroids = level_set.values(vertices), vertices[cells].mean(axis=1)
+        distances = np.abs(self._distances(centroids))
+        if recipe.scheme == "paper":
+            kept = within_cutoff(self._distances, self._rule, recipe.cutoff)(vertices, cells)
+        else:
+            kept = distances <= recipe.cutoff
+
+        normals = np.full(vertices.shape, np.nan)
+        used = np.unique(cells[kept])
+        feet = along_gradient(level_set, vertices[used], recipe.spacing)
+        normals[used] = distances_and_normals(level_set, feet)[1]
+        for first, second in combinations(cells.T, 2):
+            kept &= dot(normals[first], normals[second]) > _OPPOSED
+
+        undefined = np.isnan(distances)
+        corners = np.abs(self._distances(vertices[cells[undefined].ravel()])).reshape(-1, cells.shape[1])
+        distances[undefined] = np.fmin.reduce(corners, axis=1) + recipe.spacing / 2
+        finite = np.isfinite(values)[cells].all(axis=1) & np.isfinite(level_set.values(centroids))
+        needed = ~kept & ((weights(recipe, distances) > NEGLIGIBLE_WEIGHT) | (finite & is_cut(values, cells)))
+        if (needed & ~finite).any():
+            raise PhaseFieldError(
+                f"the level set is NaN or infinite near {place(centroids[needed & ~finite][0])}, within the band; "
+                "it must be defined on both sides of the surface, and a finer spacing narrows the band"
+            )
+        if needed.any():
+            worst = np.flatnonzero(needed)[np.nan_to_num(distances[needed]).argmin()]
+            cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"
+            raise too_coarse(self._surface, recipe, cause, centroids[worst])
+        return kept
+
+    def _distances(self, points: Array) -> Array:
+        """The scheme's d, or NaN or a large number for points that are plainly outside the band."""
+        distances = distances_and_normals(self._surface.level_set, points)[0]
+        if self._recipe.scheme != "paper":
+            near = np.abs(distances) < _MOST_OVERESTIMATE * self._recipe.cutoff
+            distances[near] = project(self._surface, self._recipe, points[near])[1]
+        return distances

@@ -1,0 +1,49 @@
+"""How large a user's band will be, before it is built. docs/performance.md has the measurements."""
+
+from dataclasses import dataclass
+from math import comb, factorial
+
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.lattice import MAX_INDEX
+from pf_firedrake.geometry.recipe import Recipe
+from pf_firedrake.geometry.spacing import rounded_down
+from pf_firedrake.geometry.surface import Surface
+
+MEGABYTES_PER_RANK = 450
+
+
+@dataclass(frozen=True)
+class BandSize:
+    cells: float
+    megabytes: float
+    seconds: float
+
+
+def band_size(surface: Surface, recipe: Recipe) -> BandSize:
+    dim = surface.dim
+    # The paper's test at all quadrature points drops about half a cell on each side.
+    layers = 2 * recipe.cutoff / recipe.spacing - (1 if recipe.scheme == "paper" else 0)
+    # Powers of a huge ratio would raise, where a product gives infinity.
+    across = surface.radius / recipe.spacing
+    cubes = (
+        surface.estimated_area / surface.radius ** (dim - 1) * across * (across if dim == 3 else 1) * layers
+    )
+    cells = cubes * factorial(dim)
+    entries = comb(recipe.degree + dim, dim) ** 2
+    return BandSize(cells, cells * (1500 + 45 * entries) / 2**20, cells * (40e-6 + 0.5e-6 * entries))
+
+
+def require_room(surface: Surface, recipe: Recipe, megabytes: float, ranks: int) -> None:
+    size, room = band_size(surface, recipe), max(megabytes - ranks * MEGABYTES_PER_RANK, 1)
+    if size.megabytes > room:
+        fitting = recipe.spacing * (size.megabytes / room) ** (1 / (surface.dim - 1))
+        advice = f"{rounded_down(1.1 * fitting):g} or more" if fitting < surface.size else "far more"
+        raise PhaseFieldError(
+            f"at the spacing {recipe.spacing:.3g} the band would have about {size.cells:.2g} cells and need "
+            f"{size.megabytes / 1024:.3g} GiB of memory, but there are {megabytes / 1024:.3g} GiB. "
+            f"Choose a spacing of {advice}, a lower degree, or more nodes"
+        )
+    if surface.size > recipe.spacing * (MAX_INDEX - 64):
+        raise PhaseFieldError(
+            f"the surface is over {MAX_INDEX - 64:,} spacings across, which is the limit; choose a coarser spacing"
+        )

@@ -1,0 +1,124 @@
+"""The data of −div_Γ(A ∇_Γ u) + a0 u = f, at points of the surface."""
+
+import numpy as np
+
+from pf_firedrake.arrays import Array, place
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.fields import (
+    distances_and_normals,
+    dot,
+    shape_operators,
+    tangent_projectors,
+    tangential,
+)
+from pf_firedrake.geometry.given import Scalar, Tensor, TensorField, require_finite
+from pf_firedrake.geometry.surface import Surface
+
+_CHUNK_POINTS = 1 << 14
+
+
+class Equation:
+    def __init__(
+        self,
+        surface: Surface,
+        source: Scalar | None,
+        diffusion: Tensor,
+        reaction: Scalar,
+        exact: Scalar | None,
+    ) -> None:
+        if source is None and exact is None:
+            raise PhaseFieldError("give `source` (f), or `exact` (a solution u to derive it from)")
+        self._surface = surface
+        self.diffusion = TensorField(diffusion, "diffusion", surface.box)
+        if self.diffusion.shape not in ((), (surface.dim, surface.dim)):
+            raise PhaseFieldError(
+                f"diffusion has the shape {self.diffusion.shape}; "
+                f"give one value, or a {surface.dim} by {surface.dim} matrix"
+            )
+        self.reaction = self._scalar(reaction, "reaction")
+        self.source = None if source is None else self._scalar(source, "source")
+        self.exact = None if exact is None else self._scalar(exact, "exact")
+        # Most faults show at the survey's samples, before anything large is built.
+        for check in (self.diffusion_at, self.reaction_at, self.source_at):
+            check(surface.samples)
+        if self.exact is not None:
+            self.exact.values(surface.samples)
+
+    def _scalar(self, given: Scalar, name: str) -> TensorField:
+        field = TensorField(given, name, self._surface.box)
+        if field.shape:
+            raise PhaseFieldError(f"{name} has the shape {field.shape}; give one value")
+        return field
+
+    def reaction_at(self, points: Array) -> Array:
+        values = self.reaction.values(points)
+        # A reaction such as 1 + z may touch zero, and rounding may take it just below.
+        if values.min(initial=0) < -1e-12 * np.abs(values).max(initial=0):
+            raise PhaseFieldError(
+                f"reaction is negative ({values.min():.3g}) at {place(points[values.argmin()])}; "
+                "it must be zero or more on the surface"
+            )
+        return np.maximum(values, 0)
+
+    def diffusion_at(self, points: Array) -> Array:
+        """A scalar as it is; of a matrix the tangential part, with its mean eigenvalue along the normal."""
+        values = self.diffusion.values(points)
+        if not self.diffusion.shape:
+            _require_positive(values, values, points)
+            return values
+        normals = distances_and_normals(self._surface.level_set, points)[1]
+        projectors = tangent_projectors(normals)
+        values = projectors @ values @ projectors
+        sizes = np.abs(values).max(axis=(1, 2))
+        skew = np.abs(values - values.swapaxes(1, 2)).max(axis=(1, 2)) > 1e-8 * sizes
+        if skew.any():
+            raise PhaseFieldError(
+                f"diffusion is not symmetric on the tangent plane at {place(points[skew][0])}; "
+                "make the entries (i, j) and (j, i) equal"
+            )
+        mean = np.trace(values, axis1=1, axis2=2) / (self._surface.dim - 1)
+        values = (values + values.swapaxes(1, 2)) / 2 + mean[:, None, None] * (
+            np.eye(len(normals.T)) - projectors
+        )
+        _require_positive(np.linalg.eigvalsh(values)[:, 0], sizes, points)
+        return values
+
+    def source_at(self, points: Array) -> Array:
+        if self.source is not None:
+            return self.source.values(points)
+        parts = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
+        derived = np.concatenate([self._derived_source(part) for part in parts])
+        return require_finite(derived, "the source derived from exact", points)
+
+    @np.errstate(all="ignore")
+    def _derived_source(self, points: Array) -> Array:
+        """With P the tangent projector, S = ∇_Γ ν and g = P ∇u, expand div_Γ(P A g) by the product rule."""
+        assert self.exact is not None
+        normals = distances_and_normals(self._surface.level_set, points)[1]
+        projectors, shape = tangent_projectors(normals), shape_operators(self._surface.level_set, points)
+        gradient = self.exact.gradients(points)
+        g = tangential(gradient, normals)
+        # ∇_Γ g, less a part along the normal, −ν ⊗ S g.
+        hessian = projectors @ self.exact.fields[0].hessians(points) @ projectors
+        hessian -= dot(gradient, normals)[:, None, None] * shape
+        A, slopes = self.diffusion.values(points), self.diffusion.gradients(points)
+        if not self.diffusion.shape:
+            divergence = A * np.trace(hessian, axis1=1, axis2=2) + dot(slopes, g)
+        else:
+            divergence = (
+                np.einsum("nij,nji->n", A, hessian)
+                + np.einsum("nijk,nki,nj->n", slopes, projectors, g)
+                - np.einsum("nki,ni,nkl,nl->n", A, normals, shape, g)
+                - np.trace(shape, axis1=1, axis2=2) * np.einsum("ni,nij,nj->n", normals, A, g)
+            )
+        return self.reaction.values(points) * self.exact.values(points) - divergence
+
+
+def _require_positive(smallest: Array, sizes: Array, points: Array) -> None:
+    bad = smallest <= 1e-12 * np.abs(sizes)
+    if bad.any():
+        worst = np.flatnonzero(bad)[smallest[bad].argmin()]
+        raise PhaseFieldError(
+            f"diffusion is not positive on the tangent plane at {place(points[worst])}, where its least "
+            f"eigenvalue is {smallest[worst]:.3g}; it must be positive definite on the surface"
+        )

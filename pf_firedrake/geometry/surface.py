@@ -1,0 +1,140 @@
+"""A closed curve or surface, and what a first survey finds out about it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pf_firedrake.arrays import Array, place
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry import defects, morton
+from pf_firedrake.geometry.fields import Field, distances_and_normals, dot, norm, shape_operators
+from pf_firedrake.geometry.formula import Formula
+from pf_firedrake.geometry.given import Negated, Scalar, as_field
+from pf_firedrake.geometry.projection import along_gradient, closest_points
+from pf_firedrake.geometry.scan import Crossings, scan
+
+_WANTED_SAMPLES = 3000
+# In radii. A point farther from the surface than this is more likely a mistake than a measurement.
+_FARTHEST_POINT = 1 / 3
+
+
+class Surface:
+    """The zero set of `level_set` within `box`, which is [[low, high], ...] for 2 or 3 coordinates.
+
+    The level set is a formula, a function of the coordinate arrays, or an object with `values(points)`
+    and `gradients(points)`. A zero set that is not smooth and closed raises `PhaseFieldError`.
+    """
+
+    def __init__(self, level_set: Scalar, box: Sequence[Sequence[float]] | Array) -> None:
+        self.box = _checked_box(box)
+        self.dim = len(self.box)
+        field = as_field(level_set, "level_set", self.box, equation=True)
+        self.formula = field.text if isinstance(field, Formula) else None
+        crossings = scan(field, self.box)
+        self.resolution = float(crossings.spacing.max())
+
+        chosen = _thinned(crossings.midpoints, crossings.spacing)
+        roots = crossings.roots(field, chosen)
+        defects.require_continuous(field, crossings, chosen, roots)
+        samples = np.concatenate([roots, self._zeros_between_grid_points(field, crossings)])
+        defects.require_surface(crossings, samples)
+        defects.require_slope(field, samples, self.resolution)
+        samples = along_gradient(field, samples, self.resolution)
+
+        faces = crossings.face_values
+        # From here on φ is positive outside, whatever its sign was.
+        self.level_set: Field = field if (faces > 0).sum() >= (faces < 0).sum() else Negated(field)
+        self.samples = samples[np.isfinite(samples).all(axis=1)]
+        defects.require_surface(crossings, self.samples)
+        self.normals = distances_and_normals(self.level_set, self.samples)[1]
+        self.curvatures = _largest_curvatures(self.level_set, self.samples)
+        defects.require_no_singular_point(field, self.samples, self.curvatures, self.resolution)
+        defects.require_inside(crossings)
+        defects.require_no_crease(self.level_set, self.samples, self.normals, self.resolution)
+        self.seeds = np.concatenate([self.samples, crossings.midpoints])
+        self.estimated_area = float(crossings.areas(field).sum()) or self.resolution ** (self.dim - 1)
+
+    @property
+    def size(self) -> float:
+        """The diagonal of the surface's bounding box."""
+        return float(norm(np.ptp(self.seeds, axis=0))) or self.resolution
+
+    @property
+    def radius(self) -> float:
+        """That of the circle or the sphere with the same area."""
+        return float((self.estimated_area / (2 * np.pi * (self.dim - 1))) ** (1 / (self.dim - 1)))
+
+    def project(self, points: Sequence[Sequence[float]] | Array, rows: Array | None = None) -> Array:
+        """The closest points of the surface. A far point is an error, which names it by `rows` if given."""
+        points = np.array(points, dtype=float, ndmin=2)
+        if points.ndim != 2 or points.shape[1] != self.dim:
+            raise PhaseFieldError(f"points must have the shape (n, {self.dim}), not {points.shape}")
+        limit = _FARTHEST_POINT * self.radius
+        feet = closest_points(self.level_set, points, limit / 4)
+        far = np.flatnonzero(~(norm(points - feet) <= limit))
+        if len(far):
+            name = f"point {far[0]}" if rows is None else f"the point in row {rows[far[0]]}"
+            others = f", and so are {len(far) - 1} more" if len(far) > 1 else ""
+            raise PhaseFieldError(
+                f"{name}, {place(points[far[0]])}, is far from the surface{others}; "
+                f"give points within {limit:.2g} of it"
+            )
+        return feet
+
+    @cached_property
+    def clearances(self) -> Array:
+        """How far one can go along the normal at each sample before φ turns back: half way to another sheet.
+
+        Values beyond twice the smallest, or twice the smallest radius of curvature, are left infinite.
+        """
+        clearances = np.full(len(self.samples), np.inf)
+        limit = min(self.size, 4 / max(self.curvatures.max(), 1 / self.size))
+        reached, step = 0.0, min(limit, self.resolution) / 16
+        while reached < min(limit, 2 * clearances.min()):
+            reached += max(step, 0.2 * reached)
+            for side in (1, -1):
+                distances, normals = distances_and_normals(
+                    self.level_set, self.samples + side * reached * self.normals
+                )
+                turned = (dot(normals, self.normals) <= 0) | (side * distances < 0)
+                clearances[turned] = np.minimum(clearances[turned], reached / 1.1)
+        return clearances
+
+    def _zeros_between_grid_points(self, field: Field, crossings: Crossings) -> Array:
+        """Zeros that no change of sign shows: thin components, and places where φ only touches zero."""
+        axes = [axis[2::5] for axis in crossings.axes]
+        points = np.array(np.meshgrid(*axes, indexing="ij")).reshape(self.dim, -1).T
+        distances, _ = distances_and_normals(field, points)
+        zeros = along_gradient(field, points[np.abs(distances) < 5 * self.resolution], self.resolution)
+        zeros = zeros[((zeros >= self.box[:, 0]) & (zeros <= self.box[:, 1])).all(axis=1)]
+        return zeros[_thinned(zeros, crossings.spacing, _WANTED_SAMPLES // 3)]
+
+
+def _checked_box(box: Sequence[Sequence[float]] | Array) -> Array:
+    advice = "box must be [[low, high], ...] for 2 or 3 coordinates, with finite low < high"
+    try:
+        array = np.array(box, dtype=float)
+    except (TypeError, ValueError):
+        raise PhaseFieldError(advice) from None
+    if array.shape not in ((2, 2), (3, 2)) or not np.isfinite(array).all() or (np.diff(array) <= 0).any():
+        raise PhaseFieldError(advice)
+    if (np.diff(array).ravel() < 1e-9 * np.abs(array).max()).any():
+        raise PhaseFieldError("the box is under 1e-9 of its distance from the origin; shift the coordinates")
+    return array
+
+
+def _thinned(points: Array, spacing: Array, wanted: int = _WANTED_SAMPLES) -> Array:
+    """The numbers of about `wanted` points, one from each small region, so that no component is lost."""
+    if len(points) <= wanted:
+        return np.arange(len(points))
+    width = spacing * (len(points) / wanted) ** (1 / (points.shape[1] - 1))
+    return np.unique(
+        morton.keys(((points - points.min(axis=0)) / width + 0.123).astype(int)), return_index=True
+    )[1]
+
+
+def _largest_curvatures(level_set: Field, points: Array) -> Array:
+    operators = np.nan_to_num(shape_operators(level_set, points), nan=0, posinf=0, neginf=0)
+    mean = np.trace(operators, axis1=1, axis2=2) / 2
+    return np.abs(mean) + np.sqrt(np.maximum(np.einsum("nij,nji->n", operators, operators) / 2 - mean**2, 0))

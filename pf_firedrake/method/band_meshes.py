@@ -1,0 +1,110 @@
+"""The mesh of a user's band, from a lattice or from the user's own background mesh."""
+
+import numpy as np
+from firedrake.mesh import MeshGeometry
+from mpi4py import MPI
+
+from pf_firedrake.arrays import Array, place
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.band_cells import NEGLIGIBLE_WEIGHT, BandTest, near_cubes, project, weights
+from pf_firedrake.geometry.band_size import require_room
+from pf_firedrake.geometry.fields import distances_and_normals, norm
+from pf_firedrake.geometry.lattice import Lattice
+from pf_firedrake.geometry.locate import Locator
+from pf_firedrake.geometry.recipe import Recipe
+from pf_firedrake.geometry.search import find_share
+from pf_firedrake.geometry.spacing import too_coarse
+from pf_firedrake.geometry.surface import Surface
+from pf_firedrake.geometry.zero_level import is_cut
+from pf_firedrake.memory import machine_megabytes
+from pf_firedrake.method.meshes import full_mesh, submesh_band, vertices_and_cells
+from pf_firedrake.method.rules import band_rule
+from pf_firedrake.parallel import Comm, together
+from pf_firedrake.progress import phase
+
+
+def total_megabytes(comm: Comm) -> float:
+    return float(sum(dict(comm.allgather((MPI.Get_processor_name(), machine_megabytes()))).values()))
+
+
+def in_lattice(surface: Surface, recipe: Recipe, comm: Comm) -> MeshGeometry:
+    require_room(surface, recipe, total_megabytes(comm), comm.size)
+    # Anchored to the box, the lattice moves and scales with the problem. It is indexed from near the surface.
+    centre, period = surface.box.mean(axis=1), 2 * recipe.spacing
+    lattice = Lattice(
+        centre + period * np.round((surface.seeds.mean(axis=0) - centre) / period), recipe.spacing
+    )
+    test = BandTest(surface, recipe, band_rule(surface.dim, recipe))
+    with phase("select cells"):
+        share = find_share(lattice, surface.seeds, near_cubes(surface, recipe, lattice), test, comm)
+    with phase("build mesh"):
+        return full_mesh(share.band_cells(), comm)
+
+
+def background_spacing(surface: Surface, background: MeshGeometry) -> float:
+    """The side of the cubes whose Kuhn simplices are as large as the largest cell on the surface."""
+    name = {2: "triangle", 3: "tetrahedron"}[surface.dim]
+    element = background.ufl_coordinate_element() if isinstance(background, MeshGeometry) else None
+    if (
+        element is None
+        or (element.cell.cellname, element.reference_value_shape) != (name, (surface.dim,))
+        or (element.family(), element.degree()) != ("Lagrange", 1)
+    ):
+        raise PhaseFieldError(
+            f"the background must be a Firedrake mesh of straight {name} cells, not periodic"
+        )
+    vertices, cells = vertices_and_cells(background)
+    with together(background.comm):
+        corners = vertices[cells[is_cut(surface.level_set.values(vertices), cells)]]
+    diameter = norm(corners[:, :, None] - corners[:, None]).max(initial=0)
+    volume = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).max(initial=0)
+    spacing = max(background.comm.allgather(max(diameter / surface.dim**0.5, volume ** (1 / surface.dim))))
+    if not spacing:
+        raise PhaseFieldError(
+            "the surface crosses no edge of the background mesh; move the mesh, or refine it"
+        )
+    return float(spacing)
+
+
+def in_background(surface: Surface, recipe: Recipe, background: MeshGeometry) -> MeshGeometry:
+    comm = background.comm
+    vertices, cells = vertices_and_cells(background)
+    boundary = vertices[background.coordinates.function_space().boundary_nodes("on_boundary")]
+    with together(comm):
+        boundary = boundary[np.abs(distances_and_normals(surface.level_set, boundary)[0]) < 4 * recipe.cutoff]
+        distances = np.nan_to_num(np.abs(project(surface, recipe, boundary)[1]), nan=np.inf)
+        if distances.min(initial=np.inf) < recipe.cutoff:
+            raise _cut_by_background(recipe, boundary[distances.argmin()])
+        found = Locator(vertices, cells, recipe.spacing).cells_at(surface.samples) >= 0
+    covered = comm.allreduce(found.astype(int)) > 0
+    if not covered.all():
+        raise _cut_by_background(recipe, surface.samples[~covered][0])
+    with phase("build mesh"):
+        return submesh_band(background, BandTest(surface, recipe, band_rule(surface.dim, recipe)))
+
+
+def _cut_by_background(recipe: Recipe, point: Array) -> PhaseFieldError:
+    return PhaseFieldError(
+        f"the background mesh cuts the band near {place(point)}; enlarge or refine it, "
+        f"so that it reaches {recipe.cutoff:.2g} beyond the surface everywhere"
+    )
+
+
+def repair_nodes(surface: Surface, recipe: Recipe, nodes: Array, feet: Array, distances: Array) -> None:
+    """A node on a critical point of φ has no projection. At the band's edge it can borrow a neighbour's."""
+    broken = ~(np.isfinite(distances) & np.isfinite(feet).all(axis=1))
+    if not broken.any():
+        return
+    # A fixed offset gives the node the same values on every rank that has it.
+    offset = 0.05 * recipe.spacing * np.array([0.64, 0.6, 0.48])[: surface.dim]
+    for shift in (offset, -offset, 8 * offset, -8 * offset):
+        feet[broken], distances[broken] = project(surface, recipe, nodes[broken] + shift)
+        heavy = weights(recipe, distances[broken]) > 10 * NEGLIGIBLE_WEIGHT
+        if heavy.any():
+            broken[broken] = heavy
+            break
+        broken = ~(np.isfinite(distances) & np.isfinite(feet).all(axis=1))
+        if not broken.any():
+            return
+    cause = "the band would reach a place where the level set or its gradient is NaN, infinite or zero,"
+    raise too_coarse(surface, recipe, cause, nodes[broken][0])

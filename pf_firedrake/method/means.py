@@ -1,0 +1,97 @@
+"""The mean of the solution on components where the reaction is zero or too weak to fix it well.
+
+There u = w + c. The band's equation gives w, with ∫ a0 w = 0. The constant c = ∫ f / ∫ a0 comes from the rule
+on the surface, as dividing the band's own error in ∫ f by a small a0 would ruin it. With a0 = 0, c = 0.
+"""
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.equation import Equation
+from pf_firedrake.method.band import Band
+from pf_firedrake.method.components import component_labels
+from pf_firedrake.method.nodes import nodal_function
+from pf_firedrake.parallel import together
+
+# The reaction against the diffusion, as a0·size²/A: below the first it is weak, below the second lost in rounding.
+WEAK_REACTION, _LOST_REACTION = 1.0, 1e-8
+# A source whose mean is less than this much of its mean size counts as balanced.
+_BALANCED = 2e-3
+
+
+class Means:
+    def __init__(
+        self, band: Band, equation: Equation, reaction: fd.Function | fd.Constant, scale: float
+    ) -> None:
+        """`scale` is A/size², against which the reaction is weak or strong."""
+        self._band, self._equation = band, equation
+        labels, self._count = component_labels(band.space)
+        self._labels = labels[: band.space.node_set.size]
+        self._label_function = nodal_function(band.space, labels.astype(float))
+        v = fd.TestFunction(band.space)
+        masses, reactions = (fd.assemble(f * v * band.dS).dat.data_ro for f in (1, reaction))
+        self._areas, total_reactions = self._sums(masses), self._sums(reactions)
+        self.singular = total_reactions == 0
+        self._weak = total_reactions <= WEAK_REACTION * scale * self._areas
+        self._pinned = total_reactions <= _LOST_REACTION * scale * self._areas
+        self._masses = masses
+        self._weights = np.where(self.singular[self._labels], masses, reactions)
+
+        (sources, sizes, reactions_on_surface), check = (self._surface_integrals(extra) for extra in (6, 2))
+        unbalanced = self.singular & (np.abs(sources) > _BALANCED * sizes)
+        if unbalanced.any():
+            worst = np.flatnonzero(unbalanced)[0]
+            raise PhaseFieldError(
+                f"with no reaction the source must have zero mean on each component of the surface, but on one it "
+                f"has the mean {sources[worst] / self._areas[worst]:.3g}; subtract that, or give a positive reaction"
+            )
+        divisors = np.where(self._weak & (reactions_on_surface > 0), reactions_on_surface, np.inf)
+        self._constants = sources / divisors
+        self._doubt = float(((np.abs(sources - check[0]) + 1e-15 * sizes) / divisors).max())
+
+    def components_at(self, points: Array) -> Array:
+        return np.rint(self._band.trace.probe([self._label_function], points)[0][0]).astype(int)
+
+    def prepare(self, matrix: PETSc.Mat, load: fd.Cofunction) -> None:
+        """Make the load compatible, and the matrix regular."""
+        excess = np.where(self._weak, self._sums(load.dat.data_ro) / self._sums(self._weights), 0)
+        load.dat.data[:] -= excess[self._labels] * self._weights
+        # With a compatible load, stiffening one dof changes the solution by a constant alone.
+        diagonal = matrix.getDiagonal()
+        for component in np.flatnonzero(self._pinned):
+            masses = np.where(self._labels == component, self._masses, -np.inf)
+            if np.argmax(self._band.comm.allgather(masses.max(initial=-np.inf))) == self._band.comm.rank:
+                diagonal.array[masses.argmax()] *= 2
+        matrix.setDiagonal(diagonal)
+
+    def finish(self, u: fd.Function) -> None:
+        shifts = self._constants - self._sums(self._weights * u.dat.data_ro) / self._sums(self._weights)
+        u.dat.data[:] += np.where(self._weak, shifts, 0)[self._labels]
+        size = self._sums(np.abs(self._masses * u.dat.data_ro)).sum() / self._areas.sum()
+        if self._doubt > 1e-4 * size:
+            raise PhaseFieldError(
+                "the reaction is too small to fix the mean of the solution, which is uncertain by "
+                f"{self._doubt:.1g}; set the reaction to 0 for the solution of zero mean, or choose a finer spacing"
+            )
+
+    def _sums(self, at_nodes: Array) -> Array:
+        return np.asarray(self._band.comm.allreduce(np.bincount(self._labels, at_nodes, self._count) * 1.0))
+
+    def _surface_integrals(self, extra_degree: int) -> Array:
+        """Of f, |f| and a0, on each component."""
+        sums = np.zeros((3, self._count))
+        for rule in self._band.trace.rules(extra_degree):
+            components = self.components_at(rule.points)
+            with together(self._band.comm):
+                source, reaction = (
+                    self._equation.source_at(rule.points),
+                    self._equation.reaction_at(rule.points),
+                )
+            sums += [
+                np.bincount(components, rule.weights * f, self._count)
+                for f in (source, abs(source), reaction)
+            ]
+        return np.asarray(self._band.comm.allreduce(sums))

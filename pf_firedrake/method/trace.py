@@ -1,0 +1,86 @@
+"""Functions of a band, seen on the exact surface: at points, under a rule, and on a mesh for pictures."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import firedrake as fd
+import numpy as np
+from firedrake.functionspaceimpl import WithGeometry
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.geometry.fields import distances_and_normals, tangent_projectors
+from pf_firedrake.geometry.given import require_finite
+from pf_firedrake.geometry.projection import along_gradient
+from pf_firedrake.geometry.surface import Surface
+from pf_firedrake.geometry.surface_rule import SurfaceRule, facet_chunks, lifted_rule
+from pf_firedrake.geometry.zero_level import is_cut, merge, subdivided, zero_level
+from pf_firedrake.method.meshes import vertex_numbers, vertices_and_cells
+from pf_firedrake.method.probe import Probe
+from pf_firedrake.method.rules import simplex_rule
+from pf_firedrake.parallel import together
+
+_ENOUGH_FACETS = {2: 2_000, 3: 100_000}
+
+
+class Trace:
+    def __init__(self, surface: Surface, space: WithGeometry, distances: Array, spacing: float) -> None:
+        self._surface, self._mesh, self._spacing = surface, space.mesh(), spacing
+        self._comm, self._degree = self._mesh.comm, space.ufl_element().degree()
+        vertices, cells = vertices_and_cells(self._mesh)
+        sizes = np.empty(len(vertices))
+        sizes[cells] = np.abs(distances[space.cell_node_map().values_with_halo[:, : surface.dim + 1]])
+        # Pushing the values away from zero keeps facets from collapsing at a vertex on the surface.
+        values = np.where(surface.level_set.values(vertices) < 0, -1, 1) * (sizes + 0.02 * spacing)
+        self.probe = Probe(
+            space, is_cut(values, cells) | (sizes < 0.75 * spacing)[cells].any(axis=1), spacing
+        )
+        self._level = zero_level(vertices, cells[: self._mesh.cell_set.size], values)
+        self._points = self._level.interpolate(vertices)
+
+    def rules(self, extra_degree: int = 0) -> Iterator[SurfaceRule]:
+        """This rank's part of a rule on the surface, in equally many pieces on all ranks.
+
+        It integrates the square of the leading term of the error exactly on each facet.
+        """
+        rule = simplex_rule(self._surface.dim - 1, 2 * self._degree + 2 + extra_degree)
+        facets = self._level.facets
+        for part in facet_chunks(facets, rule, max(self._comm.allgather(len(facets)))):
+            with together(self._comm):
+                lifted = lifted_rule(self._surface.level_set, self._points, part, rule, self._spacing)
+            yield lifted
+
+    def mesh(self) -> tuple[Array, Array]:
+        """On rank 0, points on the surface and outward facets, fine enough to show the degree."""
+        keys = vertex_numbers(self._mesh)[self._level.edges]
+        facets, points = merge(self._comm, keys, self._level.facets, self._points)
+        with together(self._comm):
+            points = self._onto_surface(points)
+            for _ in range(min(self._degree - 1, 3)):
+                if 0 < len(facets) < _ENOUGH_FACETS[self._surface.dim]:
+                    points, facets = subdivided(points, facets)
+                    points = self._onto_surface(points)
+        return points, facets
+
+    def extremes(self, u: fd.Function) -> tuple[float, float]:
+        """The least and the greatest value on the surface, by a shrinking search around the best points."""
+        dim = self._surface.dim
+        with together(self._comm):
+            points = self._onto_surface(self._points)
+        order = np.argsort(self.probe([u], points)[0][0])
+        best = points[np.concatenate([order[:6], order[-6:]])]
+        signs = np.repeat([-1, 1], len(best) // 2)
+        stencil = np.array(list(product((0, -1, 1), repeat=dim)))
+        for halvings in range(1, 8):
+            projectors = tangent_projectors(distances_and_normals(self._surface.level_set, best)[1])
+            trials = best[:, None] + self._spacing / 2**halvings * stencil @ projectors
+            with together(self._comm):
+                trials = self._onto_surface(trials.reshape(-1, dim))
+            values = self.probe([u], trials)[0][0].reshape(len(best), len(stencil))
+            best = trials[len(stencil) * np.arange(len(best)) + (signs[:, None] * values).argmax(axis=1)]
+        found = np.concatenate(self._comm.allgather(values.ravel()))
+        return float(found.min()), float(found.max())
+
+    def _onto_surface(self, points: Array) -> Array:
+        return require_finite(
+            along_gradient(self._surface.level_set, points, self._spacing), "the level set", points
+        )

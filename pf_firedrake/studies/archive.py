@@ -1,0 +1,93 @@
+"""Saved solutions: plain arrays in a .npz file, described in docs/outputs.md.
+
+Firedrake's `CheckpointFile` is not used, because loading one evaluates text from the file.
+"""
+
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from scipy.spatial import KDTree
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.files import written_whole
+from pf_firedrake.geometry.lattice import Cells
+from pf_firedrake.geometry.recipe import Recipe
+from pf_firedrake.geometry.surface import Surface
+from pf_firedrake.method.band import Band
+from pf_firedrake.method.meshes import full_mesh, vertex_numbers, vertices_and_cells
+from pf_firedrake.method.nodes import nodal_function, node_points
+from pf_firedrake.parallel import Comm, gathered, together
+
+FORMAT = 1
+_ARRAYS = ("vertices", "cells", "nodes", "values", "distances")
+
+
+def write(path: str | Path, band: Band, u: fd.Function, facts: dict[str, Any]) -> None:
+    mesh, owned = band.mesh, band.space.node_set.size
+    vertices, cells = vertices_and_cells(mesh)
+    # Ranks own consecutive vertex numbers, so the gathered vertices are in that order.
+    local = (
+        vertices[: mesh.coordinates.node_set.size],
+        vertex_numbers(mesh)[cells[: mesh.cell_set.size]],
+        node_points(band.space)[:owned],
+        u.dat.data_ro,
+        band.distances[:owned],
+    )
+    arrays: dict[str, Any] = {
+        name: gathered(band.comm, rows) for name, rows in zip(_ARRAYS, local, strict=True)
+    }
+    header = {
+        "format": FORMAT,
+        "level_set": band.surface.formula,
+        "box": band.surface.box.tolist(),
+        "recipe": asdict(band.recipe),
+        "facts": facts,
+    }
+    with together(band.comm):
+        if band.comm.rank == 0:
+            with written_whole(path) as draft, draft.open("wb") as file:
+                np.savez(file, header=json.dumps(header), **arrays)
+
+
+def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, fd.Function, dict[str, Any]]:
+    with together(comm):
+        header, recipe, (vertices, cells, nodes, values, distances) = _contents(path)
+        if surface is None and header["level_set"] is None:
+            raise PhaseFieldError(
+                f"{path} was saved from a level set that is not a formula; pass its Surface too"
+            )
+        surface = surface or Surface(header["level_set"], header["box"])
+        sides = np.sign(surface.level_set.values(nodes)) if surface.dim == nodes.shape[1] else -distances
+        if (sides * distances < -0.01 * recipe.spacing).any():
+            raise PhaseFieldError(f"{path} was saved on another surface than the one given")
+    mine = np.array_split(cells, comm.size)[comm.rank]
+    keys, numbers = np.unique(mine, return_inverse=True)
+    band = Band._on_mesh(
+        surface, recipe, full_mesh(Cells(vertices[keys], numbers.reshape(mine.shape), keys), comm)
+    )
+    gaps, matches = KDTree(nodes).query(node_points(band.space))
+    with together(comm):
+        if gaps.max(initial=0) > 1e-4 * recipe.spacing:
+            raise PhaseFieldError(f"{path} is damaged: its nodes do not belong to its cells")
+    return band, nodal_function(band.space, values[matches]), header["facts"]
+
+
+def _contents(path: str | Path) -> tuple[dict[str, Any], Recipe, list[Array]]:
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            header = json.loads(str(file["header"]))
+            if header["format"] > FORMAT:
+                raise PhaseFieldError(
+                    f"{path} has the format {header['format']}, which needs a newer pf-firedrake"
+                )
+            return header, Recipe(**header["recipe"]), [file[name] for name in _ARRAYS]
+    except OSError as error:
+        raise PhaseFieldError(f"cannot read {path}: {error.strerror or error}") from None
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise PhaseFieldError(f"{path} is not a saved solution, or is damaged") from None

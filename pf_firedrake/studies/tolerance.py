@@ -1,0 +1,103 @@
+"""Chooses the degree and the spacing for a tolerance, and estimates the error from two solves.
+
+The estimate is the distance to a companion solution whose error is at least twice as large. It then
+bounds the error of the finer one, by the triangle inequality. The exact solution plays no part.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_firedrake.arrays import Array
+from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.equation import Equation
+from pf_firedrake.geometry.recipe import MAX_DEGREE, recipe_for
+from pf_firedrake.geometry.spacing import TooCoarse, coarsest_safe_spacing, default_spacing, rounded_down
+from pf_firedrake.geometry.surface import Surface
+from pf_firedrake.method.band import Band
+from pf_firedrake.method.elliptic import Discrete, solve_equation
+from pf_firedrake.method.surface_norms import difference
+from pf_firedrake.progress import phase
+
+DEFAULT_RELATIVE_TOLERANCE = 1e-3
+# Rounding and the band's edge leave an error of about this much of the solution's size.
+_LEAST_RELATIVE_TOLERANCE = 1e-10
+# The companion of a fixed degree is this much coarser: at second order, 2.5 times less accurate.
+_COARSENING = 1.6
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class _Solved:
+    band: Band
+    discrete: Discrete
+
+    def at(self, points: Array) -> tuple[Array, Array]:
+        (values,), (gradients,) = self.band.trace.probe([self.discrete.u], points)
+        return values, gradients
+
+
+def solve_within(
+    surface: Surface, equation: Equation, scheme: str, degree: int | None, tolerance: float | None
+) -> tuple[Band, Discrete, float]:
+    """The band, the solution and its estimated root-mean-square error."""
+    by_degree = degree is None and scheme == "corrected"
+    if degree is None:
+        degree = _degree_for(_relative(surface, equation, tolerance), surface.dim) if by_degree else 2
+    spacing = default_spacing(surface, scheme, degree)
+    if not by_degree:
+        safe = coarsest_safe_spacing(surface, recipe_for(surface.dim, scheme, degree, 1))
+        spacing = min(spacing, rounded_down(safe / _COARSENING))
+
+    def solved(degree: int, spacing: float) -> _Solved:
+        band = Band(surface, spacing, degree, scheme=scheme)
+        return _Solved(band, solve_equation(band, equation))
+
+    coarse, estimate, wanted = None, np.inf, tolerance or 0.0
+    for _ in range(_MOST_ROUNDS):
+        try:
+            coarse = coarse or (
+                solved(degree - 1, spacing) if by_degree else solved(degree, _COARSENING * spacing)
+            )
+            fine = solved(degree, spacing)
+        except TooCoarse:
+            coarse, spacing = None, rounded_down(0.7 * spacing)
+            continue
+        with phase("estimate error"):
+            gap = difference(fine.band, fine.discrete.u, coarse.at)
+        estimate, size = gap.l2 / gap.area**0.5, gap.size / gap.area**0.5
+        wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * size
+        if estimate <= wanted:
+            return fine.band, fine.discrete, estimate
+        if wanted < _LEAST_RELATIVE_TOLERANCE * size:
+            break
+        # The finer solution serves as the next companion where it can.
+        coarse = fine
+        if by_degree and degree < MAX_DEGREE[scheme] and estimate < 30 * wanted:
+            degree += 1
+            continue
+        order = 2 if scheme == "paper" else degree + (not by_degree)
+        factor = max(0.25, 0.92 * (wanted / estimate) ** (1 / order))
+        if by_degree or factor < 1 / _COARSENING:
+            coarse = None
+        spacing = rounded_down(spacing * (factor if coarse is None else 1 / _COARSENING))
+    raise PhaseFieldError(
+        f"the tolerance {wanted:.2g} is out of reach: the estimated error stays at {estimate:.2g}. "
+        "Give a larger tolerance, or a spacing and a degree"
+    )
+
+
+def _relative(surface: Surface, equation: Equation, tolerance: float | None) -> float:
+    """The tolerance against a rough guess at the solution's size. A poor guess only costs time."""
+    if tolerance is None:
+        return DEFAULT_RELATIVE_TOLERANCE
+    points = surface.samples
+    stiffness = (
+        equation.reaction_at(points).mean() + 10 * equation.diffusion_at(points).max() / surface.radius**2
+    )
+    size = np.abs(equation.source_at(points)).mean() / stiffness
+    return float(tolerance / size) if size else 1.0
+
+
+def _degree_for(relative_tolerance: float, dim: int) -> int:
+    return 3 + int(np.searchsorted([2e-4**-1, 2e-5**-1, 2e-6**-1], 1 / relative_tolerance)) if dim == 3 else 4
