@@ -58,9 +58,9 @@ def _finding(paper: pd.DataFrame, corrected: pd.DataFrame) -> str:
         f"At h = {finest.h:.4g}, the corrected scheme's E3 is {value:.2g} times that of the paper's scheme, "
         f"and its E4 {gradient:.2g} times."
     )
-    if len(both) > 1:
-        ours, theirs = (markup.span(both[f"eoc3_converged{suffix}"], ".2f") for suffix in ("_corrected", ""))
-        finding += f" Its eoc3 is {ours}, against {theirs}."
+    for order in ("eoc3", "eoc4") if len(both) > 1 else ():
+        ours, theirs = (markup.span(both[f"{order}_converged{end}"], ".2f") for end in ("_corrected", ""))
+        finding += f" Its {order} is {ours}, against {theirs}."
     return finding
 
 

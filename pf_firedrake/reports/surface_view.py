@@ -76,7 +76,7 @@ def _smoothed(normals: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _brightness(normals: np.ndarray, nearness: np.ndarray) -> np.ndarray:
-    lit = 0.42 + 0.58 * np.clip(normals @ LIGHT, 0, 1)
+    lit = 0.5 + 0.5 * np.clip(normals @ LIGHT, 0, 1)
     # Far parts are a little darker, which parts them from near ones of the same colour.
     return lit * np.interp(nearness, [nearness.min(), nearness.max()], [0.8, 1])
 
