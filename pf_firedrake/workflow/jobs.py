@@ -43,7 +43,9 @@ class Job:
         return max(each.memory_mb(ranks) for each in self.costs)
 
     def seconds(self, ranks: int) -> float:
-        return sum(each.seconds(ranks) for each in self.costs)
+        """The process starts once, however many cases it solves."""
+        first, *others = self.costs
+        return first.seconds(ranks) + sum(each.work_seconds for each in others)
 
 
 def table_row(table: int, level: int, case: PaperCase) -> Job:

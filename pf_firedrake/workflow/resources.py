@@ -60,8 +60,8 @@ class Resources:
         return math.ceil(CLUSTER_EXTRA_MINUTES + CLUSTER_SLOWDOWN * minutes) * attempt
 
     def priority(self, wildcards: Any) -> int:
-        """Long jobs first, so that short ones fill the cores at the end."""
-        return math.ceil(self.job(wildcards).seconds(1))
+        """Jobs of several ranks first, while all cores are free. Then the longest, so short ones fill in."""
+        return 10**6 * (self.ranks(wildcards) > 1) + math.ceil(self.job(wildcards).seconds(1))
 
     def fit_to_machine(self) -> str:
         """Hold a local run to the real cores and memory, and say what they are."""

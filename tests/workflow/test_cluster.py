@@ -86,6 +86,11 @@ def cluster(request, tmp_path):
 
 
 def test_a_table_through_the_scheduler_with_a_retry(cluster, real):
+    # The job's own compile cache would start empty, and filling it takes longer than all the rest.
+    cache = real.path / ".snakemake" / "compiled" / "table1" / "level0"
+    cache.parent.mkdir(parents=True)
+    if (warm := Path(sys.prefix, ".cache")).is_dir():
+        cache.symlink_to(warm)
     (cluster.state / "kill_next").touch()
     cluster.run(
         real, "table1", "--config", "max_level=0", "ranks=2", "--default-resources", *SITE[cluster.profile]

@@ -36,10 +36,10 @@ def most_ranks_at_once(records):
 
 
 def test_sixteen_cores_on_a_machine_of_two(mock, two_cores):
-    records = solve(mock, [*SMALL, LARGE])
+    records = solve(mock, [*SMALL, "theorem", LARGE])
     assert most_ranks_at_once(records.values()) == 2
     assert min(records, key=lambda name: records[name]["interval"]) == LARGE
-    assert [record["ranks"] for record in records.values()] == [1, 1, 1, 1, 2]
+    assert [record["ranks"] for record in records.values()] == [1, 1, 1, 1, 1, 2]
     assert {record["threads"] for record in records.values()} == {"1"}
 
 
