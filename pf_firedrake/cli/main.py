@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pf_firedrake.cli import terminal
 from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.startup import launcher_rank
 
 _NO_FIREDRAKE = (
     "Firedrake is not installed in this Python environment, and pip cannot build it unaided. Follow "
@@ -58,7 +59,7 @@ def main() -> int:
     except PhaseFieldError as error:
         terminal.clear()
         # Under mpiexec all ranks find the same mistake. The first to leave ends the others.
-        if terminal.launcher_rank():
+        if launcher_rank():
             time.sleep(5)
         print(f"error: {error}", file=sys.stderr)
         return 1

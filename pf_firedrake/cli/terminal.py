@@ -6,17 +6,10 @@ import sys
 import time
 
 from pf_firedrake import progress
+from pf_firedrake.startup import launcher_rank
 
 _ERASE = "\r\x1b[K"
 _shown = False
-
-
-def launcher_rank() -> int | None:
-    """The rank that an MPI launcher gave this process, known before MPI starts."""
-    for variable in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"):
-        if os.environ.get(variable, "").isdigit():
-            return int(os.environ[variable])
-    return None
 
 
 def _is_watched() -> bool:

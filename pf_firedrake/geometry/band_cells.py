@@ -9,7 +9,7 @@ from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.fields import distances_and_normals, dot, norm
 from pf_firedrake.geometry.lattice import Lattice
-from pf_firedrake.geometry.projection import along_gradient, closest_points
+from pf_firedrake.geometry.projection import closest_points
 from pf_firedrake.geometry.quadrature import Rule
 from pf_firedrake.geometry.recipe import Recipe
 from pf_firedrake.geometry.selection import within_cutoff
@@ -45,7 +45,7 @@ def near_cubes(surface: Surface, recipe: Recipe, lattice: Lattice) -> Callable[[
         near = np.abs(distances) <= reach
         # Towards a critical point of φ, φ/|∇φ| exceeds the distance or is undefined.
         doubtful = np.flatnonzero(~near & ~(np.abs(distances) > _MOST_OVERESTIMATE * reach))
-        feet = along_gradient(surface.level_set, centres[doubtful], recipe.spacing)
+        feet = surface.along_gradient(centres[doubtful])
         near[doubtful] = norm(centres[doubtful] - feet) <= reach
         undefined = np.flatnonzero(np.isnan(distances))
         for corner in np.ndindex(*[2] * surface.dim):
@@ -61,7 +61,7 @@ def project(surface: Surface, recipe: Recipe, points: Array) -> tuple[Array, Arr
     ratios = distances_and_normals(surface.level_set, points)[0]
     if recipe.scheme == "paper":
         return closest_points(surface.level_set, points, recipe.spacing), ratios
-    feet = along_gradient(surface.level_set, points, recipe.spacing)
+    feet = surface.along_gradient(points)
     return feet, np.sign(ratios) * norm(points - feet)
 
 
@@ -80,28 +80,27 @@ class BandTest:
         else:
             kept = distances <= recipe.cutoff
 
-        normals = np.full(vertices.shape, np.nan)
-        used = np.unique(cells[kept])
-        feet = along_gradient(level_set, vertices[used], recipe.spacing)
-        normals[used] = distances_and_normals(level_set, feet)[1]
-        for first, second in combinations(cells.T, 2):
-            kept &= dot(normals[first], normals[second]) > _OPPOSED
+        sound = kept & self._is_sound(vertices, cells, kept)
 
         undefined = np.isnan(distances)
         corners = np.abs(self._distances(vertices[cells[undefined].ravel()])).reshape(-1, cells.shape[1])
         distances[undefined] = np.fmin.reduce(corners, axis=1) + recipe.spacing / 2
-        finite = np.isfinite(values)[cells].all(axis=1) & np.isfinite(level_set.values(centroids))
-        needed = ~kept & ((weights(recipe, distances) > NEGLIGIBLE_WEIGHT) | (finite & is_cut(values, cells)))
-        if (needed & ~finite).any():
-            raise PhaseFieldError(
-                f"the level set is NaN or infinite near {place(centroids[needed & ~finite][0])}, within the band; "
-                "it must be defined on both sides of the surface, and a finer spacing narrows the band"
-            )
-        if needed.any():
-            worst = np.flatnonzero(needed)[np.nan_to_num(distances[needed]).argmin()]
+        missed = (kept | undefined) & ~sound & (weights(recipe, distances) > NEGLIGIBLE_WEIGHT)
+        missed |= ~sound & is_cut(values, cells) & np.isfinite(values)[cells].all(axis=1)
+        if missed.any():
+            worst = np.flatnonzero(missed)[np.nan_to_num(distances[missed]).argmin()]
             cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"
             raise too_coarse(self._surface, recipe, cause, centroids[worst])
-        return kept
+        return sound
+
+    def _is_sound(self, vertices: Array, cells: Array, wanted: Array) -> Array:
+        """Whether all corners of the wanted cells project, and onto one sheet."""
+        normals = np.full(vertices.shape, np.nan)
+        used = np.unique(cells[wanted])
+        feet = self._surface.along_gradient(vertices[used])
+        normals[used] = distances_and_normals(self._surface.level_set, feet)[1]
+        agreements = [dot(normals[first], normals[second]) for first, second in combinations(cells.T, 2)]
+        return np.asarray(np.min(agreements, axis=0) > _OPPOSED)
 
     def _distances(self, points: Array) -> Array:
         """The scheme's d, or NaN or a large number for points that are plainly outside the band."""

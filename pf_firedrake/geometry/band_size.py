@@ -5,11 +5,13 @@ from math import comb, factorial
 
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.lattice import MAX_INDEX
-from pf_firedrake.geometry.recipe import Recipe
+from pf_firedrake.geometry.recipe import Recipe, is_body_centred
 from pf_firedrake.geometry.spacing import rounded_down
 from pf_firedrake.geometry.surface import Surface
 
-MEGABYTES_PER_RANK = 450
+MEGABYTES_PER_RANK = 400
+# By degree, in 3D: up to this many dofs a factorisation is faster than multigrid.
+MOST_DOFS_FACTORISED = {1: 0, 2: 0, 3: 0, 4: 80_000, 5: 300_000, 6: 400_000}
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ def band_size(surface: Surface, recipe: Recipe) -> BandSize:
     cubes = (
         surface.estimated_area / surface.radius ** (dim - 1) * across * (across if dim == 3 else 1) * layers
     )
-    cells = cubes * factorial(dim)
+    cells = cubes * (12 if is_body_centred(dim, recipe.scheme) else factorial(dim))
     entries = comb(recipe.degree + dim, dim) ** 2
     return BandSize(cells, cells * (1500 + 45 * entries) / 2**20, cells * (40e-6 + 0.5e-6 * entries))
 

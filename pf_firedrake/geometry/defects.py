@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.fields import Field, distances_and_normals, dot, norm
+from pf_firedrake.geometry.fields import Field, distances_and_normals, dot, norm, tangent_projectors
 from pf_firedrake.geometry.projection import along_gradient
 from pf_firedrake.geometry.scan import Crossings
 
@@ -45,6 +45,22 @@ def require_continuous(level_set: Field, crossings: Crossings, chosen: Array, ro
         )
 
 
+def require_defined(level_set: Field, crossings: Crossings) -> None:
+    """The surface must not run into a region where the level set is undefined."""
+    if not np.isnan(crossings.values).any():
+        return
+    points = crossings.midpoints
+    projectors = tangent_projectors(np.nan_to_num(distances_and_normals(level_set, points)[1]))
+    steps = projectors * crossings.spacing[:, None]
+    around = np.concatenate([points[:, None] + steps, points[:, None] - steps]).reshape(-1, points.shape[1])
+    undefined = around[np.isnan(level_set.values(around))]
+    if len(undefined):
+        raise PhaseFieldError(
+            f"the level set is NaN or infinite near {place(undefined[0])}, where the surface runs; "
+            "it must be defined on all of a closed surface, and on both sides of it"
+        )
+
+
 def require_inside(crossings: Crossings) -> None:
     faces = crossings.face_values
     rounding = 1e-12 * np.abs(faces[np.isfinite(faces)]).max(initial=0)
@@ -78,9 +94,10 @@ def require_slope(level_set: Field, samples: Array, length: float) -> None:
 
 @np.errstate(all="ignore")
 def require_no_singular_point(level_set: Field, samples: Array, curvatures: Array, length: float) -> None:
-    """Look for ∇φ = 0 from the most curved places, and see whether φ = 0 there too."""
-    starts = samples[np.argsort(-curvatures)[:_SUSPECTS]]
-    points, slopes = starts, norm(level_set.gradients(starts))
+    """Look for ∇φ = 0 from the most curved and the flattest places, and see whether φ = 0 there too."""
+    slopes = norm(level_set.gradients(samples))
+    suspects = np.concatenate([np.argsort(-curvatures)[:_SUSPECTS], np.argsort(slopes)[:_SUSPECTS]])
+    starts, points, slopes = samples[suspects], samples[suspects], slopes[suspects]
     for _ in range(12):
         hessians = np.nan_to_num(level_set.hessians(points), nan=0, posinf=0, neginf=0)
         inverses = np.linalg.pinv(hessians, hermitian=True)

@@ -1,9 +1,12 @@
 """The data of −div_Γ(A ∇_Γ u) + a0 u = f, at points of the surface."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.extremum import find_pole
 from pf_firedrake.geometry.fields import (
     distances_and_normals,
     dot,
@@ -38,11 +41,36 @@ class Equation:
         self.reaction = self._scalar(reaction, "reaction")
         self.source = None if source is None else self._scalar(source, "source")
         self.exact = None if exact is None else self._scalar(exact, "exact")
-        # Most faults show at the survey's samples, before anything large is built.
-        for check in (self.diffusion_at, self.reaction_at, self.source_at):
-            check(surface.samples)
-        if self.exact is not None:
-            self.exact.values(surface.samples)
+        # Faults show at or between the survey's samples, before anything large is built.
+        self.diffusion_at(surface.samples)
+        self.reaction_at(surface.samples)
+        for field in self.diffusion, self.reaction, self.exact, self.source:
+            if field is not None and field.constant is None:
+                self._require_bounded(field)
+        self.source_at(surface.samples)
+        if self.diffusion.constant is None:
+            self._require_uniformly_positive()
+
+    def _require_bounded(self, field: TensorField) -> None:
+        pole = self._find_pole(
+            lambda points: np.abs(field.values(points)).reshape(len(points), -1).max(axis=1)
+        )
+        if pole is not None:
+            raise PhaseFieldError(
+                f"{field.name} is NaN or infinite at {place(pole)} on the surface; it must be finite on all of it"
+            )
+
+    def _require_uniformly_positive(self) -> None:
+        def inverse_of_least(points: Array) -> Array:
+            values = self.diffusion_at(points)
+            return 1 / (np.linalg.eigvalsh(values)[:, 0] if self.diffusion.shape else values)
+
+        zero = self._find_pole(inverse_of_least)
+        if zero is not None:
+            raise _not_positive(zero, 0)
+
+    def _find_pole(self, size: Callable[[Array], Array]) -> Array | None:
+        return find_pole(self._surface.level_set, size, self._surface.samples, self._surface.resolution)
 
     def _scalar(self, given: Scalar, name: str) -> TensorField:
         field = TensorField(given, name, self._surface.box)
@@ -118,7 +146,11 @@ def _require_positive(smallest: Array, sizes: Array, points: Array) -> None:
     bad = smallest <= 1e-12 * np.abs(sizes)
     if bad.any():
         worst = np.flatnonzero(bad)[smallest[bad].argmin()]
-        raise PhaseFieldError(
-            f"diffusion is not positive on the tangent plane at {place(points[worst])}, where its least "
-            f"eigenvalue is {smallest[worst]:.3g}; it must be positive definite on the surface"
-        )
+        raise _not_positive(points[worst], smallest[worst])
+
+
+def _not_positive(point: Array, eigenvalue: float) -> PhaseFieldError:
+    return PhaseFieldError(
+        f"diffusion is not positive on the tangent plane at {place(point)}, where its least "
+        f"eigenvalue is {eigenvalue:.3g}; it must be positive definite on the surface"
+    )

@@ -67,6 +67,10 @@ class Lattice:
         offsets, cells = np.unique(np.reshape(simplices, (-1, self.dim)), axis=0, return_inverse=True)
         return offsets, cells.reshape(-1, self.dim + 1)
 
+    def _offsets(self, cubes: Array) -> Array:
+        offsets = self._pattern[0]
+        return np.where(cubes[:, None] & 1, 2 - offsets, offsets)
+
     def cubes_at(self, points: Array) -> Array:
         return np.floor((points - self.origin) / self.side).astype(np.int64)
 
@@ -79,8 +83,7 @@ class Lattice:
     def cells(self, cubes: Array, chosen: Array | None = None) -> Cells:
         """The cells of the cubes, or those marked in an array of shape (cubes, cells_per_cube)."""
         offsets, pattern = self._pattern
-        mirrored = (cubes[:, None] & 1).astype(bool)
-        positions = (2 * cubes[:, None] + np.where(mirrored, 2 - offsets, offsets)).reshape(-1, self.dim)
+        positions = (2 * cubes[:, None] + self._offsets(cubes)).reshape(-1, self.dim)
         keys, first, numbers = np.unique(morton.keys(positions), return_index=True, return_inverse=True)
         cells = numbers.astype(np.int32).reshape(-1, len(offsets))[:, pattern]
         cells = cells.reshape(-1, self.dim + 1) if chosen is None else cells[chosen]

@@ -74,8 +74,11 @@ def _descend(level_set: Field, points: Array, length: float) -> Array:
 
 
 def _newton_steps(slides: Array, bending: Array) -> Array:
-    """Solve (I + B) step = slide in the tangent plane where I + B is safely positive, else descend."""
+    """Solve (I + B) step = slide in the tangent plane, with the identity raised where I + B is not positive."""
     trace = np.trace(bending, axis1=1, axis2=2)
-    determinant = 1 + trace + (trace**2 - np.einsum("nij,nji->n", bending, bending)) / 2
-    steps = ((1 + trace)[:, None] * slides - np.einsum("nij,nj->ni", bending, slides)) / determinant[:, None]
-    return np.where(((determinant > 1e-3) & (trace > -2))[:, None], steps, slides)
+    product = (trace**2 - np.einsum("nij,nji->n", bending, bending)) / 2
+    least = trace / 2 - np.sqrt(np.maximum(trace**2 / 4 - product, 0))
+    one = np.maximum(np.abs(1 + least), 1e-4) - least
+    steps = (one + trace)[:, None] * slides - np.einsum("nij,nj->ni", bending, slides)
+    steps /= (one**2 + one * trace + product)[:, None]
+    return np.where(np.isfinite(steps), steps, slides)

@@ -39,6 +39,7 @@ class Surface:
         defects.require_continuous(field, crossings, chosen, roots)
         samples = np.concatenate([roots, self._zeros_between_grid_points(field, crossings)])
         defects.require_surface(crossings, samples)
+        defects.require_defined(field, crossings)
         defects.require_slope(field, samples, self.resolution)
         samples = along_gradient(field, samples, self.resolution)
 
@@ -62,8 +63,11 @@ class Surface:
 
     @property
     def radius(self) -> float:
-        """That of the circle or the sphere with the same area."""
-        return float((self.estimated_area / (2 * np.pi * (self.dim - 1))) ** (1 / (self.dim - 1)))
+        return float(radius_for(self.estimated_area, self.dim))
+
+    def along_gradient(self, points: Array) -> Array:
+        """The corrected scheme's projection. It must not depend on the spacing, or it would limit the order."""
+        return along_gradient(self.level_set, points, self.radius / 4)
 
     def project(self, points: Sequence[Sequence[float]] | Array, rows: Array | None = None) -> Array:
         """The closest points of the surface. A far point is an error, which names it by `rows` if given."""
@@ -89,6 +93,8 @@ class Surface:
         Values beyond twice the smallest, or twice the smallest radius of curvature, are left infinite.
         """
         clearances = np.full(len(self.samples), np.inf)
+        # The gradient may be undefined at a sample by accident of the formula.
+        usable = np.isfinite(self.normals).all(axis=1)
         limit = min(self.size, 4 / max(self.curvatures.max(), 1 / self.size))
         reached, step = 0.0, min(limit, self.resolution) / 16
         while reached < min(limit, 2 * clearances.min()):
@@ -97,7 +103,7 @@ class Surface:
                 distances, normals = distances_and_normals(
                     self.level_set, self.samples + side * reached * self.normals
                 )
-                turned = (dot(normals, self.normals) <= 0) | (side * distances < 0)
+                turned = usable & ~((dot(normals, self.normals) > 0) & (side * distances > 0))
                 clearances[turned] = np.minimum(clearances[turned], reached / 1.1)
         return clearances
 
@@ -109,6 +115,11 @@ class Surface:
         zeros = along_gradient(field, points[np.abs(distances) < 5 * self.resolution], self.resolution)
         zeros = zeros[((zeros >= self.box[:, 0]) & (zeros <= self.box[:, 1])).all(axis=1)]
         return zeros[_thinned(zeros, crossings.spacing, _WANTED_SAMPLES // 3)]
+
+
+def radius_for(area: Array | float, dim: int) -> Array:
+    """That of the circle or the sphere with this length or area."""
+    return np.asarray((area / (2 * np.pi * (dim - 1))) ** (1 / (dim - 1)))
 
 
 def _checked_box(box: Sequence[Sequence[float]] | Array) -> Array:

@@ -16,7 +16,7 @@ from pf_firedrake.geometry.band_cells import project
 from pf_firedrake.geometry.fields import distances_and_normals
 from pf_firedrake.geometry.given import Tensor, TensorField
 from pf_firedrake.geometry.recipe import DEFAULT_DEGREE, Recipe, check_scheme_and_degree, recipe_for
-from pf_firedrake.geometry.spacing import default_spacing, require_resolved
+from pf_firedrake.geometry.spacing import require_resolved, spacing_for
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.method import band_meshes
 from pf_firedrake.method.calculus import Profile, corrected_calculus, diffuse_calculus
@@ -26,6 +26,9 @@ from pf_firedrake.method.rules import band_rule
 from pf_firedrake.method.trace import Trace
 from pf_firedrake.parallel import Comm, together
 from pf_firedrake.progress import phase
+
+# A third of the 1e-3 that is promised, as the solution is not known.
+_DEFAULT_ERROR = 3e-4
 
 
 class Band:
@@ -49,16 +52,20 @@ class Band:
             raise PhaseFieldError("a band is built around a Surface(level_set, box)")
         check_scheme_and_degree(scheme, degree)
         if degree is None:
-            degree = 3 if scheme == "corrected" and spacing is None and background is None else DEFAULT_DEGREE
+            degree = (
+                3
+                if scheme == "corrected" and spacing is None and background is None
+                else DEFAULT_DEGREE[scheme]
+            )
         if background is not None:
             if spacing is not None:
                 raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
-            spacing = band_meshes.background_spacing(surface, background)
+            spacing = band_meshes.background_spacing(surface, background, scheme)
         elif spacing is None:
-            spacing = default_spacing(surface, scheme, degree)
+            spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR)
         if not (isinstance(spacing, Real) and isfinite(spacing) and float(spacing) > 0):
             raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
-        recipe = recipe_for(surface.dim, scheme, int(degree), float(spacing))
+        recipe = recipe_for(surface, scheme, int(degree), float(spacing))
         require_resolved(surface, recipe)
         if background is None:
             self._attach(surface, recipe, band_meshes.in_lattice(surface, recipe, comm))
@@ -74,6 +81,7 @@ class Band:
     def _attach(self, surface: Surface, recipe: Recipe, mesh: MeshGeometry) -> None:
         self.surface, self.recipe, self.mesh, self.comm = surface, recipe, mesh, mesh.comm
         self.scheme, self.degree, self.spacing = recipe.scheme, recipe.degree, recipe.spacing
+        self.epsilon = recipe.epsilon
         with phase("build mesh"):
             self.space = fd.FunctionSpace(mesh, "Lagrange", recipe.degree)
         self.cells, self.dofs = cell_count(mesh), int(self.space.dim())

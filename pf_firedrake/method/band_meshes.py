@@ -8,10 +8,11 @@ from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.band_cells import NEGLIGIBLE_WEIGHT, BandTest, near_cubes, project, weights
 from pf_firedrake.geometry.band_size import require_room
+from pf_firedrake.geometry.body_centred import BodyCentredLattice
 from pf_firedrake.geometry.fields import distances_and_normals, norm
 from pf_firedrake.geometry.lattice import Lattice
 from pf_firedrake.geometry.locate import Locator
-from pf_firedrake.geometry.recipe import Recipe
+from pf_firedrake.geometry.recipe import Recipe, is_body_centred
 from pf_firedrake.geometry.search import find_share
 from pf_firedrake.geometry.spacing import too_coarse
 from pf_firedrake.geometry.surface import Surface
@@ -31,8 +32,9 @@ def in_lattice(surface: Surface, recipe: Recipe, comm: Comm) -> MeshGeometry:
     require_room(surface, recipe, total_megabytes(comm), comm.size)
     # Anchored to the box, the lattice moves and scales with the problem. It is indexed from near the surface.
     centre, period = surface.box.mean(axis=1), 2 * recipe.spacing
-    lattice = Lattice(
-        centre + period * np.round((surface.seeds.mean(axis=0) - centre) / period), recipe.spacing
+    origin = centre + period * np.round((surface.seeds.mean(axis=0) - centre) / period)
+    lattice = (BodyCentredLattice if is_body_centred(surface.dim, recipe.scheme) else Lattice)(
+        origin, recipe.spacing
     )
     test = BandTest(surface, recipe, band_rule(surface.dim, recipe))
     with phase("select cells"):
@@ -41,8 +43,8 @@ def in_lattice(surface: Surface, recipe: Recipe, comm: Comm) -> MeshGeometry:
         return full_mesh(share.band_cells(), comm)
 
 
-def background_spacing(surface: Surface, background: MeshGeometry) -> float:
-    """The side of the cubes whose Kuhn simplices are as large as the largest cell on the surface."""
+def background_spacing(surface: Surface, background: MeshGeometry, scheme: str) -> float:
+    """The spacing of the lattice whose cells are as large as the largest one on the surface."""
     name = {2: "triangle", 3: "tetrahedron"}[surface.dim]
     element = background.ufl_coordinate_element() if isinstance(background, MeshGeometry) else None
     if (
@@ -58,7 +60,11 @@ def background_spacing(surface: Surface, background: MeshGeometry) -> float:
         corners = vertices[cells[is_cut(surface.level_set.values(vertices), cells)]]
     diameter = norm(corners[:, :, None] - corners[:, None]).max(initial=0)
     volume = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).max(initial=0)
-    spacing = max(background.comm.allgather(max(diameter / surface.dim**0.5, volume ** (1 / surface.dim))))
+    if is_body_centred(surface.dim, scheme):
+        spacing = max(diameter, (2 * volume) ** (1 / 3))
+    else:
+        spacing = max(diameter / surface.dim**0.5, volume ** (1 / surface.dim))
+    spacing = max(background.comm.allgather(spacing))
     if not spacing:
         raise PhaseFieldError(
             "the surface crosses no edge of the background mesh; move the mesh, or refine it"

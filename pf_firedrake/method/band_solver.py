@@ -1,51 +1,56 @@
 """Chooses the linear solver for a user's band."""
 
+from contextlib import suppress
+
 import firedrake as fd
 from firedrake.petsc import PETSc
 
 from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.band_size import MOST_DOFS_FACTORISED
 from pf_firedrake.method import solvers
 from pf_firedrake.method.band import Band
 
+_RTOL = 1e-10
 # Up to here a factorisation takes a few GiB, and can step in where multigrid stalls.
-_MOST_DOFS_FACTORISED = 400_000
-_SMOOTHER = {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1, "mg_levels_pc_type": "sor"}
+_MOST_DOFS_RESCUED = 400_000
 
 
 def solve_system(
     band: Band, matrix: PETSc.Mat, load: fd.Cofunction, solution: fd.Function
 ) -> tuple[str, int]:
     """The solver's name, and its iterations."""
-    rtol = 1e-10
-    with load.dat.vec_ro as b, solution.dat.vec_wo as x:
-        if band.surface.dim == 3:
-            try:
-                if band.degree == 1:
-                    return "multigrid", solvers.run(
-                        solvers.krylov_solver(matrix, solvers.OPTIONS["multigrid"], rtol), b, x
-                    )
-                return "p-multigrid", solvers.run(_p_multigrid(band, matrix, rtol), b, x)
-            except PhaseFieldError:
-                if band.dofs > _MOST_DOFS_FACTORISED:
-                    raise
-        return "cholesky", solvers.run(solvers.krylov_solver(matrix, solvers.OPTIONS["cholesky"], rtol), b, x)
+    iterative = "multigrid" if band.degree == 1 else "p-multigrid"
+
+    def attempt(name: str, most_iterations: int) -> tuple[str, int]:
+        if name == "p-multigrid":
+            ksp = _p_multigrid(band, matrix)
+        else:
+            ksp = solvers.krylov_solver(matrix, solvers.OPTIONS[name], _RTOL)
+        ksp.setTolerances(max_it=min(most_iterations, ksp.max_it))
+        with load.dat.vec_ro as b, solution.dat.vec_wo as x:
+            return name, solvers.run(ksp, b, x)
+
+    if band.surface.dim == 3 and band.dofs > MOST_DOFS_FACTORISED[band.degree]:
+        if band.dofs > _MOST_DOFS_RESCUED:
+            return attempt(iterative, 1000)
+        with suppress(PhaseFieldError):
+            return attempt(iterative, 200)
+    return attempt("cholesky", 50)
 
 
-def _p_multigrid(band: Band, matrix: PETSc.Mat, rtol: float) -> PETSc.KSP:
+def _p_multigrid(band: Band, matrix: PETSc.Mat) -> PETSc.KSP:
     """Gauss–Seidel on the band's space, over algebraic multigrid on P1."""
-    options: dict[str, str | int | float] = {
+    options: solvers.Options = {
         "ksp_type": "cg",
-        "ksp_max_it": 500,
         "pc_type": "mg",
         "pc_mg_levels": 2,
         "pc_mg_galerkin": "both",
         "mg_coarse_pc_type": "gamg",
-        **_SMOOTHER,
-        **{f"mg_coarse_{name}": value for name, value in _SMOOTHER.items()},
+        **solvers.GAUSS_SEIDEL,
+        **{f"mg_coarse_{name}": value for name, value in solvers.GAUSS_SEIDEL.items()},
     }
-    ksp = solvers.krylov_solver(matrix, options, rtol)
+    ksp = solvers.krylov_solver(matrix, options, _RTOL)
     linear = fd.FunctionSpace(band.mesh, "Lagrange", 1)
-    ksp.getPC().setMGInterpolation(
-        1, fd.assemble(fd.interpolate(fd.TrialFunction(linear), band.space)).petscmat
-    )
+    prolongation = fd.assemble(fd.interpolate(fd.TrialFunction(linear), band.space)).petscmat
+    ksp.getPC().setMGInterpolation(1, prolongation)
     return ksp

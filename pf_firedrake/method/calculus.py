@@ -29,7 +29,7 @@ class Profile:
         return pi * comb(self.power, self.power // 2) / 2**self.power
 
     def __call__(self, r: Expr) -> Expr:
-        return ufl.cos(ufl.min_value(abs(r), self.held_from)) ** self.power
+        return ufl.cos(ufl.min_value(abs(r), Constant(self.held_from))) ** self.power
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,8 @@ class Calculus:
     dS: WeightedMeasure
     # Takes the gradient in space to that on Γ × ℝ; None stands for the identity.
     inverse_metric: Expr | None = None
+    # A direction in which p is constant.
+    fibre: Expr | None = None
 
     def grad(self, u: Expr) -> Expr:
         return ufl.grad(u) if self.inverse_metric is None else ufl.dot(ufl.grad(u), self.inverse_metric)
@@ -56,4 +58,4 @@ def corrected_calculus(
     """The calculus of Γ × ℝ, pulled back by x ↦ (p(x), d(x))."""
     metric = ufl.grad(p) + ufl.outer(normal, ufl.grad(d))
     measure = diffuse_calculus(mesh, rule, profile, epsilon, d, abs(ufl.det(metric))).dS
-    return Calculus(measure, ufl.inv(metric))
+    return Calculus(measure, ufl.inv(metric), ufl.dot(normal, ufl.cofac(metric)))

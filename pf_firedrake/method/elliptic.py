@@ -11,7 +11,7 @@ from pf_firedrake.geometry.equation import Equation
 from pf_firedrake.method import forms
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.band_solver import solve_system
-from pf_firedrake.method.means import WEAK_REACTION, Means
+from pf_firedrake.method.means import Means, may_be_weak
 from pf_firedrake.method.nodes import nodal_function
 from pf_firedrake.parallel import together
 from pf_firedrake.progress import phase
@@ -54,15 +54,15 @@ def solve_equation(band: Band, equation: Equation) -> Discrete:
             _STABILISATION * (alpha + a0 * (band.spacing / (2 * band.degree)) ** 2) / band.recipe.epsilon
         )
         strength = abs(coefficient(strength, equation.diffusion.constant, equation.reaction.constant))
-        form += forms.normal_stabilisation(band.calculus, u, v, band.normal, strength)
+        form += forms.normal_stabilisation(band.calculus, u, v, strength)
 
     with phase("assemble"):
         matrix = fd.assemble(form).petscmat
         load = fd.assemble(forms.linear_form(band.calculus, v, nodal_function(band.space, f / unit)))
-    scale, means = most_alpha / band.surface.size**2, None
-    if least_a0 <= WEAK_REACTION * scale:
+    means = None
+    if may_be_weak(band.surface, least_a0, most_alpha):
         with phase("means"):
-            means = Means(band, equation, reaction, scale / unit)
+            means = Means(band, equation, reaction, most_alpha / unit)
             means.prepare(matrix, load)
     solution = fd.Function(band.space, name="u")
     with phase("solve"):

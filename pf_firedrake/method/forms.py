@@ -18,7 +18,9 @@ def linear_form(calculus: Calculus, v: Expr, source: Expr) -> ufl.Form:
     return source * v * calculus.dS
 
 
-def normal_stabilisation(calculus: Calculus, u: Expr, v: Expr, normal: Expr, strength: Expr) -> ufl.Form:
+def normal_stabilisation(calculus: Calculus, u: Expr, v: Expr, strength: Expr) -> ufl.Form:
     """Ties the outer dofs, which have almost no weight, to the inner ones. It vanishes for u(p(x))."""
-    unweighted = replace(calculus.dS, weight=strength)
-    return ufl.dot(normal, calculus.grad(u)) * ufl.dot(normal, calculus.grad(v)) * unweighted
+    fibre = calculus.fibre
+    slopes = ufl.dot(fibre, ufl.grad(u)) * ufl.dot(fibre, ufl.grad(v))
+    # A unit direction stays bounded where the projection nearly folds; G⁻¹ν would stall the solver there.
+    return slopes / (ufl.dot(fibre, fibre) + 1e-12) * replace(calculus.dS, weight=strength)

@@ -7,8 +7,7 @@ arrays. It relies on the internals of Firedrake 2026.10; tests compare it with `
 
 from collections import defaultdict
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, NoReturn
 
 import firedrake as fd
 import numpy as np
@@ -23,6 +22,16 @@ from pf_firedrake.method.plex import cell_vertex_plex
 from pf_firedrake.parallel import Comm
 
 _CORE, _OWNED, _GHOST = range(3)
+
+
+class _NoFacets:
+    """Every function space looks up the sets of facets, although no form here iterates over them."""
+
+    def __init__(self, comm: Comm) -> None:
+        self.set = op2.Set(0, comm=comm)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise NotImplementedError("a mesh of cells and vertices has no facets")
 
 
 class CellVertexTopology(MeshTopology):
@@ -70,21 +79,13 @@ class CellVertexTopology(MeshTopology):
     ) -> Array:
         return self._cell_vertices
 
-    def measure_set(
-        self, integral_type: str, subdomain_id: Any, all_integer_subdomain_ids: Any = None
-    ) -> op2.Set:
-        if integral_type != "cell" or subdomain_id not in ("everywhere", "otherwise"):
-            raise NotImplementedError("a mesh of cells and vertices has no facets or subdomains")
-        return self.cell_set
-
-    # Every function space looks these sets up, although no form here iterates over them.
     @cached_property
-    def exterior_facets(self) -> SimpleNamespace:
-        return SimpleNamespace(set=op2.Set(0, comm=self.comm))
+    def exterior_facets(self) -> _NoFacets:
+        return _NoFacets(self.comm)
 
     @cached_property
-    def interior_facets(self) -> SimpleNamespace:
-        return SimpleNamespace(set=op2.Set(0, comm=self.comm))
+    def interior_facets(self) -> _NoFacets:
+        return _NoFacets(self.comm)
 
 
 def lean_mesh(share: Cells, comm: Comm) -> MeshGeometry:

@@ -11,22 +11,28 @@ from firedrake.petsc import PETSc
 from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.equation import Equation
+from pf_firedrake.geometry.surface import Surface, radius_for
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.components import component_labels
 from pf_firedrake.method.nodes import nodal_function
 from pf_firedrake.parallel import together
 
-# The reaction against the diffusion, as a0·size²/A: below the first it is weak, below the second lost in rounding.
-WEAK_REACTION, _LOST_REACTION = 1.0, 1e-8
+# The reaction against the diffusion on a component, as a0·radius²/A.
+_WEAK_REACTION, _REACTION_LOST_IN_ROUNDING = 0.05, 1e-9
 # A source whose mean is less than this much of its mean size counts as balanced.
 _BALANCED = 2e-3
 
 
+def may_be_weak(surface: Surface, least_reaction: float, most_diffusion: float) -> bool:
+    # No component is much smaller than the least clearance.
+    radius = min(surface.clearances.min(), surface.radius)
+    return bool(least_reaction * radius**2 <= _WEAK_REACTION * most_diffusion)
+
+
 class Means:
     def __init__(
-        self, band: Band, equation: Equation, reaction: fd.Function | fd.Constant, scale: float
+        self, band: Band, equation: Equation, reaction: fd.Function | fd.Constant, most_diffusion: float
     ) -> None:
-        """`scale` is A/size², against which the reaction is weak or strong."""
         self._band, self._equation = band, equation
         labels, self._count = component_labels(band.space)
         self._labels = labels[: band.space.node_set.size]
@@ -35,11 +41,17 @@ class Means:
         masses, reactions = (fd.assemble(f * v * band.dS).dat.data_ro for f in (1, reaction))
         self._areas, total_reactions = self._sums(masses), self._sums(reactions)
         self.singular = total_reactions == 0
-        self._weak = total_reactions <= WEAK_REACTION * scale * self._areas
-        self._pinned = total_reactions <= _LOST_REACTION * scale * self._areas
+        strengths = (
+            total_reactions / self._areas * radius_for(self._areas, band.surface.dim) ** 2 / most_diffusion
+        )
+        self._weak, self._pinned = strengths <= _WEAK_REACTION, strengths <= _REACTION_LOST_IN_ROUNDING
         self._masses = masses
         self._weights = np.where(self.singular[self._labels], masses, reactions)
+        self._constants, self._doubt = np.zeros(self._count), 0.0
+        if self._weak.any():
+            self._find_constants()
 
+    def _find_constants(self) -> None:
         (sources, sizes, reactions_on_surface), check = (self._surface_integrals(extra) for extra in (6, 2))
         unbalanced = self.singular & (np.abs(sources) > _BALANCED * sizes)
         if unbalanced.any():

@@ -11,6 +11,12 @@ from pf_firedrake.errors import PhaseFieldError
 
 Options = Mapping[str, str | int | float]
 
+GAUSS_SEIDEL: Options = {
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+
 OPTIONS: dict[str, Options] = {
     # The paper's solver.
     "jacobi": {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 200_000},
@@ -19,9 +25,7 @@ OPTIONS: dict[str, Options] = {
         "ksp_type": "cg",
         "ksp_max_it": 1000,
         "pc_type": "gamg",
-        "mg_levels_ksp_type": "richardson",
-        "mg_levels_ksp_max_it": 1,
-        "mg_levels_pc_type": "sor",
+        **GAUSS_SEIDEL,
     },
     # CG around the factorisation checks its residual, and refines it if need be.
     "cholesky": {
@@ -29,6 +33,8 @@ OPTIONS: dict[str, Options] = {
         "ksp_max_it": 50,
         "pc_type": "cholesky",
         "pc_factor_mat_solver_type": "mumps",
+        # Approximate minimum fill orders a band as well as Scotch does, in far less time.
+        "mat_mumps_icntl_7": 2,
     },
 }
 

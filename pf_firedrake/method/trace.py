@@ -1,14 +1,14 @@
 """Functions of a band, seen on the exact surface: at points, under a rule, and on a mesh for pictures."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice
 
 import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry
 
 from pf_firedrake.arrays import Array
-from pf_firedrake.geometry.fields import distances_and_normals, tangent_projectors
+from pf_firedrake.geometry.extremum import climb
 from pf_firedrake.geometry.given import require_finite
 from pf_firedrake.geometry.projection import along_gradient
 from pf_firedrake.geometry.surface import Surface
@@ -62,23 +62,20 @@ class Trace:
         return points, facets
 
     def extremes(self, u: fd.Function) -> tuple[float, float]:
-        """The least and the greatest value on the surface, by a shrinking search around the best points."""
-        dim = self._surface.dim
+        """The least and the greatest value on the surface."""
         with together(self._comm):
             points = self._onto_surface(self._points)
-        order = np.argsort(self.probe([u], points)[0][0])
-        best = points[np.concatenate([order[:6], order[-6:]])]
-        signs = np.repeat([-1, 1], len(best) // 2)
-        stencil = np.array(list(product((0, -1, 1), repeat=dim)))
-        for halvings in range(1, 8):
-            projectors = tangent_projectors(distances_and_normals(self._surface.level_set, best)[1])
-            trials = best[:, None] + self._spacing / 2**halvings * stencil @ projectors
-            with together(self._comm):
-                trials = self._onto_surface(trials.reshape(-1, dim))
-            values = self.probe([u], trials)[0][0].reshape(len(best), len(stencil))
-            best = trials[len(stencil) * np.arange(len(best)) + (signs[:, None] * values).argmax(axis=1)]
-        found = np.concatenate(self._comm.allgather(values.ravel()))
-        return float(found.min()), float(found.max())
+        values = self.probe([u], points)[0][0]
+
+        def greatest(sign: int) -> float:
+            starts = points[np.argsort(sign * values)[-6:]]
+            search = climb(
+                self._surface.level_set, lambda x: sign * self.probe([u], x)[0][0], starts, self._spacing / 2
+            )
+            _, best = next(islice(search, 6, None))
+            return float(max(self._comm.allgather(best.max(initial=-np.inf))))
+
+        return -greatest(-1), greatest(1)
 
     def _onto_surface(self, points: Array) -> Array:
         return require_finite(

@@ -10,9 +10,10 @@ import numpy as np
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.geometry.band_size import band_size
 from pf_firedrake.geometry.equation import Equation
-from pf_firedrake.geometry.recipe import MAX_DEGREE, recipe_for
-from pf_firedrake.geometry.spacing import TooCoarse, coarsest_safe_spacing, default_spacing, rounded_down
+from pf_firedrake.geometry.recipe import DEFAULT_DEGREE, MAX_DEGREE, recipe_for
+from pf_firedrake.geometry.spacing import TooCoarse, rounded_down, spacing_for
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.elliptic import Discrete, solve_equation
@@ -42,12 +43,12 @@ def solve_within(
 ) -> tuple[Band, Discrete, float]:
     """The band, the solution and its estimated root-mean-square error."""
     by_degree = degree is None and scheme == "corrected"
-    if degree is None:
-        degree = _degree_for(_relative(surface, equation, tolerance), surface.dim) if by_degree else 2
-    spacing = default_spacing(surface, scheme, degree)
-    if not by_degree:
-        safe = coarsest_safe_spacing(surface, recipe_for(surface.dim, scheme, degree, 1))
-        spacing = min(spacing, rounded_down(safe / _COARSENING))
+    guess = _relative(surface, equation, tolerance)
+    if by_degree:
+        degree, spacing = _cheapest(surface, guess)
+    else:
+        degree = degree or DEFAULT_DEGREE[scheme]
+        spacing = rounded_down(spacing_for(surface, scheme, degree, guess) / _COARSENING)
 
     def solved(degree: int, spacing: float) -> _Solved:
         band = Band(surface, spacing, degree, scheme=scheme)
@@ -96,8 +97,19 @@ def _relative(surface: Surface, equation: Equation, tolerance: float | None) -> 
         equation.reaction_at(points).mean() + 10 * equation.diffusion_at(points).max() / surface.radius**2
     )
     size = np.abs(equation.source_at(points)).mean() / stiffness
+    if tolerance < 0.01 * _LEAST_RELATIVE_TOLERANCE * size:
+        raise PhaseFieldError(
+            f"the tolerance {tolerance:.2g} is lost in rounding for a solution of size {size:.0e}; give a larger one"
+        )
     return float(tolerance / size) if size else 1.0
 
 
-def _degree_for(relative_tolerance: float, dim: int) -> int:
-    return 3 + int(np.searchsorted([2e-4**-1, 2e-5**-1, 2e-6**-1], 1 / relative_tolerance)) if dim == 3 else 4
+def _cheapest(surface: Surface, relative_tolerance: float) -> tuple[int, float]:
+    """The degree and spacing of least cost at which even the next lower degree should meet the tolerance."""
+    choices = [
+        (degree, spacing_for(surface, "corrected", degree - 1, 0.7 * relative_tolerance))
+        for degree in range(3, MAX_DEGREE["corrected"] + 1)
+    ]
+    return min(
+        choices, key=lambda choice: band_size(surface, recipe_for(surface, "corrected", *choice)).seconds
+    )

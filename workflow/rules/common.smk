@@ -14,7 +14,6 @@ RESOURCES = RUN.resources
 config.update(PLAN.config)
 
 TABLES = {table: list(range(len(cases))) for table, cases in PLAN.tables.items()}
-AT_PAPER_GAMMA = {table: PLAN.has_paper_cases(table) for table in TABLES}
 CORRECTED_LEVELS = PLAN.corrected_levels
 WITH_EXAMPLE3 = "example3" in PLAN.jobs
 WITH_THEOREM = "theorem" in PLAN.jobs

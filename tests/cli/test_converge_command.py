@@ -1,0 +1,38 @@
+import os
+
+import pandas as pd
+import pytest
+
+ELLIPSE = {"level_set": "x^2/2.25 + y^2 - 1", "spacing": 0.08}
+
+
+def test_errors_and_orders_are_printed_and_written(command, problem, tmp_path):
+    name = "=a_b%$\\x.yaml"
+    (tmp_path / problem(**ELLIPSE)).rename(tmp_path / name)
+    done = command("converge", name, "--levels", 3, "--out", "study", ranks=2)
+    assert (done.returncode, done.stderr) == (0, "") and done.stdout.count("L2 order") == 1
+    assert sorted(os.listdir(tmp_path / "study")) == ["convergence.csv", "convergence.png", "convergence.tex"]
+    table = pd.read_csv(tmp_path / "study" / "convergence.csv")
+    assert list(table["spacing"]) == [0.08, 0.04, 0.02] and table["l2_error"].iloc[-1] < 1e-6
+    assert table[["l2_order", "h1_order"]].iloc[-1].tolist() == pytest.approx([3, 2], abs=0.2)
+    assert (
+        "\\caption{a b x: the corrected scheme with P2}"
+        in (tmp_path / "study" / "convergence.tex").read_text()
+    )
+
+
+def test_with_no_exact_solution_the_estimates_are_close_to_the_true_errors(command, problem, tmp_path):
+    assert command("converge", problem(), "--out", "known").returncode == 0
+    assert command("converge", problem(exact=None, source="5 x y"), "--out", "unknown").returncode == 0
+    known, unknown = (
+        pd.read_csv(tmp_path / name / "convergence.csv").iloc[-1] for name in ("known", "unknown")
+    )
+    for norm in "l2", "h1":
+        assert unknown[f"{norm}_estimate"] == pytest.approx(known[f"{norm}_error"], rel=0.35)
+
+
+def test_levels_that_cannot_fit_are_refused_before_any_solve(command, problem, tmp_path):
+    file = problem(level_set="x^2 + y^2 + z^2 - 1", box=[[-2, 2]] * 3)
+    done = command("converge", file, "--levels", 12)
+    assert done.returncode == 1 and "--levels 12 is too many" in done.stderr
+    assert os.listdir(tmp_path) == [file]

@@ -1,0 +1,86 @@
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg import eigh
+
+import pf_firedrake as pf
+
+DEMOS = Path(__file__).parents[2] / "demos"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(name):
+        names = runpy.run_path(DEMOS / f"{name}.py")
+        assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+        return names
+
+    return run
+
+
+def test_heat_spreads_around_the_axis_and_is_conserved(run):
+    import firedrake as fd
+
+    names = run("anisotropic_torus")
+    band, solution = names["band"], names["solution"]
+    produced = fd.assemble(band.extend(names["spot"]) * band.dS)
+    assert fd.assemble(10 * solution.u * band.dS) == pytest.approx(produced, rel=1e-8)
+
+    def point(around_axis, around_tube):
+        r = 1 + 0.6 * np.cos(0.9 + around_tube)
+        return [
+            r * np.cos(around_axis - 0.63),
+            r * np.sin(around_axis - 0.63),
+            0.6 * np.sin(0.9 + around_tube),
+        ]
+
+    # Both lie a distance of 1 from the spot.
+    along, across = solution.at([point(1 / 1.37, 0), point(0, -1 / 0.6)])
+    assert along > 5 * across > 0
+
+
+def test_heat_decays_at_the_exact_rate(run):
+    names = run("heat_sphere")
+    assert names["decay"] == pytest.approx(np.exp(-1.2), rel=1e-3) and names["error"] < 2e-3
+
+
+def test_eigenvalues(run):
+    names = run("eigenvalues")
+    expected = [n * (n + 1) for n in range(4) for _ in range(2 * n + 1)]
+    assert names["sphere_values"] == pytest.approx(expected, rel=2e-3, abs=1e-8)
+    torus = [
+        0,
+        0.929055812,
+        0.929055812,
+        2.679214693,
+        2.762394699,
+        2.762394699,
+        3.308102146,
+        3.886474935,
+        3.886474935,
+    ]
+    assert names["torus_values"] == pytest.approx(torus, rel=2e-4, abs=1e-8)
+
+
+def test_spurious_modes_begin_at_fifteen_over_epsilon_squared():
+    import firedrake as fd
+
+    band = pf.Band(pf.Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), 0.15, 3)
+    u, v = fd.TrialFunction(band.space), fd.TestFunction(band.space)
+    forms = fd.inner(band.grad(u), band.grad(v)), u * v
+    stiffness, mass = (fd.assemble(form * band.dS).M.values for form in forms)
+    values = np.sort(1 / eigh(mass, stiffness + mass, eigvals_only=True)[-40:] - 1)
+    true = np.repeat(np.arange(21) ** 2, 2)[1:41]
+    first_spurious = values[np.flatnonzero(np.abs(values - true) > 0.01 * true + 1e-6)[0]]
+    assert first_spurious == pytest.approx(15 / band.epsilon**2, rel=0.02)
+
+
+def test_noise_grows_into_a_saturated_pattern(run):
+    names = run("pattern")
+    values = names["band"].at(names["u"], names["surface"].samples)
+    assert 0.45 < names["amplitude"] < 0.7
+    assert np.abs(values).max() < 1.05 and 0.35 < (values > 0).mean() < 0.65
