@@ -49,6 +49,7 @@ class Surface:
         self.samples = samples[np.isfinite(samples).all(axis=1)]
         defects.require_surface(crossings, self.samples)
         self.normals = distances_and_normals(self.level_set, self.samples)[1]
+        self._steepest = float(np.nanmax(norm(field.gradients(self.samples))))
         self.curvatures = _largest_curvatures(self.level_set, self.samples)
         defects.require_no_singular_point(field, self.samples, self.curvatures, self.resolution)
         defects.require_inside(crossings)
@@ -67,7 +68,10 @@ class Surface:
 
     def along_gradient(self, points: Array) -> Array:
         """The corrected scheme's projection. It must not depend on the spacing, or it would limit the order."""
-        return along_gradient(self.level_set, points, self.radius / 4)
+        feet = along_gradient(self.level_set, points, self.radius / 4)
+        # φ/|∇φ| vanishes at a pole of φ too, and Newton's method may stop there.
+        feet[~(np.abs(self.level_set.values(feet)) <= 1e-3 * self.radius * self._steepest)] = np.nan
+        return feet
 
     def project(self, points: Sequence[Sequence[float]] | Array, rows: Array | None = None) -> Array:
         """The closest points of the surface. A far point is an error, which names it by `rows` if given."""

@@ -79,6 +79,11 @@ class CellVertexTopology(MeshTopology):
     ) -> Array:
         return self._cell_vertices
 
+    @property
+    def dm_cell_types(self) -> tuple[int]:
+        """Firedrake would ask every cell."""
+        return (PETSc.DM.PolytopeType.TRIANGLE if self._dim == 2 else PETSc.DM.PolytopeType.TETRAHEDRON,)
+
     @cached_property
     def exterior_facets(self) -> _NoFacets:
         return _NoFacets(self.comm)

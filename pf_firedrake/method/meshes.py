@@ -1,8 +1,12 @@
 """The two routes from chosen cells to the band's mesh."""
 
+from math import comb
+
 import firedrake as fd
 import numpy as np
-from firedrake.mesh import MeshGeometry
+from firedrake.cython import dmcommon
+from firedrake.mesh import MeshGeometry, MeshTopology, make_mesh_from_mesh_topology
+from firedrake.petsc import PETSc
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.geometry.lattice import Cells, CellTest
@@ -36,7 +40,26 @@ def full_mesh(share: Cells, comm: Comm, overlap: bool = False) -> MeshGeometry:
     kinds = fd.DistributedMeshOverlapType
     distribution = {"partition": False, "overlap_type": (kinds.FACET, 1) if overlap else (kinds.NONE, 0)}
     # The cells come in Z-order, which is as good as Firedrake's own reordering.
-    return fd.Mesh(plex, comm=comm, reorder=False, distribution_parameters=distribution, name="band")
+    topology = MeshTopology(plex, "band_topology", False, distribution, comm=comm)
+    topology.cell_closure = _closures_by_position(topology)
+    return make_mesh_from_mesh_topology(topology, "band")
+
+
+def _closures_by_position(topology: MeshTopology) -> Array:
+    """Order each cell's vertices by their coordinates, where Firedrake would go by their numbers.
+
+    Numbers depend on the ranks, and the points of a rule that is not symmetric would move with them.
+    """
+    plex, dim = topology.topology_dm, topology.cell_dimension()
+    first, last = plex.getDepthStratum(0)
+    order = np.arange(plex.getChart()[1], dtype=PETSc.IntType)
+    order[first:last] = first + np.lexsort(plex.getCoordinatesLocal().array_r.reshape(-1, dim).T)
+    plex.setNumFields(1)
+    ranking = plex.createSection(
+        [1], [1] + [0] * dim, perm=PETSc.IS().createGeneral(order, comm=PETSc.COMM_SELF)
+    )
+    entities = np.array([comb(dim + 1, n + 1) for n in range(dim + 1)], PETSc.IntType)
+    return np.asarray(dmcommon.closure_ordering(plex, ranking, topology._cell_numbering, entities))
 
 
 def submesh_band(background: MeshGeometry, in_band: CellTest) -> MeshGeometry:

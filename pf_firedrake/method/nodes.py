@@ -15,20 +15,24 @@ def reference_nodes(space: WithGeometry) -> Array:
     return np.array([next(iter(functional.get_point_dict())) for functional in element.dual_basis()])
 
 
-def at_nodes(space: WithGeometry, at_vertices: Array) -> Array:
-    """The piecewise linear interpolant of rows at the vertices, at all this rank's nodes."""
+def node_points(space: WithGeometry) -> Array:
+    """The positions of all this rank's nodes, ghosts included."""
+    vertices, cells = vertices_and_cells(space.mesh())
     if space.ufl_element().degree() == 1:
-        return at_vertices
+        return vertices
     reference = reference_nodes(space)
     barycentric = np.column_stack([1 - reference.sum(axis=1), reference])
-    _, cells = vertices_and_cells(space.mesh())
-    result = np.empty((space.node_set.total_size, at_vertices.shape[1]))
-    result[space.cell_node_map().values_with_halo] = barycentric @ at_vertices[cells]
-    return result
+    points = np.empty((space.node_set.total_size, vertices.shape[1]))
+    points[space.cell_node_map().values_with_halo] = barycentric @ vertices[cells]
+    return points
 
 
-def node_points(space: WithGeometry) -> Array:
-    return at_nodes(space, vertices_and_cells(space.mesh())[0])
+def at_vertices(space: WithGeometry, at_nodes: Array) -> Array:
+    vertices, cells = vertices_and_cells(space.mesh())
+    corner_dofs = [dofs[0] for _, dofs in sorted(space.finat_element.entity_dofs()[0].items())]
+    values = np.empty(len(vertices))
+    values[cells] = at_nodes[space.cell_node_map().values_with_halo[:, corner_dofs]]
+    return values
 
 
 def nodal_function(space: WithGeometry, values: Array) -> fd.Function:

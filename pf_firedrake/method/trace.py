@@ -15,6 +15,7 @@ from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.geometry.surface_rule import SurfaceRule, facet_chunks, lifted_rule
 from pf_firedrake.geometry.zero_level import is_cut, merge, subdivided, zero_level
 from pf_firedrake.method.meshes import vertex_numbers, vertices_and_cells
+from pf_firedrake.method.nodes import at_vertices
 from pf_firedrake.method.probe import Probe
 from pf_firedrake.method.rules import simplex_rule
 from pf_firedrake.parallel import together
@@ -27,8 +28,7 @@ class Trace:
         self._surface, self._mesh, self._spacing = surface, space.mesh(), spacing
         self._comm, self._degree = self._mesh.comm, space.ufl_element().degree()
         vertices, cells = vertices_and_cells(self._mesh)
-        sizes = np.empty(len(vertices))
-        sizes[cells] = np.abs(distances[space.cell_node_map().values_with_halo[:, : surface.dim + 1]])
+        sizes = np.abs(at_vertices(space, distances))
         # Pushing the values away from zero keeps facets from collapsing at a vertex on the surface.
         values = np.where(surface.level_set.values(vertices) < 0, -1, 1) * (sizes + 0.02 * spacing)
         self.probe = Probe(

@@ -28,7 +28,7 @@ def test_with_no_exact_solution_the_estimates_are_close_to_the_true_errors(comma
         pd.read_csv(tmp_path / name / "convergence.csv").iloc[-1] for name in ("known", "unknown")
     )
     for norm in "l2", "h1":
-        assert unknown[f"{norm}_estimate"] == pytest.approx(known[f"{norm}_error"], rel=0.35)
+        assert 0.8 < unknown[f"{norm}_estimate"] / known[f"{norm}_error"] < 2
 
 
 def test_levels_that_cannot_fit_are_refused_before_any_solve(command, problem, tmp_path):

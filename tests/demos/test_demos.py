@@ -72,7 +72,9 @@ def test_spurious_modes_begin_at_fifteen_over_epsilon_squared():
     band = pf.Band(pf.Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), 0.15, 3)
     u, v = fd.TrialFunction(band.space), fd.TestFunction(band.space)
     forms = fd.inner(band.grad(u), band.grad(v)), u * v
-    stiffness, mass = (fd.assemble(form * band.dS).M.values for form in forms)
+    stiffness, mass = (
+        fd.assemble(form * band.dS).petscmat.convert("dense").getDenseArray().copy() for form in forms
+    )
     values = np.sort(1 / eigh(mass, stiffness + mass, eigvals_only=True)[-40:] - 1)
     true = np.repeat(np.arange(21) ** 2, 2)[1:41]
     first_spurious = values[np.flatnonzero(np.abs(values - true) > 0.01 * true + 1e-6)[0]]

@@ -29,7 +29,7 @@ def rms(solution):
         ("ellipse", "paper", 1, (0.04, 0.02), 1e-3),
         ("ellipse", "corrected", 2, (0.04, 0.02), 1e-6),
         ("ellipse", "corrected", 3, (0.04, 0.02), 1e-8),
-        ("sphere", "paper", 1, (0.14, 0.07), 1e-2),
+        ("sphere", "paper", 1, (0.1, 0.05), 6e-3),
         ("sphere", "corrected", 2, (0.2, 0.1), 7e-5),
         ("sphere", "corrected", 3, (0.3, 0.2), 2e-5),
         ("anisotropic", "corrected", 2, (0.2, 0.14), 1e-4),

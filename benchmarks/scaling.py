@@ -1,0 +1,146 @@
+"""Time by phase, peak memory and the scaling ratios of the paper's cases, from one run.
+
+./run python -m benchmarks.scaling [ratios] [beyond] [workflow]      about 10, 5 and 10 minutes
+"""
+
+import json
+import sys
+import tempfile
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measured import measure, print_machine, print_table, python_on
+from pf_firedrake.studies.cost import paper_cost
+from pf_firedrake.studies.paper.case import PaperCase
+
+Record = dict[str, Any]
+ROOT = Path(__file__).resolve().parents[1]
+PHASES = ("start up", "select cells", "build mesh", "assemble", "solve", "band errors", "surface errors")
+FIRST_ROWS = {
+    2: PaperCase("circle", 1, 6, 0.0375, 0.2, "submesh", "jacobi"),
+    4: PaperCase("sphere", 1, 6, 0.075, 0.4, "direct", "multigrid"),
+    5: PaperCase("circle", 2, 6, 0.01875, 0.2, "submesh", "cholesky"),
+}
+
+
+def solve(table: int, row: int, ranks: int = 1, mesh: str = "", solver: str = "") -> Record:
+    first = FIRST_ROWS[table]
+    case = replace(first, h=first.h / 2**row, epsilon=first.epsilon / 2**row)
+    case = replace(case, mesh=mesh or case.mesh, solver=solver or case.solver)
+    with tempfile.TemporaryDirectory() as folder:
+        spec, path = Path(folder, "spec.json"), Path(folder, "record.json")
+        spec.write_text(json.dumps(asdict(case)))
+        run = measure([*python_on(ranks), "-m", "pf_firedrake.studies.jobs.table_row", spec, path])
+        record: Record = json.loads(path.read_text())
+    name = f"Table {table}, row {row}, {case.mesh}, {case.solver}, {ranks} rank{'s' * (ranks > 1)}"
+    return (
+        record
+        | record["variants"]["as_computed"]
+        | {"name": name, "wall": run.seconds, "cost": paper_cost(case)}
+    )
+
+
+def memory(record: Record) -> float:
+    return float(max(record["peak_memory_mb"]))
+
+
+def print_runs(title: str, records: list[Record]) -> None:
+    rows = [
+        [
+            r["name"],
+            f"{r['cells']:,} ({r['cost'].cells:,})",
+            *(f"{r['phases'][phase]:.1f}" for phase in PHASES),
+            f"{r['wall']:.1f} ({r['cost'].seconds(r['ranks'])})",
+            f"{sum(r['peak_memory_mb']):.0f} ({r['cost'].memory_mb(r['ranks'])})",
+            r["iterations"],
+        ]
+        for r in records
+    ]
+    print_table(
+        f"{title} (estimates in brackets)", ["Case", "Cells", *PHASES, "Seconds", "MiB", "Iterations"], rows
+    )
+
+
+def ratios() -> None:
+    # A band too small to cost anything: it fills the compile caches, and then shows the start-up.
+    for ranks, mesh in (1, "submesh"), (2, "direct"), (1, "direct"):
+        solve(4, -1, ranks, mesh)
+    empty = solve(4, -1)
+    one, two = ([solve(4, row, ranks) for row in range(4)] for ranks in (1, 2))
+    jacobi = [solve(4, row, solver="jacobi") for row in (0, 3)]
+    baseline = solve(4, 2, mesh="submesh", solver="jacobi")
+    print_runs("Table 4", [empty, *one, *two, *jacobi, baseline])
+
+    def per_cell(record: Record) -> Any:
+        spent = np.array([record["wall"] - empty["wall"], memory(record) - memory(empty)])
+        return spent / (record["cells"] - empty["cells"])
+
+    growth = per_cell(one[3]) / per_cell(one[1])
+    gap = max(abs(one[3][f"E{i}"] / jacobi[1][f"E{i}"] - 1) for i in (1, 2, 3, 4))
+    measures = [
+        ("Row 2 against `Submesh`: speed", baseline["wall"] / one[2]["wall"], "at least 4"),
+        ("Row 2 against `Submesh`: memory", memory(one[2]) / memory(baseline), "at most 0.5"),
+        ("Row 3, 2 ranks against 1: speed", one[3]["wall"] / two[3]["wall"], "at least 1.7"),
+        (
+            "All rows, 2 ranks against 1: speed",
+            sum(r["wall"] for r in one) / sum(r["wall"] for r in two),
+            "at least 1.5",
+        ),
+        (
+            "Row 3, 2 ranks against 1: the larger rank's memory",
+            memory(two[3]) / memory(one[3]),
+            "at most 0.6",
+        ),
+        ("Row 3 against row 1: time per cell", growth[0], "at most 1.3"),
+        ("Row 3 against row 1: memory per cell", growth[1], "at most 1.3"),
+        (
+            "Row 3 against row 0: iterations of multigrid",
+            one[3]["iterations"] / one[0]["iterations"],
+            "at most 2",
+        ),
+        (
+            "Row 3 against row 0: iterations of Jacobi-CG",
+            jacobi[1]["iterations"] / jacobi[0]["iterations"],
+            "",
+        ),
+        ("Row 3: relative gap between the two solvers' errors", gap, "at most 1e-6"),
+    ]
+    print_table("Ratios", ["Measure", "Measured", "Goal"], [(a, f"{b:.3g}", c) for a, b, c in measures])
+
+
+def beyond() -> None:
+    pairs = [
+        (solve(t, last, ranks), solve(t, last + 1, ranks))
+        for t, last, ranks in ((2, 4, 1), (5, 4, 2), (4, 3, 2))
+    ]
+    print_runs("One row beyond the paper", [record for pair in pairs for record in pair])
+    keys = ("E1", "E2", "E3_converged", "E4_converged")
+    rows = [[b["name"], *(f"{b[k]:.3e} ({np.log2(a[k] / b[k]):.2f})" for k in keys)] for a, b in pairs]
+    print_table("Its errors (orders in brackets)", ["Case", *keys], rows)
+
+
+def workflow() -> None:
+    rows = []
+    targets = {
+        "Tables 1 to 5 and Figure 1": ["figure1", *(f"table{n}" for n in range(1, 6))],
+        "Then the rest": [],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, words in targets.items():
+            run = measure(
+                ["snakemake", *words, "-s", ROOT / "Snakefile", "--directory", folder, "--cores", 16]
+            )
+            rows.append([name, f"{run.seconds:.0f}", f"{run.megabytes:.0f}"])
+    print_table("The workflow", ["Targets", "Seconds", "MiB of all processes"], rows)
+
+
+if __name__ == "__main__":
+    parts = {"ratios": ratios, "beyond": beyond, "workflow": workflow}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    print_machine()
+    for part in sys.argv[1:] or ["ratios"]:
+        parts[part]()
