@@ -26,7 +26,7 @@ SPACINGS = {
         "sphere": (0.1, 0.05),
         "anisotropic": (0.1, 0.05),
         "torus": (0.1, 0.05),
-        "dziuk": (0.1, 0.05),
+        "dziuk": (0.05, 0.025),
     },
     ("paper", 2): {"ellipse": (0.04, 0.02), "sphere": (0.1, 0.05)},
     ("corrected", 1): {"ellipse": (0.04, 0.02), "sphere": (0.1, 0.05)},
@@ -42,7 +42,7 @@ SPACINGS = {
         "sphere": (0.2, 0.1),
         "anisotropic": (0.2, 0.1),
         "torus": (0.2, 0.1),
-        "dziuk": (0.1, 0.07),
+        "dziuk": (0.07, 0.05),
     },
 }
 # Dofs, L2 error and H1 error, as published in deal.II's tutorial step-90 (TraceFEM with Q1). For comparison alone.

@@ -9,6 +9,7 @@ from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.band_size import MOST_DOFS_FACTORISED
 from pf_firedrake.method import solvers
 from pf_firedrake.method.band import Band
+from pf_firedrake.method.p_multigrid import p_multigrid
 
 _RTOL = 1e-10
 # Up to here a factorisation takes a few GiB, and can step in where multigrid stalls.
@@ -23,7 +24,7 @@ def solve_system(
 
     def attempt(name: str, most_iterations: int) -> tuple[str, int]:
         if name == "p-multigrid":
-            ksp = _p_multigrid(band, matrix)
+            ksp = p_multigrid(band, matrix, _RTOL)
         else:
             ksp = solvers.krylov_solver(matrix, solvers.OPTIONS[name], _RTOL)
         ksp.setTolerances(max_it=min(most_iterations, ksp.max_it))
@@ -36,21 +37,3 @@ def solve_system(
         with suppress(PhaseFieldError):
             return attempt(iterative, 200)
     return attempt("cholesky", 50)
-
-
-def _p_multigrid(band: Band, matrix: PETSc.Mat) -> PETSc.KSP:
-    """Gauss–Seidel on the band's space, over algebraic multigrid on P1."""
-    options: solvers.Options = {
-        "ksp_type": "cg",
-        "pc_type": "mg",
-        "pc_mg_levels": 2,
-        "pc_mg_galerkin": "both",
-        "mg_coarse_pc_type": "gamg",
-        **solvers.GAUSS_SEIDEL,
-        **{f"mg_coarse_{name}": value for name, value in solvers.GAUSS_SEIDEL.items()},
-    }
-    ksp = solvers.krylov_solver(matrix, options, _RTOL)
-    linear = fd.FunctionSpace(band.mesh, "Lagrange", 1)
-    prolongation = fd.assemble(fd.interpolate(fd.TrialFunction(linear), band.space)).petscmat
-    ksp.getPC().setMGInterpolation(1, prolongation)
-    return ksp

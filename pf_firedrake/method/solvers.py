@@ -16,6 +16,8 @@ GAUSS_SEIDEL: Options = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
+# Approximate minimum fill orders a band as well as Scotch does, in far less time.
+FACTORISATION: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_7": 2}
 
 OPTIONS: dict[str, Options] = {
     # The paper's solver.
@@ -28,14 +30,7 @@ OPTIONS: dict[str, Options] = {
         **GAUSS_SEIDEL,
     },
     # CG around the factorisation checks its residual, and refines it if need be.
-    "cholesky": {
-        "ksp_type": "cg",
-        "ksp_max_it": 50,
-        "pc_type": "cholesky",
-        "pc_factor_mat_solver_type": "mumps",
-        # Approximate minimum fill orders a band as well as Scotch does, in far less time.
-        "mat_mumps_icntl_7": 2,
-    },
+    "cholesky": {"ksp_type": "cg", "ksp_max_it": 50, **FACTORISATION},
 }
 
 _prefixes = (f"pf_firedrake_{number}_" for number in count())

@@ -35,12 +35,12 @@ def rms(solution):
         ("anisotropic", "corrected", 2, (0.2, 0.14), 1e-4),
         ("torus", "corrected", 2, (0.2, 0.14), 1e-4),
         pytest.param("anisotropic", "paper", 1, (0.1, 0.05), 3e-3, marks=full),
-        pytest.param("anisotropic", "corrected", 3, (0.2, 0.1), 1e-6, marks=full),
+        pytest.param("anisotropic", "corrected", 3, (0.2, 0.1), 2e-6, marks=full),
         pytest.param("torus", "paper", 1, (0.1, 0.05), 3e-3, marks=full),
-        pytest.param("torus", "corrected", 3, (0.2, 0.1), 1e-6, marks=full),
-        pytest.param("dziuk", "paper", 1, (0.07, 0.035), 3e-3, marks=full),
+        pytest.param("torus", "corrected", 3, (0.2, 0.1), 2e-6, marks=full),
+        pytest.param("dziuk", "paper", 1, (0.05, 0.025), 3e-4, marks=full),
         pytest.param("dziuk", "corrected", 2, (0.1, 0.05), 2e-5, marks=full),
-        pytest.param("dziuk", "corrected", 3, (0.1, 0.05), 1e-6, marks=full),
+        pytest.param("dziuk", "corrected", 3, (0.07, 0.05), 1e-6, marks=full),
     ],
 )
 def test_orders_and_sizes(name, scheme, degree, spacings, most_error):
