@@ -45,7 +45,7 @@ SPACINGS = {
         "dziuk": (0.07, 0.05),
     },
 }
-# Dofs, L2 error and H1 error, as published in deal.II's tutorial step-90 (TraceFEM with Q1). For comparison alone.
+# Dofs, L2 error and H1 error, as published in deal.II's tutorial step-90 (TraceFEM with Q1).
 STEP90 = [
     (12370, 7.6322e-2, 3.6212e-1),
     (49406, 1.1950e-2, 1.4752e-1),
@@ -57,7 +57,7 @@ STEP90 = [
 
 def solve(name: str, **settings: Any) -> Result:
     start = time.perf_counter()
-    problem = replace(read_problem(example_path(name)), **{"spacing": None} | settings)
+    problem = replace(replace(read_problem(example_path(name)), spacing=None), **settings)
     solution = solve_problem(problem, *pose(problem))
     result = solution.summary() | {"seconds": time.perf_counter() - start}
     assert problem.exact is not None

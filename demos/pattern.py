@@ -12,7 +12,8 @@ import numpy as np
 import pf_firedrake as pf
 
 surface = pf.Surface(
-    "(x^2 - 1)^2 + (y^2 - 1)^2 + (z^2 - 1)^2 + (x^2 + y^2 - 3)^2 + (x^2 + z^2 - 3)^2 + (y^2 + z^2 - 3)^2 = 10",
+    "(x^2 - 1)^2 + (y^2 - 1)^2 + (z^2 - 1)^2 + (x^2 + y^2 - 3)^2 "
+    "+ (x^2 + z^2 - 3)^2 + (y^2 + z^2 - 3)^2 = 10",
     box=[[-2, 2]] * 3,
 )
 band = pf.Band(surface, spacing=0.11, degree=1)

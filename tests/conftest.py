@@ -12,6 +12,14 @@ del sys.argv[1:]
 CLEAN_ENVIRONMENT = dict(os.environ)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a costly fixture go to one worker: those of a file, and all of tests/published."""
+    for item in items:
+        group = "published" if item.path.parent.name == "published" else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 def launch(arguments, ranks=1, cwd=None):
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, *map(str, arguments)]

@@ -86,7 +86,8 @@ def _write_values(path: Path, points: Array, values: Array) -> None:
 def _in_words(file: Path, problem: Problem, summary: dict[str, Any], folder: Path) -> str:
     shape = "a curve of length" if problem.dim == 2 else "a surface of area"
     lines = [
-        f"Solved {file} on {shape} {summary['area']:.6g}: u runs from {summary['u_min']:.6g} to {summary['u_max']:.6g}.",
+        f"Solved {file} on {shape} {summary['area']:.6g}: "
+        f"u runs from {summary['u_min']:.6g} to {summary['u_max']:.6g}.",
         "The {scheme} scheme, P{degree} at spacing {spacing:g}: {cells:,} cells, {dofs:,} dofs, "
         "{seconds:.1f} s on {ranks} rank".format_map(summary)
         + ("s." if summary["ranks"] > 1 else "."),

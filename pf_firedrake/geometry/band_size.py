@@ -32,7 +32,13 @@ def band_size(surface: Surface, recipe: Recipe) -> BandSize:
     )
     cells = cubes * (12 if is_body_centred(dim, recipe.scheme) else factorial(dim))
     entries = comb(recipe.degree + dim, dim) ** 2
-    return BandSize(cells, cells * (1500 + 45 * entries) / 2**20, cells * (40e-6 + 0.5e-6 * entries))
+    size, seconds = cells * (1400 + 16 * entries), cells * (45 + 0.65 * entries) * 1e-6
+    dofs = cells * recipe.degree**dim / factorial(dim) * (1 + 0.55 / recipe.degree)
+    if dim == 2:
+        size += 500 * dofs
+    elif dofs <= MOST_DOFS_FACTORISED[recipe.degree]:
+        size += 12_000 * dofs
+    return BandSize(cells, size / 2**20, seconds)
 
 
 def require_room(surface: Surface, recipe: Recipe, megabytes: float, ranks: int) -> None:
@@ -47,5 +53,6 @@ def require_room(surface: Surface, recipe: Recipe, megabytes: float, ranks: int)
         )
     if surface.size > recipe.spacing * (MAX_INDEX - 64):
         raise PhaseFieldError(
-            f"the surface is over {MAX_INDEX - 64:,} spacings across, which is the limit; choose a coarser spacing"
+            f"the surface is over {MAX_INDEX - 64:,} spacings across, which is the limit; "
+            "choose a coarser spacing"
         )

@@ -14,8 +14,9 @@ _SUSPECTS = 100
 
 def _vanishing_gradient(point: Array) -> PhaseFieldError:
     return PhaseFieldError(
-        f"the gradient of the level set vanishes on the surface at {place(point)}, as at the tip of a cone or "
-        "for a squared level set; give a smooth surface, by a level set that changes sign with a non-zero slope"
+        f"the gradient of the level set vanishes on the surface at {place(point)}, "
+        "as at the tip of a cone or for a squared level set; "
+        "give a smooth surface, by a level set that changes sign with a non-zero slope"
     )
 
 
@@ -28,20 +29,20 @@ def require_surface(crossings: Crossings, samples: Array) -> None:
             "the level set is NaN or infinite in all of the box; check the formula and the box"
         )
     raise PhaseFieldError(
-        f"there is no surface in the box: the level set runs from {finite.min():.3g} to {finite.max():.3g} there "
-        "and has no zero. Move the box, or shrink it if the surface is under 1/100 of its size"
+        f"there is no surface in the box: the level set goes from {finite.min():.3g} to {finite.max():.3g} "
+        "there and has no zero. Move the box, or shrink it if the surface is under 1/100 of its size"
     )
 
 
 def require_continuous(level_set: Field, crossings: Crossings, chosen: Array, roots: Array) -> None:
-    """At a true zero the level set is far smaller than at the ends of its edge; at a pole or a jump it is not."""
+    """At a true zero φ is far smaller than at the ends of its edge; at a pole or a jump it is not."""
     ends = level_set.values(crossings.positive[chosen]) - level_set.values(crossings.negative[chosen])
     values = level_set.values(roots)
     broken = ~(np.abs(values) <= 1e-2 * ends)
     if broken.any():
         raise PhaseFieldError(
-            f"the level set is NaN or infinite, or jumps, at {place(roots[broken][0])}, where it changes sign; "
-            "it must be smooth near the surface"
+            f"the level set is NaN or infinite, or jumps, at {place(roots[broken][0])}, "
+            "where it changes sign; it must be smooth near the surface"
         )
 
 

@@ -57,7 +57,8 @@ class Equation:
         )
         if pole is not None:
             raise PhaseFieldError(
-                f"{field.name} is NaN or infinite at {place(pole)} on the surface; it must be finite on all of it"
+                f"{field.name} is NaN or infinite at {place(pole)} on the surface; "
+                "it must be finite on all of it"
             )
 
     def _require_uniformly_positive(self) -> None:

@@ -74,7 +74,7 @@ def _descend(level_set: Field, points: Array, length: float) -> Array:
 
 
 def _newton_steps(slides: Array, bending: Array) -> Array:
-    """Solve (I + B) step = slide in the tangent plane, with the identity raised where I + B is not positive."""
+    """Solve (I + B) step = slide in the tangent plane, with I raised where I + B is not positive."""
     trace = np.trace(bending, axis1=1, axis2=2)
     product = (trace**2 - np.einsum("nij,nji->n", bending, bending)) / 2
     least = trace / 2 - np.sqrt(np.maximum(trace**2 / 4 - product, 0))

@@ -41,7 +41,7 @@ class Recipe:
     # The profile is cos^(2(q+1))(d/ε), held constant beyond |d| = held_from · ε.
     q: int
     held_from: float
-    # Cells are kept where |d| is at most this: at their centroid, or in the paper's scheme at all their points.
+    # The most |d| in a cell: at its centroid, or in the paper's scheme at all its quadrature points.
     cutoff: float
     quadrature_degree: int
 

@@ -31,7 +31,7 @@ class Crossings:
         return np.concatenate([self.values.take([0, -1], axis).ravel() for axis in range(len(self.axes))])
 
     def areas(self, level_set: Field) -> Array:
-        """The area that each stands for: a patch S crosses S·|ν_i|·h_i/V edges along axis i, and Σ ν_i² = 1."""
+        """Each one's area: a patch S crosses S·|ν_i|·h_i/V edges along axis i, and Σ ν_i² = 1."""
         normals = np.nan_to_num(distances_and_normals(level_set, self.midpoints)[1])
         edges = self.positive - self.negative
         return self.spacing.prod() * np.abs(dot(normals, edges)) / dot(edges, edges)

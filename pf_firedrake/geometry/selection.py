@@ -15,7 +15,7 @@ def within_cutoff(phi: Callable[[Array], Array], rule: Rule, cutoff: float) -> C
 
     def test(vertices: Array, cells: Array) -> Array:
         inside = np.abs(phi(rule.points_in(vertices, cells))) <= cutoff
-        return inside.reshape(-1, len(rule.weights)).all(axis=1)
+        return np.asarray(inside.reshape(-1, len(rule.weights)).all(axis=1))
 
     return test
 

@@ -67,7 +67,7 @@ class Surface:
         return float(radius_for(self.estimated_area, self.dim))
 
     def along_gradient(self, points: Array) -> Array:
-        """The corrected scheme's projection. It must not depend on the spacing, or it would limit the order."""
+        """The corrected scheme's projection. If it depended on the spacing, it would limit the order."""
         feet = along_gradient(self.level_set, points, self.radius / 4)
         # φ/|∇φ| vanishes at a pole of φ too, and Newton's method may stop there.
         feet[~(np.abs(self.level_set.values(feet)) <= 1e-3 * self.radius * self._steepest)] = np.nan

@@ -108,7 +108,7 @@ class Band:
         return self.calculus.grad(u)
 
     def extend(self, data: Tensor) -> fd.Function:
-        """Data on the surface, constant across the band: a formula or a callable, or a list or matrix of them."""
+        """Make data constant across the band: a formula or a callable, or a list or matrix of them."""
         field = TensorField(data, "the data", self.surface.box)
         with together(self.comm):
             values = field.values(self.feet)

@@ -57,8 +57,9 @@ class Means:
         if unbalanced.any():
             worst = np.flatnonzero(unbalanced)[0]
             raise PhaseFieldError(
-                f"with no reaction the source must have zero mean on each component of the surface, but on one it "
-                f"has the mean {sources[worst] / self._areas[worst]:.3g}; subtract that, or give a positive reaction"
+                f"with no reaction the source must have zero mean on each component of the surface, "
+                f"but on one it has the mean {sources[worst] / self._areas[worst]:.3g}; "
+                "subtract that, or give a positive reaction"
             )
         divisors = np.where(self._weak & (reactions_on_surface > 0), reactions_on_surface, np.inf)
         self._constants = sources / divisors
@@ -86,7 +87,8 @@ class Means:
         if self._doubt > 1e-4 * size:
             raise PhaseFieldError(
                 "the reaction is too small to fix the mean of the solution, which is uncertain by "
-                f"{self._doubt:.1g}; set the reaction to 0 for the solution of zero mean, or choose a finer spacing"
+                f"{self._doubt:.1g}; set the reaction to 0 for the solution of zero mean, "
+                "or choose a finer spacing"
             )
 
     def _sums(self, at_nodes: Array) -> Array:

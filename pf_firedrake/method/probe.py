@@ -45,7 +45,8 @@ class Probe:
             lost = np.concatenate(self._comm.allgather(points[~found]))
             if len(lost):
                 raise PhaseFieldError(
-                    f"the band has a hole: it misses {len(lost)} points of the surface, such as {place(lost[0])}"
+                    f"the band has a hole: it misses {len(lost)} points of the surface, "
+                    f"such as {place(lost[0])}"
                 )
         return jets[..., 0], jets[..., 1:]
 

@@ -67,7 +67,8 @@ def run(ksp: PETSc.KSP, right_side: PETSc.Vec, solution: PETSc.Vec) -> int:
             value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if isinstance(value, int)
         }
         raise PhaseFieldError(
-            f"the linear solver did not converge ({names.get(reason, reason)} after {iterations} iterations). "
+            f"the linear solver did not converge "
+            f"({names.get(reason, reason)} after {iterations} iterations). "
             "Check that the diffusion and the reaction do not vary by many orders of magnitude, "
             "or choose a finer spacing or a lower degree"
         )

@@ -20,7 +20,7 @@ _SIZES = ["level", "spacing", "cells", "dofs"]
 
 
 def convergence_table(records: Sequence[Record]) -> pd.DataFrame:
-    """Errors against `exact` or, without it, the change from the level before and the error that it implies."""
+    """Errors against `exact` or, without it, the change from the last level and the error it implies."""
     records = sorted(records, key=lambda record: record["level"])
     table = pd.DataFrame(records, columns=[*_SIZES, "scheme", "degree"])
     degree, scheme = records[0]["degree"], records[0]["scheme"]

@@ -8,14 +8,19 @@ from pf_firedrake.geometry.band_size import MEGABYTES_PER_RANK, band_size
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.inputs.problem import Problem
 from pf_firedrake.studies.paper.case import PaperCase
+from pf_firedrake.studies.paper.surfaces import SURFACES
 from pf_firedrake.studies.posed import pose, recipe_at_level
 
-_START_SECONDS = 20
+# With no compiled kernels.
+_START_SECONDS = 15
 _MEMORY_MARGIN = 1.25
 # A further rank pays once it has this much work.
-_SECONDS_PER_RANK = 30
+_SECONDS_PER_RANK = 12
+# Bytes and microseconds for each cell, by dimension and degree, and what edges and faces add to them.
+_PER_CELL = {(2, 1): (700, 20), (2, 2): (2200, 35), (3, 1): (380, 13), (3, 2): (2500, 200)}
+_FULL_MESH = {2: (900, 15), 3: (2200, 25)}
 # The integrals of 1 and of 1/|∇φ| over the surface of Example 3, rounded.
-_EXAMPLE3_AREA, _EXAMPLE3_VOLUME_PER_PHI = 80, 4.2
+_EXAMPLE3_AREA, _EXAMPLE3_VOLUME_PER_PHI = 80, 3.8
 
 
 @dataclass(frozen=True)
@@ -46,13 +51,21 @@ def paper_cells(case: PaperCase) -> int:
 
 
 def paper_cost(case: PaperCase) -> Cost:
-    cells = paper_cells(case)
-    return Cost(cells, cells * 1e-3, cells * 30e-6)
+    dim, cells = SURFACES[case.surface].dim, paper_cells(case)
+    size, time = _PER_CELL[dim, case.degree]
+    if case.mesh == "submesh" or case.degree == 2:
+        size, time = size + _FULL_MESH[dim][0], time + _FULL_MESH[dim][1] * (1 + 2 * (case.mesh == "submesh"))
+    if case.solver == "jacobi":
+        # Its iterations grow as 1/h.
+        time += 0.1 * case.degree**4 / case.h
+    if case.solver == "cholesky" and dim == 3:
+        size, time = size + 1000 * case.degree**3, time + 20 * case.degree**3
+    return Cost(cells, cells * size / 2**20, cells * time * 1e-6)
 
 
 def surface_fem_cost(spacing: float) -> Cost:
-    cells = round(9.2 * _EXAMPLE3_AREA / spacing**2)
-    return Cost(cells, cells * 1.5e-3, cells * 30e-6)
+    cells = round(8.9 * _EXAMPLE3_AREA / spacing**2)
+    return Cost(cells, cells * 1100 / 2**20, cells * 35e-6)
 
 
 def problem_cost(problem: Problem, level: int) -> Cost:

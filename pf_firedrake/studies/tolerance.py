@@ -99,7 +99,8 @@ def _relative(surface: Surface, equation: Equation, tolerance: float | None) -> 
     size = np.abs(equation.source_at(points)).mean() / stiffness
     if tolerance < 0.01 * _LEAST_RELATIVE_TOLERANCE * size:
         raise PhaseFieldError(
-            f"the tolerance {tolerance:.2g} is lost in rounding for a solution of size {size:.0e}; give a larger one"
+            f"the tolerance {tolerance:.2g} is lost in rounding for a solution of size {size:.0e}; "
+            "give a larger one"
         )
     return float(tolerance / size) if size else 1.0
 

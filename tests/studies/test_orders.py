@@ -1,4 +1,4 @@
-"""Orders and sizes of the errors on the shipped examples. benchmarks/orders.py prints the same at finer spacings."""
+"""Orders and sizes of the errors on the shipped examples."""
 
 from dataclasses import replace
 

@@ -25,13 +25,15 @@ SCRIPT = """
     for name, case in cases.items():
         row = table_row(case)
         keys = "E1 E2 E3 E4 E3_converged E4_converged".split()
-        result[name] = [row["cells"], row["dofs"], *(v[key] for v in row["variants"].values() for key in keys)]
+        errors = [variant[key] for variant in row["variants"].values() for key in keys]
+        result[name] = [row["cells"], row["dofs"], *errors]
     result["shares"] = comm.allgather(PaperBand(cases["sphere"]).mesh.cell_set.size)
 
     def facts(solution, points):
         summary, (vertices, facets) = solution.summary(), solution.band.trace.mesh()
         keys = "cells dofs area u_min u_max l2_error h1_error".split()
-        return [*map(summary.get, keys), *solution.at(points), len(vertices), facet_measures(vertices, facets).sum()]
+        drawn = len(vertices), facet_measures(vertices, facets).sum()
+        return [*map(summary.get, keys), *solution.at(points), *drawn]
 
     sphere = pf.Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
     solution = pf.solve(pf.Band(sphere, 0.25), exact="x + sin(y + 2z)", diffusion="2 + x")
@@ -97,7 +99,8 @@ def test_a_lean_mesh_may_leave_a_rank_with_no_cells(on_ranks):
             mesh = build(Lattice(np.zeros(3), 1).cells(cubes), comm)
             space = fd.FunctionSpace(mesh, "Lagrange", 1)
             mass = fd.assemble(fd.TrialFunction(space) * fd.TestFunction(space) * fd.dx).petscmat
-            result.append([space.dim(), mass.getRowSum().sum(), fd.assemble(fd.SpatialCoordinate(mesh)[0] * fd.dx)])
+            moment = fd.assemble(fd.SpatialCoordinate(mesh)[0] * fd.dx)
+            result.append([space.dim(), mass.getRowSum().sum(), moment])
     """
     assert np.array(on_ranks(3, script)) == pytest.approx(np.array([[12, 2, 2]] * 2))
 

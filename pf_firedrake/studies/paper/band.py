@@ -57,8 +57,8 @@ class PaperBand:
 
     def holes(self) -> str:
         return (
-            f"the band has holes: it misses {self.missed_cut_cells:,} of the {self.cut_cells:,} cells that the "
-            "surface cuts, as epsilon / h is too small for the slope of the level set"
+            f"the band has holes: it misses {self.missed_cut_cells:,} of the {self.cut_cells:,} cells "
+            "that the surface cuts, as epsilon / h is too small for the slope of the level set"
         )
 
     def interpolate(self, values: Array) -> fd.Function:

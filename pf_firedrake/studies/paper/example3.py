@@ -62,7 +62,8 @@ def _zero_level(band: PaperBand, nodal: Array) -> tuple[Array, Array, Array]:
     vertices, cells = vertices_and_cells(band.mesh)
     missed = band.missed
     undefined = np.full((len(missed.vertices), nodal.shape[1]), np.nan)
-    keys, facets, columns = [], [], []
+    keys: list[Array] = []
+    facets, columns = [], []
     for x, simplices, values in (
         (vertices, cells[: band.mesh.cell_set.size], nodal),
         (

@@ -48,11 +48,8 @@ class SurfaceErrors:
         vertices, cells = vertices_and_cells(band.mesh)
         phi = band.surface.level_set.values(vertices)
         # φ ≤ I_h φ ≤ φ + h², so only these cells can meet the surface.
-        self._probe = Probe(
-            band.space,
-            (phi >= -1e-6)[cells].any(axis=1) & (phi <= band.case.h**2)[cells].any(axis=1),
-            band.case.h,
-        )
+        searched = (phi >= -1e-6)[cells].any(axis=1) & (phi <= band.case.h**2)[cells].any(axis=1)
+        self._probe = Probe(band.space, np.asarray(searched), band.case.h)
         level = zero_level(vertices, cells[: band.mesh.cell_set.size], phi)
         self._points, self._facets = level.interpolate(vertices), level.facets
 
