@@ -21,8 +21,6 @@ from pf_firedrake.geometry.zero_level import is_cut
 NEGLIGIBLE_WEIGHT = 2e-3
 # The normals at a cell's projections turn by more than 120° only if it lies between two sheets.
 _OPPOSED = -0.5
-# Where φ/|∇φ| is this many times the distance, a critical point of φ is close, and the band stops.
-_MOST_OVERESTIMATE = 4
 
 
 def weights(recipe: Recipe, distances: Array) -> Array:
@@ -35,7 +33,7 @@ def near_cubes(surface: Surface, recipe: Recipe, lattice: Lattice) -> Callable[[
     margin = 3 * reach
 
     def test(centres: Array) -> Array:
-        distances = distances_and_normals(surface.level_set, centres)[0]
+        distances = scaled_level_set(surface, recipe, centres)
         beyond = ((centres < surface.box[:, 0] - margin) | (centres > surface.box[:, 1] + margin)).any(axis=1)
         escaped = beyond & (np.abs(distances) < lattice.cube_radius)
         if escaped.any():
@@ -43,14 +41,11 @@ def near_cubes(surface: Surface, recipe: Recipe, lattice: Lattice) -> Callable[[
                 f"the box cuts the surface, which goes on to {place(centres[escaped][0])}; enlarge the box"
             )
         near = np.abs(distances) <= reach
-        # Towards a critical point of φ, φ/|∇φ| exceeds the distance or is undefined.
-        doubtful = np.flatnonzero(~near & ~(np.abs(distances) > _MOST_OVERESTIMATE * reach))
-        feet = surface.along_gradient(centres[doubtful])
-        near[doubtful] = norm(centres[doubtful] - feet) <= reach
+        # A cube whose centre has no projection may still reach into the band.
         undefined = np.flatnonzero(np.isnan(distances))
         for corner in np.ndindex(*[2] * surface.dim):
             corners = centres[undefined] + (np.array(corner) - 0.5) * lattice.side
-            near[undefined] |= np.abs(distances_and_normals(surface.level_set, corners)[0]) <= recipe.cutoff
+            near[undefined] |= np.abs(scaled_level_set(surface, recipe, corners)) <= recipe.cutoff
         return near & ~beyond
 
     return test
@@ -58,11 +53,17 @@ def near_cubes(surface: Surface, recipe: Recipe, lattice: Lattice) -> Callable[[
 
 def project(surface: Surface, recipe: Recipe, points: Array) -> tuple[Array, Array]:
     """The scheme's projection p and its level set d, scaled to length."""
-    ratios = distances_and_normals(surface.level_set, points)[0]
     if recipe.scheme == "paper":
-        return closest_points(surface.level_set, points, recipe.spacing), ratios
+        feet = closest_points(surface.level_set, points, min(recipe.spacing, surface.linear_range / 4))
+        return feet, scaled_level_set(surface, recipe, points)
     feet = surface.along_gradient(points)
-    return feet, np.sign(ratios) * norm(points - feet)
+    return feet, np.sign(surface.level_set.values(points)) * norm(points - feet)
+
+
+def scaled_level_set(surface: Surface, recipe: Recipe, points: Array) -> Array:
+    if recipe.scheme == "paper":
+        return distances_and_normals(surface.level_set, points)[0]
+    return project(surface, recipe, points)[1]
 
 
 class BandTest:
@@ -103,9 +104,4 @@ class BandTest:
         return np.asarray(np.min(agreements, axis=0) > _OPPOSED)
 
     def _distances(self, points: Array) -> Array:
-        """The scheme's d, or NaN or a large number for points that are plainly outside the band."""
-        distances = distances_and_normals(self._surface.level_set, points)[0]
-        if self._recipe.scheme != "paper":
-            near = np.abs(distances) < _MOST_OVERESTIMATE * self._recipe.cutoff
-            distances[near] = project(self._surface, self._recipe, points[near])[1]
-        return distances
+        return scaled_level_set(self._surface, self._recipe, points)

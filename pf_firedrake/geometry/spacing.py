@@ -32,7 +32,8 @@ def coarsest_safe_spacing(surface: Surface, scheme: str) -> float:
     # Like triangles, the Kuhn tetrahedra of the paper's scheme are longer than their cubes.
     turn = _SAFE_TURN[2 if scheme == "paper" else surface.dim]
     by_curvature = turn / max(surface.curvatures.max(), 1 / surface.size)
-    return float(min(surface.clearances.min() / _SAFE_CLEARANCE[scheme], by_curvature))
+    room = min(surface.clearances.min(), surface.linear_range if scheme == "paper" else np.inf)
+    return float(min(room / _SAFE_CLEARANCE[scheme], by_curvature))
 
 
 def spacing_for(surface: Surface, scheme: str, degree: int, relative_error: float) -> float:
@@ -69,6 +70,9 @@ def require_resolved(surface: Surface, recipe: Recipe) -> None:
     if recipe.spacing * surface.curvatures[sharpest] > _MOST_TURN[surface.dim]:
         cause = f"the radius of curvature is only {1 / surface.curvatures[sharpest]:.2g}"
         raise too_coarse(surface, recipe, cause, surface.samples[sharpest])
+    if recipe.scheme == "paper" and surface.linear_range < recipe.epsilon:
+        cause = "the level set is far from linear across the band, which the paper's scheme needs,"
+        raise too_coarse(surface, recipe, cause, surface.samples[narrowest])
     clearance = surface.clearances[narrowest]
     if clearance < _LEAST_CLEARANCE[recipe.scheme] * recipe.spacing:
         cause = f"the band would join two sheets of the surface, which are about {2 * clearance:.2g} apart"

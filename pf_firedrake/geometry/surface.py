@@ -1,14 +1,14 @@
 """A closed curve or surface, and what a first survey finds out about it."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry import defects, morton
-from pf_firedrake.geometry.fields import Field, distances_and_normals, dot, norm, shape_operators
+from pf_firedrake.geometry.clearance import walk_normals
+from pf_firedrake.geometry.fields import Field, distances_and_normals, norm, shape_operators
 from pf_firedrake.geometry.formula import Formula
 from pf_firedrake.geometry.given import Negated, Scalar, as_field
 from pf_firedrake.geometry.projection import along_gradient, closest_points
@@ -57,6 +57,12 @@ class Surface:
         self.seeds = np.concatenate([self.samples, crossings.midpoints])
         self.estimated_area = float(crossings.areas(field).sum()) or self.resolution ** (self.dim - 1)
 
+        limit = min(self.size, 4 / max(self.curvatures.max(), 1 / self.size))
+        room = walk_normals(
+            self.level_set, self.samples, self.normals, min(limit, self.resolution) / 16, limit
+        )
+        self.clearances, self.linear_range = room.clearances, room.linear_range
+
     @property
     def size(self) -> float:
         """The diagonal of the surface's bounding box."""
@@ -68,7 +74,7 @@ class Surface:
 
     def along_gradient(self, points: Array) -> Array:
         """The corrected scheme's projection. If it depended on the spacing, it would limit the order."""
-        feet = along_gradient(self.level_set, points, self.radius / 4)
+        feet = along_gradient(self.level_set, points, min(self.radius, self.linear_range) / 4)
         # φ/|∇φ| vanishes at a pole of φ too, and Newton's method may stop there.
         feet[~(np.abs(self.level_set.values(feet)) <= 1e-3 * self.radius * self._steepest)] = np.nan
         return feet
@@ -79,7 +85,7 @@ class Surface:
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise PhaseFieldError(f"points must have the shape (n, {self.dim}), not {points.shape}")
         limit = _FARTHEST_POINT * self.radius
-        feet = closest_points(self.level_set, points, limit / 4)
+        feet = closest_points(self.level_set, points, min(limit, self.linear_range) / 4)
         far = np.flatnonzero(~(norm(points - feet) <= limit))
         if len(far):
             name = f"point {far[0]}" if rows is None else f"the point in row {rows[far[0]]}"
@@ -89,27 +95,6 @@ class Surface:
                 f"give points within {limit:.2g} of it"
             )
         return feet
-
-    @cached_property
-    def clearances(self) -> Array:
-        """How far one can go along the normal at each sample before φ turns back: half way to another sheet.
-
-        Values beyond twice the smallest, or twice the smallest radius of curvature, are left infinite.
-        """
-        clearances = np.full(len(self.samples), np.inf)
-        # The gradient may be undefined at a sample by accident of the formula.
-        usable = np.isfinite(self.normals).all(axis=1)
-        limit = min(self.size, 4 / max(self.curvatures.max(), 1 / self.size))
-        reached, step = 0.0, min(limit, self.resolution) / 16
-        while reached < min(limit, 2 * clearances.min()):
-            reached += max(step, 0.2 * reached)
-            for side in (1, -1):
-                distances, normals = distances_and_normals(
-                    self.level_set, self.samples + side * reached * self.normals
-                )
-                turned = usable & ~((dot(normals, self.normals) > 0) & (side * distances > 0))
-                clearances[turned] = np.minimum(clearances[turned], reached / 1.1)
-        return clearances
 
     def _zeros_between_grid_points(self, field: Field, crossings: Crossings) -> Array:
         """Zeros that no change of sign shows: thin components, and places where φ only touches zero."""

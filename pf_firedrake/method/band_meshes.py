@@ -6,10 +6,17 @@ from mpi4py import MPI
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.band_cells import NEGLIGIBLE_WEIGHT, BandTest, near_cubes, project, weights
+from pf_firedrake.geometry.band_cells import (
+    NEGLIGIBLE_WEIGHT,
+    BandTest,
+    near_cubes,
+    project,
+    scaled_level_set,
+    weights,
+)
 from pf_firedrake.geometry.band_size import require_room
 from pf_firedrake.geometry.body_centred import BodyCentredLattice
-from pf_firedrake.geometry.fields import distances_and_normals, norm
+from pf_firedrake.geometry.fields import norm
 from pf_firedrake.geometry.lattice import Lattice
 from pf_firedrake.geometry.locate import Locator
 from pf_firedrake.geometry.recipe import Recipe, is_body_centred
@@ -77,8 +84,7 @@ def in_background(surface: Surface, recipe: Recipe, background: MeshGeometry) ->
     vertices, cells = vertices_and_cells(background)
     boundary = vertices[background.coordinates.function_space().boundary_nodes("on_boundary")]
     with together(comm):
-        boundary = boundary[np.abs(distances_and_normals(surface.level_set, boundary)[0]) < 4 * recipe.cutoff]
-        distances = np.nan_to_num(np.abs(project(surface, recipe, boundary)[1]), nan=np.inf)
+        distances = np.nan_to_num(np.abs(scaled_level_set(surface, recipe, boundary)), nan=np.inf)
         if distances.min(initial=np.inf) < recipe.cutoff:
             raise _cut_by_background(recipe, boundary[distances.argmin()])
         found = Locator(vertices, cells, recipe.spacing).cells_at(surface.samples) >= 0

@@ -7,6 +7,7 @@ on the surface, as dividing the band's own error in ∫ f by a small a0 would ru
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
@@ -30,9 +31,7 @@ def may_be_weak(surface: Surface, least_reaction: float, most_diffusion: float) 
 
 
 class Means:
-    def __init__(
-        self, band: Band, equation: Equation, reaction: fd.Function | fd.Constant, most_diffusion: float
-    ) -> None:
+    def __init__(self, band: Band, equation: Equation, reaction: Expr, most_diffusion: float) -> None:
         self._band, self._equation = band, equation
         labels, self._count = component_labels(band.space)
         self._labels = labels[: band.space.node_set.size]

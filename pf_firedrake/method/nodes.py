@@ -68,6 +68,10 @@ class MonomialBasis:
             result *= np.vander(axis, self._degree + 1, increasing=True).T[powers]
         return result
 
+    def tabulate(self, points: Array) -> Array:
+        """The nodal basis functions, one to a row, at reference points."""
+        return np.asarray(self._tables[0] @ self._monomials(points))
+
     def evaluate(self, nodal_values: Array, points: Array) -> tuple[Array, Array]:
         """Values and reference gradients, from one row of nodal values for each reference point."""
         monomials = self._monomials(points).T

@@ -20,7 +20,7 @@ from pf_firedrake.method.probe import Probe
 from pf_firedrake.method.rules import simplex_rule
 from pf_firedrake.parallel import together
 
-_ENOUGH_FACETS = {2: 2_000, 3: 100_000}
+_ENOUGH_FACETS = {2: 2_000, 3: 30_000}
 
 
 class Trace:
@@ -50,15 +50,14 @@ class Trace:
             yield lifted
 
     def mesh(self) -> tuple[Array, Array]:
-        """On rank 0, points on the surface and outward facets, fine enough to show the degree."""
+        """On rank 0, points on the surface and outward facets, fine enough for a smooth picture."""
         keys = vertex_numbers(self._mesh)[self._level.edges]
         facets, points = merge(self._comm, keys, self._level.facets, self._points)
         with together(self._comm):
             points = self._onto_surface(points)
-            for _ in range(min(self._degree - 1, 3)):
-                if 0 < len(facets) < _ENOUGH_FACETS[self._surface.dim]:
-                    points, facets = subdivided(points, facets)
-                    points = self._onto_surface(points)
+            while 0 < len(facets) < _ENOUGH_FACETS[self._surface.dim]:
+                points, facets = subdivided(points, facets)
+                points = self._onto_surface(points)
         return points, facets
 
     def extremes(self, u: fd.Function) -> tuple[float, float]:

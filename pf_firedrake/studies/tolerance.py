@@ -25,6 +25,8 @@ DEFAULT_RELATIVE_TOLERANCE = 1e-3
 _LEAST_RELATIVE_TOLERANCE = 1e-10
 # The companion of a fixed degree is this much coarser: at second order, 2.5 times less accurate.
 _COARSENING = 1.6
+# A companion of lower degree is slightly coarser too, so that the two do not share their lattice's errors.
+_STAGGER = 0.95
 _MOST_ROUNDS = 8
 
 
@@ -46,6 +48,7 @@ def solve_within(
     guess = _relative(surface, equation, tolerance)
     if by_degree:
         degree, spacing = _cheapest(surface, guess)
+        spacing = rounded_down(_STAGGER * spacing)
     else:
         degree = degree or DEFAULT_DEGREE[scheme]
         spacing = rounded_down(spacing_for(surface, scheme, degree, guess) / _COARSENING)
@@ -54,11 +57,13 @@ def solve_within(
         band = Band(surface, spacing, degree, scheme=scheme)
         return _Solved(band, solve_equation(band, equation))
 
-    coarse, estimate, wanted = None, np.inf, tolerance or 0.0
+    coarse, last, estimate, wanted = None, None, np.inf, tolerance or 0.0
+    # What the last refinement should have divided the estimate by, if the data is smooth.
+    expected_gain, smooth = 1.0, True
     for _ in range(_MOST_ROUNDS):
         try:
             coarse = coarse or (
-                solved(degree - 1, spacing) if by_degree else solved(degree, _COARSENING * spacing)
+                solved(degree - 1, spacing / _STAGGER) if by_degree else solved(degree, _COARSENING * spacing)
             )
             fine = solved(degree, spacing)
         except TooCoarse:
@@ -66,22 +71,23 @@ def solve_within(
             continue
         with phase("estimate error"):
             gap = difference(fine.band, fine.discrete.u, coarse.at)
-        estimate, size = gap.l2 / gap.area**0.5, gap.size / gap.area**0.5
-        wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * size
+        previous, estimate, size = estimate, gap.l2 / gap.area**0.5, gap.size / gap.area**0.5
+        smooth = smooth and previous > estimate * expected_gain**0.5
+        if not smooth and last is not None:
+            # At a jump, two solutions can agree by chance. Believe no more than first order.
+            estimate = max(estimate, previous * spacing / last)
+        wanted, last = tolerance or DEFAULT_RELATIVE_TOLERANCE * size, spacing
         if estimate <= wanted:
             return fine.band, fine.discrete, estimate
         if wanted < _LEAST_RELATIVE_TOLERANCE * size:
             break
-        # The finer solution serves as the next companion where it can.
-        coarse = fine
-        if by_degree and degree < MAX_DEGREE[scheme] and estimate < 30 * wanted:
-            degree += 1
+        if by_degree and smooth and degree < MAX_DEGREE[scheme] and estimate < 30 * wanted:
+            # The finer solution serves as the next companion.
+            coarse, degree, spacing, expected_gain = fine, degree + 1, rounded_down(_STAGGER * spacing), 5
             continue
         order = 2 if scheme == "paper" else degree + (not by_degree)
-        factor = max(0.25, 0.92 * (wanted / estimate) ** (1 / order))
-        if by_degree or factor < 1 / _COARSENING:
-            coarse = None
-        spacing = rounded_down(spacing * (factor if coarse is None else 1 / _COARSENING))
+        factor = min(max(0.92 * (wanted / estimate) ** (1 / order if smooth else 1), 0.25), 0.85)
+        coarse, spacing, expected_gain = None, rounded_down(factor * spacing), factor**-order
     raise PhaseFieldError(
         f"the tolerance {wanted:.2g} is out of reach: the estimated error stays at {estimate:.2g}. "
         "Give a larger tolerance, or a spacing and a degree"

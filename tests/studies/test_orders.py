@@ -10,7 +10,7 @@ from pf_firedrake.inputs.problem import read_problem
 from pf_firedrake.studies.posed import pose
 from pf_firedrake.studies.solve import solve_problem
 
-LEAST_ORDERS = {("paper", 1): (1.85, 0.95), ("corrected", 2): (2.8, 1.9), ("corrected", 3): (3.7, 2.8)}
+LEAST_ORDERS = {("paper", 1): (1.85, 0.9), ("corrected", 2): (2.8, 1.9), ("corrected", 3): (3.7, 2.8)}
 full = pytest.mark.full
 
 

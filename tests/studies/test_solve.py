@@ -137,3 +137,44 @@ def test_multigrid_copes_with_a_band_that_reaches_beyond_a_centre_of_curvature()
     dziuk = Surface("(x - z^2)^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
     solution = solve(Band(dziuk, 0.18, 3), exact="x y")
     assert solution.solver == "p-multigrid" and solution.iterations < 40 and solution.l2_error < 1e-3
+
+
+@pytest.mark.parametrize(
+    "level_set", ["tanh(20 (sqrt(x^2/2.25 + y^2) - 1))", "exp(10 (x^2/2.25 + y^2 - 1)) - 1"]
+)
+def test_a_level_set_that_is_far_from_linear_is_as_good_as_any(ellipse, level_set):
+    surface = Surface(level_set, ellipse.box)
+    assert (
+        solve(Band(surface, 0.06), exact="x y").l2_error
+        < 1.5 * solve(Band(ellipse, 0.06), exact="x y").l2_error
+    )
+    with pytest.raises(PhaseFieldError, match="far from linear"):
+        Band(surface, 0.1, scheme="paper")
+
+
+def test_a_jump_in_the_diffusion_stays_positive_or_is_refused():
+    band = Band(Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), 0.02)
+
+    def jump(x, y):
+        return np.where(x > 0.013, 1e4, 1.0)
+
+    # The right half conducts so well that u is a constant c there. On the left, u = x/2 + B cosh(θ − π).
+    # Continuity gives c = B cosh(π/2), and ∫u = ∫f = 0 gives B.
+    B = 1 / (np.pi * np.cosh(np.pi / 2) + 2 * np.sinh(np.pi / 2))
+    expected = [B * np.cosh(np.pi / 2), B - 0.5]
+    assert solve(band, "x", diffusion=jump).at([[1, 0], [-1, 0]]) == pytest.approx(expected, abs=0.02)
+    with pytest.raises(PhaseFieldError, match="diffusion changes so fast"):
+        solve(band, "x", diffusion=[[jump, 0], [0, jump]])
+
+
+def test_a_contrast_beyond_double_precision_is_refused(ellipse):
+    with pytest.raises(PhaseFieldError, match="orders of magnitude"):
+        solve(Band(ellipse, 0.1), 1, diffusion="exp(100 x)")
+
+
+def test_a_source_with_a_jump_reaches_the_default_tolerance():
+    # On the circle, −u'' + u = θ for |θ| < π gives u = θ − π sinh θ / sinh π.
+    solution = solve(Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), "atan2(y, x)")
+    angles = np.linspace(-3, 3, 13)
+    exact = angles - np.pi * np.sinh(angles) / np.sinh(np.pi)
+    assert solution.at(np.column_stack([np.cos(angles), np.sin(angles)])) == pytest.approx(exact, abs=2e-3)
