@@ -93,7 +93,7 @@ def _in_words(file: Path, problem: Problem, summary: dict[str, Any], folder: Pat
         + ("s." if summary["ranks"] > 1 else "."),
     ]
     if "estimated_error" in summary:
-        lines.append(f"Estimated root-mean-square error: {summary['estimated_error']:.2e} at most.")
+        lines.append(f"Estimated root-mean-square error: {summary['estimated_error']:.2e}.")
     if "l2_error" in summary:
         rms = summary["l2_error"] / summary["area"] ** 0.5
         lines.append(

@@ -36,10 +36,13 @@ def coarsest_safe_spacing(surface: Surface, scheme: str) -> float:
     return float(min(room / _SAFE_CLEARANCE[scheme], by_curvature))
 
 
-def spacing_for(surface: Surface, scheme: str, degree: int, relative_error: float) -> float:
+def spacing_for(
+    surface: Surface, scheme: str, degree: int, relative_error: float, daring: float = 1
+) -> float:
     """From the curvature: a guess at the spacing that gives this L2 error for a smooth solution.
 
-    The constants are fitted to the sphere, the torus and Dziuk's surface.
+    The constants are fitted to the sphere, the torus and Dziuk's surface. A caller that can try
+    again may dare a multiple of the safe spacing.
     """
     if scheme == "paper":
         spacing = 0.8 * surface.radius * relative_error**0.5
@@ -47,7 +50,7 @@ def spacing_for(surface: Surface, scheme: str, degree: int, relative_error: floa
         # The higher the degree, the more of the error comes from the most curved places.
         sharpness = max(surface.curvatures.max() * surface.radius, 1) ** min((degree - 1) / 6, 0.5)
         spacing = 4 * surface.radius / sharpness * (relative_error / 3.5) ** (1 / (degree + 1))
-    spacing = min(spacing, 0.45 * surface.radius, coarsest_safe_spacing(surface, scheme))
+    spacing = min(spacing, 0.45 * surface.radius, daring * coarsest_safe_spacing(surface, scheme))
     # Triangles are longer than their squares, and curves cost next to nothing.
     return rounded_down(spacing / 3 if surface.dim == 2 else spacing)
 

@@ -113,10 +113,12 @@ def _relative(surface: Surface, equation: Equation, tolerance: float | None) -> 
 
 def _cheapest(surface: Surface, relative_tolerance: float) -> tuple[int, float]:
     """The degree and spacing of least cost at which even the next lower degree should meet the tolerance."""
-    choices = [
-        (degree, spacing_for(surface, "corrected", degree - 1, 0.7 * relative_tolerance))
-        for degree in range(3, MAX_DEGREE["corrected"] + 1)
-    ]
-    return min(
-        choices, key=lambda choice: band_size(surface, recipe_for(surface, "corrected", *choice)).seconds
-    )
+    # Beyond the safe spacing the band narrows, and its floor leaves four digits.
+    daring = 1.3 if relative_tolerance > 2e-4 else 1
+
+    def choice(degree: int) -> tuple[float, int, float]:
+        spacing = spacing_for(surface, "corrected", degree - 1, 0.7 * relative_tolerance, daring)
+        recipes = (recipe_for(surface, "corrected", k, spacing) for k in (degree - 1, degree))
+        return sum(band_size(surface, recipe).seconds for recipe in recipes), degree, spacing
+
+    return min(map(choice, range(3, MAX_DEGREE["corrected"] + 1)))[1:]
