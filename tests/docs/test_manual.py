@@ -1,4 +1,7 @@
-"""Runs the commands and snippets of the manual, page by page, and checks its links."""
+"""Runs the commands and snippets of the manual, page by page, and checks its links.
+
+The README's `console` block is this test run and the full workflow, which tests/published covers.
+"""
 
 import os
 import re
