@@ -37,7 +37,7 @@ def band_size(surface: Surface, recipe: Recipe) -> BandSize:
     if dim == 2:
         size += 500 * dofs
     elif dofs <= MOST_DOFS_FACTORISED[recipe.degree]:
-        size += 12_000 * dofs
+        size, seconds = size + 12_000 * dofs, seconds + 10e-6 * recipe.degree * dofs
     return BandSize(cells, size / 2**20, seconds)
 
 

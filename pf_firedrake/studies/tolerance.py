@@ -1,7 +1,7 @@
 """Chooses the degree and the spacing for a tolerance, and estimates the error from two solves.
 
-The estimate is the distance to a companion solution whose error is at least twice as large. It then
-bounds the error of the finer one, by the triangle inequality. The exact solution plays no part.
+The solution is compared with a companion that errs at least r times as much. By the triangle inequality,
+its own error is then at most their distance over r − 1. The exact solution plays no part.
 """
 
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ _LEAST_RELATIVE_TOLERANCE = 1e-10
 _COARSENING = 1.6
 # A companion of lower degree is slightly coarser too, so that the two do not share their lattice's errors.
 _STAGGER = 0.95
+# The least that is assumed of r. For smooth data, a degree has been seen to gain 6 to 20 times.
+_RATIO_BY_DEGREE, _RATIO_BY_SPACING = 3, 2
 _MOST_ROUNDS = 8
 
 
@@ -45,6 +47,7 @@ def solve_within(
 ) -> tuple[Band, Discrete, float]:
     """The band, the solution and its estimated root-mean-square error."""
     by_degree = degree is None and scheme == "corrected"
+    ratio = _RATIO_BY_DEGREE if by_degree else _RATIO_BY_SPACING
     guess = _relative(surface, equation, tolerance)
     if by_degree:
         degree, spacing = _cheapest(surface, guess)
@@ -71,7 +74,7 @@ def solve_within(
             continue
         with phase("estimate error"):
             gap = difference(fine.band, fine.discrete.u, coarse.at)
-        previous, estimate, size = estimate, gap.l2 / gap.area**0.5, gap.size / gap.area**0.5
+        previous, estimate, size = estimate, gap.l2 / gap.area**0.5 / (ratio - 1), gap.size / gap.area**0.5
         smooth = smooth and previous > estimate * expected_gain**0.5
         if not smooth and last is not None:
             # At a jump, two solutions can agree by chance. Believe no more than first order.
@@ -117,7 +120,7 @@ def _cheapest(surface: Surface, relative_tolerance: float) -> tuple[int, float]:
     daring = 1.3 if relative_tolerance > 2e-4 else 1
 
     def choice(degree: int) -> tuple[float, int, float]:
-        spacing = spacing_for(surface, "corrected", degree - 1, 0.7 * relative_tolerance, daring)
+        spacing = spacing_for(surface, "corrected", degree - 1, relative_tolerance, daring)
         recipes = (recipe_for(surface, "corrected", k, spacing) for k in (degree - 1, degree))
         return sum(band_size(surface, recipe).seconds for recipe in recipes), degree, spacing
 
