@@ -46,7 +46,8 @@ def extend_data(band: Band, equation: Equation) -> Coefficients:
     if (contrast := most(stiffness) * most(1 / stiffness)) > _MOST_CONTRAST:
         raise PhaseFieldError(
             f"the diffusion and the reaction vary by {np.log10(contrast):.0f} orders of magnitude "
-            f"over the surface, and the solver cannot converge beyond {np.log10(_MOST_CONTRAST):.0f}; bound them"
+            f"over the surface, and the solver cannot converge beyond "
+            f"{np.log10(_MOST_CONTRAST):.0f}; bound them"
         )
     unit = most(stiffness) * band.spacing ** (dim - 3)
     constant_A, constant_a0 = equation.diffusion.constant is not None, equation.reaction.constant is not None
