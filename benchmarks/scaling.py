@@ -26,7 +26,7 @@ FIRST_ROWS = {
 }
 
 
-def solve(table: int, row: int, ranks: int = 1, mesh: str = "", solver: str = "") -> Record:
+def solve(table: int, row: float, ranks: int = 1, mesh: str = "", solver: str = "") -> Record:
     first = FIRST_ROWS[table]
     case = replace(first, h=first.h / 2**row, epsilon=first.epsilon / 2**row)
     case = replace(case, mesh=mesh or case.mesh, solver=solver or case.solver)
@@ -65,10 +65,10 @@ def print_runs(title: str, records: list[Record]) -> None:
 
 
 def ratios() -> None:
-    # A band too small to cost anything: it fills the compile caches, and then shows the start-up.
+    # A band that costs next to nothing: it fills the compile caches, and then shows the start-up.
     for ranks, mesh in (1, "submesh"), (2, "direct"), (1, "direct"):
-        solve(4, -1, ranks, mesh)
-    empty = solve(4, -1)
+        solve(4, -0.5, ranks, mesh)
+    empty = solve(4, -0.5)
     one, two = ([solve(4, row, ranks) for row in range(4)] for ranks in (1, 2))
     jacobi = [solve(4, row, solver="jacobi") for row in (0, 3)]
     baseline = solve(4, 2, mesh="submesh", solver="jacobi")
