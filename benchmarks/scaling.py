@@ -1,6 +1,6 @@
 """Time by phase, peak memory and the scaling ratios of the paper's cases, from one run.
 
-./run python -m benchmarks.scaling [ratios] [beyond] [workflow]      about 10, 5 and 10 minutes
+./run python -m benchmarks.scaling [ratios] [beyond] [workflow]      about 5 minutes each
 """
 
 import json
@@ -96,6 +96,7 @@ def ratios() -> None:
         ),
         ("Row 3 against row 1: time per cell", growth[0], "at most 1.3"),
         ("Row 3 against row 1: memory per cell", growth[1], "at most 1.3"),
+        ("Row 3 against row 2: memory per cell", per_cell(one[3])[1] / per_cell(one[2])[1], ""),
         (
             "Row 3 against row 0: iterations of multigrid",
             one[3]["iterations"] / one[0]["iterations"],
@@ -123,18 +124,10 @@ def beyond() -> None:
 
 
 def workflow() -> None:
-    rows = []
-    targets = {
-        "Tables 1 to 5 and Figure 1": ["figure1", *(f"table{n}" for n in range(1, 6))],
-        "Then the rest": [],
-    }
     with tempfile.TemporaryDirectory() as folder:
-        for name, words in targets.items():
-            run = measure(
-                ["snakemake", *words, "-s", ROOT / "Snakefile", "--directory", folder, "--cores", 16]
-            )
-            rows.append([name, f"{run.seconds:.0f}", f"{run.megabytes:.0f}"])
-    print_table("The workflow", ["Targets", "Seconds", "MiB of all processes"], rows)
+        run = measure(["snakemake", "-s", ROOT / "Snakefile", "--directory", folder, "--cores", 16])
+        print(Path(folder, "results", "provenance", "jobs.csv").read_text())
+    print(f"The whole workflow: {run.seconds:.0f} s, and {run.megabytes:.0f} MiB in all its processes")
 
 
 if __name__ == "__main__":
