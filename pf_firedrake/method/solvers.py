@@ -16,8 +16,14 @@ GAUSS_SEIDEL: Options = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
-# Approximate minimum fill orders a band as well as Scotch does, in far less time.
-FACTORISATION: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_7": 2}
+FACTORISATION: Options = {
+    "pc_type": "cholesky",
+    "pc_factor_mat_solver_type": "mumps",
+    # Approximate minimum fill orders a band as well as Scotch does, in far less time.
+    "mat_mumps_icntl_7": 2,
+    # On several ranks MUMPS outgrows its default 20% of spare workspace. Untouched pages cost nothing.
+    "mat_mumps_icntl_14": 200,
+}
 
 OPTIONS: dict[str, Options] = {
     # The paper's solver.

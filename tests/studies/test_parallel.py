@@ -129,3 +129,13 @@ def test_a_failed_job_leaves_no_record(python, tmp_path):
     done = python(["-m", "pf_firedrake.studies.jobs.table_row", "spec.json", "record.json"], 2, tmp_path)
     assert done.returncode != 0 and done.stderr.count("the band has holes") == 1
     assert [path.name for path in tmp_path.iterdir()] == ["spec.json"]
+
+
+def test_a_dense_factorisation_has_room_on_two_ranks(on_ranks):
+    script = """
+        import pf_firedrake as pf
+        solution = pf.solve(pf.Band(pf.Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3), 0.6, 5), exact="x")
+        result = [solution.solver, solution.l2_error]
+    """
+    solver, error = on_ranks(2, script)
+    assert solver == "cholesky" and error < 1e-4
