@@ -22,7 +22,6 @@ PHASES = ("start up", "select cells", "build mesh", "assemble", "solve", "band e
 FIRST_ROWS = {
     2: PaperCase("circle", 1, 6, 0.0375, 0.2, "submesh", "jacobi"),
     4: PaperCase("sphere", 1, 6, 0.075, 0.4, "direct", "multigrid"),
-    5: PaperCase("circle", 2, 6, 0.01875, 0.2, "submesh", "cholesky"),
 }
 
 
@@ -113,10 +112,7 @@ def ratios() -> None:
 
 
 def beyond() -> None:
-    pairs = [
-        (solve(t, last, ranks), solve(t, last + 1, ranks))
-        for t, last, ranks in ((2, 4, 1), (5, 4, 2), (4, 3, 2))
-    ]
+    pairs = [(solve(t, last, ranks), solve(t, last + 1, ranks)) for t, last, ranks in ((2, 4, 1), (4, 3, 2))]
     print_runs("One row beyond the paper", [record for pair in pairs for record in pair])
     keys = ("E1", "E2", "E3_converged", "E4_converged")
     rows = [[b["name"], *(f"{b[k]:.3e} ({np.log2(a[k] / b[k]):.2f})" for k in keys)] for a, b in pairs]
