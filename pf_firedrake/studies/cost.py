@@ -17,7 +17,12 @@ _MEMORY_MARGIN = 1.25
 # A further rank pays once it has this much work.
 _SECONDS_PER_RANK = 12
 # Bytes and microseconds for each cell, by dimension and degree, and what edges and faces add to them.
-_PER_CELL = {(2, 1): (700, 20), (2, 2): (2200, 35), (3, 1): (380, 13), (3, 2): (2500, 200)}
+_PER_CELL: dict[tuple[int, int], tuple[float, float]] = {
+    (2, 1): (700, 20),
+    (2, 2): (2200, 35),
+    (3, 1): (380, 13),
+    (3, 2): (2500, 200),
+}
 _FULL_MESH = {2: (900, 15), 3: (2200, 25)}
 # The integrals of 1 and of 1/|∇φ| over the surface of Example 3, rounded.
 _EXAMPLE3_AREA, _EXAMPLE3_VOLUME_PER_PHI = 80, 3.8
