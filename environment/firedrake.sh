@@ -52,7 +52,8 @@ build_firedrake_itself() {
 build_firedrake() {
     local folder=$1
     venv=$folder/venv
-    unset PETSC_DIR PETSC_ARCH PYTHONPATH
+    # nproc would report OMP_NUM_THREADS, which Firedrake's users set to 1.
+    unset PETSC_DIR PETSC_ARCH PYTHONPATH OMP_NUM_THREADS
     export PATH=$venv/bin:$PATH
     say "Building PETSc and Firedrake in $folder."
     say "This happens once, takes about 20 minutes on 2 cores and 1.5 GB of disk, and resumes if interrupted."

@@ -49,12 +49,14 @@ def test_two_builds_at_once_do_the_work_once(tmp_path):
     assert [build.returncode for build in builds] == [0, 0] and runs(tmp_path) == [1, 1]
 
 
-def test_a_second_clone_shares_the_environment_and_runs_its_own_code(tmp_path):
+def test_a_second_clone_shares_the_environment_and_runs_its_own_code(tmp_path, monkeypatch):
     clone = tmp_path / "a clone"
     for name in "environment", "pf_firedrake":
         shutil.copytree(ROOT / name, clone / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in "run", "pyproject.toml":
         shutil.copy(ROOT / name, clone)
+    # As after importing Firedrake.
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "moved"))
     script = "import sys, pf_firedrake; print(sys.prefix); print(pf_firedrake.__file__)"
     done = subprocess.run(
         [clone / "run", "python", "-c", script], cwd=tmp_path, capture_output=True, text=True
