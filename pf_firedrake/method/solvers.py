@@ -50,7 +50,8 @@ def krylov_solver(matrix: PETSc.Mat, options: Options, rtol: float) -> PETSc.KSP
         database[name] = value
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     ksp.setOperators(matrix)
-    ksp.setTolerances(rtol=rtol, atol=0)
+    # On a fine mesh, the residual of a converging CG first rises past PETSc's limit for divergence.
+    ksp.setTolerances(rtol=rtol, atol=0, divtol=1e30)
     ksp.setFromOptions()
     ksp.setMonitor(lambda _, iteration, residual: progress.report(f"iteration {iteration}"))
     return ksp

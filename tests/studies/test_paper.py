@@ -89,3 +89,9 @@ def test_the_lean_mesh_refuses_what_it_cannot_carry():
         fd.FunctionSpace(mesh, "Lagrange", 2)
     with pytest.raises(NotImplementedError, match="no facets"):
         fd.assemble(1 * fd.ds(mesh))
+
+
+@pytest.mark.full
+def test_the_papers_solver_converges_one_row_beyond_table_2():
+    record = table_row(replace(CIRCLE, h=CIRCLE.h / 32, epsilon=CIRCLE.epsilon / 32))
+    assert 3e-12 < record["variants"]["as_computed"]["E1"] < 5e-12
