@@ -13,7 +13,7 @@ from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.band_size import band_size
 from pf_firedrake.geometry.equation import Equation
 from pf_firedrake.geometry.recipe import DEFAULT_DEGREE, MAX_DEGREE, recipe_for
-from pf_firedrake.geometry.spacing import TooCoarse, rounded_down, spacing_for
+from pf_firedrake.geometry.spacing import TooCoarse, coarsest_safe_spacing, rounded_down, spacing_for
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.elliptic import Discrete, solve_equation
@@ -28,7 +28,7 @@ _COARSENING = 1.6
 # A companion of lower degree is slightly coarser too, so that the two do not share their lattice's errors.
 _STAGGER = 0.95
 # The least that is assumed of r. For smooth data, a degree has been seen to gain 6 to 20 times.
-_RATIO_BY_DEGREE, _RATIO_BY_SPACING = 3, 2
+_RATIO_BY_DEGREE, _LEAST_RATIO = 3, 2
 _MOST_ROUNDS = 8
 
 
@@ -47,7 +47,6 @@ def solve_within(
 ) -> tuple[Band, Discrete, float]:
     """The band, the solution and its estimated root-mean-square error."""
     by_degree = degree is None and scheme == "corrected"
-    ratio = _RATIO_BY_DEGREE if by_degree else _RATIO_BY_SPACING
     guess = _relative(surface, equation, tolerance)
     if by_degree:
         degree, spacing = _cheapest(surface, guess)
@@ -74,6 +73,9 @@ def solve_within(
             continue
         with phase("estimate error"):
             gap = difference(fine.band, fine.discrete.u, coarse.at)
+        # Beyond the safe spacing the band's floor takes away from what a degree gains.
+        gains_fully = by_degree and spacing <= coarsest_safe_spacing(surface, scheme)
+        ratio = _RATIO_BY_DEGREE if gains_fully else _LEAST_RATIO
         previous, estimate, size = estimate, gap.l2 / gap.area**0.5 / (ratio - 1), gap.size / gap.area**0.5
         smooth = smooth and previous > estimate * expected_gain**0.5
         if not smooth and last is not None:
