@@ -43,6 +43,8 @@ class Delivery:
         return np.repeat(np.arange(self._comm.size), self._received)
 
     def send(self, rows: Array) -> Array:
+        if self._comm.size == 1:
+            return rows
         return self._exchange(rows[self._order], self._sent, self._received)
 
     def answer(self, rows: Array) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.fields import distances_and_normals, dot, norm
+from pf_firedrake.geometry.band_map import NEGLIGIBLE_WEIGHT, scaled_level_set, weights
+from pf_firedrake.geometry.fields import distances_and_normals, dot
 from pf_firedrake.geometry.lattice import Lattice
-from pf_firedrake.geometry.projection import closest_points
 from pf_firedrake.geometry.quadrature import Rule
 from pf_firedrake.geometry.recipe import Recipe
 from pf_firedrake.geometry.selection import within_cutoff
@@ -17,14 +17,8 @@ from pf_firedrake.geometry.spacing import too_coarse
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.geometry.zero_level import is_cut
 
-# Cells of a lesser weight may be left out. That moves the solution by a small fraction of it.
-NEGLIGIBLE_WEIGHT = 2e-3
 # The normals at a cell's projections turn by more than 120° only if it lies between two sheets.
 _OPPOSED = -0.5
-
-
-def weights(recipe: Recipe, distances: Array) -> Array:
-    return np.cos(np.minimum(np.abs(distances) / recipe.epsilon, np.pi / 2)) ** (2 * (recipe.q + 1))
 
 
 def near_cubes(surface: Surface, recipe: Recipe, lattice: Lattice) -> Callable[[Array], Array]:
@@ -51,21 +45,6 @@ def near_cubes(surface: Surface, recipe: Recipe, lattice: Lattice) -> Callable[[
     return test
 
 
-def project(surface: Surface, recipe: Recipe, points: Array) -> tuple[Array, Array]:
-    """The scheme's projection p and its level set d, scaled to length."""
-    if recipe.scheme == "paper":
-        feet = closest_points(surface.level_set, points, min(recipe.spacing, surface.linear_range / 4))
-        return feet, scaled_level_set(surface, recipe, points)
-    feet = surface.along_gradient(points)
-    return feet, np.sign(surface.level_set.values(points)) * norm(points - feet)
-
-
-def scaled_level_set(surface: Surface, recipe: Recipe, points: Array) -> Array:
-    if recipe.scheme == "paper":
-        return distances_and_normals(surface.level_set, points)[0]
-    return project(surface, recipe, points)[1]
-
-
 class BandTest:
     """Keeps the cells within the cut-off on which the projection is sound."""
 
@@ -73,26 +52,47 @@ class BandTest:
         self._surface, self._recipe, self._rule = surface, recipe, rule
 
     def __call__(self, vertices: Array, cells: Array) -> Array:
-        level_set, recipe = self._surface.level_set, self._recipe
-        values, centroids = level_set.values(vertices), vertices[cells].mean(axis=1)
+        recipe = self._recipe
+        values, centroids = self._surface.level_set.values(vertices), vertices[cells].mean(axis=1)
         distances = np.abs(self._distances(centroids))
         if recipe.scheme == "paper":
             kept = within_cutoff(self._distances, self._rule, recipe.cutoff)(vertices, cells)
+            heaviness = weights(recipe, distances)
         else:
-            kept = distances <= recipe.cutoff
+            heaviness = self._mean_weights(vertices, cells, distances)
+            kept = heaviness >= weights(recipe, np.array(recipe.cutoff))
 
         sound = kept & self._is_sound(vertices, cells, kept)
 
         undefined = np.isnan(distances)
         corners = np.abs(self._distances(vertices[cells[undefined].ravel()])).reshape(-1, cells.shape[1])
         distances[undefined] = np.fmin.reduce(corners, axis=1) + recipe.spacing / 2
-        missed = (kept | undefined) & ~sound & (weights(recipe, distances) > NEGLIGIBLE_WEIGHT)
+        heaviness[undefined] = weights(recipe, distances[undefined])
+        missed = (kept | undefined) & ~sound & (heaviness > NEGLIGIBLE_WEIGHT)
         missed |= ~sound & is_cut(values, cells) & np.isfinite(values)[cells].all(axis=1)
         if missed.any():
             worst = np.flatnonzero(missed)[np.nan_to_num(distances[missed]).argmin()]
             cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"
             raise too_coarse(self._surface, recipe, cause, centroids[worst])
         return sound
+
+    def _mean_weights(self, vertices: Array, cells: Array, at_centroids: Array) -> Array:
+        """Over each cell, from the quadratic interpolant of d; failing that, the weight at its centroid."""
+        recipe, means = self._recipe, weights(self._recipe, at_centroids)
+        # A cell that reaches no farther in than this has too little weight to be kept.
+        near = np.flatnonzero(at_centroids < recipe.cutoff + 0.75 * recipe.spacing)
+        first, second = np.array(list(combinations(range(cells.shape[1]), 2))).T
+        ends = np.sort([cells[near][:, first], cells[near][:, second]], axis=0).astype(np.int64)
+        edges, numbers = np.unique(ends[0] * len(vertices) + ends[1], return_inverse=True)
+        middles = vertices[np.array(np.divmod(edges, len(vertices)))].mean(axis=0)
+        at_corners = self._distances(vertices)[cells[near]]
+        bulges = self._distances(middles)[numbers.reshape(ends.shape[1:])]
+        bulges -= (at_corners[:, first] + at_corners[:, second]) / 2
+        hats = self._rule.points.T
+        distances = at_corners @ hats + bulges @ (4 * hats[first] * hats[second])
+        integrated = weights(recipe, distances) @ self._rule.weights
+        means[near] = np.where(np.isnan(integrated), means[near], integrated)
+        return means
 
     def _is_sound(self, vertices: Array, cells: Array, wanted: Array) -> Array:
         """Whether all corners of the wanted cells project, and onto one sheet."""

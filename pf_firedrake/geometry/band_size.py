@@ -10,8 +10,6 @@ from pf_firedrake.geometry.spacing import rounded_down
 from pf_firedrake.geometry.surface import Surface
 
 MEGABYTES_PER_RANK = 400
-# By degree, in 3D: up to this many dofs a factorisation is faster than multigrid.
-MOST_DOFS_FACTORISED = {1: 0, 2: 0, 3: 0, 4: 80_000, 5: 300_000, 6: 400_000}
 
 
 @dataclass(frozen=True)
@@ -23,8 +21,8 @@ class BandSize:
 
 def band_size(surface: Surface, recipe: Recipe) -> BandSize:
     dim = surface.dim
-    # The paper's test at all quadrature points drops about half a cell on each side.
-    layers = 2 * recipe.cutoff / recipe.spacing - (1 if recipe.scheme == "paper" else 0)
+    # Keeping cells by their mean weight adds half a layer, and the paper's test at all points drops as much.
+    layers = 2 * recipe.cutoff / recipe.spacing + (-0.55 if recipe.scheme == "paper" else 0.55)
     # Powers of a huge ratio would raise, where a product gives infinity.
     across = surface.radius / recipe.spacing
     cubes = (
@@ -32,12 +30,10 @@ def band_size(surface: Surface, recipe: Recipe) -> BandSize:
     )
     cells = cubes * (12 if is_body_centred(dim, recipe.scheme) else factorial(dim))
     entries = comb(recipe.degree + dim, dim) ** 2
-    size, seconds = cells * (1400 + 16 * entries), cells * (45 + 0.65 * entries) * 1e-6
-    dofs = cells * recipe.degree**dim / factorial(dim) * (1 + 0.55 / recipe.degree)
+    size, seconds = cells * (1400 + 20 * entries), cells * (50 + 0.25 * entries) * 1e-6
     if dim == 2:
-        size += 500 * dofs
-    elif dofs <= MOST_DOFS_FACTORISED[recipe.degree]:
-        size, seconds = size + 12_000 * dofs, seconds + 10e-6 * recipe.degree * dofs
+        # The factorisation.
+        size += 250 * cells * recipe.degree**2
     return BandSize(cells, size / 2**20, seconds)
 
 

@@ -16,20 +16,24 @@ _Q = 6
 
 @dataclass(frozen=True)
 class _Fit:
-    # How far the rule's degree exceeds the elements'.
-    extra_degree: int
+    # The rule's degree, for elements of degree 1, 2 and so on.
+    rule_degrees: tuple[int, ...]
     # ε in spacings at which the rule's error in the profile is of order one, the usual ε, and the least.
     width: float
     usual_width: float
     least_width: float
     # The weight that may be cut off, against the expected L2 error.
     edge: float
-    # In spacings: how far a dropped cell reaches in from its centroid, in effect.
+    # In spacings: how far the cells need room beyond the cut-off.
     raggedness: float
 
 
-# Where a curve runs along the lattice, the errors of a narrow band add up. A wide one costs little in 2D.
-_FITS = {2: _Fit(12, 0.5, 3, 0.8, 0.1, 0.5), 3: _Fit(6, 0.3, 0.6, 0.6, 2, 0.3)}
+_FITS = {
+    # Where a curve runs along the lattice, the errors of a narrow band add up. A wide one costs little.
+    2: _Fit((13, 14, 15, 16, 17, 18), 0.5, 3, 0.8, 0.02, 1.5),
+    # A finer rule allows a narrower band. Beyond degree 15, FIAT's have over three times the points.
+    3: _Fit((7, 10, 13, 15, 15, 15), 0.245, 0.38, 0.38, 0.5, 0.85),
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ class Recipe:
     # The profile is cos^(2(q+1))(d/ε), held constant beyond |d| = held_from · ε.
     q: int
     held_from: float
-    # The most |d| in a cell: at its centroid, or in the paper's scheme at all its quadrature points.
+    # A cell is kept if its mean weight is at least that at this |d|. In the paper's scheme, if all its
+    # quadrature points are within it.
     cutoff: float
     quadrature_degree: int
 
@@ -71,13 +76,14 @@ def recipe_for(surface: Surface, scheme: str, degree: int, spacing: float) -> Re
     # A band of a fixed number of cells has an error floor. Keep that below what the elements can reach.
     # The models are fitted to measurements on the sphere and the ellipse; docs/corrected.md explains them.
     fit = _FITS[surface.dim]
-    resolution = min(max(spacing / surface.radius, 1e-9), 1)
+    resolution = min(max(spacing / length_scale(surface, degree), 1e-9), 1)
     h1_error = max((0.35 * resolution) ** degree, 1e-11)
-    edge_weight = min(max(fit.edge * h1_error * resolution, 1e-11), 2e-3)
+    edge_weight = min(max(fit.edge * h1_error * resolution, 1e-11), 1e-3)
     edge = _where_weight_is(edge_weight)
-    width = max(fit.width * (0.5 / h1_error) ** (1 / (fit.extra_degree + 2)), fit.usual_width)
+    rule_degree = fit.rule_degrees[degree - 1]
+    width = max(fit.width * (0.5 / h1_error) ** (1 / (rule_degree - degree + 2)), fit.usual_width)
     # Between close sheets, a higher floor is better than no band.
-    room = (surface.clearances.min() / spacing - 3 * fit.raggedness) / edge
+    room = (surface.clearances.min() / spacing - fit.raggedness) / edge
     width = max(min(width, room), fit.least_width)
     return Recipe(
         scheme,
@@ -85,10 +91,17 @@ def recipe_for(surface: Surface, scheme: str, degree: int, spacing: float) -> Re
         spacing,
         epsilon=width * spacing,
         q=_Q,
-        held_from=_where_weight_is(1e-3 * edge_weight),
-        cutoff=(edge * width + fit.raggedness) * spacing,
-        quadrature_degree=degree + fit.extra_degree,
+        held_from=_where_weight_is(1e-2 * edge_weight),
+        cutoff=edge * width * spacing,
+        quadrature_degree=rule_degree,
     )
+
+
+def length_scale(surface: Surface, degree: int) -> float:
+    """The radius of the sphere on which a smooth solution errs about as much, at the same spacing."""
+    # The higher the degree, the more of the error comes from the most curved places.
+    sharpness = max(surface.curvatures.max() * surface.radius, 1)
+    return float(surface.radius / sharpness ** min((degree - 1) / 12, 0.25))
 
 
 def _where_weight_is(weight: float) -> float:

@@ -12,7 +12,7 @@ from ufl.core.expr import Expr
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.band_cells import project
+from pf_firedrake.geometry.band_map import project, repair_nodes
 from pf_firedrake.geometry.fields import distances_and_normals
 from pf_firedrake.geometry.given import Tensor, TensorField
 from pf_firedrake.geometry.recipe import DEFAULT_DEGREE, Recipe, check_scheme_and_degree, recipe_for
@@ -89,11 +89,11 @@ class Band:
             nodes = node_points(self.space)
             with together(self.comm):
                 self.feet, self.distances = project(surface, recipe, nodes)
-                band_meshes.repair_nodes(surface, recipe, nodes, self.feet, self.distances)
+                repair_nodes(surface, recipe, nodes, self.feet, self.distances)
                 normals = distances_and_normals(surface.level_set, self.feet)[1]
         self.normal = nodal_function(self.space, normals)
-        rule, profile = band_rule(surface.dim, recipe), Profile(recipe.q, recipe.held_from)
-        d = nodal_function(self.space, self.distances)
+        self.profile = profile = Profile(recipe.q, recipe.held_from)
+        rule, d = band_rule(surface.dim, recipe), nodal_function(self.space, self.distances)
         if recipe.scheme == "paper":
             slope = fd.sqrt(fd.inner(fd.grad(d), fd.grad(d)))
             self.calculus = diffuse_calculus(mesh, rule, profile, recipe.epsilon, d, slope)

@@ -6,14 +6,8 @@ from mpi4py import MPI
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.band_cells import (
-    NEGLIGIBLE_WEIGHT,
-    BandTest,
-    near_cubes,
-    project,
-    scaled_level_set,
-    weights,
-)
+from pf_firedrake.geometry.band_cells import BandTest, near_cubes
+from pf_firedrake.geometry.band_map import scaled_level_set
 from pf_firedrake.geometry.band_size import require_room
 from pf_firedrake.geometry.body_centred import BodyCentredLattice
 from pf_firedrake.geometry.fields import norm
@@ -21,7 +15,6 @@ from pf_firedrake.geometry.lattice import Lattice
 from pf_firedrake.geometry.locate import Locator
 from pf_firedrake.geometry.recipe import Recipe, is_body_centred
 from pf_firedrake.geometry.search import find_share
-from pf_firedrake.geometry.spacing import too_coarse
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.geometry.zero_level import is_cut
 from pf_firedrake.memory import machine_megabytes
@@ -100,23 +93,3 @@ def _cut_by_background(recipe: Recipe, point: Array) -> PhaseFieldError:
         f"the background mesh cuts the band near {place(point)}; enlarge or refine it, "
         f"so that it reaches {recipe.cutoff:.2g} beyond the surface everywhere"
     )
-
-
-def repair_nodes(surface: Surface, recipe: Recipe, nodes: Array, feet: Array, distances: Array) -> None:
-    """A node on a critical point of φ has no projection. At the band's edge it can borrow a neighbour's."""
-    broken = ~(np.isfinite(distances) & np.isfinite(feet).all(axis=1))
-    if not broken.any():
-        return
-    # A fixed offset gives the node the same values on every rank that has it.
-    offset = 0.05 * recipe.spacing * np.array([0.64, 0.6, 0.48])[: surface.dim]
-    for shift in (offset, -offset, 8 * offset, -8 * offset):
-        feet[broken], distances[broken] = project(surface, recipe, nodes[broken] + shift)
-        heavy = weights(recipe, distances[broken]) > 10 * NEGLIGIBLE_WEIGHT
-        if heavy.any():
-            broken[broken] = heavy
-            break
-        broken = ~(np.isfinite(distances) & np.isfinite(feet).all(axis=1))
-        if not broken.any():
-            return
-    cause = "the band would reach a place where the level set or its gradient is NaN, infinite or zero,"
-    raise too_coarse(surface, recipe, cause, nodes[broken][0])

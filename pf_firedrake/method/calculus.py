@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from math import comb, pi
 
+import numpy as np
 import ufl
 from firedrake import Constant
 from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
+from pf_firedrake.arrays import Array
 from pf_firedrake.geometry.quadrature import Rule
 from pf_firedrake.method.measure import WeightedMeasure
 
@@ -30,6 +32,9 @@ class Profile:
 
     def __call__(self, r: Expr) -> Expr:
         return ufl.cos(ufl.min_value(abs(r), Constant(self.held_from))) ** self.power
+
+    def values(self, r: Array) -> Array:
+        return np.asarray(np.cos(np.minimum(np.abs(r), self.held_from)) ** self.power)
 
 
 @dataclass(frozen=True, eq=False)

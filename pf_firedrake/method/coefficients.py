@@ -4,9 +4,11 @@ PETSc has absolute thresholds for pivots, which data of size 1e-12 would fall un
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import firedrake as fd
 import numpy as np
+from firedrake.functionspaceimpl import WithGeometry
 from ufl.core.expr import Expr
 
 from pf_firedrake.arrays import Array
@@ -17,18 +19,45 @@ from pf_firedrake.method.band import Band
 from pf_firedrake.method.nodes import MonomialBasis, nodal_function
 from pf_firedrake.parallel import together
 
-_STABILISATION = 0.1
+_STABILISATION = 0.2
 _MOST_CONTRAST = 1e13
 
 
 @dataclass(frozen=True)
+class Coefficient:
+    """One number, or a value at each node."""
+
+    values: Array | float
+    # An interpolant of degree 2 or more can undershoot zero. That of a logarithm or a clipped one cannot.
+    guard: Literal["none", "logarithm", "clip"] = "none"
+
+    def on(self, space: WithGeometry) -> Expr:
+        if isinstance(self.values, float):
+            return fd.Constant(self.values)
+        if self.guard == "logarithm":
+            return fd.exp(nodal_function(space, np.log(self.values)))
+        function = nodal_function(space, self.values)
+        return fd.max_value(function, 0) if self.guard == "clip" else function
+
+    def at(self, nodes: Array, basis: Array) -> Array | float:
+        """The same at the points where the basis is tabulated, with the last axes (cell, point)."""
+        if isinstance(self.values, float):
+            return self.values
+        by_cell = np.moveaxis(self.values[nodes], (0, 1), (-2, -1))
+        if self.guard == "logarithm":
+            return np.exp(np.log(by_cell) @ basis)
+        return np.maximum(by_cell @ basis, 0) if self.guard == "clip" else by_cell @ basis
+
+
+@dataclass(frozen=True)
 class Coefficients:
-    diffusion: Expr
-    reaction: Expr
-    source: Expr
-    stabilisation: Expr
+    diffusion: Coefficient
+    reaction: Coefficient
+    source: Coefficient
+    stabilisation: Coefficient
     most_diffusion: float
     least_reaction: float
+    contrast: float
 
 
 def extend_data(band: Band, equation: Equation) -> Coefficients:
@@ -52,21 +81,18 @@ def extend_data(band: Band, equation: Equation) -> Coefficients:
     unit = most(stiffness) * band.spacing ** (dim - 3)
     constant_A, constant_a0 = equation.diffusion.constant is not None, equation.reaction.constant is not None
 
-    def positive(values: Array, constant: bool) -> Expr:
-        """An interpolant of degree 2 or more can undershoot zero; that of the logarithm cannot."""
-        if constant:
-            return fd.Constant(most(values) / unit)
-        return fd.exp(nodal_function(band.space, np.log(values / unit)))
+    def scaled(values: Array, constant: bool) -> Array | float:
+        return most(values) / unit if constant else values / unit
 
+    strength = _STABILISATION * stiffness / band.epsilon
     return Coefficients(
-        diffusion=positive(A, constant_A) if A.ndim == 1 else nodal_function(band.space, A / unit),
-        reaction=positive(a0, True)
-        if constant_a0
-        else fd.max_value(nodal_function(band.space, a0 / unit), 0),
-        source=nodal_function(band.space, f / unit),
-        stabilisation=positive(_STABILISATION * stiffness / band.epsilon, constant_A and constant_a0),
+        diffusion=Coefficient(scaled(A, constant_A), "logarithm") if A.ndim == 1 else Coefficient(A / unit),
+        reaction=Coefficient(scaled(a0, constant_a0), "clip"),
+        source=Coefficient(f / unit),
+        stabilisation=Coefficient(scaled(strength, constant_A and constant_a0), "logarithm"),
         most_diffusion=most(alpha) / unit,
         least_reaction=-most(-a0) / unit,
+        contrast=contrast,
     )
 
 

@@ -6,8 +6,6 @@ on the surface, as dividing the band's own error in ∫ f by a small a0 would ru
 
 import firedrake as fd
 import numpy as np
-from firedrake.petsc import PETSc
-from ufl.core.expr import Expr
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
@@ -31,13 +29,14 @@ def may_be_weak(surface: Surface, least_reaction: float, most_diffusion: float) 
 
 
 class Means:
-    def __init__(self, band: Band, equation: Equation, reaction: Expr, most_diffusion: float) -> None:
+    def __init__(
+        self, band: Band, equation: Equation, masses: Array, reactions: Array, most_diffusion: float
+    ) -> None:
+        """`masses` and `reactions` are ∫ v dS and ∫ a0 v dS for this rank's dofs."""
         self._band, self._equation = band, equation
         labels, self._count = component_labels(band.space)
         self._labels = labels[: band.space.node_set.size]
         self._label_function = nodal_function(band.space, labels.astype(float))
-        v = fd.TestFunction(band.space)
-        masses, reactions = (fd.assemble(f * v * band.dS).dat.data_ro for f in (1, reaction))
         self._areas, total_reactions = self._sums(masses), self._sums(reactions)
         self.singular = total_reactions == 0
         strengths = (
@@ -67,17 +66,24 @@ class Means:
     def components_at(self, points: Array) -> Array:
         return np.rint(self._band.trace.probe([self._label_function], points)[0][0]).astype(int)
 
-    def prepare(self, matrix: PETSc.Mat, load: fd.Cofunction) -> None:
-        """Make the load compatible, and the matrix regular."""
+    def balance(self, load: fd.Cofunction) -> None:
+        """Make the load compatible."""
         excess = np.where(self._weak, self._sums(load.dat.data_ro) / self._sums(self._weights), 0)
         load.dat.data[:] -= excess[self._labels] * self._weights
-        # With a compatible load, stiffening one dof changes the solution by a constant alone.
-        diagonal = matrix.getDiagonal()
+
+    def pinned_dofs(self) -> Array:
+        """The global number of a heavy dof on each component where the matrix is singular.
+
+        With a compatible load, stiffening it changes the solution by a constant alone.
+        """
+        numbers, dofs = self._band.space.dof_dset.lgmap.indices, []
         for component in np.flatnonzero(self._pinned):
-            masses = np.where(self._labels == component, self._masses, -np.inf)
-            if np.argmax(self._band.comm.allgather(masses.max(initial=-np.inf))) == self._band.comm.rank:
-                diagonal.array[masses.argmax()] *= 2
-        matrix.setDiagonal(diagonal)
+            mine = np.flatnonzero(self._labels == component)
+            heaviest = [
+                (self._masses[node], numbers[node]) for node in mine[self._masses[mine].argsort()[-1:]]
+            ]
+            dofs.append(max(self._band.comm.allreduce(heaviest))[1])
+        return np.array(dofs, int)
 
     def finish(self, u: fd.Function) -> None:
         shifts = self._constants - self._sums(self._weights * u.dat.data_ro) / self._sums(self._weights)

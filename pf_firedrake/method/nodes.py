@@ -1,5 +1,6 @@
 """Lagrange spaces as arrays: where their nodes are, and their basis at any points."""
 
+from functools import cache
 from itertools import product
 
 import firedrake as fd
@@ -15,15 +16,18 @@ def reference_nodes(space: WithGeometry) -> Array:
     return np.array([next(iter(functional.get_point_dict())) for functional in element.dual_basis()])
 
 
+def barycentric_nodes(space: WithGeometry) -> Array:
+    reference = reference_nodes(space)
+    return np.column_stack([1 - reference.sum(axis=1), reference])
+
+
 def node_points(space: WithGeometry) -> Array:
     """The positions of all this rank's nodes, ghosts included."""
     vertices, cells = vertices_and_cells(space.mesh())
     if space.ufl_element().degree() == 1:
         return vertices
-    reference = reference_nodes(space)
-    barycentric = np.column_stack([1 - reference.sum(axis=1), reference])
     points = np.empty((space.node_set.total_size, vertices.shape[1]))
-    points[space.cell_node_map().values_with_halo] = barycentric @ vertices[cells]
+    points[space.cell_node_map().values_with_halo] = barycentric_nodes(space) @ vertices[cells]
     return points
 
 
@@ -46,34 +50,49 @@ def nodal_function(space: WithGeometry, values: Array) -> fd.Function:
     return function
 
 
+@cache
+def _powers(dim: int, degree: int) -> Array:
+    return np.array([p for p in product(range(degree + 1), repeat=dim) if sum(p) <= degree])
+
+
+def monomials(points: Array, degree: int) -> Array:
+    """One to a row, at points of the reference cell. Centred on it, they are better conditioned."""
+    centred, powers = 2 * (points.T - 1 / (points.shape[1] + 1)), _powers(points.shape[1], degree)
+    rows = {tuple(power): row for row, power in enumerate(powers.tolist())}
+    result = np.ones((len(powers), len(points)))
+    for power, row in list(rows.items())[1:]:
+        axis = power.index(max(power))
+        lower = (*power[:axis], power[axis] - 1, *power[axis + 1 :])
+        np.multiply(result[rows[lower]], centred[axis], out=result[row])
+    return result
+
+
 class MonomialBasis:
     """A cell's polynomial in monomials, which evaluate far faster than FIAT tabulates."""
 
     def __init__(self, space: WithGeometry) -> None:
         nodes = reference_nodes(space)
         self._degree, dim = space.ufl_element().degree(), nodes.shape[1]
-        powers = [p for p in product(range(self._degree + 1), repeat=dim) if sum(p) <= self._degree]
-        self._powers = np.array(powers)
+        powers = _powers(dim, self._degree)
         # Rows: the monomial coefficients of each nodal basis function, and of its derivatives.
-        coefficients = np.linalg.inv(self._monomials(nodes))
-        lowered = self._powers[:, None] - self._powers[None]
-        derivatives = [(lowered == step).all(axis=2) * (self._powers @ step)[:, None] for step in np.eye(dim)]
-        self._tables = [coefficients, *(coefficients @ derivative for derivative in derivatives)]
-
-    def _monomials(self, points: Array) -> Array:
-        # Centred on the cell, they are better conditioned.
-        centred = 2 * (points - 1 / (points.shape[1] + 1))
-        result = np.ones((len(self._powers), len(points)))
-        for axis, powers in zip(centred.T, self._powers.T, strict=True):
-            result *= np.vander(axis, self._degree + 1, increasing=True).T[powers]
-        return result
+        self._values = np.linalg.inv(monomials(nodes, self._degree))
+        lowered = powers[:, None] - powers[None]
+        derivatives = [(lowered == step).all(axis=2) * (powers @ step)[:, None] for step in np.eye(dim)]
+        self._slopes = 2 * self._values @ np.array(derivatives)
 
     def tabulate(self, points: Array) -> Array:
         """The nodal basis functions, one to a row, at reference points."""
-        return np.asarray(self._tables[0] @ self._monomials(points))
+        return np.asarray(self._values @ monomials(points, self._degree))
+
+    def tabulate_slopes(self, points: Array) -> Array:
+        """Their derivatives along each reference axis."""
+        return np.asarray(self._slopes @ monomials(points, self._degree))
 
     def evaluate(self, nodal_values: Array, points: Array) -> tuple[Array, Array]:
         """Values and reference gradients, from one row of nodal values for each reference point."""
-        monomials = self._monomials(points).T
-        values, *slopes = (np.einsum("nm,nm->n", nodal_values @ table, monomials) for table in self._tables)
-        return values, 2 * np.column_stack(slopes)
+        coefficients, at_points = self._values.T @ nodal_values.T, monomials(points, self._degree)
+        powers = _powers(points.shape[1], self._degree)
+        # In this order, the derivatives along an axis of the monomials that have it are the lower ones.
+        lower = at_points[powers.sum(axis=1) < self._degree]
+        slopes = [np.einsum("m,mn,mn->n", p[p > 0], coefficients[p > 0], lower) for p in 2.0 * powers.T]
+        return np.einsum("mn,mn->n", coefficients, at_points), np.column_stack(slopes)

@@ -12,7 +12,7 @@ from pf_firedrake.geometry.locate import Locator
 from pf_firedrake.method.meshes import vertices_and_cells
 from pf_firedrake.method.nodes import MonomialBasis
 
-_CHUNK_POINTS = 1 << 13
+_CHUNK_POINTS = 1 << 11
 
 
 class Probe:

@@ -57,18 +57,28 @@ def krylov_solver(matrix: PETSc.Mat, options: Options, rtol: float) -> PETSc.KSP
     return ksp
 
 
+def free(ksp: PETSc.KSP) -> None:
+    database = PETSc.Options(ksp.getOptionsPrefix())
+    for name in database.getAll():
+        del database[name]
+    ksp.destroy()
+
+
 def run(ksp: PETSc.KSP, right_side: PETSc.Vec, solution: PETSc.Vec) -> int:
     """Solve, free the solver, and return the number of iterations."""
+    try:
+        return checked_solve(ksp, right_side, solution)
+    finally:
+        free(ksp)
+
+
+def checked_solve(ksp: PETSc.KSP, right_side: PETSc.Vec, solution: PETSc.Vec) -> int:
     if not np.isfinite(size := right_side.norm(PETSc.NormType.NORM_1)):
         raise PhaseFieldError("the right-hand side is NaN or infinite")
     solution.zeroEntries()
     if size:
         ksp.solve(right_side, solution)
     reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
-    database = PETSc.Options(ksp.getOptionsPrefix())
-    for name in database.getAll():
-        del database[name]
-    ksp.destroy()
     if reason < 0 or not np.isfinite(solution.norm(PETSc.NormType.NORM_1)):
         names = {
             value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if isinstance(value, int)

@@ -6,6 +6,7 @@ from itertools import islice
 import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry
+from scipy.spatial import KDTree
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.geometry.extremum import climb
@@ -18,9 +19,10 @@ from pf_firedrake.method.meshes import vertex_numbers, vertices_and_cells
 from pf_firedrake.method.nodes import at_vertices
 from pf_firedrake.method.probe import Probe
 from pf_firedrake.method.rules import simplex_rule
-from pf_firedrake.parallel import together
+from pf_firedrake.parallel import gathered, together
 
 _ENOUGH_FACETS = {2: 2_000, 3: 30_000}
+_CLIMBS = 12
 
 
 class Trace:
@@ -67,7 +69,7 @@ class Trace:
         values = self.probe([u], points)[0][0]
 
         def greatest(sign: int) -> float:
-            starts = points[np.argsort(sign * values)[-6:]]
+            starts = self._best_of_all_ranks(points, sign * values)
             search = climb(
                 self._surface.level_set, lambda x: sign * self.probe([u], x)[0][0], starts, self._spacing / 2
             )
@@ -75,6 +77,15 @@ class Trace:
             return float(max(self._comm.allgather(best.max(initial=-np.inf))))
 
         return -greatest(-1), greatest(1)
+
+    def _best_of_all_ranks(self, points: Array, values: Array) -> Array:
+        """On rank 0, the same points however the band is shared. Each may lead to another local maximum."""
+        best = np.argsort(values)[-_CLIMBS:]
+        rows = gathered(self._comm, np.column_stack([points[best], values[best]]))
+        # Ranks that share an edge both have its point.
+        nearby = KDTree(rows[:, :-1]).query_pairs(1e-6 * self._spacing, output_type="ndarray")
+        rows = np.delete(rows, nearby[:, 1], axis=0)
+        return rows[np.argsort(rows[:, -1])[-_CLIMBS:], :-1]
 
     def _onto_surface(self, points: Array) -> Array:
         return require_finite(

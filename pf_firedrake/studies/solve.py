@@ -63,6 +63,7 @@ def solve_problem(problem: Problem, surface: Surface, equation: Equation) -> Sol
 
 def _measured(equation: Equation, band: Band, discrete: Discrete, estimate: float | None = None) -> Solution:
     solution = Solution(band, discrete.u, discrete.solver, discrete.iterations, estimated_error=estimate)
+    solution.area = discrete.area
     if (exact := equation.exact) is not None:
 
         def reference(points: Array) -> tuple[Array, Array]:

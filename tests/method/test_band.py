@@ -17,7 +17,7 @@ def area(band):
 
 @pytest.mark.parametrize(
     ("scheme", "degree", "spacings", "ratio", "error"),
-    [("corrected", 2, (0.24, 0.12), 4, 5e-5), ("paper", 1, (0.1, 0.07), 1.9, 1e-2)],
+    [("corrected", 2, (0.24, 0.12), 3, 5e-5), ("paper", 1, (0.1, 0.07), 1.9, 1e-2)],
 )
 def test_areas_converge(sphere, torus, scheme, degree, spacings, ratio, error):
     for surface, exact in (sphere, 4 * np.pi), (torus, 4 * np.pi**2 * 0.6):

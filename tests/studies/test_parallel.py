@@ -40,6 +40,8 @@ SCRIPT = """
     result["user's sphere"] = facts(solution, np.eye(3))
     solution.save({saved!r})
 
+    result["high degree"] = facts(pf.solve(pf.Band(sphere, 0.5, 4), exact="sin(3 z)", reaction=0), np.eye(3))
+
     circles = pf.Surface("min((x - 1.5)^2 + y^2 - 1, (x + 1.5)^2 + y^2 - 0.49)", [[-3, 3], [-2, 2]])
     solution = pf.solve(pf.Band(circles, 0.1), exact="x + y^2", reaction=0)
     result["two components"] = facts(solution, [[2.5, 0], [-0.8, 0]])
@@ -50,7 +52,7 @@ SCRIPT = """
     result["background"] = facts(pf.solve(band, exact="x + y^2"), np.eye(2))
     result["idle ranks"] = comm.allgather(band.mesh.cell_set.size).count(0)
 """
-CASES = ["circle", "quadratic", "sphere", "user's sphere", "two components", "background"]
+CASES = ["circle", "quadratic", "sphere", "user's sphere", "high degree", "two components", "background"]
 
 
 @pytest.fixture(scope="module")
@@ -131,11 +133,12 @@ def test_a_failed_job_leaves_no_record(python, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["spec.json"]
 
 
-def test_a_dense_factorisation_has_room_on_two_ranks(on_ranks):
+def test_a_factorisation_steps_in_on_two_ranks_where_multigrid_stalls(on_ranks):
     script = """
         import pf_firedrake as pf
-        solution = pf.solve(pf.Band(pf.Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3), 0.6, 5), exact="x")
+        band = pf.Band(pf.Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3), 0.45, 5)
+        solution = pf.solve(band, exact="x", diffusion=[[1, 0, 0], [0, 1e-6, 0], [0, 0, 1e-6]], reaction=1e-3)
         result = [solution.solver, solution.l2_error]
     """
     solver, error = on_ranks(2, script)
-    assert solver == "cholesky" and error < 1e-4
+    assert solver == "cholesky" and error < 1e-2

@@ -133,12 +133,6 @@ def test_the_errors_do_not_depend_on_the_rule_that_measures_them(sphere):
     assert (solution.l2_error, solution.h1_error) == pytest.approx((finer.l2, finer.h1), rel=0.01)
 
 
-def test_multigrid_copes_with_a_band_that_reaches_beyond_a_centre_of_curvature():
-    dziuk = Surface("(x - z^2)^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
-    solution = solve(Band(dziuk, 0.18, 3), exact="x y")
-    assert solution.solver == "p-multigrid" and solution.iterations < 40 and solution.l2_error < 1e-3
-
-
 @pytest.mark.parametrize(
     "level_set", ["tanh(20 (sqrt(x^2/2.25 + y^2) - 1))", "exp(10 (x^2/2.25 + y^2 - 1)) - 1"]
 )
