@@ -100,6 +100,8 @@ def _in_words(file: Path, problem: Problem, summary: dict[str, Any], folder: Pat
             f"Error against exact: {summary['l2_error']:.2e} in L2 ({rms:.2e} root-mean-square), "
             f"{summary['h1_error']:.2e} in H1."
         )
+    if "warning" in summary:
+        lines.append(f"Warning: {summary['warning']}.")
     if len(lines) == 2:
         lines.append("The error is not known. For an estimate, use `tolerance` or `pf-firedrake converge`.")
     return "\n".join([*lines, f"Wrote {', '.join(summary['files'])} in {folder}."])

@@ -10,7 +10,6 @@ from itertools import combinations_with_replacement
 
 import firedrake as fd
 import numpy as np
-from pyop2 import op2
 
 from pf_firedrake import progress
 from pf_firedrake.arrays import Array
@@ -18,7 +17,7 @@ from pf_firedrake.method.band import Band
 from pf_firedrake.method.cell_matrices import CellMatrices
 from pf_firedrake.method.coefficients import Coefficient, Coefficients
 from pf_firedrake.method.meshes import vertices_and_cells
-from pf_firedrake.method.nodes import MonomialBasis, monomials
+from pf_firedrake.method.nodes import MonomialBasis, monomials, summed_load
 
 _PAIRS = list(combinations_with_replacement(range(3), 2))
 # The metric of so many points stays in the cache, and so many cells keep BLAS busy.
@@ -46,7 +45,7 @@ def assemble_cells(
             for load, density in zip(loads, densities, strict=True):
                 load[cells] = (dS * density.at(nodes[cells], values)) @ values.T
         contraction.apply(factors[:, :count], blocks[start : start + count])
-    return CellMatrices(band.space, blocks), [_summed(band, nodes, load) for load in loads]
+    return CellMatrices(band.space, blocks), [summed_load(band.space, nodes, load) for load in loads]
 
 
 class _Integrands:
@@ -120,14 +119,6 @@ class _Contraction:
     def apply(self, factors: Array, blocks: Array) -> None:
         moments = np.hstack([*(factors[:-1] @ self._moments), factors[-1]])
         np.take(moments @ self._products, self._places, axis=1, out=blocks, mode="clip")
-
-
-def _summed(band: Band, nodes: Array, by_cell: Array) -> fd.Cofunction:
-    load = fd.Cofunction(band.space.dual())
-    load.dat.data_wo_with_halos[:] = np.bincount(nodes.ravel(), by_cell.ravel(), len(band.distances))
-    load.dat.local_to_global_begin(op2.INC)
-    load.dat.local_to_global_end(op2.INC)
-    return load
 
 
 def _dot(a: Array, b: Array) -> Array:

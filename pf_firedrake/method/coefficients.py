@@ -58,6 +58,8 @@ class Coefficients:
     most_diffusion: float
     least_reaction: float
     contrast: float
+    # What the data was divided by.
+    unit: float
 
 
 def extend_data(band: Band, equation: Equation) -> Coefficients:
@@ -93,6 +95,7 @@ def extend_data(band: Band, equation: Equation) -> Coefficients:
         most_diffusion=most(alpha) / unit,
         least_reaction=-most(-a0) / unit,
         contrast=contrast,
+        unit=unit,
     )
 
 

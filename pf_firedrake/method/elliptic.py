@@ -16,6 +16,7 @@ from pf_firedrake.method.cell_assembly import assemble_cells
 from pf_firedrake.method.cell_matrices import CellMatrices
 from pf_firedrake.method.coefficients import Coefficient, Coefficients, extend_data
 from pf_firedrake.method.means import Means, may_be_weak
+from pf_firedrake.method.rough_source import source_correction
 from pf_firedrake.progress import phase
 
 
@@ -37,6 +38,9 @@ def solve_equation(band: Band, equation: Equation) -> Discrete:
         matrix, (load, masses, *reactions) = assemble(
             band, data, [data.source, Coefficient(1.0), *[data.reaction] * weak]
         )
+        if band.scheme == "corrected":
+            at_nodes = np.asarray(data.source.values) * data.unit
+            load.dat.data[:] += source_correction(band, at_nodes, equation.source_at).dat.data_ro / data.unit
     means = None
     if weak:
         with phase("means"):

@@ -6,6 +6,7 @@ from itertools import product
 import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry
+from pyop2 import op2
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.method.meshes import vertices_and_cells
@@ -48,6 +49,15 @@ def nodal_function(space: WithGeometry, values: Array) -> fd.Function:
     function = fd.Function(space)
     function.dat.data_wo_with_halos[:] = values
     return function
+
+
+def summed_load(space: WithGeometry, nodes: Array, by_cell: Array) -> fd.Cofunction:
+    """The sum, over the cells of all ranks, of these values at their nodes."""
+    load = fd.Cofunction(space.dual())
+    load.dat.data_wo_with_halos[:] = np.bincount(nodes.ravel(), by_cell.ravel(), space.node_set.total_size)
+    load.dat.local_to_global_begin(op2.INC)
+    load.dat.local_to_global_end(op2.INC)
+    return load
 
 
 @cache

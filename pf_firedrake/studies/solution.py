@@ -29,6 +29,8 @@ class Solution:
     h1_error: float | None = None
     # The root-mean-square distance to a coarser solution, if the spacing was chosen for a tolerance.
     estimated_error: float | None = None
+    # Why there is no estimate, although the spacing was left open.
+    warning: str | None = None
 
     @cached_property
     def area(self) -> float:
@@ -44,14 +46,16 @@ class Solution:
 
     def save(self, path: str | Path) -> None:
         """Write a file that `load` reads on any number of ranks."""
-        facts = ("solver", "iterations", "l2_error", "h1_error", "estimated_error")
+        facts = ("solver", "iterations", "l2_error", "h1_error", "estimated_error", "warning")
         archive.write(path, self.band, self.u, {name: getattr(self, name) for name in facts})
 
     def summary(self) -> dict[str, Any]:
         band, recipe = self.band, self.band.recipe
         with phase("measure"):
             area, (u_min, u_max) = self.area, band.trace.extremes(self.u)
-        errors = {name: getattr(self, name) for name in ("l2_error", "h1_error", "estimated_error")}
+        errors = {
+            name: getattr(self, name) for name in ("l2_error", "h1_error", "estimated_error", "warning")
+        }
         return {
             "scheme": recipe.scheme,
             "spacing": recipe.spacing,

@@ -11,12 +11,12 @@ from pf_firedrake.geometry.given import Scalar, Tensor
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.inputs.problem import Problem
 from pf_firedrake.method.band import Band
-from pf_firedrake.method.elliptic import Discrete, solve_equation
+from pf_firedrake.method.elliptic import solve_equation
 from pf_firedrake.method.surface_norms import difference
 from pf_firedrake.parallel import together
 from pf_firedrake.progress import phase
 from pf_firedrake.studies.solution import Solution
-from pf_firedrake.studies.tolerance import solve_within
+from pf_firedrake.studies.tolerance import Solved, solve_within
 
 
 def solve(
@@ -46,23 +46,25 @@ def solve(
         equation = Equation(surface, source, diffusion, reaction, exact)
     if isinstance(band, Band):
         return solve_on(band, equation)
-    return _measured(equation, *solve_within(surface, equation, "corrected", None, tolerance))
+    return _measured(equation, solve_within(surface, equation, "corrected", None, tolerance))
 
 
 def solve_on(band: Band, equation: Equation) -> Solution:
-    return _measured(equation, band, solve_equation(band, equation))
+    return _measured(equation, Solved(band, solve_equation(band, equation)))
 
 
 def solve_problem(problem: Problem, surface: Surface, equation: Equation) -> Solution:
     if problem.spacing is None:
         return _measured(
-            equation, *solve_within(surface, equation, problem.scheme, problem.degree, problem.tolerance)
+            equation, solve_within(surface, equation, problem.scheme, problem.degree, problem.tolerance)
         )
     return solve_on(Band(surface, problem.spacing, problem.degree, scheme=problem.scheme), equation)
 
 
-def _measured(equation: Equation, band: Band, discrete: Discrete, estimate: float | None = None) -> Solution:
-    solution = Solution(band, discrete.u, discrete.solver, discrete.iterations, estimated_error=estimate)
+def _measured(equation: Equation, solved: Solved) -> Solution:
+    band, discrete = solved.band, solved.discrete
+    solution = Solution(band, discrete.u, discrete.solver, discrete.iterations)
+    solution.estimated_error, solution.warning = solved.estimate, solved.warning
     solution.area = discrete.area
     if (exact := equation.exact) is not None:
 

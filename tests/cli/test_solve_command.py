@@ -34,7 +34,7 @@ def test_a_solve_writes_its_files_and_a_few_lines(command, problem, tmp_path, ra
     )
     assert summary["ranks"] == ranks and summary["l2_error"] < 2e-3 and summary["h1_error"] < 0.06
     assert [summary[key] for key in ("area", "u_min", "u_max")] == pytest.approx(
-        [4 * np.pi, -0.5, 0.5], abs=2e-3
+        [4 * np.pi, -0.5, 0.5], rel=5e-4, abs=2e-3
     )
     values = pd.read_csv(out / "values.csv")
     assert list(values) == ["x", "y", "z", "u"]

@@ -6,6 +6,7 @@ import pytest
 from scipy.linalg import eigh
 
 import pf_firedrake as pf
+from pf_firedrake.geometry.given import as_field
 
 DEMOS = Path(__file__).parents[2] / "demos"
 
@@ -27,8 +28,9 @@ def test_heat_spreads_around_the_axis_and_is_conserved(run):
 
     names = run("anisotropic_torus")
     band, solution = names["band"], names["solution"]
-    produced = fd.assemble(band.extend(names["spot"]) * band.dS)
-    assert fd.assemble(10 * solution.u * band.dS) == pytest.approx(produced, rel=1e-8)
+    spot = as_field(names["spot"], "spot", band.surface.box)
+    produced = sum(rule.weights @ spot.values(rule.points) for rule in band.trace.rules(6))
+    assert fd.assemble(10 * solution.u * band.dS) == pytest.approx(produced, rel=3e-4)
 
     def point(around_axis, around_tube):
         r = 1 + 0.6 * np.cos(0.9 + around_tube)

@@ -1,3 +1,4 @@
+import firedrake as fd
 import pytest
 
 from pf_firedrake import Band, PhaseFieldError, Surface, solve
@@ -56,3 +57,11 @@ def test_it_copes_with_a_band_that_reaches_beyond_a_centre_of_curvature():
     dziuk = Surface("(x - z^2)^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
     solution = solve(Band(dziuk, 0.18, 3), exact="x y")
     assert solution.solver == "p-multigrid" and solution.iterations < 40 and solution.l2_error < 1.2e-3
+
+
+def test_it_conserves_to_rounding(sphere):
+    band = Band(sphere, 0.36, 2)
+    u = solve(band, "2 + x + y z", reaction=3).u
+    assert fd.assemble(3 * u * band.dS) == pytest.approx(
+        fd.assemble(band.extend("2 + x + y z") * band.dS), rel=1e-11
+    )

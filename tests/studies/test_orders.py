@@ -79,8 +79,11 @@ def test_with_no_settings_the_relative_error_is_below_a_thousandth(name):
     [
         *(("ellipse", tolerance) for tolerance in (1e-2, 1e-5, 1e-9)),
         ("sphere", 1e-4),
-        *(pytest.param(name, 1e-5, marks=full) for name in ("sphere", "anisotropic", "torus", "dziuk")),
-        pytest.param("step90", 1e-3, marks=full),
+        ("anisotropic", 1e-6),
+        ("torus", 1e-4),
+        ("dziuk", 1e-3),
+        *(pytest.param(name, 1e-6, marks=full) for name in ("sphere", "torus", "dziuk")),
+        pytest.param("step90", 1e-4, marks=full),
     ],
 )
 def test_the_true_error_is_within_the_estimate_and_that_within_the_tolerance(name, tolerance):

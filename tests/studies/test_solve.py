@@ -1,3 +1,4 @@
+import firedrake as fd
 import numpy as np
 import pytest
 
@@ -166,9 +167,40 @@ def test_a_contrast_beyond_double_precision_is_refused(ellipse):
         solve(Band(ellipse, 0.1), 1, diffusion="exp(100 x)")
 
 
-def test_a_source_with_a_jump_is_solved_with_no_settings():
+def on_circle(angles):
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+@pytest.fixture(scope="module")
+def circle():
+    return Surface("x^2 + y^2 - 1", [[-2, 2]] * 2)
+
+
+@pytest.mark.parametrize("turn", [0, 0.3, 1.1])
+def test_a_source_with_a_jump_is_solved_with_a_warning_and_no_estimate(circle, turn):
     # On the circle, −u'' + u = θ for |θ| < π gives u = θ − π sinh θ / sinh π.
-    solution = solve(Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), "atan2(y, x)")
+    solution = solve(circle, lambda x, y: np.angle((x + 1j * y) * np.exp(-1j * turn)))
     angles = np.linspace(-3, 3, 13)
     exact = angles - np.pi * np.sinh(angles) / np.sinh(np.pi)
-    assert solution.at(np.column_stack([np.cos(angles), np.sin(angles)])) == pytest.approx(exact, abs=1e-2)
+    assert solution.at(on_circle(angles + turn)) == pytest.approx(exact, abs=3e-4)
+    assert solution.estimated_error is None and "source jumps near" in solution.summary()["warning"]
+
+
+def test_a_tolerance_is_refused_for_data_with_a_jump(circle):
+    with pytest.raises(PhaseFieldError, match=r"reaction jumps near \(0\.(3|2999).*give a spacing"):
+        solve(circle, "y", reaction="2 + sign(x - 0.3)", tolerance=1e-4)
+
+
+@pytest.mark.parametrize("kink", [0.11, 0.37, -0.6])
+def test_a_source_with_a_kink_meets_its_tolerance(circle, kink):
+    angles = np.linspace(0, 2 * np.pi, 1 << 16, endpoint=False)
+    modes = np.fft.rfft(np.abs(np.cos(angles) - kink))
+    exact = np.fft.irfft(modes / (1 + np.arange(len(modes)) ** 2))[::64]
+    solution = solve(circle, f"abs(x - {kink})", tolerance=1e-6)
+    assert np.sqrt(np.mean((solution.at(on_circle(angles[::64])) - exact) ** 2)) < 1e-6
+
+
+def test_a_peak_narrower_than_the_nodes_keeps_its_mass(sphere):
+    # ∫ u = ∫ f = 2π ∫ exp(−200 (1 − z)) dz.
+    solution = solve(Band(sphere, 0.3, 2), "exp(-200 (1 - (2x + y + 2z)/3))")
+    assert fd.assemble(solution.u * solution.band.dS) == pytest.approx(np.pi / 100, rel=0.01)
