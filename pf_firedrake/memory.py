@@ -6,6 +6,8 @@ from pathlib import Path
 
 import psutil
 
+from pf_firedrake import cgroups
+
 
 def peak_megabytes() -> float:
     """The peak resident size, in MiB."""
@@ -18,15 +20,7 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
 
 
-def machine_megabytes() -> float:
+def machine_megabytes(root: Path = cgroups.ROOT, membership: Path = cgroups.MEMBERSHIP) -> float:
     """The machine's memory in MiB, or the limit of a container or a batch job if that is less."""
-    limits = [psutil.virtual_memory().total]
-    groups = Path("/proc/self/cgroup")
-    for line in groups.read_text().splitlines() if groups.exists() else []:
-        group = Path(line.split(":", 2)[2].lstrip("/"))
-        for folder in (group, *group.parents):
-            for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
-                path = "/sys/fs/cgroup" / file
-                if path.is_file() and (text := path.read_text().strip()).isdigit():
-                    limits.append(int(text))
-    return float(min(limits)) / 2**20
+    limits = cgroups.limits("memory", ("memory.max", "memory.limit_in_bytes"), root, membership)
+    return float(min([psutil.virtual_memory().total, *(limit[0] for limit in limits)])) / 2**20

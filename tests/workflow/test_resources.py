@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from pf_firedrake.memory import machine_megabytes
 from pf_firedrake.workflow.config import load_config
 from pf_firedrake.workflow.machine import usable_cores
 from pf_firedrake.workflow.plan import Plan
@@ -67,10 +68,25 @@ def test_ranks_may_exceed_the_cores_when_asked_for(mock, two_cores):
     ],
 )
 def test_a_containers_cpu_quota_counts(tmp_path, two_cores, membership, files, cores):
+    assert usable_cores(*cgroup_tree(tmp_path, membership, files)) == cores
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/a/b", {"a/memory.max": "3145728", "a/b/memory.max": "max"}),
+        ("3:cpu:/\n4:memory:/job", {"memory/job/memory.limit_in_bytes": "3145728"}),
+    ],
+)
+def test_a_containers_memory_limit_counts(tmp_path, membership, files):
+    assert machine_megabytes(*cgroup_tree(tmp_path, membership, files)) == 3
+
+
+def cgroup_tree(root, membership, files):
     for name, text in (files | {"membership": membership}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert usable_cores(tmp_path, tmp_path / "membership") == cores
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+    return root, root / "membership"
 
 
 def test_a_launcher_of_another_mpi_is_noticed(mock):
