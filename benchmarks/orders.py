@@ -1,6 +1,6 @@
 """Errors and orders of both schemes on the shipped examples, alone or under mpiexec.
 
-./run python -m benchmarks.orders [orders] [floor] [automatic] [step90]      about 15 minutes for all
+./run python -m benchmarks.orders [orders] [floor] [automatic] [step90]      about 10 minutes for all
 """
 
 import sys
@@ -109,11 +109,10 @@ def floor() -> None:
 
 def automatic() -> None:
     smooth = ["ellipse", "sphere", "anisotropic", "torus", "dziuk"]
-    cases = (
-        [(name, None) for name in [*smooth, "step90"]]
-        + [(name, 1e-5) for name in smooth]
-        + [("step90", 1e-3)]
-    )
+    cases: list[tuple[str, float | None]] = [
+        *((name, tolerance) for name in smooth for tolerance in (None, 1e-3, 1e-4, 1e-5, 1e-6)),
+        *(("step90", tolerance) for tolerance in (None, 1e-3, 1e-4, 1e-5)),
+    ]
     rows = []
     for name, tolerance in cases:
         r = solve(name, tolerance=tolerance)

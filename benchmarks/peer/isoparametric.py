@@ -4,13 +4,12 @@ import ngsolve
 import xfem
 from ngsolve import CF, H1, GridFunction, grad
 from surfaces import POSITION, Surface, moved_to_level, source
-from xfem.lsetcurv import LevelSetMeshAdaptation
 
 # A direct solver needs little of it, and more raises the error.
 STABILISATION = 0.03
 
 
-def curve_by_interpolation(mesh: ngsolve.Mesh, surface: Surface, degree: int) -> GridFunction:
+def curve(mesh: ngsolve.Mesh, surface: Surface, degree: int) -> GridFunction:
     """Deform the mesh so that the returned P1 level set's zero lies on the surface, to the given degree."""
     linear = GridFunction(H1(mesh, order=1))
     xfem.InterpolateToP1(surface.level_set(*POSITION), linear)
@@ -19,13 +18,6 @@ def curve_by_interpolation(mesh: ngsolve.Mesh, surface: Surface, degree: int) ->
     deformation.Set(shift.Compile(), dual=True)
     mesh.SetDeformation(deformation)
     return linear
-
-
-def curve_by_library(mesh: ngsolve.Mesh, surface: Surface, degree: int) -> GridFunction:
-    """The same, as ngsxfem's demo does it. It needs no formula, but is slower and less accurate."""
-    adaptation = LevelSetMeshAdaptation(mesh, order=degree, discontinuous_qn=True, heapsize=10**7)
-    mesh.SetDeformation(adaptation.CalcDeformation(surface.level_set(*POSITION).Compile()))
-    return adaptation.lset_p1
 
 
 def assemble(

@@ -20,11 +20,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--degree", type=int, choices=range(1, 9), required=True)
     parser.add_argument("--spacing", type=float, required=True)
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument(
-        "--library-mapping",
-        action="store_true",
-        help="curve the mesh with ngsxfem's LevelSetMeshAdaptation, in place of the faster interpolation",
-    )
+    parser.add_argument("--untuned", action="store_true", help="make the choices of ngsxfem's own demo")
     options = parser.parse_args()
     if not SMALLEST_SPACING <= options.spacing <= LARGEST_SPACING:
         parser.error(f"--spacing must be between {SMALLEST_SPACING} and {LARGEST_SPACING}")
@@ -33,7 +29,7 @@ def arguments() -> argparse.Namespace:
     return options
 
 
-def run(name: str, degree: int, spacing: float, threads: int, library_mapping: bool) -> dict[str, Any]:
+def run(name: str, degree: int, spacing: float, threads: int, untuned: bool) -> dict[str, Any]:
     phases: dict[str, float] = {}
 
     @contextmanager
@@ -48,21 +44,24 @@ def run(name: str, degree: int, spacing: float, threads: int, library_mapping: b
         from cut_mesh import cut_mesh
         from surfaces import SURFACES
 
+        if untuned:
+            import documented
+
+    mesher, method = (documented.box_mesh, documented) if untuned else (cut_mesh, isoparametric)
     surface = SURFACES[name]
-    curve = isoparametric.curve_by_library if library_mapping else isoparametric.curve_by_interpolation
     ngsolve.ngsglobals.msg_level = 0
     # Meshing is many small jobs, on which threads only wait for each other.
     ngsolve.SetNumThreads(1)
     with phase("mesh"):
-        mesh = cut_mesh(surface, spacing)
+        mesh = mesher(surface, spacing)
     ngsolve.SetNumThreads(threads)
     with ngsolve.TaskManager() if threads > 1 else nullcontext():
         with phase("mapping"):
-            linear = curve(mesh, surface, degree)
+            linear = method.curve(mesh, surface, degree)
         with phase("assemble"):
-            matrix, load = isoparametric.assemble(linear, surface, degree, spacing)
+            matrix, load = method.assemble(linear, surface, degree, spacing)
         with phase("solve"):
-            solution = isoparametric.solve(matrix, load)
+            solution = method.solve(matrix, load)
         with phase("error"):
             l2_error, area = isoparametric.error_and_area(solution, linear, surface, degree)
     return {
@@ -80,5 +79,5 @@ if __name__ == "__main__":
     # The libraries' C++ code writes a banner to standard output, which is for the record alone.
     output = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    record = run(chosen.surface, chosen.degree, chosen.spacing, chosen.threads, chosen.library_mapping)
+    record = run(chosen.surface, chosen.degree, chosen.spacing, chosen.threads, chosen.untuned)
     print(json.dumps(record), file=output, flush=True)

@@ -1,0 +1,98 @@
+"""The tables and the plot of the race."""
+
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.measured import print_table
+from pf_firedrake.reports.canvas import saved_figure
+
+TARGETS = (1e-3, 1e-4, 1e-5, 1e-6)
+NAMES = {
+    "corrected": "ours",
+    "tuned": "TraceFEM, tuned",
+    "untuned": "TraceFEM, as in its demo",
+    "paper": "the paper's scheme",
+}
+PHASES = {
+    "Survey": ("survey",),
+    "Select, project": ("select cells", "project", "extend data"),
+    "Mesh": ("build mesh",),
+    "Assemble": ("assemble", "means"),
+    "Solve": ("solve",),
+    "Measure": ("measure",),
+}
+# The fastest runs that reach an error, on one core and on two.
+Pair = list[pd.Series]
+
+
+def fastest(runs: pd.DataFrame, side: str, surface: str, target: float) -> Pair:
+    reached = runs[(runs["side"] == side) & (runs["surface"] == surface) & (runs["error"] <= target)]
+    pair = [group.iloc[0] for _, group in reached.sort_values("seconds").groupby("cores")]
+    return pair if len(pair) == 2 else []
+
+
+def both(pair: Pair, column: str, digits: int) -> str:
+    return " / ".join(f"{run[column]:.{digits}f}" for run in pair) or "not reached"
+
+
+def ratios(pair: Pair, other: Pair, allowance: float = 0) -> str:
+    return " / ".join(
+        f"{a['seconds'] / (b['seconds'] + allowance):.2f}" for a, b in zip(pair, other, strict=False)
+    )
+
+
+def print_tables(runs: pd.DataFrame, import_seconds: float) -> None:
+    times, sizes, profiles = [], [], []
+    for surface, target in product(runs["surface"].unique(), TARGETS):
+        case = [surface, f"{target:.0e}"]
+        ours, tuned, untuned = sides = [fastest(runs, side, surface, target) for side in list(NAMES)[:3]]
+        goal = ratios(ours, tuned, import_seconds) if target > 1e-5 else ""
+        seconds = [both(pair, "seconds", 1) for pair in sides]
+        times.append([*case, *seconds, ratios(ours, tuned), goal, ratios(ours, untuned)])
+        cells = (
+            [pair[0]["setting"], f"{pair[0]['dofs']:,}", both(pair, "megabytes", 0)] if pair else [""] * 3
+            for pair in sides
+        )
+        sizes.append([*case, *(cell for group in cells for cell in group)])
+        if ours and tuned and target <= 1e-5:
+            profiles.append([*case, *profile(ours[0], tuned[0])])
+
+    case, names = ["Surface", "Error"], ["Ours", "Tuned", "Demo"]
+    against = ["Ours ÷ tuned", "Ours ÷ (tuned + import)", "Ours ÷ demo"]
+    print_table("Seconds, on one core / on two", [*case, *names, *against], times)
+    print(f"\n`import firedrake` takes {import_seconds:.1f} s.")
+    columns = [column for name in names for column in (name, "Dofs", "MiB")]
+    print_table("Degree, spacing, size and peak memory", [*case, *columns], sizes)
+    columns = ["Start", *PHASES, "Iterations", "Tuned: start", "Tuned: the rest", "µs a dof: ours, tuned"]
+    print_table("Seconds by phase, on one core", [*case, *columns], profiles)
+
+
+def profile(ours: pd.Series, peer: pd.Series) -> list[str]:
+    work, peers_work = (sum(run["phases"].values()) for run in (ours, peer))
+    phases = [sum(ours["phases"].get(name, 0) for name in names) for names in PHASES.values()]
+    return [
+        *(f"{seconds:.2f}" for seconds in (ours["seconds"] - work, *phases)),
+        f"{ours['iterations']:.0f}",
+        *(f"{seconds:.2f}" for seconds in (peer["seconds"] - peers_work, peers_work)),
+        f"{1e6 * work / ours['dofs']:.0f}, {1e6 * peers_work / peer['dofs']:.0f}",
+    ]
+
+
+def plot(runs: pd.DataFrame, path: Path) -> None:
+    with saved_figure(path, (9, 3.6), dpi=130) as figure:
+        panels = figure.subplots(1, 3, sharey=True, sharex=True)
+        for axes, surface in zip(panels, runs["surface"].unique(), strict=True):
+            for (colour, side), cores in product(enumerate(NAMES), (1, 2)):
+                group = runs[(runs["surface"] == surface) & (runs["side"] == side) & (runs["cores"] == cores)]
+                best = group.sort_values("seconds").drop_duplicates("setting")
+                front = best[best["error"] <= best["error"].cummin()]
+                style, label = (".-", NAMES[side]) if cores == 1 else (".:", None)
+                axes.loglog(front["seconds"], front["error"], style, color=f"C{colour}", label=label)
+            axes.set(title=surface, xlabel="seconds, whole process")
+            axes.grid()
+        panels[0].set_ylabel("root-mean-square error")
+        handles, labels = panels[0].get_legend_handles_labels()
+        title = "solid: one core; dotted: two"
+        figure.legend(handles, labels, loc="outside lower center", ncols=len(NAMES), title=title)
