@@ -73,19 +73,30 @@ def background_spacing(surface: Surface, background: MeshGeometry, scheme: str) 
 
 
 def in_background(surface: Surface, recipe: Recipe, background: MeshGeometry) -> MeshGeometry:
-    comm = background.comm
-    vertices, cells = vertices_and_cells(background)
+    vertices = vertices_and_cells(background)[0]
     boundary = vertices[background.coordinates.function_space().boundary_nodes("on_boundary")]
-    with together(comm):
+    with together(background.comm):
         distances = np.nan_to_num(np.abs(scaled_level_set(surface, recipe, boundary)), nan=np.inf)
         if distances.min(initial=np.inf) < recipe.cutoff:
             raise _cut_by_background(recipe, boundary[distances.argmin()])
-        found = Locator(vertices, cells, recipe.spacing).cells_at(surface.samples) >= 0
-    covered = comm.allreduce(found.astype(int)) > 0
-    if not covered.all():
-        raise _cut_by_background(recipe, surface.samples[~covered][0])
+    if len(missed := _samples_outside(surface, recipe, background)):
+        raise _cut_by_background(recipe, missed[0])
     with phase("build mesh"):
-        return submesh_band(background, BandTest(surface, recipe, band_rule(surface.dim, recipe)))
+        mesh = submesh_band(background, BandTest(surface, recipe, band_rule(surface.dim, recipe)))
+        # A Submesh starts from where the vertices were made, and users move them afterwards.
+        mesh.coordinates.assign(background.coordinates)
+    if len(missed := _samples_outside(surface, recipe, mesh)):
+        raise PhaseFieldError(
+            f"the band has a hole near {place(missed[0])}, where the surface passes between the vertices "
+            "of the background mesh; refine it there"
+        )
+    return mesh
+
+
+def _samples_outside(surface: Surface, recipe: Recipe, mesh: MeshGeometry) -> Array:
+    with together(mesh.comm):
+        found = Locator(*vertices_and_cells(mesh), recipe.spacing).cells_at(surface.samples) >= 0
+    return np.asarray(surface.samples[mesh.comm.allreduce(found.astype(int)) == 0])
 
 
 def _cut_by_background(recipe: Recipe, point: Array) -> PhaseFieldError:

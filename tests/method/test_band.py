@@ -128,6 +128,27 @@ def test_a_background_mesh_gives_a_submesh(ellipse):
     assert solve(band, exact="x y + sin(2x)").l2_error < 1e-4
 
 
+@pytest.mark.parametrize("in_place", [True, False])
+def test_a_background_mesh_counts_where_it_was_moved_to(in_place):
+    sphere = Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
+    background = fd.UnitCubeMesh(16, 16, 16)
+    moved = background.coordinates if in_place else background.coordinates.copy(deepcopy=True)
+    moved.dat.data[:] = 3 * moved.dat.data_ro - 1.51
+    solution = solve(Band(sphere, background=background if in_place else fd.Mesh(moved)), exact="x y + z")
+    assert solution.area == pytest.approx(4 * np.pi, rel=2e-3)
+    assert 0 < solution.l2_error < 5e-3
+
+
+def test_a_component_inside_one_cell_of_the_background_mesh_is_not_lost():
+    circles = Surface("min(hypot(x, y) - 1, hypot(x - 7, y) - 0.5)", [[-2, 8], [-2, 2]])
+    background = fd.RectangleMesh(41, 40, 2.1, 2, originX=-2, originY=-2)
+    x, y = background.coordinates.dat.data.T
+    y[x > 2.05] = 40 * y[x > 2.05] + 1
+    x[x > 2.05] = 30
+    with pytest.raises(PhaseFieldError, match="hole near"):
+        Band(circles, background=background)
+
+
 @pytest.mark.parametrize("left", [-1.55, -1])
 def test_a_background_mesh_that_cuts_the_band_is_refused(ellipse, left):
     with pytest.raises(PhaseFieldError, match="background mesh cuts the band"):

@@ -48,7 +48,9 @@ SCRIPT = """
 
     # The surface lies in a corner of the mesh, so most ranks have no cell of the band.
     circle = pf.Surface("x^2 + y^2 - 1", [[-2, 2]] * 2)
-    band = pf.Band(circle, background=fd.RectangleMesh(200, 30, 18.51, 1.52, originX=-1.49, originY=-1.48))
+    background = fd.RectangleMesh(200, 30, 20, 3)
+    background.coordinates.dat.data[:] -= [1.49, 1.48]
+    band = pf.Band(circle, background=background)
     result["background"] = facts(pf.solve(band, exact="x + y^2"), np.eye(2))
     result["idle ranks"] = comm.allgather(band.mesh.cell_set.size).count(0)
 """
