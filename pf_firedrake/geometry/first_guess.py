@@ -17,20 +17,22 @@ _NODES_FOR_A_JUMP = {2: 400, 3: 40}
 
 
 def relative_tolerance(surface: Surface, equation: Equation, tolerance: float | None) -> float:
-    """The tolerance against a rough guess at the solution's size. A poor guess only costs time."""
+    """The tolerance against a rough guess at how much the solution varies. A poor guess only costs time."""
     if tolerance is None:
         return DEFAULT_RELATIVE_TOLERANCE
     points = surface.samples
-    stiffness = (
-        equation.reaction_at(points).mean() + 10 * equation.diffusion_at(points).max() / surface.radius**2
-    )
-    size = np.abs(equation.source_at(points)).mean() / stiffness
+    source, reaction = equation.source_at(points), equation.reaction_at(points)
+    stiffness = reaction.mean() + 10 * equation.diffusion_at(points).max() / surface.radius**2
+    size = np.abs(source).mean() / stiffness
     if tolerance < 0.01 * LEAST_RELATIVE_TOLERANCE * size:
         raise PhaseFieldError(
             f"the tolerance {tolerance:.2g} is lost in rounding for a solution of size {size:.0e}; "
             "give a larger one"
         )
-    return float(tolerance / size) if size else 1.0
+    # The solution's constant part is exact at any spacing.
+    constant = source.mean() / reaction.mean() if reaction.any() else 0
+    variation = np.abs(source - constant * reaction).mean() / stiffness
+    return float(tolerance / max(variation, tolerance))
 
 
 def cheapest(surface: Surface, wanted: float) -> tuple[int, float]:

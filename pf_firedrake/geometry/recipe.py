@@ -32,7 +32,7 @@ _FITS = {
     # Where a curve runs along the lattice, the errors of a narrow band add up. A wide one costs little.
     2: _Fit((13, 14, 15, 16, 17, 18), 0.5, 3, 0.8, 0.02, 1.5),
     # A finer rule allows a narrower band. Beyond degree 15, FIAT's have over three times the points.
-    3: _Fit((7, 10, 13, 15, 15, 15), 0.245, 0.38, 0.38, 0.5, 0.85),
+    3: _Fit((9, 10, 13, 15, 15, 15), 0.245, 0.38, 0.38, 0.5, 0.85),
 }
 
 

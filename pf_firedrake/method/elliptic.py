@@ -38,7 +38,8 @@ def solve_equation(band: Band, equation: Equation) -> Discrete:
         matrix, (load, masses, *reactions) = assemble(
             band, data, [data.source, Coefficient(1.0), *[data.reaction] * weak]
         )
-        if band.scheme == "corrected":
+        # In P1 every slope would count as rough, and a kink errs no more than the elements do.
+        if band.scheme == "corrected" and band.degree > 1:
             at_nodes = np.asarray(data.source.values) * data.unit
             load.dat.data[:] += source_correction(band, at_nodes, equation.source_at).dat.data_ro / data.unit
     means = None

@@ -10,7 +10,12 @@ from pf_firedrake.inputs.problem import read_problem
 from pf_firedrake.studies.posed import pose
 from pf_firedrake.studies.solve import solve_problem
 
-LEAST_ORDERS = {("paper", 1): (1.85, 0.9), ("corrected", 2): (2.8, 1.9), ("corrected", 3): (3.7, 2.8)}
+LEAST_ORDERS = {
+    ("paper", 1): (1.85, 0.9),
+    ("corrected", 1): (1.85, 0.9),
+    ("corrected", 2): (2.8, 1.9),
+    ("corrected", 3): (3.7, 2.8),
+}
 full = pytest.mark.full
 
 
@@ -27,6 +32,7 @@ def rms(solution):
     ("name", "scheme", "degree", "spacings", "most_error"),
     [
         ("ellipse", "paper", 1, (0.04, 0.02), 1e-3),
+        ("sphere", "corrected", 1, (0.1, 0.05), 2e-3),
         ("ellipse", "corrected", 2, (0.04, 0.02), 1e-6),
         ("ellipse", "corrected", 3, (0.04, 0.02), 1e-8),
         ("sphere", "paper", 1, (0.1, 0.05), 6e-3),
@@ -105,3 +111,17 @@ def test_data_that_the_curvature_does_not_foretell_is_resolved_too(ellipse):
 
     solution = solve(ellipse, exact="sin(40 x)", tolerance=1e-4)
     assert rms(solution) <= solution.estimated_error <= 1e-4
+
+
+def test_p1_on_step90_errs_less_than_tracefem_with_as_many_dofs():
+    solution = solved("step90", degree=1, spacing=0.04)
+    # deal.II publishes 1.2e-2 for 49,406 dofs.
+    assert solution.band.dofs < 49_406 and solution.l2_error < 4e-3
+
+
+def test_a_constant_added_to_the_solution_does_not_refine_the_band(ellipse):
+    from pf_firedrake import solve
+
+    plain, raised = (solve(ellipse, exact=f"x y + {offset}", tolerance=1e-4) for offset in (0, 1e4))
+    assert (raised.band.degree, raised.band.spacing) == (plain.band.degree, plain.band.spacing)
+    assert rms(raised) <= 1e-4
