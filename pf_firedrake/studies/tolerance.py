@@ -63,12 +63,14 @@ class _Plan:
         gains_fully = self.by_degree and self.spacing <= coarsest_safe_spacing(surface, self.scheme)
         return _RATIO_BY_DEGREE if gains_fully else _LEAST_RATIO
 
-    def improved(self, gain: float, smooth: bool) -> "_Plan":
+    def improved(self, gain: float, smooth: bool, dim: int) -> "_Plan":
         if self.by_degree and smooth and self.degree < MAX_DEGREE[self.scheme] and gain < 30:
             spacing = rounded_down(_STAGGER * self.spacing)
             return replace(self, degree=self.degree + 1, spacing=spacing, expected_gain=5)
         order = 2 if self.scheme == "paper" else self.degree + (not self.by_degree)
-        factor = min(max(0.92 * gain ** (-1 / (order if smooth else 2)), 0.25), 0.85)
+        # Where the order is in doubt, a step costs at most four times the last, so as not to overshoot.
+        least = 0.25 if smooth else 0.25 ** (1 / (dim - 1))
+        factor = min(max(0.92 * gain ** (-1 / (order if smooth else 2)), least), 0.85)
         return replace(self, spacing=rounded_down(factor * self.spacing), expected_gain=factor**-order)
 
     def solve(self, surface: Surface, equation: Equation) -> Solved:
@@ -106,7 +108,7 @@ def solve_within(
             return replace(fine, estimate=estimate)
         if wanted < first_guess.LEAST_RELATIVE_TOLERANCE * size:
             break
-        plan = plan.improved(estimate / wanted, smooth)
+        plan = plan.improved(estimate / wanted, smooth, surface.dim)
         coarse = fine if plan.degree > fine.band.degree else None
     raise PhaseFieldError(
         f"the tolerance {wanted:.2g} is out of reach: the estimated error stays at {estimate:.2g}. "
