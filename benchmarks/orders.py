@@ -1,6 +1,6 @@
 """Errors and orders of both schemes on the shipped examples, alone or under mpiexec.
 
-./run python -m benchmarks.orders [orders] [floor] [automatic] [step90]      about 10 minutes for all
+./run python -m benchmarks.orders [orders] [floor] [automatic] [step90]      about 12 minutes for all
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Whole-process time to a given accuracy, against ngsxfem's TraceFEM.
 
-    ./run python -m benchmarks.race [PLOT.png]      about 15 minutes
+    ./run python -m benchmarks.race [PLOT.png]      about 12 minutes
 
 Each side runs its best known degrees and spacings, measures its own error, and draws nothing.
 """

@@ -64,7 +64,8 @@ class _Plan:
         return _RATIO_BY_DEGREE if gains_fully else _LEAST_RATIO
 
     def improved(self, gain: float, smooth: bool, dim: int) -> "_Plan":
-        if self.by_degree and smooth and self.degree < MAX_DEGREE[self.scheme] and gain < 30:
+        # A small gain costs less by the spacing, and a large one is beyond one degree.
+        if self.by_degree and smooth and self.degree < MAX_DEGREE[self.scheme] and 1.5 < gain < 30:
             spacing = rounded_down(_STAGGER * self.spacing)
             return replace(self, degree=self.degree + 1, spacing=spacing, expected_gain=5)
         order = 2 if self.scheme == "paper" else self.degree + (not self.by_degree)
