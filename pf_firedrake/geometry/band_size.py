@@ -1,4 +1,4 @@
-"""How large a user's band will be, before it is built. docs/performance.md has the measurements."""
+"""How large a user's band will be, before it is built. The costs are fitted to solves on the sphere."""
 
 from dataclasses import dataclass
 from math import comb, factorial
