@@ -1,11 +1,11 @@
 """Refuses a zero set that is not a smooth closed surface inside the box, naming the place."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.fields import Field, distances_and_normals, dot, norm, tangent_projectors
+from pf_firedrake.geometry.point_tree import point_tree
 from pf_firedrake.geometry.projection import along_gradient
 from pf_firedrake.geometry.scan import Crossings
 
@@ -118,7 +118,7 @@ def require_no_crease(level_set: Field, samples: Array, normals: Array, length: 
     """Close in on the sharpest turns of the normal between neighbours. On a smooth surface they flatten."""
     if len(samples) < 2:
         return
-    gaps, neighbours = KDTree(samples).query(samples, range(2, min(len(samples), 8) + 1))
+    gaps, neighbours = point_tree(samples).query(samples, range(2, min(len(samples), 8) + 1))
     turns = norm(normals[neighbours] - normals[:, None])
     sharpness = np.where((turns > 0.1) & (turns < 1.95), turns / (gaps + length), 0)
     rows, columns = np.unravel_index(np.argsort(-sharpness, axis=None)[:_SUSPECTS], gaps.shape)

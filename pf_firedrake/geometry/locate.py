@@ -1,9 +1,9 @@
 """Finds the cells that hold points."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pf_firedrake.arrays import Array
+from pf_firedrake.geometry.point_tree import point_tree
 
 # A point on a facet goes to the cell on this side of it, whatever the numbering and the ranks.
 _TIE_BREAK = 1e-7 * np.array([1.0, 0.6180339887, 0.2928932188])
@@ -18,7 +18,7 @@ class Locator:
         self.inverse_jacobians = _inverses(corners[:, 1:] - corners[:, :1])
         centroids = corners.mean(axis=1)
         self._radius = 1.001 * np.sqrt(((corners - centroids[:, None]) ** 2).sum(axis=2).max(initial=0))
-        self._tree = KDTree(centroids, balanced_tree=False, compact_nodes=False)
+        self._tree = point_tree(centroids, built_fast=True)
         self._nudge = nudge * _TIE_BREAK[: vertices.shape[1]]
 
     def reference_points(self, cells: Array, points: Array) -> Array:

@@ -6,11 +6,11 @@ from itertools import islice
 import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry
-from scipy.spatial import KDTree
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.geometry.extremum import climb
 from pf_firedrake.geometry.given import require_finite
+from pf_firedrake.geometry.point_tree import point_tree
 from pf_firedrake.geometry.projection import along_gradient
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.geometry.surface_rule import SurfaceRule, facet_chunks, lifted_rule
@@ -83,7 +83,7 @@ class Trace:
         best = np.argsort(values)[-_CLIMBS:]
         rows = gathered(self._comm, np.column_stack([points[best], values[best]]))
         # Ranks that share an edge both have its point.
-        nearby = KDTree(rows[:, :-1]).query_pairs(1e-6 * self._spacing, output_type="ndarray")
+        nearby = point_tree(rows[:, :-1]).query_pairs(1e-6 * self._spacing, output_type="ndarray")
         rows = np.delete(rows, nearby[:, 1], axis=0)
         return rows[np.argsort(rows[:, -1])[-_CLIMBS:], :-1]
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from scipy.spatial import KDTree
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.files import written_whole
 from pf_firedrake.geometry.lattice import Cells
+from pf_firedrake.geometry.point_tree import point_tree
 from pf_firedrake.geometry.recipe import Recipe
 from pf_firedrake.geometry.surface import Surface
 from pf_firedrake.method.band import Band
@@ -71,7 +71,7 @@ def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, f
     band = Band._on_mesh(
         surface, recipe, full_mesh(Cells(vertices[keys], numbers.reshape(mine.shape), keys), comm)
     )
-    gaps, matches = KDTree(nodes).query(node_points(band.space))
+    gaps, matches = point_tree(nodes).query(node_points(band.space))
     with together(comm):
         if gaps.max(initial=0) > 1e-4 * recipe.spacing:
             raise PhaseFieldError(f"{path} is damaged: its nodes do not belong to its cells")

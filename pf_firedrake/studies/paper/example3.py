@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.geometry.fields import norm
+from pf_firedrake.geometry.point_tree import point_tree
 from pf_firedrake.geometry.projection import closest_points
 from pf_firedrake.geometry.zero_level import facet_measures, genus, merge, zero_level
 from pf_firedrake.method.meshes import vertices_and_cells
@@ -87,5 +87,5 @@ def _fill_holes(points: Array, values: Array) -> None:
     """Give points outside the band the nearest value in it, which leaves the range as it is."""
     outside = np.isnan(values[:, 0])
     if outside.any():
-        tree = KDTree(points[~outside], balanced_tree=False, compact_nodes=False)
+        tree = point_tree(points[~outside], built_fast=True)
         values[outside] = values[~outside][tree.query(points[outside])[1]]
