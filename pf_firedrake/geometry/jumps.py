@@ -6,7 +6,7 @@ import numpy as np
 
 from pf_firedrake.arrays import Array, place
 from pf_firedrake.geometry.equation import Equation
-from pf_firedrake.geometry.fields import norm, tangent_projectors
+from pf_firedrake.geometry.fields import norm, tangential
 from pf_firedrake.geometry.surface import Surface
 
 # A change of this share of the function's size, over this share of the surface's radius, is a jump.
@@ -60,6 +60,6 @@ def _arcs(surface: Surface) -> tuple[Array, Array]:
     """The start and the chord of a tangent through each sample, long enough to overlap its neighbours."""
     gap = max((surface.estimated_area / len(surface.samples)) ** (1 / (surface.dim - 1)), surface.resolution)
     directions = np.random.default_rng(0).normal(size=surface.samples.shape)
-    tangents = np.einsum("nij,nj->ni", tangent_projectors(surface.normals), directions)
+    tangents = tangential(directions, surface.normals)
     chords = 2.3 * gap * tangents / norm(tangents)[:, None]
     return surface.samples - 0.47 * chords, chords

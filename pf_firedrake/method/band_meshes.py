@@ -83,8 +83,6 @@ def in_background(surface: Surface, recipe: Recipe, background: MeshGeometry) ->
         raise _cut_by_background(recipe, missed[0])
     with phase("build mesh"):
         mesh = submesh_band(background, BandTest(surface, recipe, band_rule(surface.dim, recipe)))
-        # A Submesh starts from where the vertices were made, and users move them afterwards.
-        mesh.coordinates.assign(background.coordinates)
     if len(missed := _samples_outside(surface, recipe, mesh)):
         raise PhaseFieldError(
             f"the band has a hole near {place(missed[0])}, where the surface passes between the vertices "

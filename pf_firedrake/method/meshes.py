@@ -75,7 +75,10 @@ def submesh_band(background: MeshGeometry, in_band: CellTest) -> MeshGeometry:
             used, renumbered = np.unique(cells[chunk], return_inverse=True)
             marks[numbers[chunk]] = in_band(vertices[used], renumbered.reshape(-1, cells.shape[1]))
     background.mark_entities(marker, 1, _BAND_LABEL)
-    return fd.Submesh(background, background.topological_dimension, 1, label_name=_BAND_LABEL, name="band")
+    mesh = fd.Submesh(background, background.topological_dimension, 1, label_name=_BAND_LABEL, name="band")
+    # A Submesh starts from where the vertices were made, and they may have been moved since.
+    mesh.coordinates.assign(background.coordinates)
+    return mesh
 
 
 def lattice_band(

@@ -15,6 +15,8 @@ from pf_firedrake.progress import phase
 from pf_firedrake.studies import archive
 from pf_firedrake.studies.pictures import write_surface
 
+_ON_ACCURACY = ("l2_error", "h1_error", "estimated_error", "warning")
+
 
 @dataclass(eq=False)
 class Solution:
@@ -46,16 +48,14 @@ class Solution:
 
     def save(self, path: str | Path) -> None:
         """Write a file that `load` reads on any number of ranks."""
-        facts = ("solver", "iterations", "l2_error", "h1_error", "estimated_error", "warning")
+        facts = ("solver", "iterations", *_ON_ACCURACY)
         archive.write(path, self.band, self.u, {name: getattr(self, name) for name in facts})
 
     def summary(self) -> dict[str, Any]:
         band, recipe = self.band, self.band.recipe
         with phase("measure"):
             area, (u_min, u_max) = self.area, band.trace.extremes(self.u)
-        errors = {
-            name: getattr(self, name) for name in ("l2_error", "h1_error", "estimated_error", "warning")
-        }
+        errors = {name: getattr(self, name) for name in _ON_ACCURACY}
         return {
             "scheme": recipe.scheme,
             "spacing": recipe.spacing,

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 # In a process of its own, since the failure is a crash.
 SCRIPT = """
 import firedrake as fd
@@ -17,6 +14,6 @@ for built_fast in False, True:
 """
 
 
-def test_many_points_on_an_axis_after_a_kernel_has_run():
-    done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
+def test_many_points_on_an_axis_after_a_kernel_has_run(python):
+    done = python(["-c", SCRIPT])
     assert done.returncode == 0, done.stderr
