@@ -6,7 +6,7 @@ tables:
   table2: {surface: circle, degree: 1, q: 6, h: 0.0375, epsilon: 0.2, levels: 5, mesh: submesh, solver: jacobi}
   table3: {surface: sphere, degree: 1, q: 1, h: 0.075, epsilon: 0.4, levels: 4, mesh: direct, solver: multigrid}
   table4: {surface: sphere, degree: 1, q: 6, h: 0.075, epsilon: 0.4, levels: 4, mesh: direct, solver: multigrid}
-  table5: {surface: circle, degree: 2, q: 6, h: 0.01875, epsilon: 0.2, levels: 5, mesh: submesh, solver: cholesky}
+  table5: {surface: circle, degree: 2, q: 6, h: 0.01875, epsilon: 0.2, levels: 5, mesh: direct, solver: cholesky}
 
 # Figure 1.
 example3:

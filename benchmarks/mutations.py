@@ -51,8 +51,8 @@ MUTATIONS = (
     Mutation(
         r"No \|∇φ\| in the forms",
         "pf_firedrake/studies/paper/band.py",
-        "calculus = self.calculus(slope)",
-        'calculus = self.calculus("none")',
+        "self.calculus(is_exact * self.exact_slope + (1 - is_exact) * interpolated)",
+        "self.calculus(1)",
     ),
     Mutation(
         "Cut-off ε·arccos(h/2ε) in place of ε·arccos(h/ε)",

@@ -24,13 +24,18 @@ class Locator:
     def reference_points(self, cells: Array, points: Array) -> Array:
         return np.einsum("nij,nj->ni", self.inverse_jacobians[cells], points - self._origins[cells])
 
-    def cells_at(self, points: Array) -> Array:
-        """The cell of each point, or -1. Nothing is extrapolated."""
+    def cells_at(self, points: Array, guesses: Array | None = None, nudged: bool = True) -> Array:
+        """The cell of each point, or -1. Nothing is extrapolated.
+
+        `guesses` are cells to try first. Unless it is `nudged`, a point on a facet may go to either side.
+        """
         found = np.full(len(points), -1)
         if not self._tree.n:
             return found
-        points = points + self._nudge
-        pending, tried = np.arange(len(points)), 0
+        points = points + nudged * self._nudge
+        if guesses is not None:
+            found = np.where(self._hold(guesses, points), guesses, found)
+        pending, tried = np.flatnonzero(found < 0), 0
         # Nearest centroid first, until the centroids are too far for their cells to reach the point.
         while len(pending):
             ranks = list(range(tried + 1, 4 * tried + 2))
@@ -38,12 +43,15 @@ class Locator:
             for cells in candidates.T:
                 untested = (found[pending] < 0) & (cells < self._tree.n)
                 rows, cells = pending[untested], cells[untested]
-                reference = self.reference_points(cells, points[rows])
-                inside = (reference >= -_SLACK).all(axis=1) & (reference.sum(axis=1) <= 1 + _SLACK)
+                inside = self._hold(cells, points[rows])
                 found[rows[inside]] = cells[inside]
             pending = pending[(found[pending] < 0) & (candidates[:, -1] < self._tree.n)]
             tried = ranks[-1]
         return found
+
+    def _hold(self, cells: Array, points: Array) -> Array:
+        reference = list(self.reference_points(cells, points).T)
+        return np.asarray((np.minimum.reduce(reference) >= -_SLACK) & (sum(reference) <= 1 + _SLACK))
 
 
 def _inverses(edges: Array) -> Array:

@@ -24,17 +24,24 @@ class Share:
 
 
 def find_share(
-    lattice: Lattice, seeds: Array, is_near: Callable[[Array], Array], in_band: CellTest, comm: Comm
+    lattice: Lattice,
+    seeds: Array,
+    is_near: Callable[[Array], Array],
+    in_band: CellTest,
+    comm: Comm,
+    is_inside: Callable[[Array], Array] | None = None,
 ) -> Share:
     """Select the band, and leave each rank with the same number of its cells.
 
-    `seeds` are points on the surface, the same on all ranks. `is_near` says, from their centres,
-    which cubes may hold a cell of the band.
+    `seeds` are points on the surface, the same on all ranks. From their centres, `is_near` says which cubes
+    may hold a cell of the band, and `is_inside` which ones lie in it so surely that they need no test.
     """
     cubes = _spread(lattice, seeds, is_near, comm)
     cubes = balanced(comm, np.ones(len(cubes), int)).send(cubes)
+    chosen = np.ones((len(cubes), lattice.cells_per_cube), bool)
     with together(comm):
-        chosen = lattice.select(cubes, in_band)
+        tested = slice(None) if is_inside is None else ~is_inside(lattice.centres(cubes))
+        chosen[tested] = lattice.select(cubes[tested], in_band)
     delivery = balanced(comm, chosen.sum(axis=1))
     return Share(lattice, delivery.send(cubes), delivery.send(chosen))
 

@@ -20,12 +20,15 @@ def within_cutoff(phi: Callable[[Array], Array], rule: Rule, cutoff: float) -> C
     return test
 
 
-def cubes_within(level_set: Field, cutoff: float, lattice: Lattice) -> Callable[[Array], Array]:
-    """Says from their centres which cubes may have a point with |φ| ≤ cutoff."""
+def cubes_within(
+    level_set: Field, cutoff: float, lattice: Lattice, wholly: bool = False
+) -> Callable[[Array], Array]:
+    """Says from their centres which cubes may have a point with |φ| ≤ cutoff, or `wholly` lie there."""
 
     def test(centres: Array) -> Array:
         values, gradients = level_set.values_and_gradients(centres)
         # The factor covers the growth of ∇φ across a cube.
-        return np.abs(values) <= cutoff + 1.25 * lattice.cube_radius * norm(gradients)
+        change = 1.25 * lattice.cube_radius * norm(gradients)
+        return np.abs(values) <= (cutoff - change if wholly else cutoff + change)
 
     return test

@@ -9,9 +9,8 @@ from pf_firedrake.arrays import Array, place
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.geometry.fields import Field, distances_and_normals, dot, norm, tangential
 from pf_firedrake.geometry.quadrature import Rule
-from pf_firedrake.geometry.zero_level import facet_normals
 
-_CHUNK_POINTS = 1 << 17
+_CHUNK_POINTS = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -20,19 +19,14 @@ class SurfaceRule:
     weights: Array
     normals: Array
 
+    def __getitem__(self, rows: slice) -> "SurfaceRule":
+        return SurfaceRule(self.points[rows], self.weights[rows], self.normals[rows])
 
-def facet_chunks(facets: Array, rule: Rule, most_facets: int) -> Iterator[Array]:
+
+def facet_chunks(rule: Rule, most_facets: int) -> Iterator[slice]:
     """Split the facets to bound memory. Ranks that agree on `most_facets` take equally many steps."""
     step = _CHUNK_POINTS // len(rule.weights)
-    for start in range(0, max(most_facets, 1), step):
-        yield facets[start : start + step]
-
-
-def flat_rule(level_set: Field, points: Array, facets: Array, rule: Rule) -> SurfaceRule:
-    """The rule on the facets themselves, with the normals of the level set."""
-    flat = rule.points_in(points, facets)
-    weights = np.outer(norm(facet_normals(points, facets)), rule.weights).ravel()
-    return SurfaceRule(flat, weights, distances_and_normals(level_set, flat)[1])
+    return (slice(start, start + step) for start in range(0, max(most_facets, 1), step))
 
 
 @np.errstate(all="ignore")

@@ -22,6 +22,8 @@ class ZeroLevel:
     """Facets that face the positive side. Each of their points lies on an edge of the mesh."""
 
     facets: Array
+    # The cell that holds each facet.
+    cells: Array
     edges: Array
     fractions: Array
 
@@ -39,13 +41,14 @@ def is_cut(values: Array, cells: Array) -> Array:
 
 def zero_level(vertices: Array, cells: Array, values: Array) -> ZeroLevel:
     dim = vertices.shape[1]
-    cells = cells[is_cut(values, cells)]
+    cut = np.flatnonzero(is_cut(values, cells))
+    cells = cells[cut]
     # Sorting by position makes the result independent of the numbering, and so of the ranks.
     ranking = np.empty(len(vertices), np.int64)
     ranking[np.lexsort((*vertices.T, values >= 0))] = np.arange(len(vertices))
     cells = np.take_along_axis(cells, np.argsort(ranking[cells], axis=1), axis=1)
     negatives = (values < 0)[cells].sum(axis=1)
-    pieces = []
+    pieces, holders = [], []
     for count in range(1, dim + 1):
         alike = cells[negatives == count]
         reflected = _is_reflected(vertices, alike)
@@ -55,10 +58,11 @@ def zero_level(vertices: Array, cells: Array, values: Array) -> ZeroLevel:
             flipped = reflected != ((dim, count) == (2, 2))
             edges[flipped] = edges[flipped, ::-1]
             pieces.append(edges)
+            holders.append(cut[negatives == count])
     codes, facets = np.unique(np.concatenate(pieces), return_inverse=True)
     edges = np.column_stack(np.divmod(codes, max(len(vertices), 1)))
     start, end = values[edges.T]
-    return ZeroLevel(facets.reshape(-1, dim), edges, start / (start - end))
+    return ZeroLevel(facets.reshape(-1, dim), np.concatenate(holders), edges, start / (start - end))
 
 
 def _is_reflected(vertices: Array, cells: Array) -> Array:

@@ -43,7 +43,7 @@ class CellVertexTopology(MeshTopology):
         self.submesh_parent = self.sfBC = self.sfXB = self._parallel_compatible = None
         self._shared_data_cache: dict[Any, dict[Any, Any]] = defaultdict(dict)
         self._subsets: dict[Any, Any] = {}
-        self._dim = dim = share.vertices.shape[1]
+        self._dim = dim = share.cells.shape[1] - 1
         self._ufl_cell = ufl.triangle if dim == 2 else ufl.tetrahedron
 
         # PyOP2 wants what touches no ghost first, then the rest of what the rank owns, then the ghosts.

@@ -25,7 +25,7 @@ def vertex_owners(keys: Array, comm: Comm) -> Array:
 def cell_vertex_plex(share: Cells, comm: Comm) -> PETSc.DMPlex:
     """A distributed plex of cells and vertices, with no edges or faces."""
     cell_count, vertex_count = len(share.cells), len(share.vertices)
-    dim = share.vertices.shape[1]
+    dim = share.cells.shape[1] - 1
     plex = PETSc.DMPlex().create(comm)
     plex.setDimension(dim)
     cells = np.ascontiguousarray(share.cells, PETSc.IntType)

@@ -23,22 +23,32 @@ class Probe:
         vertices, cells = vertices_and_cells(space.mesh())
         self._comm = space.mesh().comm
         self._nodes = space.cell_node_map().values_with_halo[searched]
+        self._numbers = np.cumsum(searched) - 1
         self._locator = Locator(vertices, cells[searched], spacing)
         self._basis = MonomialBasis(space)
 
-    def __call__(self, functions: Sequence[fd.Function], points: Array) -> tuple[Array, Array]:
+    def __call__(
+        self,
+        functions: Sequence[fd.Function],
+        points: Array,
+        guesses: Array | None = None,
+        nudged: bool = True,
+    ) -> tuple[Array, Array]:
         """Values (functions, points) and gradients (functions, points, dim) at this rank's points.
 
-        Collective. Points that lie in another rank's cells are sent round to all ranks.
+        Collective. Points that lie in another rank's cells are sent round to all ranks. `guesses` are cells
+        of the mesh in which the points are likely to lie.
         """
         data = [function.dat.data_ro_with_halos for function in functions]
-        found, jets = self._evaluate(data, points)
+        cells = self._locator.cells_at(points, None if guesses is None else self._numbers[guesses], nudged)
+        found, jets = cells >= 0, self._evaluate(data, points, cells)
         strays = self._comm.allgather(points[~found])
         if any(len(part) for part in strays):
             answers = []
             for part in strays:
-                known, their_jets = self._evaluate(data, part)
-                answers.append((np.flatnonzero(known), their_jets[:, known]))
+                cells = self._locator.cells_at(part, nudged=nudged)
+                known = np.flatnonzero(cells >= 0)
+                answers.append((known, self._evaluate(data, part[known], cells[known])))
             missing = np.flatnonzero(~found)
             for rows, answer in self._comm.alltoall(answers):
                 found[missing[rows]], jets[:, missing[rows]] = True, answer
@@ -50,8 +60,7 @@ class Probe:
                 )
         return jets[..., 0], jets[..., 1:]
 
-    def _evaluate(self, data: list[Array], points: Array) -> tuple[Array, Array]:
-        cells = self._locator.cells_at(points)
+    def _evaluate(self, data: list[Array], points: Array, cells: Array) -> Array:
         jets = np.zeros((len(data), len(points), 1 + points.shape[1]))
         found = np.flatnonzero(cells >= 0)
         for start in range(0, len(found), _CHUNK_POINTS):
@@ -61,4 +70,4 @@ class Probe:
             for jet, values in zip(jets, data, strict=True):
                 jet[rows, 0], slopes = self._basis.evaluate(values[nodes], reference)
                 jet[rows, 1:] = np.einsum("ni,nij->nj", slopes, inverses)
-        return cells >= 0, jets
+        return jets

@@ -46,9 +46,9 @@ class Trace:
         """
         rule = simplex_rule(self._surface.dim - 1, 2 * self._degree + 2 + extra_degree)
         facets = self._level.facets
-        for part in facet_chunks(facets, rule, max(self._comm.allgather(len(facets)))):
+        for part in facet_chunks(rule, max(self._comm.allgather(len(facets)))):
             with together(self._comm):
-                lifted = lifted_rule(self._surface.level_set, self._points, part, rule, self._spacing)
+                lifted = lifted_rule(self._surface.level_set, self._points, facets[part], rule, self._spacing)
             yield lifted
 
     def mesh(self) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pf_firedrake.reports.published import count_printed, printed_figure, printed_rows
-from pf_firedrake.reports.records import Record, error_frame, read_record, read_rows
+from pf_firedrake.reports.records import ORDERS, Record, error_frame, read_record, read_rows, write_csv
 from pf_firedrake.reports.verdicts import FIGURE_A0, compare_figure, compare_tables, comparison_frame
 
 
@@ -45,10 +45,23 @@ def compare(
     )
 
 
-def totals_sentence(verdicts: pd.DataFrame) -> str:
-    """The totals, which are never quoted without what they are for."""
-    matching, differing, typos = ((verdicts.verdict == name).sum() for name in ("matches", "differs", "typo"))
+def totals_sentence(comparison: Comparison) -> str:
+    """The totals, which are never quoted without what they rest on."""
+    verdicts = list(comparison.verdicts.verdict)
+    matching, differing, typos = map(verdicts.count, ("matches", "differs", "typo"))
+    as_written = (comparison.verdicts_as_written.verdict == "matches").sum()
     return (
         f"Of {len(verdicts)} published numbers, {matching} match, {differing} differ and {typos} are typos. "
-        f"These totals are for the variant `as_computed` and a0 = {FIGURE_A0}, not for the text as written."
+        "This total rests on choices that are inferred from the printed digits, and on two fitted offsets. "
+        f"With the text as written, {as_written} match."
     )
+
+
+def write_verdicts(comparison: Comparison, path: str | Path) -> None:
+    """With only the digits that are the same on other machines, ranks and solvers."""
+    verdicts = comparison.verdicts
+    reproduced = [
+        format(value, ".3f" if quantity in ORDERS else ".4e")
+        for quantity, value in zip(verdicts.quantity, verdicts.reproduced, strict=True)
+    ]
+    write_csv(path, verdicts.assign(reproduced=reproduced, ratio=verdicts.ratio.map("{:#.4g}".format)))

@@ -15,22 +15,26 @@ GROUPS = {
     "E1, E2: errors in the band": ["E1", "E2"],
     "eoc1, eoc2": ["eoc1", "eoc2"],
     "E3, E4: errors on the surface": ["E3", "E4"],
-    "eoc3, eoc4, from the converged norms": ["eoc3", "eoc4"],
+    "eoc3, eoc4": ["eoc3", "eoc4"],
     "Figure 1's extremes": ["u_min", "u_max"],
 }
 VARIANTS_EXPLAINED = (
-    "`as_written` follows the paper's text: |∇I_h φ| in the forms, and no weight in E1 and E2. "
-    "`as_computed` has the exact |∇φ| in the forms, and weights E1 and E2 by it. "
+    "Every row is solved in two variants. `as_written` follows the paper's text. `as_computed` has the "
+    "choices that give the printed digits: the exact |∇φ| in the forms, E1 and E2 weighted by it, and for E3 "
+    "and E4 the *recovered sums*, which are not the paper's definitions. "
     "The last column is for `as_written` and the stated a0; "
-    f"the others are for `as_computed` and a0 = {FIGURE_A0}. "
-    "A number *matches* within the tolerance shown, and otherwise *differs*; "
-    "a printed E4 and eoc4 that repeat the E3 and eoc3 beside them are *typos*. "
-    "[comparison.csv](comparison.csv) has a line for each number."
+    f"the others are for `as_computed` and a0 = {FIGURE_A0}. Both use the same inferred meshes and "
+    "quadrature rules, which the text does not give. A number *matches* within the tolerance shown, and "
+    "otherwise *differs*; a printed E4 and eoc4 that repeat the E3 and eoc3 beside them are *typos*."
 )
 READING_THE_TABLES = (
-    "Verdicts are for `as_computed`; the number after *differs* is published ÷ reproduced. "
-    "E3 and E4 are as the paper defines them, with L = 200. Beside them stand the converged squared norms "
-    "on the surface, and the reproduced eoc3 and eoc4 are the orders of those."
+    "Verdicts are for `as_computed`, whose E3 and E4 are the recovered sums; a number after *differs* is "
+    "published ÷ reproduced. Those of `as_written` are as the paper defines them, with L = 200. Beside them "
+    "stand the converged squared norms on the surface. Each order is that of the values in its own column."
+)
+OTHER_FORMS = (
+    "[comparison.csv](comparison.csv) has a line for each number, and "
+    "[reproduction.pdf](reproduction.pdf) is a shorter account to be read alone."
 )
 
 
@@ -43,7 +47,7 @@ def write_comparison_page(
 ) -> None:
     """`evidence` and `studies` are pages to quote, and `pictures` are Figure 1's."""
     folder = Path(path).parent
-    blocks = _totals(comparison)
+    blocks = [*totals_blocks(comparison), OTHER_FORMS]
     blocks += ["## The paper's conclusions", *conclusion_blocks(comparison.errors, comparison.printed)]
     blocks += _findings("Where the numbers and the text part", evidence, folder)
     blocks += ["## The tables", READING_THE_TABLES]
@@ -56,11 +60,11 @@ def write_comparison_page(
     markup.write_page(path, "The published numbers and their reproduction", blocks)
 
 
-def _totals(comparison: Comparison) -> list[str]:
+def totals_blocks(comparison: Comparison) -> list[str]:
     verdicts, as_written = comparison.verdicts, comparison.verdicts_as_written
     if verdicts.empty:
         return ["No case in this run is one of the paper's, so nothing is compared with a published number."]
-    opening = f"**{totals_sentence(verdicts)}**"
+    opening = f"**{totals_sentence(comparison)}**"
     if len(verdicts) < comparison.numbers_in_paper:
         opening += f" This is a reduced run: the paper prints {comparison.numbers_in_paper} numbers."
     lines = [

@@ -1,4 +1,4 @@
-"""Whether the conclusions that the paper draws from its tables hold in each variant."""
+"""Whether the conclusions that the paper draws from its tables hold for the converged norms."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,10 @@ import pandas as pd
 
 from pf_firedrake.reports import markup
 from pf_firedrake.reports.records import ORDERS, VARIANTS, variant_of
-from pf_firedrake.reports.verdicts import SOURCE
 
 CLOSE = 0.25
+# E1 and E2 are finite sums. E3 and E4 stand for norms, which no sum over a few points can test.
+CONVERGED_ORDERS = {"eoc3": "eoc3_converged", "eoc4": "eoc4_converged"}
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,11 @@ def conclusion_blocks(errors: pd.DataFrame, printed: pd.DataFrame) -> list[str]:
     lines, failures = [], []
     for claim in CLAIMS:
         for table in (table for table in claim.tables if table in last_rows):
-            line = [claim.text, str(table)]
+            labels = [f"converged {order}" if order in CONVERGED_ORDERS else order for order in claim.orders]
+            line = [claim.text, str(table), ", ".join(labels)]
             for variant in VARIANTS:
                 row = variant_of(errors, variant).loc[last_rows[table]]
-                orders = [row[SOURCE.get(order, order)] for order in claim.orders]
+                orders = [row[CONVERGED_ORDERS.get(order, order)] for order in claim.orders]
                 holds = all(claim.low <= order < claim.high for order in orders)
                 line.append(("holds: " if holds else "**fails**: ") + ", ".join(f"{o:.2f}" for o in orders))
                 failures += [] if holds else [f"Table {table} ({variant})"]
@@ -53,5 +55,8 @@ def conclusion_blocks(errors: pd.DataFrame, printed: pd.DataFrame) -> list[str]:
         finding = f"**A conclusion of the paper fails in {markup.listed(list(dict.fromkeys(failures)))}**"
     if len(lines) < sum(len(claim.tables) for claim in CLAIMS):
         finding += ", as far as this run's tables go"
-    method = f"These are the orders in each table's last row; close means within {CLOSE}."
-    return [f"{finding}. {method}", markup.table(["Conclusion", "Table", *VARIANTS], lines)]
+    method = (
+        f"These are the orders in each table's last row; close means within {CLOSE}. Those on the surface "
+        "are the orders of the converged norms, and owe nothing to the recovered sums or their offsets."
+    )
+    return [f"{finding}. {method}", markup.table(["Conclusion", "Table", "Orders", *VARIANTS], lines)]

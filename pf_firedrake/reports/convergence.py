@@ -13,6 +13,7 @@ from tabulate import tabulate
 
 from pf_firedrake.files import write_text
 from pf_firedrake.reports.canvas import saved_figure
+from pf_firedrake.reports.markup import latex_table
 
 Record = dict[str, Any]
 _NORMS = ("l2", "h1")
@@ -80,9 +81,8 @@ def write_table(name: str, table: pd.DataFrame, folder: Path) -> None:
     title = f"{re.sub(r'[^A-Za-z0-9.-]+', ' ', name).strip()}: {_caption(table)}"
     write_text(folder / "convergence.csv", table.to_csv(index=False))
     headers, rows = _cells(table)
-    tabular = tabulate(rows, headers, "latex", disable_numparse=True, stralign="right")
-    latex = f"\\begin{{table}}\n\\centering\n{tabular}\n\\caption{{{title}}}\n\\end{{table}}\n"
-    write_text(folder / "convergence.tex", latex)
+    two_lines = list(zip(*(header.rpartition(" ")[::2] for header in headers), strict=True))
+    write_text(folder / "convergence.tex", latex_table(two_lines, rows, title))
     with saved_figure(folder / "convergence.png", (5, 3.8)) as figure:
         axes = figure.subplots()
         kind = "error" if "l2_error" in table else "change"

@@ -38,7 +38,8 @@ def write_corrected_page(
             name,
             markup.as_printed("h", row.h),
             f"{row.dofs:,}",
-            *(markup.as_printed(c, row[c]) for c in columns),
+            # The smallest errors are near rounding, which moves their third digit.
+            *(markup.number(row[column], ".1f" if "eoc" in column else ".1e") for column in columns),
         ]
         for name, frame in schemes.items()
         for _, row in frame.iterrows()

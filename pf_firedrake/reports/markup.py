@@ -45,6 +45,26 @@ def table(headers: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
     return tabulate(cells[1:], cells[0], tablefmt="pipe", disable_numparse=True)
 
 
+def latex_table(
+    head: Sequence[Sequence[str]], lines: Sequence[Sequence[str]], caption: str, label: str = ""
+) -> str:
+    """Ten columns of numbers fit the text width of a default `article`, with no package."""
+    heads, body = ([" & ".join(line) + r" \\" for line in part] for part in (head, lines))
+    characters = sum(max(map(len, column)) for column in zip(*lines, strict=True))
+    size = r"\footnotesize" if characters <= 67 else r"\scriptsize"
+    return "\n".join(
+        [
+            r"\begin{table}",
+            rf"\centering{size}\setlength{{\tabcolsep}}{{2.5pt}}",
+            rf"\begin{{tabular}}{{{'r' * len(head[0])}}}",
+            *(r"\hline", *heads, r"\hline\hline", *body, r"\hline"),
+            r"\end{tabular}",
+            rf"\caption{{{caption}}}" + (rf"\label{{{label}}}" if label else ""),
+            "\\end{table}\n",
+        ]
+    )
+
+
 def write_page(path: str | Path, title: str, blocks: Iterable[str]) -> None:
     write_text(path, "\n\n".join([f"# {title}", *filter(None, blocks)]) + "\n")
 

@@ -19,9 +19,11 @@ VARIANTS = ("as_computed", "as_written")
 ERRORS = ("E1", "E2", "E3", "E4")
 ORDERS = ("eoc1", "eoc2", "eoc3", "eoc4")
 CONVERGED = ("E3_converged", "E4_converged")
+RECOVERED = ("E3_recovered", "E4_recovered")
 COLUMNS = [
     *("table", "variant", "level", "h", "epsilon", "cells", "dofs", "ranks", *ERRORS, *ORDERS),
     *(*CONVERGED, "eoc3_converged", "eoc4_converged", "surface", "degree", "q"),
+    *(*RECOVERED, "eoc3_recovered", "eoc4_recovered"),
 ]
 
 
@@ -57,14 +59,14 @@ def error_frame(rows: Rows) -> pd.DataFrame:
         {"table": table, "variant": variant, "level": level}
         | record["spec"]
         | {key: record[key] for key in ("cells", "dofs", "ranks")}
-        | {key: record["variants"][variant][key] for key in ERRORS + CONVERGED}
+        | {key: record["variants"][variant].get(key) for key in ERRORS + CONVERGED + RECOVERED}
         for (table, level), record in rows.items()
         for variant in VARIANTS
     ]
     frame = pd.DataFrame(lines, columns=COLUMNS).sort_values(["table", "variant", "level"], ignore_index=True)
     frame = frame.astype({key: float for key in COLUMNS if key.startswith(("E", "eoc"))})
     for _, sequence in frame.groupby(["table", "variant"]):
-        for error in ERRORS + CONVERGED:
+        for error in ERRORS + CONVERGED + RECOVERED:
             frame.loc[sequence.index, error.replace("E", "eoc")] = orders(sequence[error], sequence.h)
     return frame
 
@@ -72,6 +74,14 @@ def error_frame(rows: Rows) -> pd.DataFrame:
 def variant_of(errors: pd.DataFrame, variant: str) -> pd.DataFrame:
     """One variant's lines, indexed by table and level."""
     return errors[errors.variant == variant].set_index(["table", "level"])
+
+
+def as_tabulated(errors: pd.DataFrame, variant: str) -> pd.DataFrame:
+    """The same, as the variant's tables show them: as_computed has the recovered sums for E3 and E4."""
+    lines = variant_of(errors, variant)
+    if variant == "as_written":
+        return lines
+    return lines.assign(**{key: lines[f"{key}_recovered"] for key in ("E3", "E4", "eoc3", "eoc4")})
 
 
 def write_csv(path: str | Path, frame: pd.DataFrame) -> None:

@@ -4,21 +4,19 @@ import pandas as pd
 
 from pf_firedrake.reports import markup
 from pf_firedrake.reports.comparison import Comparison
-from pf_firedrake.reports.records import VARIANTS, variant_of
+from pf_firedrake.reports.records import VARIANTS, as_tabulated
 from pf_firedrake.reports.tables import case_text
-from pf_firedrake.reports.verdicts import SOURCE
 
 BESIDE = ("as_computed", "Verdict", "as_written")
 
 
 def table_blocks(comparison: Comparison, table: int) -> list[str]:
-    variants = [variant_of(comparison.errors, variant).loc[table] for variant in VARIANTS]
+    variants = [as_tabulated(comparison.errors, variant).loc[table] for variant in VARIANTS]
     verdicts = comparison.verdicts[comparison.verdicts["item"] == f"table{table}"]
     judged = {(line.level, line.quantity): line for _, line in verdicts.iterrows()}
 
     def cells(level: int, quantity: str) -> list[str]:
-        column = SOURCE.get(quantity, quantity)
-        as_computed, as_written = (markup.as_printed(quantity, frame[column][level]) for frame in variants)
+        as_computed, as_written = (markup.as_printed(quantity, frame[quantity][level]) for frame in variants)
         if (line := judged.get((level, quantity))) is None:
             return ["-", as_computed, "", as_written]
         return [markup.as_printed(quantity, line.published), as_computed, _verdict(line), as_written]
@@ -35,14 +33,19 @@ def table_blocks(comparison: Comparison, table: int) -> list[str]:
         ]
         return markup.table([*headers, "Published eoc", *BESIDE], lines)
 
-    typos = verdicts[verdicts.verdict == "typo"]
     return [
         f"### [Table {table}](table{table}.md): {case_text(variants[0])}",
         section(("E1", "E2"), converged=False),
         section(("E3", "E4"), converged=True),
-        " ".join(f"{line.quantity} in row {line.level}: {line.note}." for line in typos.itertuples()),
+        typo_notes(comparison, table),
+        f"[The table as the text defines it](table{table}_as_written.md).",
         f"![Table {table}'s errors against h](table{table}.png)",
     ]
+
+
+def typo_notes(comparison: Comparison, table: int) -> str:
+    typos = comparison.verdicts.query(f"item == 'table{table}' and verdict == 'typo'")
+    return " ".join(f"{line.quantity} in row {line.level}: {line.note}." for line in typos.itertuples())
 
 
 def figure_blocks(comparison: Comparison) -> list[str]:

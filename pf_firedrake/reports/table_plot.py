@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from pf_firedrake.reports.canvas import saved_figure
 from pf_firedrake.reports.published import is_typo
 
-PANELS = {"In the band": ("E1", "E2"), "On the surface (L = 200)": ("E3", "E4")}
+PANELS = {"In the band": ("E1", "E2"), "On the surface (recovered sums)": ("E3", "E4")}
 
 
 def plot_table(path: Path, title: str, computed: pd.DataFrame, printed: pd.DataFrame) -> None:

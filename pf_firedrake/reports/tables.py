@@ -8,33 +8,49 @@ import pandas as pd
 from pf_firedrake.files import write_text
 from pf_firedrake.reports import markup
 from pf_firedrake.reports.published import printed_rows
-from pf_firedrake.reports.records import error_frame, read_rows, variant_of, write_csv
+from pf_firedrake.reports.records import VARIANTS, as_tabulated, error_frame, read_rows, write_csv
 from pf_firedrake.reports.table_plot import plot_table
 
 LAYOUT = ["h", "epsilon", "E1", "eoc1", "E2", "eoc2", "E3", "eoc3", "E4", "eoc4"]
+HEADERS = ["h", "ε", *LAYOUT[2:]]
 LATEX = (
-    {"ε/h": r"$\varepsilon/h$", "|∇φ|": r"$|\nabla\phi|$", "as_computed": r"\texttt{as\_computed}"}
+    {"ε/h": r"$\varepsilon/h$", "|∇φ|": r"$|\nabla\phi|$", "|∇I_h φ|": r"$|\nabla I_h\phi|$"}
+    | {variant: rf"\texttt{{{variant}}}".replace("_", r"\_") for variant in VARIANTS}
     | {f"E{index}": rf"$\mathcal{{E}}_{index}$" for index in range(1, 5)}
     | {f"eoc{index}": f"$eoc_{index}$" for index in range(1, 5)}
 )
+CAPTIONS = {
+    "as_computed": (
+        "Variant as_computed: the forms hold the exact |∇φ|, and E1 and E2 are weighted by it. E3 and E4 are "
+        "the recovered sums, not the paper's definitions: their form is inferred, and two offsets are fitted."
+    ),
+    "as_written": (
+        "Variant as_written, as the text defines it: the forms hold |∇I_h φ|, E1 and E2 have no weight, and "
+        "E3 and E4 are the paper's sums with L = 200."
+    ),
+}
 
 
 def write_table(records: Iterable[str | Path], published: str | Path, page: str | Path) -> None:
-    """Write `page`, and a .tex, .csv and .png beside it, for the one table that `records` belong to."""
-    rows = read_rows(records)
-    (table,) = {table for table, _ in rows}
-    computed = variant_of(error_frame(rows), "as_computed").loc[table]
-    printed = printed_rows(published, rows).droplevel("table")
-    path = Path(page)
-    lines = [[markup.as_printed(key, row[key]) for key in LAYOUT] for _, row in computed.iterrows()]
-    caption = _caption(computed, printed)
+    """Write the one table that `records` belong to: `page`, with a .tex, .csv and .png beside it.
 
-    write_csv(path.with_suffix(".csv"), pd.DataFrame(lines, columns=LAYOUT).replace("-", ""))
-    write_text(path.with_suffix(".tex"), _latex(table, lines, caption))
+    The table as the text defines it goes to the same names with `_as_written`, and has no plot.
+    """
+    rows, path = read_rows(records), Path(page)
+    (table,) = {table for table, _ in rows}
+    printed = printed_rows(published, rows).droplevel("table")
+    computed, written = (as_tabulated(error_frame(rows), variant).loc[table] for variant in VARIANTS)
     plot_table(path.with_suffix(".png"), f"Table {table}: {case_text(computed)}", computed, printed)
-    body = markup.table(["h", "ε", *LAYOUT[2:]], lines)
     picture = f"![The errors against h]({path.stem}.png)"
-    markup.write_page(path, f"Table {table}", [caption, body, picture])
+    _write_formats(path, f"Table {table}", f"tab:reproduced{table}", computed, printed, picture)
+    as_written = path.with_stem(f"{path.stem}_as_written")
+    _write_formats(
+        as_written, f"Table {table}, as the text defines it", f"tab:written{table}", written, printed
+    )
+
+
+def printed_line(row: pd.Series) -> list[str]:
+    return [markup.as_printed(key, row[key]) for key in LAYOUT]
 
 
 def case_text(computed: pd.DataFrame) -> str:
@@ -43,22 +59,18 @@ def case_text(computed: pd.DataFrame) -> str:
     return f"{first.surface}, P{first.degree}, q = {first.q}, ε/h = {gamma}"
 
 
-def _caption(computed: pd.DataFrame, printed: pd.DataFrame) -> str:
-    caption = (
-        f"Errors and experimental orders of convergence: {case_text(computed)}. "
-        "Variant as_computed: the forms hold the exact |∇φ|, and E1 and E2 are weighted by it. "
-        "E3 and E4, and their orders, are sampled as the paper defines them, with L = 200."
-    )
+def _write_formats(
+    path: Path, title: str, label: str, computed: pd.DataFrame, printed: pd.DataFrame, picture: str = ""
+) -> None:
+    lines = [printed_line(row) for _, row in computed.iterrows()]
+    caption = f"Errors and experimental orders of convergence: {case_text(computed)}. "
+    caption += CAPTIONS[computed.variant.iloc[0]]
     if unlike := [str(level) for level in computed.index.difference(printed.index)]:
         caption += f" Rows that are not cases of the paper, counting from 0: {markup.listed(unlike)}."
-    return caption
+    write_csv(path.with_suffix(".csv"), pd.DataFrame(lines, columns=LAYOUT).replace("-", ""))
+    markup.write_page(path, title, [caption, markup.table(HEADERS, lines), picture])
 
-
-def _latex(table: int, lines: list[list[str]], caption: str) -> str:
-    headers = ["$h$", r"$\varepsilon$", *(LATEX[key] for key in LAYOUT[2:])]
-    head, *body = (" & ".join(line) + r" \\" for line in (headers, *lines))
     for plain, typeset in LATEX.items():
         caption = caption.replace(plain, typeset)
-    tabular = [rf"\begin{{tabular}}{{{'l' * len(LAYOUT)}}}", r"\hline", head, r"\hline\hline", *body]
-    ending = [r"\hline", r"\end{tabular}", rf"\caption{{{caption}}}", rf"\label{{tab:reproduced{table}}}"]
-    return "\n".join([r"\begin{table}", r"\centering\small", *tabular, *ending, r"\end{table}", ""])
+    headers = ["$h$", r"$\varepsilon$", *(LATEX[key] for key in LAYOUT[2:])]
+    write_text(path.with_suffix(".tex"), markup.latex_table([headers], lines, caption, label))

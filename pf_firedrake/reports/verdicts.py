@@ -2,13 +2,12 @@
 
 import pandas as pd
 
+from pf_firedrake.reports.markup import as_printed
 from pf_firedrake.reports.published import is_typo
-from pf_firedrake.reports.records import ERRORS, ORDERS, Record, variant_of
+from pf_firedrake.reports.records import ERRORS, ORDERS, Record, as_tabulated
 
-RELATIVE_TOLERANCE = dict.fromkeys(ERRORS, 0.002) | {"u_min": 0.005, "u_max": 0.005}
-ABSOLUTE_TOLERANCE = {"eoc1": 0.02, "eoc2": 0.02, "eoc3": 0.25, "eoc4": 0.25}
-# The paper's L = 200 points are too few to give an order.
-SOURCE = {"eoc3": "eoc3_converged", "eoc4": "eoc4_converged"}
+RELATIVE_TOLERANCE = dict.fromkeys(ERRORS, 0.001) | {"u_min": 0.005, "u_max": 0.005}
+ABSOLUTE_TOLERANCE = dict.fromkeys(ORDERS, 0.02)
 # The reaction with which Figure 1's range is compared. The paper states a0 = 1.
 FIGURE_A0 = 100
 COLUMNS = ["item", "level", "quantity", "published", "reproduced", "verdict", "note", "ratio"]
@@ -27,16 +26,16 @@ def tolerance_text(quantity: str) -> str:
 
 
 def compare_tables(errors: pd.DataFrame, printed: pd.DataFrame, variant: str) -> list[Record]:
-    computed = variant_of(errors, variant)
+    computed = as_tabulated(errors, variant)
     lines = []
     for (table, level), row in printed.iterrows():
         for quantity in row[list(ERRORS + ORDERS)].dropna().index:
-            reproduced = computed.loc[(table, level), SOURCE.get(quantity, quantity)]
+            reproduced = computed.loc[(table, level), quantity]
             line = _judged(
                 f"table{table}", level, quantity, row[quantity], reproduced, _basis(quantity, variant)
             )
             if is_typo(row, quantity):
-                line |= {"verdict": "typo", "note": _typo_note(printed, table, level, quantity)}
+                line |= {"verdict": "typo", "note": _typo_note(printed, table, level, quantity, reproduced)}
             lines.append(line)
     return lines
 
@@ -61,21 +60,24 @@ def _judged(
     ratio = published / reproduced if reproduced else float("nan")
     verdict, note = "matches", basis
     if not matches(quantity, published, reproduced):
-        verdict, note = "differs", f"published / reproduced = {ratio:.4g}; {basis}"
+        verdict, note = "differs", f"published / reproduced = {ratio:.3g}; {basis}"
     return dict(
         zip(COLUMNS, (item, level, quantity, published, reproduced, verdict, note, ratio), strict=True)
     )
 
 
 def _basis(quantity: str, variant: str) -> str:
-    if quantity in SOURCE:
-        return f"{variant}, order of the converged norm on the surface"
-    return f"{variant}, as the paper defines it (L = 200)" if quantity in ("E3", "E4") else variant
+    if quantity not in ("E3", "E4", "eoc3", "eoc4"):
+        return variant
+    if variant == "as_written":
+        return "as_written, as the paper defines it (L = 200)"
+    return "as_computed, recovered sum: an inferred form with two fitted offsets"
 
 
-def _typo_note(printed: pd.DataFrame, table: int, level: int, quantity: str) -> str:
+def _typo_note(printed: pd.DataFrame, table: int, level: int, quantity: str, reproduced: float) -> str:
     note = f"the printed value repeats {quantity.replace('4', '3')}"
+    note += f"; the right value is {as_printed(quantity, reproduced)}"
     if quantity == "E4" and (table, level + 1) in printed.index:
         following = printed.loc[table, level + 1]
-        note += f"; the next row's E4 and eoc4 imply {following.E4 * 2**following.eoc4:.2e}"
+        note += f", and the next row's printed E4 and eoc4 imply {following.E4 * 2**following.eoc4:.2e}"
     return note

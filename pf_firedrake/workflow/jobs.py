@@ -39,6 +39,13 @@ class Job:
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
+    def has_stale_record(self) -> bool:
+        """Whether a record is there that is damaged, of another case, or from before the recovered sums."""
+        record = self.read_record()
+        if record is None:
+            return Path(self.record).exists()
+        return "variants" in record and "E3_recovered" not in record["variants"]["as_computed"]
+
     def memory_mb(self, ranks: int) -> float:
         return max(each.memory_mb(ranks) for each in self.costs)
 
@@ -66,7 +73,7 @@ def surface_fem(spacing: float, reactions: list[float]) -> Job:
 
 
 def theorem(h: float, gammas: list[float], qs: list[int]) -> Job:
-    cases = [PaperCase("circle", 1, q, h, gamma * h, "direct", "jacobi") for q in qs for gamma in gammas]
+    cases = [PaperCase("circle", 1, q, h, gamma * h, "direct", "multigrid") for q in qs for gamma in gammas]
     spec = {"h": h, "gammas": gammas, "qs": qs}
     return Job("theorem", "theorem", spec, [cost.paper_cost(case) for case in cases])
 

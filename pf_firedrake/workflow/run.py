@@ -42,7 +42,7 @@ class Run:
     def distrust_stale_record(self, wildcards: Any) -> list[str]:
         """An input function. Snakemake alone would keep any record once .snakemake/ is lost."""
         job = self.plan.jobs[wildcards.job]
-        if Path(job.record).exists() and job.read_record() is None:
+        if job.has_stale_record():
             self.workflow.dag.forcefiles.add(job.record)
         return []
 

@@ -1,5 +1,6 @@
 """Recomputes the paper's cases through the real workflow, once in a session."""
 
+import json
 import os
 import subprocess
 import sys
@@ -17,6 +18,9 @@ class Results:
         self.errors = pd.read_csv(self.folder / "errors.csv", index_col=["variant", "table", "level"])
         self.comparison = pd.read_csv(self.folder / "figures" / "comparison.csv")
 
+    def record(self, name):
+        return json.loads((self.folder / "records" / f"{name}.json").read_text())
+
     def line(self, item, level, quantity):
         """The one line of comparison.csv for a published number."""
         lines = self.comparison[(self.comparison["item"] == item) & (self.comparison.quantity == quantity)]
@@ -26,7 +30,8 @@ class Results:
 
 def run_workflow(folder, *arguments):
     command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--directory", folder]
-    command += ["--cores", "all", "results/errors.csv", "results/figures/comparison.csv", *arguments]
+    command += ["--cores", "all", "results/errors.csv", "results/figures/comparison.csv"]
+    command += [*(f"table{number}" for number in range(1, 6)), "evidence_definitions", *arguments]
     # The checkout under test comes first, in case another copy is installed.
     path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     environment = os.environ | {"PYTHONPATH": path}

@@ -1,5 +1,6 @@
 """Every printed cell of Tables 1 to 5. The tolerances are restated here, so that loosening the rule fails."""
 
+from math import log2
 from pathlib import Path
 
 import pandas as pd
@@ -7,13 +8,12 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = pd.read_csv(ROOT / "workflow" / "published.csv", index_col=["table", "level"])
-# Published ÷ reproduced, as measured, for each cell that does not match.
-KNOWN = pd.read_csv(
-    Path(__file__).with_name("known_differences.csv"), index_col=["table", "level", "quantity"]
-)
+# Table 3 repeats its E3 and eoc3 in these cells. The right values are those that the next row implies.
+NEXT_ROW, LAST_ROW = PUBLISHED.loc[3, 3], PUBLISHED.loc[3, 1]
+IMPLIED_E4 = NEXT_ROW.E4 * 2**NEXT_ROW.eoc4
+TYPOS = {(3, 2, "E4"): (IMPLIED_E4, "1.311e-04"), (3, 2, "eoc4"): (log2(LAST_ROW.E4 / IMPLIED_E4), "1.93")}
 QUICK_ROWS = 2
-ORDER_TOLERANCE = {"eoc1": 0.02, "eoc2": 0.02, "eoc3": 0.25, "eoc4": 0.25}
-QUANTITIES = ["E1", "E2", "E3", "E4", *ORDER_TOLERANCE]
+QUANTITIES = ["E1", "E2", "E3", "E4", "eoc1", "eoc2", "eoc3", "eoc4"]
 CELLS = [(*key, quantity) for key, row in PUBLISHED.iterrows() for quantity in row[QUANTITIES].dropna().index]
 
 
@@ -30,31 +30,35 @@ def for_each(cells):
 
 
 def reproduced(results, table, level, quantity):
-    column = f"{quantity}_converged" if quantity in ("eoc3", "eoc4") else quantity
-    return results.errors.loc[("as_computed", table, level), column]
+    """The value in errors.csv, which the rendered table must show too."""
+    column = f"{quantity}_recovered" if quantity[-1] in "34" else quantity
+    value = results.errors.loc[("as_computed", table, level), column]
+    shown = pd.read_csv(results.folder / "figures" / f"table{table}.csv", dtype=str)[quantity][level]
+    assert shown == format(value, ".2f" if quantity.startswith("eoc") else ".3e")
+    return value
 
 
-@for_each([cell for cell in CELLS if cell not in KNOWN.index])
+@for_each([cell for cell in CELLS if cell not in TYPOS])
 def test_matches_the_paper(results, table, level, quantity):
     published = PUBLISHED.loc[(table, level), quantity]
-    tolerance = ORDER_TOLERANCE.get(quantity, 0.002 * published)
+    tolerance = 0.02 if quantity.startswith("eoc") else 0.001 * published
     value = reproduced(results, table, level, quantity)
-    assert value == pytest.approx(published, abs=tolerance)
+    assert value == pytest.approx(published, rel=0, abs=tolerance)
     line = results.line(f"table{table}", level, quantity)
-    assert (line.verdict, line.published, line.reproduced) == ("matches", published, value)
+    assert (line.verdict, line.published) == ("matches", published)
+    assert line.reproduced == pytest.approx(value, rel=0, abs=tolerance / 15)
+    assert ("two fitted offsets" in line.note) == (quantity[-1] in "34")
 
 
-@for_each(list(KNOWN.index))
-def test_differs_as_known(results, table, level, quantity):
-    known = KNOWN.loc[table, level, quantity]
-    published = PUBLISHED.loc[(table, level), quantity]
-    value = reproduced(results, table, level, quantity)
-    assert published / value == pytest.approx(known.ratio, rel=0.005), "a known difference has changed"
+@for_each(list(TYPOS))
+def test_a_typo_has_its_right_value(results, table, level, quantity):
+    implied, right = TYPOS[table, level, quantity]
+    # The next row's order has two decimals.
+    assert reproduced(results, table, level, quantity) == pytest.approx(implied, rel=0.004)
     line = results.line(f"table{table}", level, quantity)
-    assert (line.verdict, line.published, line.reproduced) == (known.verdict, published, value)
+    assert line.verdict == "typo" and f"the right value is {right}" in line.note
 
 
 def test_the_cells_are_all_those_of_the_paper():
     assert sum(quantity.startswith("E") for *_, quantity in CELLS) == 92
     assert sum(quantity.startswith("eoc") for *_, quantity in CELLS) == 72
-    assert not {"E1", "E2", "eoc1", "eoc2"} & set(KNOWN.index.unique("quantity"))

@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pf_firedrake.reports.comparison import totals_sentence
-
 ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "paper_figures" / "comparison.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture
@@ -25,8 +24,10 @@ def readme():
 
 
 def test_the_readme_quotes_the_totals(committed, readme):
-    assert len(committed) == 166
-    assert totals_sentence(committed) in readme
+    assert committed.verdict.value_counts().to_dict() == {"matches": 164, "typo": 2}
+    totals = PAGE.split("\n\n")[1].strip("*")
+    assert "166 published numbers, 164 match" in totals and "two fitted offsets" in totals
+    assert totals in readme
 
 
 @pytest.mark.parametrize(
@@ -42,11 +43,10 @@ def test_the_readme_quotes_the_totals(committed, readme):
 def test_the_readmes_table_of_totals(committed, readme, name, quantities):
     verdicts = list(committed.verdict[committed.quantity.isin(quantities)])
     quoted = re.search(rf"\| {name}[^|]*" + r"\| (\d+) " * 4 + r"\|", readme)
-    assert quoted, f"the README has no row '| {name} | published | match | differ | typos |'"
-    assert list(map(int, quoted.groups())) == [
-        len(verdicts),
-        *map(verdicts.count, ("matches", "differs", "typo")),
-    ]
+    assert quoted, f"the README has no row '| {name} | published | match | typos | match as written |'"
+    as_written = int(re.search(rf"^\| {name}.*\| (\d+) +\|$", PAGE, re.MULTILINE)[1])
+    counts = [len(verdicts), verdicts.count("matches"), verdicts.count("typo"), as_written]
+    assert list(map(int, quoted.groups())) == counts
 
 
 def test_the_readme_shows_figure1_with_its_range(committed, readme):
@@ -62,4 +62,6 @@ def test_the_committed_comparison_is_what_the_code_gives(committed, results):
         committed, "left", on=["item", "level", "quantity"], suffixes=("", "_committed")
     )
     assert list(both.verdict) == list(both.verdict_committed)
-    assert list(both.reproduced) == pytest.approx(list(both.reproduced_committed), rel=1e-3, abs=0)
+    # A value on the edge between two roundings may go either way, by one unit of its last digit.
+    units = (1e-4 * both.reproduced.abs()).where(~both.quantity.str.startswith("eoc"), 1e-3)
+    assert ((both.reproduced - both.reproduced_committed).abs() <= 1.01 * units).all()

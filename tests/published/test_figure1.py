@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 PUBLISHED = {"u_min": -86.45, "u_max": 99.57}
-# From a separate implementation in NumPy.
+# From a separate implementation in NumPy, which is not in the repository. The last test is the visible check.
 WITH_THE_STATED_A0 = {"u_min": -1523.6, "u_max": 2519.4}
 
 pytestmark = [pytest.mark.full, pytest.mark.parametrize("extreme", PUBLISHED)]
@@ -23,7 +23,7 @@ def test_matches_the_paper_with_a0_100(full_run, ranges, extreme):
     assert (line.verdict, line.published, line.reproduced) == (
         "matches",
         PUBLISHED[extreme],
-        ranges.loc[100, extreme],
+        pytest.approx(ranges.loc[100, extreme], rel=1e-4),
     )
 
 

@@ -1,4 +1,8 @@
-"""Row 0 against values that the paper does not print, from a separate implementation in NumPy."""
+"""Row 0 against values that the paper does not print.
+
+They come from a separate implementation in NumPy, which is not in the repository.
+test_independent.py recomputes Table 1's first row in full, with no code of the project.
+"""
 
 import pytest
 

@@ -25,18 +25,18 @@ class Records:
         path.write_text(json.dumps({"format": 1, "ranks": 1, "cells": 4000, "dofs": 2000} | record))
         return path
 
-    def row(self, table, level, *, spec=None, factors=None, candidate=1.0):
+    def row(self, table, level, *, spec=None, factors=None):
         """`factors` multiply as_computed's errors; as_written's are half the published ones."""
         row = self.printed.loc[table, level]
         case = {"surface": row.surface, "degree": int(row.degree), "q": int(row.q), "epsilon": row.epsilon}
         errors = {key: row[key] for key in ("E1", "E2", "E3", "E4")}
         errors |= {"E3_converged": row.E3, "E4_converged": row.E4}
+        errors |= {"E3_recovered": row.E3, "E4_recovered": row.E4}
         variants = {
-            "as_computed": variant(
-                {k: v * (factors or {}).get(k, 1) for k, v in errors.items()}, 1, candidate
-            ),
-            "as_written": variant({k: v / 2 for k, v in errors.items()}, 2.1, 0.3),
+            "as_computed": variant({k: v * (factors or {}).get(k, 1) for k, v in errors.items()}, 1),
+            "as_written": variant({k: v / 2 for k, v in errors.items() if "recovered" not in k}, 2.1),
         }
+        variants["as_computed"] |= ingredients(row)
         case |= {"h": self.printed.h[table, 0] / 2**level} | (spec or {})
         return self.write(f"table{table}/level{level}", {"spec": case, "variants": variants})
 
@@ -51,7 +51,7 @@ class Records:
         return self.write(name, {"spec": spec, "solutions": solutions} | surface | holes)
 
 
-def variant(errors, weight, candidate):
+def variant(errors, weight):
     weighted = {key: errors[key] * weight for key in ("E1", "E2")}
     return errors | {
         "band_errors": {
@@ -59,15 +59,27 @@ def variant(errors, weight, candidate):
             "unweighted": {k: v / max(weight, 2) for k, v in weighted.items()},
         },
         "by_L": [{"L": L, "E3": errors["E3"], "E4": errors["E4"] * (1 + 1 / L)} for L in (100, 200, 400)],
-        "candidates": [
-            {"difference": "u - u_h", "part": "value", "where": "surface", "value": candidate * errors["E3"]},
-            {
-                "difference": "u - I_h u",
-                "part": "tangential",
-                "where": "surface",
-                "value": 0.7 * errors["E4"],
-            },
-        ],
+    }
+
+
+def ingredients(row):
+    """The printed values are those at the offsets 1e-6 and 5e-6, and only E3 changes with them."""
+    on_sphere = row.surface == "sphere"
+    scan = [
+        {
+            "azimuth": a,
+            "polar": p,
+            "E3": row.E3 * (1 + 4e3 * (a - 1e-6) + on_sphere * 1e4 * (p - 5e-6)),
+            "E4": row.E4,
+        }
+        for a in (0, 3e-6, 6e-6)
+        for p in ((0, 3e-6, 6e-6) if on_sphere else [0])
+    ]
+    return {
+        "fitted_offsets": {"azimuth": 7e-6, "polar": 8e-6},
+        "share_of_points_counted": 0.5,
+        "recovered_without": {"octant" if on_sphere else "one point": {"E3": 8 * row.E3, "E4": row.E4}},
+        "recovered_by_offsets": scan,
     }
 
 

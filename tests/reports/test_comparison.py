@@ -1,6 +1,6 @@
 import pytest
 
-from pf_firedrake.reports.comparison import compare
+from pf_firedrake.reports.comparison import compare, write_verdicts
 from pf_firedrake.reports.comparison_page import write_comparison_page
 from pf_firedrake.reports.verdicts import matches
 
@@ -17,11 +17,11 @@ def page_of(comparison, tmp_path):
 @pytest.mark.parametrize(
     ("quantity", "published", "inside", "outside"),
     [
-        ("E1", 1e-9, 1.0019e-9, 1.0021e-9),
-        ("E4", 1e-9, 0.9981e-9, 0.9979e-9),
+        ("E1", 1e-9, 1.0009e-9, 1.0011e-9),
+        ("E4", 1e-9, 0.9991e-9, 0.9989e-9),
         ("u_min", -100, -100.49, -100.51),
         ("eoc2", 2, 2.019, 2.021),
-        ("eoc3", 4, 3.76, 3.74),
+        ("eoc3", 4, 3.981, 3.979),
         ("E2", 1, 1, float("nan")),
     ],
 )
@@ -43,19 +43,28 @@ def test_a_full_run_judges_every_published_number_once(records):
 
 
 def test_a_difference_has_its_ratio_and_leads_the_page(records, tmp_path):
-    comparison = compared(records, [records.row(2, 0, factors={"E3": 0.5})])
+    comparison = compared(records, [records.row(2, 0, factors={"E3_recovered": 0.5})])
     (line,) = comparison.verdicts.query("verdict == 'differs'").itertuples()
     assert (line.quantity, line.ratio) == ("E3", 2)
     assert line.note.startswith("published / reproduced = 2;")
     opening = page_of(comparison, tmp_path).split("\n\n")[1]
     assert "Of 4 published numbers, 3 match, 1 differ" in opening
-    assert "not for the text as written" in opening and "reduced run" in opening
+    assert "inferred" in opening and "two fitted offsets" in opening
+    assert "With the text as written, 0 match." in opening and "reduced run" in opening
 
 
-def test_orders_on_the_surface_come_from_the_converged_norms(records):
-    rows = [records.row(2, 0), records.row(2, 1, factors={"E3": 2, "E4_converged": 2})]
+def test_an_order_is_that_of_the_errors_beside_it(records):
+    rows = [records.row(2, 0), records.row(2, 1, factors={"E3_recovered": 2, "E4": 2, "E4_converged": 2})]
     verdicts = compared(records, rows).verdicts.query("level == 1 and verdict == 'differs'")
-    assert set(verdicts.quantity) == {"E3", "eoc4"}
+    assert set(verdicts.quantity) == {"E3", "eoc3"}
+
+
+def test_rounding_noise_does_not_reach_the_file(records, tmp_path):
+    for name, factor in ("a.csv", 1.0003), ("b.csv", 1.0003 + 1e-8):
+        rows = [records.row(2, 0), records.row(2, 1, factors={"E1": factor, "E4_recovered": factor})]
+        write_verdicts(compared(records, rows), tmp_path / name)
+    assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
+    assert "table2,1,E1,2.57e-07,2.5708e-07,matches" in (tmp_path / "a.csv").read_text()
 
 
 @pytest.mark.parametrize(
@@ -86,5 +95,7 @@ def test_the_conclusions_follow_the_records(records, tmp_path):
     assert "conclusions hold in both variants**." in page_of(compared(records, rows), tmp_path)
     assert "as far as this run's tables go" in page_of(compared(records, rows[:5]), tmp_path)
     assert "which this run does not have" in page_of(compared(records, rows[:4]), tmp_path)
-    records.row(5, 4, factors={"E2": 2})
+    records.row(5, 4, factors={"E4": 2, "E4_recovered": 2})
+    assert "conclusions hold in both variants**." in page_of(compared(records, rows), tmp_path)
+    records.row(5, 4, factors={"E4_converged": 2})
     assert "fails in Table 5 (as_computed)**" in page_of(compared(records, rows), tmp_path)

@@ -46,24 +46,27 @@ def test_poincare_names_only_the_table_that_breaks_it(records, finding):
     assert "obeys it" in finding(write_poincare_page, [records.row(2, 0)], records.published)
 
 
-@pytest.mark.parametrize(
-    ("candidates", "counts"),
-    [([0.5] * 5, True), ([0.6] * 5, False), ([0.5] * 4 + [0.503], False), ([0.5] * 4, False)],
-    ids=["a known weight", "a fitted factor", "one row off in its third digit", "part of a column"],
-)
-def test_a_definition_counts_only_for_a_whole_column(records, finding, candidates, counts):
-    rows = [records.row(5, level, candidate=candidate) for level, candidate in enumerate(candidates)]
+def test_the_recovered_sums_are_counted_with_each_ingredient_off(records, finding, tmp_path):
+    rows = [records.row(1, 0, factors={"E3_recovered": 1.01, "E3": 2, "E4": 2}), records.row(4, 0)]
     text = finding(write_definitions_page, rows, records.published)
-    assert f"give {int(counts)} whole" in text
-    assert ("Table 5's E3 is given by" in text and "weighted by |∇φ|," in text) == counts
+    assert "give 3 of the 4 published" in text and "off by 1.000%" in text and "text defines give 2" in text
+    assert "two offsets are fitted" in text
+    page = " ".join((tmp_path / "page.md").read_text().split())
+    assert "| octant | the whole sphere | 4 | 1 of 2 | 0.1250 to 1.0000 |" in page
+
+
+def test_the_offsets_are_fitted_from_the_scan_and_not_copied(records, finding, tmp_path):
+    finding(write_definitions_page, records.all_rows(), records.published)
+    page = " ".join((tmp_path / "page.md").read_text().split())
+    assert "E3 | 1.00e-06 |" in page and "E3 | 5.00e-06 |" in page
+    assert "predict 43 of the other 43" in page
 
 
 def test_sampling_measures_the_error_at_200_points(records, finding):
     rows = [records.row(2, 0), records.row(2, 1, factors={"E4": 2**0.5})]
-    text = finding(write_sampling_page, rows, records.published, picture=True)
-    assert "by up to 41.4%, which moves eoc4 by up to 0.50" in text
-    unlike = [records.row(2, 0, spec={"q": 4})]
-    assert "published" not in finding(write_sampling_page, unlike, records.published, picture=True)
+    assert "by up to 41.4%, which moves eoc4 by up to 0.50" in finding(
+        write_sampling_page, rows, picture=True
+    )
 
 
 def test_each_reaction_is_judged_and_the_holes_are_counted(records, finding):

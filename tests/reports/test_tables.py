@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 
 from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.reports import convergence
 from pf_firedrake.reports.markup import write_html
 from pf_firedrake.reports.records import write_errors, write_example3
 from pf_firedrake.reports.tables import write_table
@@ -38,6 +40,40 @@ def test_a_table_has_the_papers_layout_in_each_format(records, tmp_path):
     assert row.replace(" ", "|") in markdown.replace(" ", "")
     assert "as_computed" in markdown and r"as\_computed" in latex and latex.isascii()
     assert "not cases of the paper" not in markdown
+
+
+def test_a_table_shows_the_recovered_sums_and_its_twin_those_of_the_text(records, tmp_path):
+    rows = [records.row(2, 0), records.row(2, 1, factors={"E3_recovered": 2, "E3": 7})]
+    write_table(rows, records.published, tmp_path / "table2.md")
+    recovered, written = (pd.read_csv(tmp_path / f"table2{end}.csv").iloc[1] for end in ("", "_as_written"))
+    assert (recovered.E3, recovered.eoc3) == (1.341e-06, 2.99)
+    assert (written.E1, written.eoc3) == (1.285e-07, 3.99)
+    assert "two offsets are fitted" in (tmp_path / "table2.tex").read_text()
+    assert (tmp_path / "table2_as_written.tex").read_text().isascii()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(("first_level", "dofs"), [(0, 10**4), (0, 10**5), (9, 10**8)])
+def test_the_tables_fit_a_default_article(records, tmp_path, first_level, dofs):
+    write_table([records.row(5, level) for level in range(5)], records.published, tmp_path / "table5.md")
+    levels = [
+        {
+            "level": n,
+            "spacing": 0.01234 / 2**n,
+            "cells": dofs,
+            "dofs": dofs,
+            "scheme": "corrected",
+            "degree": 2,
+        }
+        | {"samples": {"weights": [1], "values": [8.0**-n], "gradients": [[4.0**-n]]}}
+        for n in range(first_level, first_level + 3)
+    ]
+    convergence.write_table("a study", convergence.convergence_table(levels), tmp_path)
+    inputs = r"\input{table5}\input{table5_as_written}\input{convergence}"
+    (tmp_path / "all.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{inputs}\end{{document}}")
+    command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
 
 
 def test_a_single_row_of_another_case_renders_and_says_so(records, tmp_path):

@@ -11,7 +11,7 @@ from pf_firedrake.studies.cost import paper_cells
 from pf_firedrake.studies.paper.band import PaperBand
 from pf_firedrake.studies.paper.case import PaperCase
 from pf_firedrake.studies.paper.surface_errors import SurfaceErrors, paper_samples
-from pf_firedrake.studies.paper.surfaces import SURFACES, exact_solution, exact_source
+from pf_firedrake.studies.paper.surfaces import SURFACES, exact_source
 from pf_firedrake.studies.paper.table_row import table_row
 
 CIRCLE = PaperCase("circle", 1, 6, 0.0375, 0.2)
@@ -54,12 +54,12 @@ def test_the_band_holds_the_surface_and_the_norms_on_it_have_converged(case):
     band = PaperBand(case)
     assert band.missed_cut_cells == 0 < band.cut_cells
     assert paper_cells(case) == pytest.approx(band.cells, rel=0.2)
-    solution, _ = band.solve("exact", band.interpolate(exact_source(band.nodes)))
-    norms = SurfaceErrors(band, band.interpolate(exact_solution(band.nodes)), [solution])
+    ((solution, _),) = band.solve(band.interpolate(exact_source(band.nodes)), ["exact"])
+    norms = SurfaceErrors(band, [solution])
     # Each of these raises if the band misses one of its points.
-    assert norms.converged()[0, 0, :2] == pytest.approx(norms.converged(extra_degree=10)[0, 0, :2], rel=5e-3)
+    assert norms.converged() == pytest.approx(norms.converged(extra_degree=10), rel=5e-3)
     dense = norms.sampled(100_000 if case is CIRCLE else 800)
-    assert norms.converged()[0, 0, :2] == pytest.approx(dense[0, 0, :2], rel=5e-3)
+    assert norms.converged() == pytest.approx(dense, rel=5e-3)
 
 
 def test_a_band_with_holes_is_an_error():
@@ -81,6 +81,8 @@ def test_the_gradient_of_example3_belongs_to_its_level_set():
     points = np.random.default_rng(0).uniform(-2, 2, (20, 3))
     differences = [(level_set.values(points + e) - level_set.values(points - e)) / 2e-6 for e in step]
     assert level_set.gradients(points) == pytest.approx(np.transpose(differences), abs=1e-6)
+    differences = [(level_set.gradients(points + e) - level_set.gradients(points - e)) / 2e-6 for e in step]
+    assert level_set.hessians(points) == pytest.approx(np.stack(differences, axis=1), abs=1e-6)
 
 
 def test_the_lean_mesh_refuses_what_it_cannot_carry():

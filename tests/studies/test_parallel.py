@@ -26,6 +26,7 @@ SCRIPT = """
         row = table_row(case)
         keys = "E1 E2 E3 E4 E3_converged E4_converged".split()
         errors = [variant[key] for variant in row["variants"].values() for key in keys]
+        errors += [row["variants"]["as_computed"][f"E{i}_recovered"] for i in (3, 4)]
         result[name] = [row["cells"], row["dofs"], *errors]
     result["shares"] = comm.allgather(PaperBand(cases["sphere"]).mesh.cell_set.size)
 

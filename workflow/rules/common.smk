@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pf_firedrake.workflow.fingerprint import code_fingerprint, solve_fingerprint
 from pf_firedrake.workflow.folder import copy_files
+from pf_firedrake.workflow.render import render
 from pf_firedrake.workflow.run import Run
 
 WORKFLOW_DIR = Path(workflow.basedir, "workflow")

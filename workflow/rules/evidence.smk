@@ -13,12 +13,12 @@ rule evidence_weight:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.evidence.weight"),
-    script:
-        "../scripts/render_weight.py"
+    run:
+        render("reports.evidence.weight:write_weight_page", input.records, input.published, output.page)
 
 
 rule evidence_definitions:
-    """The search for a definition that gives the printed E3 and E4."""
+    """The recovered sums for E3 and E4, with each of their ingredients switched off in turn."""
     input:
         records=ROW_RECORDS,
         published=PUBLISHED,
@@ -29,8 +29,10 @@ rule evidence_definitions:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.evidence.definitions"),
-    script:
-        "../scripts/render_definitions.py"
+    run:
+        render(
+            "reports.evidence.definitions:write_definitions_page", input.records, input.published, output.page
+        )
 
 
 rule evidence_poincare:
@@ -45,15 +47,14 @@ rule evidence_poincare:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.evidence.poincare"),
-    script:
-        "../scripts/render_poincare.py"
+    run:
+        render("reports.evidence.poincare:write_poincare_page", input.records, input.published, output.page)
 
 
 rule evidence_sampling:
     """E4 against the number L of sample points."""
     input:
         records=ROW_RECORDS,
-        published=PUBLISHED,
     output:
         page="results/figures/evidence/sampling.md",
         plot="results/figures/evidence/sampling.png",
@@ -62,8 +63,8 @@ rule evidence_sampling:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.evidence.sampling"),
-    script:
-        "../scripts/render_sampling.py"
+    run:
+        render("reports.evidence.sampling:write_sampling_page", input.records, output.page, output.plot)
 
 
 rule evidence_reaction:
@@ -79,8 +80,14 @@ rule evidence_reaction:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.evidence.reaction"),
-    script:
-        "../scripts/render_reaction.py"
+    run:
+        render(
+            "reports.evidence.reaction:write_reaction_page",
+            input.example3,
+            input.surface_fem,
+            input.published_figure,
+            output.page,
+        )
 
 
 rule render_theorem:
@@ -95,8 +102,8 @@ rule render_theorem:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.theorem"),
-    script:
-        "../scripts/render_theorem.py"
+    run:
+        render("reports.theorem:write_theorem_page", input.record, output.page, output.plot)
 
 
 rule render_corrected:
@@ -112,5 +119,7 @@ rule render_corrected:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.corrected"),
-    script:
-        "../scripts/render_corrected.py"
+    run:
+        render(
+            "reports.corrected:write_corrected_page", input.paper, input.corrected, output.page, output.plot
+        )

@@ -6,7 +6,19 @@ def figures(name, *suffixes):
 
 
 def table_outputs(table):
-    return figures(f"table{table}", "md", "png", "tex", "csv")
+    return figures(f"table{table}", "md", "png", "tex", "csv") + figures(
+        f"table{table}_as_written", "md", "tex", "csv"
+    )
+
+
+def compared(input):
+    return render(
+        "reports.comparison:compare",
+        input.records,
+        input.example3 or None,
+        input.published,
+        input.published_figure,
+    )
 
 
 def page_labels(wildcards):
@@ -42,6 +54,7 @@ PAGES["comparison"] = figures("comparison", "md", "csv") + COMPARISON_PICTURES
 
 REPORT_OUTPUTS = [
     "results/errors.csv",
+    "results/figures/reproduction.pdf",
     *(["results/example3.csv"] if WITH_EXAMPLE3 else []),
     *sorted({path for files in PAGES.values() for path in files}),
     *(f"results/pages/{page}.html" for page in PAGES),

@@ -1,9 +1,16 @@
 # Everything that is rendered from the records. None of it solves anything.
+# Most rules run within Snakemake's process, since starting Python would take longer than they do.
 
 PUBLISHED = WORKFLOW_DIR / "published.csv"
 PUBLISHED_FIGURE = WORKFLOW_DIR / "published_figure.csv"
 ROW_RECORDS = [record for table in TABLES for record in table_records(table)]
 REACTIONS = config["example3"]["reactions"] if WITH_EXAMPLE3 else []
+COMPARED = {
+    "records": ROW_RECORDS,
+    "example3": "results/records/example3.json" if WITH_EXAMPLE3 else [],
+    "published": PUBLISHED,
+    "published_figure": PUBLISHED_FIGURE,
+}
 
 
 include: "rendered.smk"
@@ -21,8 +28,8 @@ rule collect_errors:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.records"),
-    script:
-        "../scripts/render_errors.py"
+    run:
+        render("reports.records:write_errors", input.records, output.csv)
 
 
 rule collect_example3:
@@ -36,8 +43,8 @@ rule collect_example3:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.records"),
-    script:
-        "../scripts/render_example3.py"
+    run:
+        render("reports.records:write_example3", input.record, output.csv)
 
 
 rule render_table:
@@ -50,6 +57,7 @@ rule render_table:
         tex="results/figures/table{table}.tex",
         csv="results/figures/table{table}.csv",
         plot="results/figures/table{table}.png",
+        as_written=multiext("results/figures/table{table}_as_written", ".md", ".tex", ".csv"),
     log:
         "results/logs/render/table{table}.log",
     wildcard_constraints:
@@ -57,8 +65,8 @@ rule render_table:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.tables"),
-    script:
-        "../scripts/render_table.py"
+    run:
+        render("reports.tables:write_table", input.records, input.published, output.page)
 
 
 if WITH_EXAMPLE3:
@@ -74,6 +82,8 @@ if WITH_EXAMPLE3:
             ],
         log:
             "results/logs/render/figure1.log",
+        # Before the short solves, which can then fill the other cores.
+        priority: 30
         resources:
             mem_mb=2000,
             runtime=10,
@@ -87,10 +97,7 @@ if WITH_EXAMPLE3:
 rule compare:
     """A verdict on every published number."""
     input:
-        records=ROW_RECORDS,
-        published=PUBLISHED,
-        example3="results/records/example3.json" if WITH_EXAMPLE3 else [],
-        published_figure=PUBLISHED_FIGURE,
+        **COMPARED,
     output:
         csv=report(
             "results/figures/comparison.csv",
@@ -103,17 +110,14 @@ rule compare:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.comparison"),
-    script:
-        "../scripts/render_comparison.py"
+    run:
+        render("reports.comparison:write_verdicts", compared(input), output.csv)
 
 
 rule render_comparison:
     """The comparison as a page to read."""
     input:
-        records=ROW_RECORDS,
-        published=PUBLISHED,
-        example3="results/records/example3.json" if WITH_EXAMPLE3 else [],
-        published_figure=PUBLISHED_FIGURE,
+        **COMPARED,
         evidence=[files[0] for files in EVIDENCE_PAGES.values()],
         studies=[files[0] for files in STUDY_PAGES.values()],
         figure1=FIGURE1_OUTPUTS,
@@ -124,8 +128,45 @@ rule render_comparison:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.comparison_page"),
-    script:
-        "../scripts/render_comparison_page.py"
+    run:
+        render(
+            "reports.comparison_page:write_comparison_page",
+            compared(input),
+            input.evidence,
+            input.studies,
+            input.figure1,
+            output.page,
+        )
+
+
+rule render_pdf:
+    """The comparison for a referee, in a few pages."""
+    input:
+        **COMPARED,
+        evidence=[files[0] for files in EVIDENCE_PAGES.values()],
+        figure1=FIGURE1_OUTPUTS,
+        template=WORKFLOW_DIR / "report" / "reproduction.typ",
+    output:
+        pdf=report(
+            "results/figures/reproduction.pdf",
+            caption="../report/reproduction.rst",
+            category="Comparison with the paper",
+            labels={"page": "for a referee, as PDF"},
+        ),
+    log:
+        "results/logs/render/reproduction.log",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.reports.referee"),
+    run:
+        render(
+            "reports.referee:write_pdf",
+            compared(input),
+            input.evidence,
+            input.figure1,
+            input.template,
+            output.pdf,
+        )
 
 
 rule render_html:
@@ -144,5 +185,5 @@ rule render_html:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.reports.markup"),
-    script:
-        "../scripts/render_html.py"
+    run:
+        render("reports.markup:write_html", input[0], output.html)

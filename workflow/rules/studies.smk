@@ -29,5 +29,5 @@ rule render_study:
     localrule: True
     params:
         code=lambda wildcards: code_fingerprint("pf_firedrake.reports.convergence"),
-    script:
-        "../scripts/write_study.py"
+    run:
+        render("reports.convergence:write_study", wildcards.study, input, Path(output.csv).parent)

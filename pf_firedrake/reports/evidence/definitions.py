@@ -1,99 +1,94 @@
-"""The search for a definition of E3 and E4 that gives the printed values."""
+"""What each ingredient of the recovered sums does to the agreement with the printed E3 and E4."""
 
 from collections.abc import Iterable
-from itertools import product
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pf_firedrake.reports import markup
 from pf_firedrake.reports.evidence import NOTHING_TO_COMPARE
-from pf_firedrake.reports.published import printed_column, printed_rows
-from pf_firedrake.reports.records import VARIANTS, Rows, read_rows
+from pf_firedrake.reports.evidence.offsets import prediction_blocks
+from pf_firedrake.reports.published import is_typo, printed_rows
+from pf_firedrake.reports.records import Rows, read_rows
+from pf_firedrake.reports.verdicts import matches, tolerance_text
 
 TITLE = "What the published E3 and E4 are"
-# On the unit circle and sphere |∇φ| = 2, so a weight is a known factor, not a fitted one.
-WEIGHTS = {"unweighted": 1, "weighted by |∇φ|": 2, "weighted by |∇φ|²": 4}
-EXTENTS = {"circle": {"whole circle": 1.0}, "sphere": {"whole sphere": 1.0, "one octant": 1 / 8}}
-PLACES = {"L = 200": "sampled with L = 200", "surface": "converged", "band": "over the band"}
-CHOICES = ["variant", "difference", "part", "where", "weight", "extent"]
-RULE = (
-    "A definition counts only if it gives a whole column to three digits, that is, within half a unit of the "
-    "third digit of every published value but a typo, with no fitted factor. "
-    "The nearest is the one whose worst row is off by the smallest factor."
+INFERENCE = (
+    "This is an inference from the printed digits; no code or erratum from the authors is known to us. "
+    "The form of the sums was found by trial, the two offsets are fitted, and no factor is."
 )
+# What each ingredient's absence leaves.
+WITHOUT = {
+    "one point": "the L points spread round the circle",
+    "octant": "the whole sphere",
+    "skipped points": "every point counts",
+    "azimuth offset": "it only breaks ties",
+    "polar offset": "it only breaks ties",
+    "both offsets": "they only break ties",
+}
 
 
 def write_definitions_page(records: Iterable[str | Path], published: str | Path, path: str | Path) -> None:
     rows = read_rows(records)
-    printed = printed_rows(published, rows)
-    if printed.empty:
+    values = _printed_values(rows, printed_rows(published, rows))
+    if values.empty:
         markup.write_page(path, TITLE, [NOTHING_TO_COMPARE])
         return
-    lines, explained, tried = [], [], []
-    for table, quantity in product(printed.index.unique("table"), ("E3", "E4")):
-        column = printed_column(printed, table, quantity)
-        if column.empty:
-            continue
-        values = candidate_values(rows, table, list(column.index))
-        tried.append(values.index.to_frame())
-        ratios = column / values
-        nearest = np.log(ratios.where(ratios > 0)).abs().max(axis=1, skipna=False).idxmin()
-        agreeing = values.index[agrees_to_three_digits(values, column).all(axis=1)]
-        nearest = agreeing[0] if len(agreeing) else nearest
-        whole = len(printed.loc[table]) == printed.loc[table].rows_in_table.iloc[0]
-        outcome = ("yes" if whole else "on this run's rows only") if len(agreeing) else "no"
-        if outcome == "yes":
-            giving = f"{len(agreeing)} of them, such as {_described(nearest)}"
-            explained.append(f"Table {table}'s {quantity} is given by {giving}.")
-        spread = markup.span(ratios.loc[nearest], ".3f")
-        lines.append([table, quantity, len(values), len(agreeing), outcome, _described(nearest), spread])
-
-    choices = pd.concat(tried, ignore_index=True)
+    recovered = [line.sums[f"{line.quantity}_recovered"] for line in values.itertuples()]
+    defined = [line.sums[line.quantity] for line in values.itertuples()]
+    worst = (recovered / values.published - 1).abs().max()
     finding = (
-        f"Of {len(lines)} published columns of E3 and E4, the candidates give {len(explained)} whole, "
-        f"to three digits and with no fitted factor; up to {max(map(len, tried))} were tried on each."
+        f"The recovered sums give {_matching(values, recovered)} of the {len(values)} published E3 and E4, "
+        f"typos aside, to within {tolerance_text('E3')}; the worst is off by {worst:.3%}. "
+        "They are not the paper's definitions: their form is inferred, and two offsets are fitted. "
+        f"For the same solutions, the sums that the text defines give {_matching(values, defined)}."
     )
-    remainder = "The other columns are unexplained." if 0 < len(explained) < len(lines) else ""
-    if len(printed) < printed.rows_in_table.groupby("table").first().sum():
-        remainder += " This run lacks some rows, and part of a column cannot count."
-    headers = ["Table", "Error", "Tried", "Agree", "Explained", "Nearest definition", "Published ÷ nearest"]
-    blocks = [
-        " ".join([finding, *explained, remainder.strip()]).strip(),
-        RULE,
-        markup.table(headers, lines),
-        "## What was tried",
-        "Squared norms that combine these choices:",
-        markup.table(["Choice", "Options"], ([key, "; ".join(choices[key].unique())] for key in CHOICES)),
+    lines = [["nothing", "", *_score(values, recovered)]]
+    for name, instead in WITHOUT.items():
+        affected = values[[name in sums["recovered_without"] for sums in values.sums]]
+        if len(affected):
+            sums = [line.sums["recovered_without"][name][line.quantity] for line in affected.itertuples()]
+            lines.append([name, instead, *_score(affected, sums)])
+    lines.append(["everything", "the text's sums", *_score(values, defined)])
+    headers = ["Switched off", "Then", "Tables", "Values that match", "Published ÷ reproduced"]
+    blocks = [finding, *_description(values), INFERENCE, "## Each ingredient switched off"]
+    markup.write_page(path, TITLE, [*blocks, markup.table(headers, lines), *prediction_blocks(values)])
+
+
+def _printed_values(rows: Rows, printed: pd.DataFrame) -> pd.DataFrame:
+    """A line for each printed E3 and E4 that is no typo, with all the sums of its row."""
+    lines = [
+        (table, level, row.surface, quantity, row[quantity], rows[table, level]["variants"]["as_computed"])
+        for (table, level), row in printed.iterrows()
+        for quantity in ("E3", "E4")
+        if not is_typo(row, quantity)
     ]
-    markup.write_page(path, TITLE, blocks)
+    return pd.DataFrame(lines, columns=["table", "level", "surface", "quantity", "published", "sums"])
 
 
-def candidate_values(rows: Rows, table: int, levels: list[int]) -> pd.DataFrame:
-    """A line for each candidate definition, and a column for each level."""
-    columns = {}
-    for level in levels:
-        record = rows[table, level]
-        extents = EXTENTS[record["spec"]["surface"]]
-        columns[level] = {
-            (variant, entry["difference"], entry["part"], entry["where"], weight, extent): (
-                entry["value"] * WEIGHTS[weight] * extents[extent]
-            )
-            for variant in VARIANTS
-            for entry in record["variants"][variant]["candidates"]
-            for weight, extent in product(WEIGHTS, extents)
-        }
-    return pd.DataFrame(columns).rename_axis(CHOICES)
+def _description(values: pd.DataFrame) -> list[str]:
+    azimuth, polar = (values.sums[0]["fitted_offsets"][name] for name in ("azimuth", "polar"))
+    shares = [sums["share_of_points_counted"] for sums in values.sums[values.surface == "sphere"]]
+    counted = f", and {markup.span(shares, '.0%')} of them count" if shares else ""
+    return [
+        "**On the circle,** the recovered sum is 2π times the squared error at *one point*, whose angle is "
+        f"the *azimuth offset*, {azimuth:g}. That is the paper's sum with all L points in one place, as an "
+        "integer division l/L would give.",
+        "**On the sphere,** it is the paper's sum over the inside of one *octant*, not multiplied by 8. "
+        f"u_h is taken beside u, at an azimuth that is larger by the same {azimuth:g} and a polar angle that "
+        f"is larger by the *polar offset*, {polar:g}. There are *skipped points*: a point counts only if "
+        f"|φ| < h at the first vertex of its tetrahedron{counted}.",
+    ]
 
 
-def agrees_to_three_digits(values: pd.DataFrame, column: pd.Series) -> pd.DataFrame:
-    half_a_unit = 0.005 * 10 ** np.floor(np.log10(column))
-    return (values - column).abs() <= half_a_unit
+def _matching(values: pd.DataFrame, sums: list[float]) -> int:
+    return sum(map(matches, values.quantity, values.published, sums))
 
 
-def _described(choice: tuple[str, ...]) -> str:
-    variant, difference, part, where, weight, extent = choice
-    part = part if part == "value" else f"{part} gradient"
-    where = PLACES.get(where, where)
-    return f"the {part} of {difference.replace('-', '−')} ({where}, {extent}, {weight}, {variant})"
+def _score(values: pd.DataFrame, sums: list[float]) -> list[str]:
+    tables = ", ".join(map(str, values.table.unique()))
+    return [
+        tables,
+        f"{_matching(values, sums)} of {len(values)}",
+        markup.span(values.published / sums, ".4f"),
+    ]

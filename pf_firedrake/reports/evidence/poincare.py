@@ -6,14 +6,15 @@ from pathlib import Path
 from pf_firedrake.reports import markup
 from pf_firedrake.reports.evidence import NOTHING_TO_COMPARE
 from pf_firedrake.reports.published import printed_rows
-from pf_firedrake.reports.records import Record, read_rows
+from pf_firedrake.reports.records import read_rows
 
 TITLE = "Poincaré's inequality and E4"
 BOUND = 4
 ARGUMENT = (
     "A quarter turn maps the mesh to itself and u to −u, so it also changes the sign of the error u − u_h. "
     "On the circle the error then has only the Fourier modes 2, 6, 10, …, and the squared norm of its "
-    f"tangential derivative is at least 2² times its own: E4 ≥ {BOUND}·E3, up to the error of sampling."
+    f"tangential derivative is at least 2² times its own: E4 ≥ {BOUND}·E3, up to the error of sampling. "
+    "The one point of the recovered sums lies next to an axis of symmetry, where a smooth error has no slope."
 )
 
 
@@ -28,8 +29,8 @@ def write_poincare_page(records: Iterable[str | Path], published: str | Path, pa
         published=printed.E4 / printed.E3,
         sampled=[variant["E4"] / variant["E3"] for variant in ours],
         converged=[variant["E4_converged"] / variant["E3_converged"] for variant in ours],
-        interpolation=printed.E4 / [_interpolation_error(variant) for variant in ours],
-    )[["published", "sampled", "converged", "interpolation"]]
+        recovered=[variant["E4_recovered"] / variant["E3_recovered"] for variant in ours],
+    )[["published", "recovered", "sampled", "converged"]]
 
     finding = f"On the circle, the symmetry of the error gives E4 ≥ {BOUND}·E3."
     broken = ratios[ratios.published < BOUND]
@@ -37,19 +38,11 @@ def write_poincare_page(records: Iterable[str | Path], published: str | Path, pa
         finding += (
             f" In {len(lines)} of {len(ratios.loc[table])} rows of Table {table} the published E4/E3 is "
             f"below that, at {markup.span(lines.published, '.4f')}, so its E3 and E4 cannot both be the "
-            f"defined quantities. The converged norms give {markup.span(lines.converged, '.2f')}."
+            f"defined quantities. The converged norms give {markup.span(lines.converged, '.2f')}, and the "
+            f"recovered sums {markup.span(lines.recovered, '.4f')}."
         )
     if broken.empty:
         finding += " Every published row in this run obeys it."
-    headers = ["Table", "Row", "E4/E3, published", "Reproduced, L = 200", "Reproduced, converged"]
-    body = markup.table(
-        [*headers, "Published E4 ÷ interpolation error"],
-        ([*key, *(f"{ratio:.4g}" for ratio in line)] for key, line in ratios.iterrows()),
-    )
-    key = "The interpolation error is the squared norm of the tangential gradient of u − I_h u on the circle."
-    markup.write_page(path, TITLE, [finding, ARGUMENT, body, key])
-
-
-def _interpolation_error(variant: Record) -> float:
-    wanted = {"difference": "u - I_h u", "part": "tangential", "where": "surface"}
-    return next(entry["value"] for entry in variant["candidates"] if wanted.items() <= entry.items())
+    headers = ["Table", "Row", "E4/E3, published", "Recovered", "As defined, L = 200", "Converged"]
+    body = markup.table(headers, ([*key, *(f"{r:.4g}" for r in line)] for key, line in ratios.iterrows()))
+    markup.write_page(path, TITLE, [finding, ARGUMENT, body])

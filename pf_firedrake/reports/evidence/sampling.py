@@ -7,36 +7,38 @@ import pandas as pd
 
 from pf_firedrake.reports import markup
 from pf_firedrake.reports.canvas import saved_figure
-from pf_firedrake.reports.published import is_typo, printed_rows
 from pf_firedrake.reports.records import Rows, error_frame, read_rows, variant_of
 
 TITLE = "E4 against L"
 
 
-def write_sampling_page(
-    records: Iterable[str | Path], published: str | Path, path: str | Path, picture: str | Path
-) -> None:
+def write_sampling_page(records: Iterable[str | Path], path: str | Path, picture: str | Path) -> None:
     rows = read_rows(records)
     computed = variant_of(error_frame(rows), "as_computed")
-    printed = printed_rows(published, rows)
-    computed["published_eoc4"] = printed.eoc4.drop(
-        [key for key, row in printed.iterrows() if is_typo(row, "eoc4")]
-    )
     computed["off3"], computed["off4"] = (
         computed[key] / computed[f"{key}_converged"] - 1 for key in ("E3", "E4")
     )
     _plot(picture, rows)
-    forms = {"off3": "+.1%", "off4": "+.1%", "eoc4": ".2f", "eoc4_converged": ".2f", "published_eoc4": ".2f"}
+    forms = {"off3": "+.1%", "off4": "+.1%", "eoc4": ".2f", "eoc4_converged": ".2f"}
     headers = ["Table", "Row", "E3 at L = 200 is off by", "E4 at L = 200 is off by"]
     body = markup.table(
-        [*headers, "eoc4 at L = 200", "eoc4, converged", "eoc4, published"],
+        [*headers, "eoc4 at L = 200", "eoc4, converged"],
         (
             [*key, *(markup.number(row[column], form) for column, form in forms.items())]
             for key, row in computed.iterrows()
         ),
     )
     link = f"![E4 against L]({Path(picture).name})"
-    markup.write_page(path, TITLE, [_finding(computed), link, body, "The variant is `as_computed`."])
+    markup.write_page(
+        path,
+        TITLE,
+        [
+            _finding(computed),
+            link,
+            body,
+            "The sums here are as the paper defines them, for the solution of `as_computed`.",
+        ],
+    )
 
 
 def _finding(computed: pd.DataFrame) -> str:
@@ -46,14 +48,6 @@ def _finding(computed: pd.DataFrame) -> str:
         sentence = f"On the {surface}, E4 at L = 200 is off its converged value by up to {worst:.1%}"
         shift = (lines.eoc4 - lines.eoc4_converged).abs().max()
         sentences.append(sentence + (f", which moves eoc4 by up to {shift:.2f}." if pd.notna(shift) else "."))
-    if computed.published_eoc4.notna().any():
-        sampled, converged = (
-            (computed[key] - computed.published_eoc4).abs().max() for key in ("eoc4", "eoc4_converged")
-        )
-        sentences.append(
-            f"The published eoc4 lie within {converged:.2f} of the converged orders, "
-            f"and within {sampled:.2f} of those at L = 200."
-        )
     return " ".join(sentences)
 
 

@@ -19,6 +19,9 @@ from pf_firedrake.studies.paper.case import PaperCase
 from pf_firedrake.studies.paper.surfaces import example3_source
 from pf_firedrake.studies.vtu import write_vtu
 
+# The range of u is wanted, and no small error.
+_RTOL = 1e-9
+
 
 def example3(case: PaperCase, reactions: Sequence[float], surface_path: Path) -> dict[str, Any]:
     """Its band has holes, which is recorded as a warning and not refused."""
@@ -28,7 +31,7 @@ def example3(case: PaperCase, reactions: Sequence[float], surface_path: Path) ->
         projected = closest_points(level_set, band.nodes, case.h)
         slopes = norm(level_set.gradients(projected))
     source = band.interpolate(example3_source(projected))
-    solutions, iterations = zip(*(band.solve("exact", source, a0) for a0 in reactions), strict=True)
+    solutions, iterations = zip(*band.solve(source, ["exact"], reactions, _RTOL), strict=True)
 
     with phase("extract surface"):
         nodal = np.column_stack([solution.dat.data_ro_with_halos for solution in solutions])

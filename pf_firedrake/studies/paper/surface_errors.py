@@ -1,22 +1,20 @@
-"""E3 and E4: the errors on the circle or the sphere, as the paper samples them and converged."""
+"""E3 and E4, the errors on the circle or the sphere: as the paper defines them, converged, and recovered."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import firedrake as fd
 import numpy as np
 
 from pf_firedrake.arrays import Array
-from pf_firedrake.geometry.fields import dot, norm
-from pf_firedrake.geometry.surface_rule import SurfaceRule, facet_chunks, flat_rule, lifted_rule
+from pf_firedrake.geometry.fields import dot, tangential
+from pf_firedrake.geometry.surface_rule import SurfaceRule, facet_chunks, lifted_rule
 from pf_firedrake.geometry.zero_level import zero_level
 from pf_firedrake.method.meshes import vertices_and_cells
 from pf_firedrake.method.probe import Probe
 from pf_firedrake.method.rules import simplex_rule
 from pf_firedrake.studies.paper.band import PaperBand
+from pf_firedrake.studies.paper.recovered import RecoveredSum, on_sphere
 from pf_firedrake.studies.paper.surfaces import exact_gradient, exact_solution
-
-PARTS = ("value", "tangential", "normal", "full")
-DIFFERENCES = ("u - u_h", "I_h u - u_h", "u - I_h u")
 
 
 def paper_samples(dim: int, L: int) -> SurfaceRule:
@@ -33,59 +31,52 @@ def paper_samples(dim: int, L: int) -> SurfaceRule:
 
     (azimuths, azimuth_copies), (polars, polar_copies) = folded(2 * L), folded(L)
     azimuth, polar = (grid.ravel() for grid in np.meshgrid(azimuths, polars, indexing="ij"))
-    points = np.column_stack(
-        [np.cos(azimuth) * np.sin(polar), np.sin(azimuth) * np.sin(polar), np.cos(polar)]
-    )
+    points = on_sphere(azimuth, polar)
     weights = (np.pi / L) ** 2 * np.outer(azimuth_copies, polar_copies).ravel() * np.sin(polar)
     return SurfaceRule(points, weights, points)
 
 
 class SurfaceErrors:
-    """Squared norms over the whole surface, of the shape (solutions, DIFFERENCES, PARTS)."""
+    """Sums of the squared errors of some solutions. Each has a row (E3, E4) for every solution."""
 
-    def __init__(self, band: PaperBand, interpolant: fd.Function, solutions: Sequence[fd.Function]) -> None:
-        self._band, self._functions = band, [interpolant, *solutions]
+    def __init__(self, band: PaperBand, solutions: Sequence[fd.Function]) -> None:
+        self._band, self._solutions = band, solutions
         vertices, cells = vertices_and_cells(band.mesh)
         phi = band.surface.level_set.values(vertices)
         # φ ≤ I_h φ ≤ φ + h², so only these cells can meet the surface.
         searched = (phi >= -1e-6)[cells].any(axis=1) & (phi <= band.case.h**2)[cells].any(axis=1)
         self._probe = Probe(band.space, np.asarray(searched), band.case.h)
-        level = zero_level(vertices, cells[: band.mesh.cell_set.size], phi)
-        self._points, self._facets = level.interpolate(vertices), level.facets
+        self._level = zero_level(vertices, cells[: band.mesh.cell_set.size], phi)
+        self._points = self._level.interpolate(vertices)
+        self._mine = slice(band.comm.rank, None, band.comm.size)
 
     def sampled(self, L: int) -> Array:
-        rule = paper_samples(self._band.surface.dim, L)
-        mine = slice(self._band.comm.rank, None, self._band.comm.size)
-        return self._norms(iter([SurfaceRule(rule.points[mine], rule.weights[mine], rule.normals[mine])]))
+        rule = paper_samples(self._band.surface.dim, L)[self._mine]
+        return self._sums(rule, rule.points)
+
+    def recovered(self, recovered: RecoveredSum) -> Array:
+        rule, beside = recovered.samples(self._band.surface.dim, self._band.case.h)
+        # The offsets keep these points off the facets, and a nudge could carry them across.
+        return self._sums(rule[self._mine], beside[self._mine], nudged=False)
 
     def converged(self, extra_degree: int = 0) -> Array:
         band = self._band
         # The square of the leading error term has the degree 2k + 2. On the circle more is cheap.
         degree = 2 * band.case.degree + (2 if band.surface.dim == 3 else 6) + extra_degree
         rule = simplex_rule(band.surface.dim - 1, degree)
-        chunks = facet_chunks(self._facets, rule, max(band.comm.allgather(len(self._facets))))
-        rules = (
-            lifted_rule(band.surface.level_set, self._points, part, rule, band.case.h) for part in chunks
+        sums = np.zeros((len(self._solutions), 2))
+        facets, cells = self._level.facets, self._level.cells
+        for part in facet_chunks(rule, max(band.comm.allgather(len(facets)))):
+            lifted = lifted_rule(band.surface.level_set, self._points, facets[part], rule, band.case.h)
+            sums += self._sums(lifted, lifted.points, np.repeat(cells[part], len(rule.weights)))
+        return band.surface.copies * sums
+
+    def _sums(
+        self, rule: SurfaceRule, points_of_u_h: Array, guesses: Array | None = None, nudged: bool = True
+    ) -> Array:
+        values, gradients = self._probe(self._solutions, points_of_u_h, guesses, nudged)
+        slopes = np.array(
+            [tangential(error, rule.normals) for error in gradients - exact_gradient(rule.points)]
         )
-        return band.surface.copies * self._norms(rules)
-
-    def on_zero_level(self) -> Array:
-        band = self._band
-        rule = simplex_rule(band.surface.dim - 1, 1 if band.surface.dim == 3 else 6)
-        chunks = facet_chunks(self._facets, rule, max(band.comm.allgather(len(self._facets))))
-        rules = (flat_rule(band.surface.level_set, self._points, part, rule) for part in chunks)
-        return band.surface.copies * self._norms(rules)
-
-    def _norms(self, rules: Iterator[SurfaceRule]) -> Array:
-        sums = np.zeros((len(self._functions) - 1, len(DIFFERENCES), len(PARTS)))
-        for rule in rules:
-            exact = exact_solution(rule.points), exact_gradient(rule.points)
-            interpolant, *solutions = zip(*self._probe(self._functions, rule.points), strict=True)
-            for row, solution in zip(sums, solutions, strict=True):
-                for parts, (a, b) in zip(
-                    row, [(exact, solution), (interpolant, solution), (exact, interpolant)], strict=True
-                ):
-                    gradient = a[1] - b[1]
-                    full, normal = norm(gradient) ** 2, dot(gradient, rule.normals) ** 2
-                    parts += np.array([(a[0] - b[0]) ** 2, full - normal, normal, full]) @ rule.weights
-        return np.asarray(self._band.comm.allreduce(sums))
+        squares = np.array([(values - exact_solution(rule.points)) ** 2, dot(slopes, slopes)])
+        return np.asarray(self._band.comm.allreduce((squares @ rule.weights).T))

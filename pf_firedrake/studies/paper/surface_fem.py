@@ -5,16 +5,17 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.mesh import plex_from_cell_list
 
 from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.lattice import Lattice
+from pf_firedrake.geometry.lattice import Cells, Lattice
 from pf_firedrake.geometry.projection import closest_points
 from pf_firedrake.geometry.scan import scan
 from pf_firedrake.geometry.search import find_share
 from pf_firedrake.geometry.selection import cubes_within
-from pf_firedrake.geometry.zero_level import genus, is_cut, zero_level
+from pf_firedrake.geometry.zero_level import facet_measures, genus, is_cut, zero_level
+from pf_firedrake.method import solvers
+from pf_firedrake.method.lean_mesh import lean_mesh
 from pf_firedrake.progress import phase
 from pf_firedrake.studies.paper.surfaces import SURFACES
 
@@ -24,23 +25,26 @@ def surface_fem(spacing: float, reactions: Sequence[float]) -> dict[str, Any]:
         raise PhaseFieldError("the surface finite element check runs on one rank")
     with phase("build mesh"):
         points, triangles = _triangulate(spacing)
-        mesh = fd.Mesh(plex_from_cell_list(2, triangles, points, fd.COMM_WORLD), reorder=False)
+        mesh = lean_mesh(Cells(points, triangles, np.arange(len(points))), fd.COMM_WORLD)
     space = fd.FunctionSpace(mesh, "Lagrange", 1)
     u, v = fd.TrialFunction(space), fd.TestFunction(space)
     source = 10000 * fd.sin(5 * sum(fd.SpatialCoordinate(mesh)) + 2.5)
-    direct = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-    solutions = []
+    with phase("assemble"):
+        load = fd.assemble(source * v * fd.dx(degree=4))
+    solutions, solution = [], fd.Function(space)
     for a0 in reactions:
-        solution = fd.Function(space)
-        form = (fd.inner(fd.grad(u), fd.grad(v)) + fd.Constant(a0) * u * v) * fd.dx
-        with phase("solve"):
-            fd.solve(form == source * v * fd.dx(degree=4), solution, solver_parameters=direct)
+        with phase("assemble"):
+            matrix = fd.assemble(
+                (fd.inner(fd.grad(u), fd.grad(v)) + fd.Constant(a0) * u * v) * fd.dx
+            ).petscmat
+        with phase("solve"), load.dat.vec_ro as b, solution.dat.vec_wo as x:
+            solvers.run(solvers.krylov_solver(matrix, solvers.OPTIONS["multigrid"], 1e-9), b, x)
         values = solution.dat.data_ro
         solutions.append({"a0": a0, "u_min": float(values.min()), "u_max": float(values.max())})
     return {
         "cells": len(triangles),
         "dofs": len(points),
-        "area": float(fd.assemble(1 * fd.dx(mesh))),
+        "area": float(facet_measures(points, triangles).sum()),
         "genus": genus(points, triangles),
         "solutions": solutions,
     }

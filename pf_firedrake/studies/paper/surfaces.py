@@ -69,6 +69,10 @@ class _Example3(SampledField):
     def __init__(self) -> None:
         super().__init__(lambda points: example3(list(points.T)), 4, _example3_gradient)
 
+    def hessians(self, points: Array) -> Array:
+        diagonal = 24 * points**2 + 4 * (dot(points, points) - 7)[:, None]
+        return 8 * points[:, :, None] * points[:, None] + diagonal[:, :, None] * np.eye(3)
+
     def on_grid(self, axes: Sequence[Array]) -> Array:
         return np.asarray(example3(np.ix_(*axes)))
 

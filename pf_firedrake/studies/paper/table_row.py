@@ -8,13 +8,13 @@ from pf_firedrake.arrays import Array
 from pf_firedrake.errors import PhaseFieldError
 from pf_firedrake.parallel import Comm
 from pf_firedrake.progress import phase
+from pf_firedrake.studies.paper import recovered
 from pf_firedrake.studies.paper.band import PaperBand
 from pf_firedrake.studies.paper.band_errors import band_errors
 from pf_firedrake.studies.paper.case import PaperCase
-from pf_firedrake.studies.paper.surface_errors import DIFFERENCES, PARTS, SurfaceErrors
+from pf_firedrake.studies.paper.surface_errors import SurfaceErrors
 from pf_firedrake.studies.paper.surfaces import exact_solution, exact_source
 
-PAPER_L = 200
 # For each variant: the slope in the forms, and whether E1 and E2 carry it.
 VARIANTS = {"as_computed": ("exact", "weighted"), "as_written": ("interpolated", "unweighted")}
 _DOUBLINGS_OF_L = {2: 12, 3: 5}
@@ -28,39 +28,20 @@ def table_row(case: PaperCase, comm: Comm = fd.COMM_WORLD) -> dict[str, Any]:
     source = band.interpolate(exact_source(band.nodes))
 
     variants: dict[str, dict[str, Any]] = {}
-    solutions = []
-    for name, (slope, weighting) in VARIANTS.items():
-        solution, iterations = band.solve(slope, source)
+    solved = band.solve(source, [slope for slope, _ in VARIANTS.values()])
+    for (name, (_, weighting)), (solution, iterations) in zip(VARIANTS.items(), solved, strict=True):
         error = band.interpolate(interpolant.dat.data_ro_with_halos - solution.dat.data_ro_with_halos)
-        errors = {"weighted": band_errors(band, error, True), "unweighted": band_errors(band, error, False)}
+        errors = band_errors(band, error)
         variants[name] = {**errors[weighting], "iterations": iterations, "band_errors": errors}
-        solutions.append(solution)
 
     with phase("surface errors"):
-        on_surface = SurfaceErrors(band, interpolant, solutions)
+        on_surface = SurfaceErrors(band, [solution for solution, _ in solved])
         sampled = {50 << n: on_surface.sampled(50 << n) for n in range(_DOUBLINGS_OF_L[band.surface.dim])}
-        norms = {
-            f"L = {PAPER_L}": sampled[PAPER_L],
-            "surface": on_surface.converged(),
-            "zero level of I_h phi": on_surface.on_zero_level(),
-        }
+        converged = on_surface.converged()
+        variants["as_computed"] |= _recovered(on_surface, band)
     for number, variant in enumerate(variants.values()):
-        variant |= _as_defined(sampled[PAPER_L][number])
-        variant |= {
-            f"{name}_converged": value for name, value in _as_defined(norms["surface"][number]).items()
-        }
-        variant["by_L"] = [{"L": L, **_as_defined(values[number])} for L, values in sampled.items()]
-        variant["candidates"] = [
-            {"difference": difference, "part": part, "where": where, "value": float(values[number, i, j])}
-            for where, values in norms.items()
-            for i, difference in enumerate(DIFFERENCES)
-            for j, part in enumerate(PARTS)
-        ] + [
-            {"difference": "I_h u - u_h", "part": part, "where": "band", "value": band.surface.copies * value}
-            for part, value in zip(
-                ("value", "full"), variant["band_errors"]["unweighted"].values(), strict=True
-            )
-        ]
+        variant |= _named(sampled[recovered.PAPER_L][number]) | _named(converged[number], "_converged")
+        variant["by_L"] = [{"L": L, **_named(sums[number])} for L, sums in sampled.items()]
     return {
         "cells": band.cells,
         "dofs": band.dofs,
@@ -69,6 +50,25 @@ def table_row(case: PaperCase, comm: Comm = fd.COMM_WORLD) -> dict[str, Any]:
     }
 
 
-def _as_defined(norms: Array) -> dict[str, float]:
-    value, tangential, *_ = norms[DIFFERENCES.index("u - u_h")]
-    return {"E3": float(value), "E4": float(tangential)}
+def _recovered(on_surface: SurfaceErrors, band: PaperBand) -> dict[str, Any]:
+    """The recovered sums of the first solution, and the evidence for their form."""
+    dim, whole = band.surface.dim, recovered.RecoveredSum()
+
+    def sums(choice: recovered.RecoveredSum, suffix: str = "") -> dict[str, float]:
+        return _named(on_surface.recovered(choice)[0], suffix)
+
+    return sums(whole, "_recovered") | {
+        "fitted_offsets": recovered.FITTED_OFFSETS,
+        "share_of_points_counted": float((whole.samples(dim, band.case.h)[0].weights > 0).mean()),
+        "recovered_without": {
+            name: sums(each) for name, each in recovered.with_an_ingredient_off(dim).items()
+        },
+        "recovered_by_offsets": [
+            {"azimuth": each.azimuth, "polar": each.polar, **sums(each)}
+            for each in recovered.with_other_offsets(dim)
+        ],
+    }
+
+
+def _named(sums: Array, suffix: str = "") -> dict[str, float]:
+    return {f"E3{suffix}": float(sums[0]), f"E4{suffix}": float(sums[1])}

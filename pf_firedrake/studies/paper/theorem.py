@@ -10,11 +10,14 @@ from pf_firedrake.studies.paper.band_errors import band_errors
 from pf_firedrake.studies.paper.case import PaperCase
 from pf_firedrake.studies.paper.surfaces import exact_solution, exact_source
 
+# The errors here are 1e-3 of the solution or more.
+_RTOL = 1e-10
+
 
 def theorem_study(h: float, gammas: Sequence[float], qs: Sequence[int]) -> dict[str, Any]:
     runs = []
     for q, gamma in product(qs, gammas):
-        band = PaperBand(PaperCase("circle", 1, q, h, gamma * h, "direct", "cholesky"))
+        band = PaperBand(PaperCase("circle", 1, q, h, gamma * h, "direct", "multigrid"))
         run = {"q": q, "gamma": gamma, "h": h, "epsilon": gamma * h, "cells": band.cells}
         runs.append(
             run | {"holes": band.missed_cut_cells, "error": None if band.missed_cut_cells else _error(band)}
@@ -24,6 +27,6 @@ def theorem_study(h: float, gammas: Sequence[float], qs: Sequence[int]) -> dict[
 
 def _error(band: PaperBand) -> float:
     """‖I_h u − u_h‖_h for the scheme as written."""
-    solution, _ = band.solve("interpolated", band.interpolate(exact_source(band.nodes)))
+    ((solution, _),) = band.solve(band.interpolate(exact_source(band.nodes)), ["interpolated"], rtol=_RTOL)
     error = band.interpolate(exact_solution(band.nodes) - solution.dat.data_ro_with_halos)
-    return sqrt(sum(band_errors(band, error, weighted=False).values()))
+    return sqrt(sum(band_errors(band, error)["unweighted"].values()))
