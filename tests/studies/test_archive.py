@@ -9,12 +9,6 @@ from pf_firedrake import Band, PhaseFieldError, Surface, load, solve
 POINTS = [[1, 0], [0.6, 0.8]]
 
 
-def test_a_file_of_format_1_still_opens():
-    solution = load(Path(__file__).with_name("format1.npz"))
-    assert solution.at(POINTS) == pytest.approx([1, 1.24], abs=2e-3)
-    assert (solution.band.degree, solution.band.spacing) == (3, 0.3) and 0 < solution.l2_error < 2e-3
-
-
 def test_a_level_set_that_is_no_formula_must_be_given_again(tmp_path, ellipse):
     circle = Surface(lambda x, y: x**2 + y**2 - 1, [[-2, 2]] * 2)
     solution = solve(Band(circle, 0.1), "x")
@@ -27,7 +21,7 @@ def test_a_level_set_that_is_no_formula_must_be_given_again(tmp_path, ellipse):
 
 
 def test_missing_damaged_and_newer_files_are_refused(tmp_path):
-    whole = Path(__file__).with_name("format1.npz").read_bytes()
+    whole = (Path(__file__).parents[1] / "release" / "stored" / "circle.npz").read_bytes()
     (tmp_path / "cut.npz").write_bytes(whole[: len(whole) // 2])
     np.savez(tmp_path / "newer.npz", header=json.dumps({"format": 2}))
     np.savez(tmp_path / "pickled.npz", header=np.array([{}], dtype=object))

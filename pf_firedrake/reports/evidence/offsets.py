@@ -46,7 +46,7 @@ def prediction_blocks(values: pd.DataFrame) -> list[str]:
     outcome = (
         f"Fitted to these two values alone, the offsets predict {count} of the other {len(others)}, and the "
         f"worst is off by {(predicted / others.published - 1).abs().max():.2%}. That includes the "
-        "quadratic's own error, since a sum on the sphere jumps a little whenever a point enters another cell."
+        "quadratic's own error, since a sum on the sphere jumps a little when a point changes its cell."
     )
     table = markup.table(["Offset", "Fitted to", "Fit", "Used in the tables"], lines)
     return ["## An offset fitted to one value predicts the others", METHOD, table, outcome]
