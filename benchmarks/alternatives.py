@@ -5,18 +5,20 @@
 
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 
 import firedrake as fd
 
 from benchmarks.measured import print_machine, print_table
 from pf_firedrake import Band, Surface
-from pf_firedrake.geometry.equation import Equation
-from pf_firedrake.method import solvers
-from pf_firedrake.method.band_solver import solve_system
-from pf_firedrake.method.cell_assembly import assemble_cells
-from pf_firedrake.method.coefficients import extend_data
-from pf_firedrake.method.elliptic import assemble_forms
+from pf_firedrake.problems.equation import Equation
+from pf_firedrake.problems.extended_data import extend_data
+from pf_firedrake.solvers import krylov
+from pf_firedrake.solvers.assembly import assemble_forms
+from pf_firedrake.solvers.band_solver import BandSolver
+from pf_firedrake.solvers.cell_assembly import assemble_cells
+from pf_firedrake.solvers.krylov import KrylovSolver
 
 SPHERE = Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
 EQUATION = Equation(SPHERE, None, 1, 1, "sin(pi z)")
@@ -32,19 +34,23 @@ def seconds(work: Callable[[], object]) -> float:
 def compare(degree: int, spacing: float) -> list[str]:
     band = Band(SPHERE, spacing, degree)
     data, u = extend_data(band, EQUATION), fd.Function(band.space)
-    by_forms, by_cells = (partial(way, band, data, [data.source]) for way in (assemble_forms, assemble_cells))
+    routes = assemble_forms, assemble_cells
+    by_forms, by_cells = (partial(route, band, data.operator, [data.source]) for route in routes)
     # The first calls compile the kernels and build the sparsity pattern, which are left out.
     (sparse, _), (cells, (load,)) = by_forms(), by_cells()
-    iterate = partial(solve_system, band, cells, load, u, data.contrast)
+
+    def iterate() -> int:
+        with closing(BandSolver(band, cells, data.contrast)) as solver:
+            return solver.solve(load, u)
 
     def factorise() -> None:
         with load.dat.vec_ro as b, u.dat.vec_wo as x:
-            solvers.run(solvers.krylov_solver(sparse, solvers.OPTIONS["cholesky"], 1e-10), b, x)
+            KrylovSolver(sparse, krylov.OPTIONS["cholesky"], 1e-10).solve(b, x)
 
     ratios = [
         seconds(theirs) / seconds(ours) for theirs, ours in ((by_forms, by_cells), (factorise, iterate))
     ]
-    return [f"P{degree}, {spacing}", f"{band.dofs:,}", *(f"{r:.1f}" for r in ratios), str(iterate()[1])]
+    return [f"P{degree}, {spacing}", f"{band.dofs:,}", *(f"{r:.1f}" for r in ratios), str(iterate())]
 
 
 if __name__ == "__main__":

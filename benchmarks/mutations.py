@@ -31,32 +31,32 @@ class Mutation:
 MUTATIONS = (
     Mutation(
         "Exponent 2q in place of 2(q+1)",
-        "pf_firedrake/method/calculus.py",
+        "pf_firedrake/method/profile.py",
         "return 2 * (self.q + 1)",
         "return 2 * self.q",
     ),
     Mutation(
         "FIAT's quadrature rule of degree q",
-        "pf_firedrake/studies/paper/band.py",
+        "pf_firedrake/paper/band.py",
         "self.case, self.comm = case, comm",
-        "self.case, self.comm = case, comm; from pf_firedrake.method.rules import simplex_rule; "
+        "self.case, self.comm = case, comm; from pf_firedrake.method.quadrature import simplex_rule; "
         "PaperCase.rule = simplex_rule(SURFACES[case.surface].dim, case.q)",
     ),
     Mutation(
         "The midpoints of the edges as the rule for q = 2",
-        "pf_firedrake/geometry/quadrature.py",
+        "pf_firedrake/method/quadrature.py",
         "_near_vertex(2, 1 / 3, 1 / 6)",
         "_near_vertex(2, 1 / 3, 1 / 2)",
     ),
     Mutation(
         r"No \|∇φ\| in the forms",
-        "pf_firedrake/studies/paper/band.py",
+        "pf_firedrake/paper/band.py",
         "self.calculus(is_exact * self.exact_slope + (1 - is_exact) * interpolated)",
         "self.calculus(1)",
     ),
     Mutation(
         "Cut-off ε·arccos(h/2ε) in place of ε·arccos(h/ε)",
-        "pf_firedrake/studies/paper/case.py",
+        "pf_firedrake/paper/case.py",
         "acos(self.h / self.epsilon)",
         "acos(self.h / self.epsilon / 2)",
     ),

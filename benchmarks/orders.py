@@ -5,7 +5,6 @@
 
 import sys
 import time
-from dataclasses import replace
 from itertools import pairwise
 from math import log, sqrt
 from typing import Any
@@ -13,10 +12,10 @@ from typing import Any
 from firedrake import COMM_WORLD
 
 from benchmarks.measured import print_machine, print_table
-from pf_firedrake.inputs.examples import example_path
-from pf_firedrake.inputs.problem import read_problem
-from pf_firedrake.studies.posed import pose
-from pf_firedrake.studies.solve import solve_problem
+from pf_firedrake.io.examples import example_path
+from pf_firedrake.io.problem_file import problem_from_mapping, read_problem
+from pf_firedrake.problems.from_file import surface_and_equation
+from pf_firedrake.problems.solve import solve_problem
 
 Result = dict[str, Any]
 # By scheme and degree: the spacings on each example.
@@ -57,8 +56,10 @@ STEP90 = [
 
 def solve(name: str, **settings: Any) -> Result:
     start = time.perf_counter()
-    problem = replace(replace(read_problem(example_path(name)), spacing=None), **settings)
-    solution = solve_problem(problem, *pose(problem))
+    problem = problem_from_mapping(
+        read_problem(example_path(name)).as_mapping() | {"spacing": None} | settings
+    )
+    solution = solve_problem(problem, *surface_and_equation(problem))
     result = solution.summary() | {"seconds": time.perf_counter() - start}
     assert problem.exact is not None
     squares = sum(

@@ -19,8 +19,8 @@ import pandas as pd
 from benchmarks import race_report
 from benchmarks.measured import measure, print_machine, python_on
 from benchmarks.peer.environment import peer_python, peer_variables
-from pf_firedrake.inputs.examples import example_path
-from pf_firedrake.inputs.problem import read_problem
+from pf_firedrake.io.examples import example_path
+from pf_firedrake.io.problem_file import read_problem
 
 HERE = Path(__file__).parent
 # By side and surface: pairs of a degree and a spacing.

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measured import print_table
-from pf_firedrake.reports.canvas import saved_figure
+from pf_firedrake.plotting.canvas import saved_figure
 
 TARGETS = (1e-3, 1e-4, 1e-5, 1e-6)
 NAMES = {
@@ -37,10 +37,8 @@ def both(pair: Pair, column: str, digits: int) -> str:
     return " / ".join(f"{run[column]:.{digits}f}" for run in pair) or "not reached"
 
 
-def ratios(pair: Pair, other: Pair, allowance: float = 0) -> str:
-    return " / ".join(
-        f"{a['seconds'] / (b['seconds'] + allowance):.2f}" for a, b in zip(pair, other, strict=False)
-    )
+def ratios(pair: Pair, other: Pair) -> str:
+    return " / ".join(f"{a['seconds'] / b['seconds']:.2f}" for a, b in zip(pair, other, strict=False))
 
 
 def print_tables(runs: pd.DataFrame, import_seconds: float) -> None:
@@ -48,9 +46,8 @@ def print_tables(runs: pd.DataFrame, import_seconds: float) -> None:
     for surface, target in product(runs["surface"].unique(), TARGETS):
         case = [surface, f"{target:.0e}"]
         ours, tuned, untuned = sides = [fastest(runs, side, surface, target) for side in list(NAMES)[:3]]
-        goal = ratios(ours, tuned, import_seconds) if target > 1e-5 else ""
         seconds = [both(pair, "seconds", 1) for pair in sides]
-        times.append([*case, *seconds, ratios(ours, tuned), goal, ratios(ours, untuned)])
+        times.append([*case, *seconds, ratios(ours, tuned), ratios(ours, untuned)])
         cells = (
             [pair[0]["setting"], f"{pair[0]['dofs']:,}", both(pair, "megabytes", 0)] if pair else [""] * 3
             for pair in sides
@@ -60,7 +57,7 @@ def print_tables(runs: pd.DataFrame, import_seconds: float) -> None:
             profiles.append([*case, *profile(ours[0], tuned[0])])
 
     case, names = ["Surface", "Error"], ["Ours", "Tuned", "Demo"]
-    against = ["Ours ÷ tuned", "Ours ÷ (tuned + import)", "Ours ÷ demo"]
+    against = ["Ours ÷ tuned", "Ours ÷ demo"]
     print_table("Seconds, on one core / on two", [*case, *names, *against], times)
     print(f"\n`import firedrake` takes {import_seconds:.1f} s.")
     columns = [column for name in names for column in (name, "Dofs", "MiB")]

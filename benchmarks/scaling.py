@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measured import measure, print_machine, print_table, python_on
-from pf_firedrake.studies.cost import paper_cost
-from pf_firedrake.studies.paper.case import PaperCase
+from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.workflow.cost import paper_cost
 
 Record = dict[str, Any]
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,7 +32,7 @@ def solve(table: int, row: float, ranks: int = 1, mesh: str = "", solver: str = 
     with tempfile.TemporaryDirectory() as folder:
         spec, path = Path(folder, "spec.json"), Path(folder, "record.json")
         spec.write_text(json.dumps(asdict(case)))
-        run = measure([*python_on(ranks), "-m", "pf_firedrake.studies.jobs.table_row", spec, path])
+        run = measure([*python_on(ranks), "-m", "pf_firedrake.workflow.runner", "table_row", spec, path])
         record: Record = json.loads(path.read_text())
     name = f"Table {table}, row {row}, {case.mesh}, {case.solver}, {ranks} rank{'s' * (ranks > 1)}"
     return (
@@ -80,35 +80,19 @@ def ratios() -> None:
     growth = per_cell(one[3]) / per_cell(one[1])
     gap = max(abs(one[3][f"E{i}"] / jacobi[1][f"E{i}"] - 1) for i in (1, 2, 3, 4))
     measures = [
-        ("Row 2 against `Submesh`: speed", baseline["wall"] / one[2]["wall"], "at least 4"),
-        ("Row 2 against `Submesh`: memory", memory(one[2]) / memory(baseline), "at most 0.5"),
-        ("Row 3, 2 ranks against 1: speed", one[3]["wall"] / two[3]["wall"], "at least 1.7"),
-        (
-            "All rows, 2 ranks against 1: speed",
-            sum(r["wall"] for r in one) / sum(r["wall"] for r in two),
-            "at least 1.5",
-        ),
-        (
-            "Row 3, 2 ranks against 1: the larger rank's memory",
-            memory(two[3]) / memory(one[3]),
-            "at most 0.6",
-        ),
-        ("Row 3 against row 1: time per cell", growth[0], "at most 1.3"),
-        ("Row 3 against row 1: memory per cell", growth[1], "at most 1.3"),
-        ("Row 3 against row 2: memory per cell", per_cell(one[3])[1] / per_cell(one[2])[1], ""),
-        (
-            "Row 3 against row 0: iterations of multigrid",
-            one[3]["iterations"] / one[0]["iterations"],
-            "at most 2",
-        ),
-        (
-            "Row 3 against row 0: iterations of Jacobi-CG",
-            jacobi[1]["iterations"] / jacobi[0]["iterations"],
-            "",
-        ),
-        ("Row 3: relative gap between the two solvers' errors", gap, "at most 1e-6"),
+        ("Row 2 against `Submesh`: speed", baseline["wall"] / one[2]["wall"]),
+        ("Row 2 against `Submesh`: memory", memory(one[2]) / memory(baseline)),
+        ("Row 3, 2 ranks against 1: speed", one[3]["wall"] / two[3]["wall"]),
+        ("All rows, 2 ranks against 1: speed", sum(r["wall"] for r in one) / sum(r["wall"] for r in two)),
+        ("Row 3, 2 ranks against 1: the larger rank's memory", memory(two[3]) / memory(one[3])),
+        ("Row 3 against row 1: time per cell", growth[0]),
+        ("Row 3 against row 1: memory per cell", growth[1]),
+        ("Row 3 against row 2: memory per cell", per_cell(one[3])[1] / per_cell(one[2])[1]),
+        ("Row 3 against row 0: iterations of multigrid", one[3]["iterations"] / one[0]["iterations"]),
+        ("Row 3 against row 0: iterations of Jacobi-CG", jacobi[1]["iterations"] / jacobi[0]["iterations"]),
+        ("Row 3: relative gap between the two solvers' errors", gap),
     ]
-    print_table("Ratios", ["Measure", "Measured", "Goal"], [(a, f"{b:.3g}", c) for a, b, c in measures])
+    print_table("Ratios", ["Measure", "Ratio"], [(name, f"{ratio:.3g}") for name, ratio in measures])
 
 
 def beyond() -> None:

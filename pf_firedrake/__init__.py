@@ -4,24 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pf_firedrake.errors import PhaseFieldError
-    from pf_firedrake.geometry.surface import Surface
     from pf_firedrake.method.band import Band
-    from pf_firedrake.studies.pictures import write_surface
-    from pf_firedrake.studies.solution import Solution, load
-    from pf_firedrake.studies.solve import solve
+    from pf_firedrake.problems.solution import Solution, load, write_surface
+    from pf_firedrake.problems.solve import solve
+    from pf_firedrake.support.errors import PhaseFieldError
+    from pf_firedrake.surfaces.surface import Surface
 
 __all__ = ["Band", "PhaseFieldError", "Solution", "Surface", "load", "solve", "write_surface"]
 
 # Imported on first use, since Firedrake takes seconds, and the reports and `--help` do without it.
 _HOMES = {
-    "PhaseFieldError": "errors",
-    "Surface": "geometry.surface",
+    "PhaseFieldError": "support.errors",
+    "Surface": "surfaces.surface",
     "Band": "method.band",
-    "write_surface": "studies.pictures",
-    "Solution": "studies.solution",
-    "load": "studies.solution",
-    "solve": "studies.solve",
+    "solve": "problems.solve",
+    **dict.fromkeys(("Solution", "load", "write_surface"), "problems.solution"),
 }
 
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError
 
 PINS = (
     "xfem==2.1.2608",

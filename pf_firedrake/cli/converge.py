@@ -4,13 +4,13 @@ from pathlib import Path
 
 from pf_firedrake.cli.folder import drafted, require_writable
 from pf_firedrake.cli.start import with_firedrake
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.band_size import require_room
-from pf_firedrake.geometry.spacing import require_resolved
-from pf_firedrake.inputs.problem import read_problem
-from pf_firedrake.parallel import Comm, together
-from pf_firedrake.progress import stage
-from pf_firedrake.studies.posed import pose, recipe_at_level
+from pf_firedrake.io.problem_file import read_problem
+from pf_firedrake.method.band_size import require_room
+from pf_firedrake.method.spacing import require_resolved
+from pf_firedrake.problems.from_file import settings_at_level, surface_and_equation
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import Comm, collectively
+from pf_firedrake.support.progress import stage
 
 _MOST_LEVELS = 12
 _FILES = ("convergence.csv", "convergence.tex", "convergence.png")
@@ -22,17 +22,17 @@ def converge(file: Path, folder: Path | None, levels: int) -> int:
     problem = read_problem(file)
     out = folder or Path(f"{file.stem}-convergence")
     require_writable(out, _FILES, [file])
-    surface, equation = pose(problem)
-    require_resolved(surface, recipe_at_level(problem, surface, 0))
+    surface, equation = surface_and_equation(problem)
+    require_resolved(surface, settings_at_level(problem, surface, 0))
 
     def work(comm: Comm) -> None:
         from pf_firedrake.method.band_meshes import total_megabytes
-        from pf_firedrake.reports.convergence import as_text, convergence_table, write_table
-        from pf_firedrake.studies.convergence import study_level
+        from pf_firedrake.problems.convergence import study_level
+        from pf_firedrake.problems.convergence_table import as_text, convergence_table, write_table
 
         try:
             require_room(
-                surface, recipe_at_level(problem, surface, levels - 1), total_megabytes(comm), comm.size
+                surface, settings_at_level(problem, surface, levels - 1), total_megabytes(comm), comm.size
             )
         except PhaseFieldError as error:
             raise PhaseFieldError(f"--levels {levels} is too many: {error}") from None
@@ -41,7 +41,7 @@ def converge(file: Path, folder: Path | None, levels: int) -> int:
             with stage(f"level {level + 1} of {levels}"):
                 records.append(study_level(problem, surface, equation, level))
         table = convergence_table(records)
-        with drafted(out, comm) as draft, together(comm):
+        with drafted(out, comm) as draft, collectively(comm):
             if comm.rank == 0:
                 write_table(file.stem, table, draft)
         if comm.rank == 0:

@@ -3,9 +3,9 @@
 import shlex
 from pathlib import Path
 
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.files import write_text
-from pf_firedrake.inputs.examples import example_names, example_text
+from pf_firedrake.io.examples import example_names, example_text
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.files import write_text
 
 
 def example(name: str | None, path: Path | None) -> int:

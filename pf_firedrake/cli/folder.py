@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.parallel import Comm, together
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import Comm, collectively
 
 
 def _cannot_write(folder: Path, cause: object) -> PhaseFieldError:
@@ -39,12 +39,12 @@ def require_writable(folder: Path, names: Sequence[str], inputs: Sequence[Path |
 def drafted(folder: Path, comm: Comm, outdated: Sequence[str] = ()) -> Iterator[Path]:
     """Yield a folder for rank 0 to fill. On success its files move in, and the `outdated` ones go."""
     draft = Path()
-    with together(comm), _explained(folder):
+    with collectively(comm), _explained(folder):
         if comm.rank == 0:
             draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=_nearest_existing(folder)))
     try:
         yield draft
-        with together(comm), _explained(folder):
+        with collectively(comm), _explained(folder):
             if comm.rank == 0:
                 folder.mkdir(parents=True, exist_ok=True)
                 for name in outdated:

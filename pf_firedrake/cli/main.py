@@ -9,8 +9,8 @@ from importlib import util
 from pathlib import Path
 
 from pf_firedrake.cli import terminal
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.startup import launcher_rank
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.startup import launcher_rank
 
 _NO_FIREDRAKE = (
     "Firedrake is not installed in this Python environment, and pip cannot build it unaided. Follow "

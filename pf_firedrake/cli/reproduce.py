@@ -6,8 +6,8 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.inputs.yaml_file import read_yaml
+from pf_firedrake.io.yaml_file import read_yaml
+from pf_firedrake.support.errors import PhaseFieldError
 
 PACKAGE = Path(__file__).resolve().parents[1]
 CLUSTER_PROFILES = ("slurm", "pbs")

@@ -7,25 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.arrays import Array
 from pf_firedrake.cli.folder import drafted, require_writable
 from pf_firedrake.cli.start import with_firedrake
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.files import write_json, write_text
-from pf_firedrake.geometry.spacing import require_resolved
-from pf_firedrake.inputs.points import read_points
-from pf_firedrake.inputs.problem import Problem, read_problem
-from pf_firedrake.parallel import Comm, together
-from pf_firedrake.progress import phase_seconds
-from pf_firedrake.studies.posed import pose, recipe_at_level
+from pf_firedrake.io.points import read_points
+from pf_firedrake.io.problem_file import Problem, read_problem
+from pf_firedrake.method.spacing import require_resolved
+from pf_firedrake.problems.from_file import settings_at_level, surface_and_equation
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.files import write_json, write_text
+from pf_firedrake.support.parallel import Comm, collectively
+from pf_firedrake.support.progress import phase_seconds
 
 SUMMARY_FORMAT = 1
-_SUMMARY, _PICTURES, _VALUES, _SAVED = (
-    "summary.json",
-    ("surface.vtu", "surface.png"),
-    "values.csv",
-    "solution.npz",
-)
+_SUMMARY, _VALUES, _SAVED = "summary.json", "values.csv", "solution.npz"
+_PICTURES = ("surface.vtu", "surface.png")
 
 
 def solve(file: Path, folder: Path | None, at: Path | None, plot: bool, save: bool) -> int:
@@ -35,16 +31,16 @@ def solve(file: Path, folder: Path | None, at: Path | None, plot: bool, save: bo
     out = folder or Path(file.stem if file.suffix else f"{file.name}-solution")
     names = [_SUMMARY, *_PICTURES * plot, *[_VALUES] * (at is not None), *[_SAVED] * save]
     require_writable(out, names, [file, at])
-    surface, equation = pose(problem)
+    surface, equation = surface_and_equation(problem)
     if problem.spacing is not None:
-        require_resolved(surface, recipe_at_level(problem, surface, 0))
+        require_resolved(surface, settings_at_level(problem, surface, 0))
     try:
         feet = None if points is None else surface.project(points.coordinates, points.rows)
     except PhaseFieldError as error:
         raise PhaseFieldError(f"{at}: {error}") from None
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.studies.solve import solve_problem
+        from pf_firedrake.problems.solve import solve_problem
 
         solution = solve_problem(problem, surface, equation)
         summary = {"format": SUMMARY_FORMAT, "problem": problem.as_mapping(), **solution.summary()}
@@ -58,7 +54,7 @@ def solve(file: Path, folder: Path | None, at: Path | None, plot: bool, save: bo
             if feet is not None:
                 values = solution.band.trace.probe([solution.u], feet if comm.rank == 0 else feet[:0])[0][0]
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
-            with together(comm):
+            with collectively(comm):
                 if comm.rank == 0:
                     if points is not None:
                         _write_values(draft / _VALUES, points.coordinates, values)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from pf_firedrake.failure import guarded
-from pf_firedrake.parallel import Comm
-from pf_firedrake.progress import phase
-from pf_firedrake.startup import import_firedrake
+from pf_firedrake.support.failure import exit_status
+from pf_firedrake.support.parallel import Comm
+from pf_firedrake.support.progress import phase
+from pf_firedrake.support.startup import import_firedrake
 
 
 def with_firedrake(work: Callable[[Comm], None]) -> int:
@@ -13,4 +13,4 @@ def with_firedrake(work: Callable[[Comm], None]) -> int:
         import_firedrake()
     from firedrake import COMM_WORLD
 
-    return guarded(lambda: work(COMM_WORLD), COMM_WORLD)
+    return exit_status(lambda: work(COMM_WORLD), COMM_WORLD)

@@ -5,8 +5,8 @@ import shutil
 import sys
 import time
 
-from pf_firedrake import progress
-from pf_firedrake.startup import launcher_rank
+from pf_firedrake.support import progress
+from pf_firedrake.support.startup import launcher_rank
 
 _ERASE = "\r\x1b[K"
 _shown = False

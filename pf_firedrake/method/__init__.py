@@ -1,1 +1,1 @@
-"""The band, its measure, the forms and the solvers, in Firedrake."""
+"""The mathematics: the profile, the quadrature, the two schemes, the band and the forms."""

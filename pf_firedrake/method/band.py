@@ -10,32 +10,57 @@ import numpy as np
 from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
-from pf_firedrake.arrays import Array
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.band_map import project, repair_nodes
-from pf_firedrake.geometry.fields import distances_and_normals
-from pf_firedrake.geometry.given import Tensor, TensorField
-from pf_firedrake.geometry.recipe import DEFAULT_DEGREE, Recipe, check_scheme_and_degree, recipe_for
-from pf_firedrake.geometry.spacing import require_resolved, spacing_for
-from pf_firedrake.geometry.surface import Surface
+from pf_firedrake.expressions.tensor_field import Tensor, TensorField
+from pf_firedrake.meshing.meshes import cell_count
 from pf_firedrake.method import band_meshes
-from pf_firedrake.method.calculus import Profile, corrected_calculus, diffuse_calculus
-from pf_firedrake.method.meshes import cell_count
-from pf_firedrake.method.nodes import nodal_function, node_points
-from pf_firedrake.method.rules import band_rule
+from pf_firedrake.method.band_cells import repair_nodes
+from pf_firedrake.method.lagrange import nodal_function, node_points
+from pf_firedrake.method.profile import Profile
+from pf_firedrake.method.schemes import scheme_named
+from pf_firedrake.method.schemes.base import BandSettings
+from pf_firedrake.method.spacing import require_resolved, spacing_for
 from pf_firedrake.method.trace import Trace
-from pf_firedrake.parallel import Comm, together
-from pf_firedrake.progress import phase
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import Comm, collectively
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.projection import distances_and_normals
+from pf_firedrake.surfaces.surface import Surface
 
-# A third of the 1e-3 that is promised, as the solution is not known.
+# The relative error that a band with no spacing aims at, for a smooth solution.
 _DEFAULT_ERROR = 3e-4
 
 
 class Band:
     """The cells near a surface, on which surface PDEs are ordinary UFL.
 
-    `(inner(band.grad(u), band.grad(v)) + u * v) * band.dS` is the form of −Δ_Γ u + u. The band lies in
-    a lattice of cubes of side `spacing`, or is a `Submesh` of a simplicial `background` mesh.
+    ``(inner(band.grad(u), band.grad(v)) + u * v) * band.dS`` is the form of :math:`-Δ_Γ u + u`.
+
+    Args:
+        surface: The curve or surface.
+        spacing: The side of the lattice's squares or cubes. By default it follows from the curvature.
+        degree: Of the Lagrange elements: 1 to 6, or 1 or 2 in the paper's scheme. By default it is 3 if the
+            spacing is left open and 2 otherwise, or 1 in the paper's scheme.
+        scheme: ``"corrected"`` or ``"paper"``.
+        background: A Firedrake mesh of straight triangles or tetrahedra, in place of the lattice. The band
+            is then a ``Submesh`` of it, and its largest cell on the surface sets the spacing.
+        comm: The MPI communicator of a band in the lattice.
+
+    Attributes:
+        space: The Lagrange space.
+        mesh: Its mesh.
+        dS: The surface measure: ``integrand * band.dS`` is a form.
+        normal: The outer unit normal, as a ``Function`` that is constant across the band.
+        surface: As given.
+        scheme: As given.
+        spacing: As given or chosen.
+        degree: As given or chosen.
+        epsilon: The width ε of the weight across the band.
+        cells: The number of cells, on all ranks together.
+        dofs: The number of unknowns, likewise.
+
+    Raises:
+        PhaseFieldError: If the spacing is too coarse for the surface, or too fine for the memory.
     """
 
     def __init__(
@@ -50,75 +75,95 @@ class Band:
     ) -> None:
         if not isinstance(surface, Surface):
             raise PhaseFieldError("a band is built around a Surface(level_set, box)")
-        check_scheme_and_degree(scheme, degree)
+        method = scheme_named(scheme)
         if degree is None:
-            degree = (
-                3
-                if scheme == "corrected" and spacing is None and background is None
-                else DEFAULT_DEGREE[scheme]
+            is_open = spacing is None and background is None
+            degree = 3 if method.is_high_order and is_open else method.default_degree
+        if isinstance(degree, bool | float) or degree not in range(1, method.max_degree + 1):
+            raise PhaseFieldError(
+                f"degree must be 1 to {method.max_degree} for the {scheme} scheme, not {degree!r}"
             )
         if background is not None:
             if spacing is not None:
                 raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
-            spacing = band_meshes.background_spacing(surface, background, scheme)
+            spacing = band_meshes.background_spacing(surface, background, method)
         elif spacing is None:
-            spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR)
+            spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR)
         if not (isinstance(spacing, Real) and isfinite(spacing) and float(spacing) > 0):
             raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
-        recipe = recipe_for(surface, scheme, int(degree), float(spacing))
-        require_resolved(surface, recipe)
+        settings = method.settings(surface, int(degree), float(spacing))
+        require_resolved(surface, settings)
         if background is None:
-            self._attach(surface, recipe, band_meshes.in_lattice(surface, recipe, comm))
+            self._attach(surface, settings, band_meshes.in_lattice(surface, settings, comm))
         else:
-            self._attach(surface, recipe, band_meshes.in_background(surface, recipe, background))
+            self._attach(surface, settings, band_meshes.in_background(surface, settings, background))
 
     @classmethod
-    def _on_mesh(cls, surface: Surface, recipe: Recipe, mesh: MeshGeometry) -> "Band":
+    def _on_mesh(cls, surface: Surface, settings: BandSettings, mesh: MeshGeometry) -> "Band":
         band = cls.__new__(cls)
-        band._attach(surface, recipe, mesh)
+        band._attach(surface, settings, mesh)
         return band
 
-    def _attach(self, surface: Surface, recipe: Recipe, mesh: MeshGeometry) -> None:
-        self.surface, self.recipe, self.mesh, self.comm = surface, recipe, mesh, mesh.comm
-        self.scheme, self.degree, self.spacing = recipe.scheme, recipe.degree, recipe.spacing
-        self.epsilon = recipe.epsilon
+    def _attach(self, surface: Surface, settings: BandSettings, mesh: MeshGeometry) -> None:
+        self.surface, self.settings, self.mesh, self.comm = surface, settings, mesh, mesh.comm
+        self.scheme, self.degree, self.spacing = settings.scheme.name, settings.degree, settings.spacing
+        self.epsilon = settings.epsilon
         with phase("build mesh"):
-            self.space = fd.FunctionSpace(mesh, "Lagrange", recipe.degree)
+            self.space = fd.FunctionSpace(mesh, "Lagrange", settings.degree)
         self.cells, self.dofs = cell_count(mesh), int(self.space.dim())
         with phase("project"):
             nodes = node_points(self.space)
-            with together(self.comm):
-                self.feet, self.distances = project(surface, recipe, nodes)
-                repair_nodes(surface, recipe, nodes, self.feet, self.distances)
+            with collectively(self.comm):
+                self.feet = settings.scheme.project(surface, settings.spacing, nodes)
+                self.distances = settings.scheme.distances(surface, nodes, self.feet)
+                repair_nodes(surface, settings, nodes, self.feet, self.distances)
                 normals = distances_and_normals(surface.level_set, self.feet)[1]
-        self.normal = nodal_function(self.space, normals)
-        self.profile = profile = Profile(recipe.q, recipe.held_from)
-        rule, d = band_rule(surface.dim, recipe), nodal_function(self.space, self.distances)
-        if recipe.scheme == "paper":
-            slope = fd.sqrt(fd.inner(fd.grad(d), fd.grad(d)))
-            self.calculus = diffuse_calculus(mesh, rule, profile, recipe.epsilon, d, slope)
-        else:
-            # Only the gradient of p counts, and it rounds less about a nearby origin.
-            p = nodal_function(self.space, self.feet - surface.samples[0])
-            self.calculus = corrected_calculus(mesh, rule, profile, recipe.epsilon, d, p, self.normal)
+        # Only the gradient of p counts, and it rounds less about a nearby origin.
+        self.centred_feet = self.feet - surface.samples[0]
+        self.normal = self.nodal(normals)
+        self.profile = Profile(settings.q, settings.held_from)
+        self.rule = settings.scheme.rule(surface.dim, settings.quadrature_degree)
+        self.calculus = settings.scheme.calculus(self)
         self.dS = self.calculus.dS
 
     def grad(self, u: Expr) -> Expr:
-        """The surface gradient, plus a normal part that keeps solutions constant across the band."""
+        """The surface gradient, plus a normal part that keeps solutions constant across the band.
+
+        Args:
+            u: A UFL expression on the band. The gradient adds a last axis to its shape.
+        """
         return self.calculus.grad(u)
 
     def extend(self, data: Tensor) -> fd.Function:
-        """Make data constant across the band: a formula or a callable, or a list or matrix of them."""
+        """A ``Function`` that has the data's values on the surface, and is constant across the band.
+
+        Args:
+            data: A function of position, or a list or matrix of them.
+
+        Raises:
+            PhaseFieldError: If the data is not finite on the surface.
+        """
         field = TensorField(data, "the data", self.surface.box)
-        with together(self.comm):
+        with collectively(self.comm):
             values = field.values(self.feet)
-        return nodal_function(self.space, values)
+        return self.nodal(values)
 
     def at(self, u: fd.Function, points: Sequence[Sequence[float]] | Array) -> Array:
-        """The values of a function in `space` at the projections of points onto the surface."""
-        with together(self.comm):
+        """The values of a function at the closest points of the surface.
+
+        Args:
+            u: A scalar ``Function`` on the band.
+            points: Of the shape (n, dim), and the same on all ranks.
+
+        Raises:
+            PhaseFieldError: If a point is far from the surface.
+        """
+        with collectively(self.comm):
             feet = self.surface.project(points)
         return np.asarray(self.trace.probe([self.checked(u)], feet)[0][0])
+
+    def nodal(self, values: Array) -> fd.Function:
+        return nodal_function(self.space, values)
 
     def checked(self, u: fd.Function) -> fd.Function:
         if not isinstance(u, fd.Function):

@@ -4,46 +4,42 @@ import numpy as np
 from firedrake.mesh import MeshGeometry
 from mpi4py import MPI
 
-from pf_firedrake.arrays import Array, place
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.band_cells import BandTest, near_cubes
-from pf_firedrake.geometry.band_map import scaled_level_set
-from pf_firedrake.geometry.band_size import require_room
-from pf_firedrake.geometry.body_centred import BodyCentredLattice
-from pf_firedrake.geometry.fields import norm
-from pf_firedrake.geometry.lattice import Lattice
-from pf_firedrake.geometry.locate import Locator
-from pf_firedrake.geometry.recipe import Recipe, is_body_centred
-from pf_firedrake.geometry.search import find_share
-from pf_firedrake.geometry.surface import Surface
-from pf_firedrake.geometry.zero_level import is_cut
-from pf_firedrake.memory import machine_megabytes
-from pf_firedrake.method.meshes import full_mesh, submesh_band, vertices_and_cells
-from pf_firedrake.method.rules import band_rule
-from pf_firedrake.parallel import Comm, together
-from pf_firedrake.progress import phase
+from pf_firedrake.meshing.lattice import BodyCentredLattice, Lattice
+from pf_firedrake.meshing.locate import Locator
+from pf_firedrake.meshing.meshes import full_mesh, submesh_band, vertices_and_cells
+from pf_firedrake.meshing.partition import partition_band
+from pf_firedrake.method.band_cells import BandTest, near_cubes
+from pf_firedrake.method.band_size import require_room
+from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.support.arrays import Array, norm, place
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.machine import machine_megabytes
+from pf_firedrake.support.parallel import Comm, collectively
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.zero_level import is_cut
 
 
 def total_megabytes(comm: Comm) -> float:
     return float(sum(dict(comm.allgather((MPI.Get_processor_name(), machine_megabytes()))).values()))
 
 
-def in_lattice(surface: Surface, recipe: Recipe, comm: Comm) -> MeshGeometry:
-    require_room(surface, recipe, total_megabytes(comm), comm.size)
+def in_lattice(surface: Surface, settings: BandSettings, comm: Comm) -> MeshGeometry:
+    require_room(surface, settings, total_megabytes(comm), comm.size)
     # Anchored to the box, the lattice moves and scales with the problem. It is indexed from near the surface.
-    centre, period = surface.box.mean(axis=1), 2 * recipe.spacing
+    centre, period = surface.box.mean(axis=1), 2 * settings.spacing
     origin = centre + period * np.round((surface.seeds.mean(axis=0) - centre) / period)
-    lattice = (BodyCentredLattice if is_body_centred(surface.dim, recipe.scheme) else Lattice)(
-        origin, recipe.spacing
+    lattice = (BodyCentredLattice if settings.scheme.is_body_centred(surface.dim) else Lattice)(
+        origin, settings.spacing
     )
-    test = BandTest(surface, recipe, band_rule(surface.dim, recipe))
+    test = BandTest(surface, settings)
     with phase("select cells"):
-        share = find_share(lattice, surface.seeds, near_cubes(surface, recipe, lattice), test, comm)
+        partition = partition_band(lattice, surface.seeds, near_cubes(surface, settings, lattice), test, comm)
     with phase("build mesh"):
-        return full_mesh(share.band_cells(), comm)
+        return full_mesh(partition.band_cells(), comm)
 
 
-def background_spacing(surface: Surface, background: MeshGeometry, scheme: str) -> float:
+def background_spacing(surface: Surface, background: MeshGeometry, scheme: Scheme) -> float:
     """The spacing of the lattice whose cells are as large as the largest one on the surface."""
     name = {2: "triangle", 3: "tetrahedron"}[surface.dim]
     element = background.ufl_coordinate_element() if isinstance(background, MeshGeometry) else None
@@ -56,11 +52,11 @@ def background_spacing(surface: Surface, background: MeshGeometry, scheme: str) 
             f"the background must be a Firedrake mesh of straight {name} cells, not periodic"
         )
     vertices, cells = vertices_and_cells(background)
-    with together(background.comm):
+    with collectively(background.comm):
         corners = vertices[cells[is_cut(surface.level_set.values(vertices), cells)]]
     diameter = norm(corners[:, :, None] - corners[:, None]).max(initial=0)
     volume = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).max(initial=0)
-    if is_body_centred(surface.dim, scheme):
+    if scheme.is_body_centred(surface.dim):
         spacing = max(diameter, (2 * volume) ** (1 / 3))
     else:
         spacing = max(diameter / surface.dim**0.5, volume ** (1 / surface.dim))
@@ -72,18 +68,18 @@ def background_spacing(surface: Surface, background: MeshGeometry, scheme: str) 
     return float(spacing)
 
 
-def in_background(surface: Surface, recipe: Recipe, background: MeshGeometry) -> MeshGeometry:
+def in_background(surface: Surface, settings: BandSettings, background: MeshGeometry) -> MeshGeometry:
     vertices = vertices_and_cells(background)[0]
     boundary = vertices[background.coordinates.function_space().boundary_nodes("on_boundary")]
-    with together(background.comm):
-        distances = np.nan_to_num(np.abs(scaled_level_set(surface, recipe, boundary)), nan=np.inf)
-        if distances.min(initial=np.inf) < recipe.cutoff:
-            raise _cut_by_background(recipe, boundary[distances.argmin()])
-    if len(missed := _samples_outside(surface, recipe, background)):
-        raise _cut_by_background(recipe, missed[0])
+    with collectively(background.comm):
+        distances = np.nan_to_num(np.abs(settings.scheme.distances(surface, boundary)), nan=np.inf)
+        if distances.min(initial=np.inf) < settings.cutoff:
+            raise _cut_by_background(settings, boundary[distances.argmin()])
+    if len(missed := _samples_outside(surface, settings, background)):
+        raise _cut_by_background(settings, missed[0])
     with phase("build mesh"):
-        mesh = submesh_band(background, BandTest(surface, recipe, band_rule(surface.dim, recipe)))
-    if len(missed := _samples_outside(surface, recipe, mesh)):
+        mesh = submesh_band(background, BandTest(surface, settings))
+    if len(missed := _samples_outside(surface, settings, mesh)):
         raise PhaseFieldError(
             f"the band has a hole near {place(missed[0])}, where the surface passes between the vertices "
             "of the background mesh; refine it there"
@@ -91,14 +87,14 @@ def in_background(surface: Surface, recipe: Recipe, background: MeshGeometry) ->
     return mesh
 
 
-def _samples_outside(surface: Surface, recipe: Recipe, mesh: MeshGeometry) -> Array:
-    with together(mesh.comm):
-        found = Locator(*vertices_and_cells(mesh), recipe.spacing).cells_at(surface.samples) >= 0
+def _samples_outside(surface: Surface, settings: BandSettings, mesh: MeshGeometry) -> Array:
+    with collectively(mesh.comm):
+        found = Locator(*vertices_and_cells(mesh), settings.spacing).cells_at(surface.samples) >= 0
     return np.asarray(surface.samples[mesh.comm.allreduce(found.astype(int)) == 0])
 
 
-def _cut_by_background(recipe: Recipe, point: Array) -> PhaseFieldError:
+def _cut_by_background(settings: BandSettings, point: Array) -> PhaseFieldError:
     return PhaseFieldError(
         f"the background mesh cuts the band near {place(point)}; enlarge or refine it, "
-        f"so that it reaches {recipe.cutoff:.2g} beyond the surface everywhere"
+        f"so that it reaches {settings.cutoff:.2g} beyond the surface everywhere"
     )

@@ -6,17 +6,17 @@ from math import factorial
 
 import ufl
 from FIAT import ufc_simplex
+from finat import quadrature
 from finat.point_set import PointSet
-from finat.quadrature import QuadratureRule
 from firedrake.mesh import MeshGeometry
 
-from pf_firedrake.geometry.quadrature import Rule
+from pf_firedrake.support.quadrature_rule import QuadratureRule
 
 
-class _Scheme(QuadratureRule):
-    """Caches key a rule by its text, which NumPy rounds and shortens. This one's is a digest."""
+class _FinatRule(quadrature.QuadratureRule):
+    """A rule for the form compiler, named by a digest: caches would key it by its rounded, shortened text."""
 
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self, rule: QuadratureRule) -> None:
         dim = rule.points.shape[1] - 1
         super().__init__(PointSet(rule.points[:, 1:]), rule.weights / factorial(dim), ufc_simplex(dim))
         self.ufl_signature = sha256(rule.points.tobytes() + rule.weights.tobytes()).hexdigest()
@@ -25,8 +25,8 @@ class _Scheme(QuadratureRule):
         return f"Scheme({self.ufl_signature})"
 
 
-def _dx(mesh: MeshGeometry, rule: Rule) -> ufl.Measure:
-    return ufl.dx(domain=mesh, scheme=_Scheme(rule), degree=rule.degree)
+def _dx(mesh: MeshGeometry, rule: QuadratureRule) -> ufl.Measure:
+    return ufl.dx(domain=mesh, scheme=_FinatRule(rule), degree=rule.degree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class WeightedMeasure:
     """`integrand * measure` is the form Σ_T Q_T[weight · integrand]."""
 
     mesh: MeshGeometry
-    rule: Rule
+    rule: QuadratureRule
     weight: ufl.core.expr.Expr
 
     def __rmul__(self, integrand: ufl.core.expr.Expr | float) -> ufl.Form:

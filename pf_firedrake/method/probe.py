@@ -6,17 +6,17 @@ import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry
 
-from pf_firedrake.arrays import Array, place
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.geometry.locate import Locator
-from pf_firedrake.method.meshes import vertices_and_cells
-from pf_firedrake.method.nodes import MonomialBasis
+from pf_firedrake.meshing.locate import Locator
+from pf_firedrake.meshing.meshes import vertices_and_cells
+from pf_firedrake.method.lagrange import MonomialBasis
+from pf_firedrake.support.arrays import Array, place
+from pf_firedrake.support.errors import PhaseFieldError
 
 _CHUNK_POINTS = 1 << 11
 
 
 class Probe:
-    """Unlike `VertexOnlyMesh`, it neither drops a point nor extrapolates, and needs no facets."""
+    """Point evaluation. Unlike `VertexOnlyMesh`, it neither drops a point nor extrapolates."""
 
     def __init__(self, space: WithGeometry, searched: Array, spacing: float) -> None:
         """`searched` marks the cells of this rank in which points may lie."""

@@ -7,25 +7,27 @@ import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry
 
-from pf_firedrake.arrays import Array
-from pf_firedrake.geometry.extremum import climb
-from pf_firedrake.geometry.given import require_finite
-from pf_firedrake.geometry.point_tree import point_tree
-from pf_firedrake.geometry.projection import along_gradient
-from pf_firedrake.geometry.surface import Surface
-from pf_firedrake.geometry.surface_rule import SurfaceRule, facet_chunks, lifted_rule
-from pf_firedrake.geometry.zero_level import is_cut, merge, subdivided, zero_level
-from pf_firedrake.method.meshes import vertex_numbers, vertices_and_cells
-from pf_firedrake.method.nodes import at_vertices
+from pf_firedrake.expressions.tensor_field import require_finite
+from pf_firedrake.meshing.meshes import vertex_numbers, vertices_and_cells
+from pf_firedrake.method.lagrange import at_vertices
 from pf_firedrake.method.probe import Probe
-from pf_firedrake.method.rules import simplex_rule
-from pf_firedrake.parallel import gathered, together
+from pf_firedrake.method.quadrature import simplex_rule
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import collectively, gathered
+from pf_firedrake.support.point_tree import point_tree
+from pf_firedrake.surfaces.extremum import climb
+from pf_firedrake.surfaces.projection import along_gradient
+from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.surface_rule import SurfaceRule, facet_chunks, lifted_rule
+from pf_firedrake.surfaces.zero_level import is_cut, merge, subdivided, zero_level
 
 _ENOUGH_FACETS = {2: 2_000, 3: 30_000}
 _CLIMBS = 12
 
 
 class Trace:
+    """The surface within a band's cells."""
+
     def __init__(self, surface: Surface, space: WithGeometry, distances: Array, spacing: float) -> None:
         self._surface, self._mesh, self._spacing = surface, space.mesh(), spacing
         self._comm, self._degree = self._mesh.comm, space.ufl_element().degree()
@@ -47,7 +49,7 @@ class Trace:
         rule = simplex_rule(self._surface.dim - 1, 2 * self._degree + 2 + extra_degree)
         facets = self._level.facets
         for part in facet_chunks(rule, max(self._comm.allgather(len(facets)))):
-            with together(self._comm):
+            with collectively(self._comm):
                 lifted = lifted_rule(self._surface.level_set, self._points, facets[part], rule, self._spacing)
             yield lifted
 
@@ -55,7 +57,7 @@ class Trace:
         """On rank 0, points on the surface and outward facets, fine enough for a smooth picture."""
         keys = vertex_numbers(self._mesh)[self._level.edges]
         facets, points = merge(self._comm, keys, self._level.facets, self._points)
-        with together(self._comm):
+        with collectively(self._comm):
             points = self._onto_surface(points)
             while 0 < len(facets) < _ENOUGH_FACETS[self._surface.dim]:
                 points, facets = subdivided(points, facets)
@@ -64,7 +66,7 @@ class Trace:
 
     def extremes(self, u: fd.Function) -> tuple[float, float]:
         """The least and the greatest value on the surface."""
-        with together(self._comm):
+        with collectively(self._comm):
             points = self._onto_surface(self._points)
         values = self.probe([u], points)[0][0]
 

@@ -1,1 +1,1 @@
-"""What the Snakemake rules call. Nothing here imports Firedrake."""
+"""What the Snakemake rules call, and the program that runs one of their solves."""

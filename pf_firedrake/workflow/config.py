@@ -1,13 +1,17 @@
 """The effective config: the bundled file, the working folder's, --configfile, then --config."""
 
 import os
+import re
+import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.inputs.yaml_file import read_yaml
+from snakemake.utils import update_config
+
+from pf_firedrake.io.yaml_file import read_yaml
+from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.workflow.schema import check, normalised
 
 Config = dict[str, Any]
@@ -27,18 +31,10 @@ def load_config(root: Path, config_files: Sequence[Path], overrides: Mapping[str
     config: Config = {}
     for source, layer, folder in layers:
         with blamed_on(f"{source}: "):
-            config = merged(config, normalised(layer, schema))
+            update_config(config, normalised(layer, schema))
             check(config, schema)
         _anchor_problem_files(config, folder)
     return config
-
-
-def merged(base: Config, changes: Config) -> Config:
-    result = dict(base)
-    for key, value in changes.items():
-        both_mappings = isinstance(value, dict) and isinstance(base.get(key), dict)
-        result[key] = merged(base[key], value) if both_mappings else value
-    return result
 
 
 def entries(config: Config, section: str) -> Config:
@@ -59,3 +55,13 @@ def _anchor_problem_files(config: Config, folder: Path) -> None:
     """A problem's file is relative to the config that names it. Earlier layers' are absolute by now."""
     for study in entries(config, "problems").values():
         study["file"] = str(folder / os.path.expanduser(study["file"]))
+
+
+def check_study_name(name: str) -> str:
+    """It ends up in paths, commands and spreadsheets, to which a leading hyphen is an option or a formula."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise PhaseFieldError(
+            f"{reprlib.repr(name)} cannot name a study; use at most 64 characters from "
+            "A-Z, a-z, 0-9, _ and -, beginning with a letter or a digit"
+        )
+    return name

@@ -6,8 +6,8 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.files import written_whole
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.files import written_whole
 
 LOCK = Path(".snakemake", "run.lock")
 

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.files import write_json
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.files import write_json
 from pf_firedrake.workflow.jobs import Job
 
 TETHER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
@@ -37,7 +37,7 @@ def launch(
     spec = Path("results", "specs", f"{job.name}.json")
     write_json(spec, job.spec)
     launcher_words = launcher_command(launcher, ranks, on_cluster)
-    solve = [sys.executable, "-P", "-m", job.module, str(spec), *outputs]
+    solve = [sys.executable, "-P", "-m", "pf_firedrake.workflow.runner", job.kind, str(spec), *outputs]
     with open(log, "w") as stream:
         print(shlex.join([*launcher_words, *solve]), file=stream, flush=True)
         # The ranks have tethers of their own, since mpiexec abandons them if it is signalled twice.

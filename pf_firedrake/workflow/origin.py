@@ -7,17 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-LIBRARIES = (
-    "pf-firedrake",
-    "firedrake",
-    "petsc4py",
-    "mpi4py",
-    "numpy",
-    "scipy",
-    "pandas",
-    "matplotlib",
-    "snakemake",
-)
+LIBRARIES = "pf-firedrake firedrake petsc4py mpi4py numpy scipy pandas matplotlib snakemake"
 
 
 def source_commit(root: Path) -> dict[str, Any]:
@@ -35,7 +25,7 @@ def source_commit(root: Path) -> dict[str, Any]:
 
 def library_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
-    for name in LIBRARIES:
+    for name in LIBRARIES.split():
         for distribution in metadata.distributions(name=name):
             versions.setdefault(name, distribution.version)
     return versions

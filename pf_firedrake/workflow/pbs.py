@@ -21,17 +21,8 @@ def qsub_options(job: dict[str, Any]) -> list[str]:
     select = f"select={tasks}:ncpus={job['threads']}:mpiprocs=1"
     if isinstance(resources.get("mem_mb"), int):
         select += f":mem={math.ceil(resources['mem_mb'] / tasks)}mb"
-    options = [
-        "-V",
-        "-N",
-        f"pf-{job.get('rule', 'group')}",
-        "-j",
-        "oe",
-        "-o",
-        f"{LOGS.absolute()}/",
-        "-l",
-        select,
-    ]
+    options = ["-V", "-N", f"pf-{job.get('rule', 'group')}", "-j", "oe", "-o", f"{LOGS.absolute()}/"]
+    options += ["-l", select]
     if "runtime" in resources:
         options += ["-l", "walltime={:02}:{:02}:00".format(*divmod(resources["runtime"], 60))]
     for flag, name in (("-A", "pbs_account"), ("-q", "pbs_queue")):

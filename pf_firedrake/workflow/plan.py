@@ -1,21 +1,22 @@
 """Fans a config out into the jobs of a run."""
 
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
+from itertools import product
 from pathlib import Path
 
-from pf_firedrake.inputs.names import check_study_name
-from pf_firedrake.inputs.problem import read_problem
-from pf_firedrake.studies.paper.case import PaperCase
-from pf_firedrake.workflow import jobs, paper_set
-from pf_firedrake.workflow.config import Config, blamed_on, entries
+from pf_firedrake.io.problem_file import read_problem
+from pf_firedrake.paper import paper_set
+from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.workflow.config import Config, blamed_on, check_study_name, entries
+from pf_firedrake.workflow.cost import Cost, paper_cost, problem_cost, surface_fem_cost
 from pf_firedrake.workflow.jobs import Job
 
 CASE_KEYS = ("surface", "degree", "q", "h", "epsilon", "mesh", "solver")
 
 
 class Plan:
-    """Building it checks every case, so a bad one is refused before any solve."""
+    """The jobs of a run. Building it checks every case, so a bad one is refused before any solve."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -59,9 +60,9 @@ class Plan:
             and bool(self.corrected_levels)
         )
 
-    def _add(self, job: Job) -> Job:
-        self.jobs[job.name] = job
-        return job
+    def _add(self, name: str, kind: str, spec: Config, *costs: Cost) -> Job:
+        self.jobs[name] = Job(name, kind, spec, costs, serial=kind == "surface_fem")
+        return self.jobs[name]
 
     def _levels(self, count: int) -> range:
         max_level = self.config.get("max_level")
@@ -80,24 +81,27 @@ class Plan:
                 for level in self._levels(table["levels"])
             ]
         for level, case in enumerate(self.tables[number]):
-            self._add(jobs.table_row(number, level, case))
+            self._add(f"table{number}/level{level}", "table_row", asdict(case), paper_cost(case))
 
     def _add_corrected(self, corrected: Config) -> None:
         for level, case in enumerate(self.tables.get(5, [])[: corrected["levels"]]):
             if case.surface == "circle":
-                self._add(jobs.corrected_circle(level, case))
+                self._add(f"corrected/level{level}", "corrected_circle", asdict(case), paper_cost(case))
                 self.corrected_levels.append(level)
 
     def _add_example3(self, example: Config) -> None:
         fields: Config = example | {"surface": "example3", "degree": 1}
         with blamed_on("example3."):
             self.example3 = PaperCase(**{key: fields[key] for key in CASE_KEYS})
-        self._add(jobs.example3(self.example3, example["reactions"]))
-        self._add(jobs.surface_fem(example["surface_fem_spacing"], example["reactions"]))
+        reactions, spacing = {"reactions": example["reactions"]}, example["surface_fem_spacing"]
+        self._add("example3", "example3", asdict(self.example3) | reactions, paper_cost(self.example3))
+        self._add("surface_fem", "surface_fem", {"spacing": spacing} | reactions, surface_fem_cost(spacing))
 
     def _add_theorem(self, theorem: Config) -> None:
         with blamed_on("theorem.qs or theorem.gammas: "):
-            self._add(jobs.theorem(theorem["h"], theorem["gammas"], theorem["qs"]))
+            h, runs = theorem["h"], product(theorem["qs"], theorem["gammas"])
+            cases = [PaperCase("circle", 1, q, h, gamma * h, "direct", "multigrid") for q, gamma in runs]
+        self._add("theorem", "theorem", theorem, *map(paper_cost, cases))
 
     def _add_study(self, name: str, study: Config) -> None:
         with blamed_on("problems: "):
@@ -105,5 +109,7 @@ class Plan:
         with blamed_on(f"problems.{name}: "):
             problem = read_problem(Path(study["file"]))
             # A study without an exact solution compares levels, so max_level always leaves it two.
-            levels = range(max(2, len(self._levels(study["levels"]))))
-            self.studies[name] = [self._add(jobs.problem_level(name, level, problem)) for level in levels]
+            for level in range(max(2, len(self._levels(study["levels"])))):
+                spec, cost = {"problem": problem.as_mapping(), "level": level}, problem_cost(problem, level)
+                job = self._add(f"studies/{name}/level{level}", "problem_level", spec, cost)
+                self.studies.setdefault(name, []).append(job)

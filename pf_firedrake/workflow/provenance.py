@@ -12,8 +12,9 @@ from typing import Any
 import yaml
 from tabulate import tabulate
 
-from pf_firedrake.files import write_json, write_text, written_whole
-from pf_firedrake.workflow import machine
+from pf_firedrake.io.markup import STYLESHEET
+from pf_firedrake.support import machine
+from pf_firedrake.support.files import write_json, write_text, written_whole
 from pf_firedrake.workflow.origin import library_versions, source_commit
 from pf_firedrake.workflow.plan import Plan
 
@@ -22,11 +23,7 @@ COLUMNS = ("job", "cells", "dofs", "ranks", "seconds", "peak_memory_mb", "larges
 PAGE = """<!doctype html>
 <meta charset="utf-8">
 <title>Provenance</title>
-<style>
-body {{ font-family: sans-serif; margin: 2em; }}
-table {{ border-collapse: collapse; }}
-th, td {{ border-bottom: 1px solid #ddd; padding: 0.2em 0.8em; text-align: left; }}
-</style>
+<style>{style}</style>
 <h1>Provenance</h1>
 {run}
 <h2>Solves</h2>
@@ -40,6 +37,8 @@ th, td {{ border-bottom: 1px solid #ddd; padding: 0.2em 0.8em; text-align: left;
 
 
 class Provenance:
+    """The code, the versions, the config and the cost of a run."""
+
     def __init__(self, plan: Plan, root: Path) -> None:
         self.plan = plan
         self.root = root
@@ -67,6 +66,7 @@ class Provenance:
 
     def write_summary(self, path: str) -> None:
         page = PAGE.format(
+            style=STYLESHEET,
             run=tabulate(self._setting.items(), tablefmt="html", missingval="unknown"),
             jobs=tabulate(self._job_rows(), headers="keys", tablefmt="html", intfmt=","),
             versions=tabulate(self._versions().items(), tablefmt="html", disable_numparse=True),

@@ -1,10 +1,11 @@
 """What each solve asks of the scheduler. The methods are the callables of the rules' directives."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
-from pf_firedrake.errors import PhaseFieldError
-from pf_firedrake.workflow import machine
+from pf_firedrake.support import machine
+from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.workflow.jobs import Job
 from pf_firedrake.workflow.plan import Plan
 
@@ -16,10 +17,17 @@ CLUSTER_SLOWDOWN = 3
 
 
 class Resources:
+    """The ranks, memory, time and priority of each solve."""
+
     def __init__(self, plan: Plan, workflow: Any) -> None:
         self.plan = plan
         self.workflow = workflow
-        self.cores = machine.usable_cores()
+        self.cores, self.memory = machine.usable_cores(), machine.free_memory_mb()
+        # Resources of our own hold a local run to the machine, and leave --cores and a cluster's jobs alone.
+        workflow.register_resource("machine_cores", self.cores)
+        self.memory_is_given = workflow.global_resources.get("mem_mb").value is not None
+        if not self.memory_is_given:
+            workflow.register_resource("machine_mb", self.memory)
 
     @property
     def on_cluster(self) -> bool:
@@ -63,20 +71,15 @@ class Resources:
         """Jobs of several ranks first, while all cores are free. Then the longest, so short ones fill in."""
         return 10**6 * (self.ranks(wildcards) > 1) + math.ceil(self.job(wildcards).seconds(1))
 
-    def fit_to_machine(self) -> str:
-        """Hold a local run to the real cores and memory, and say what they are."""
-        given = self.workflow.global_resources.get("mem_mb").value
-        if given is None:
-            self._refuse_what_cannot_fit(machine.total_memory_mb())
-        cores = min(self.cores, self.workflow.resource_settings.cores or self.cores)
-        memory = given or machine.free_memory_mb()
-        for name, limit in (("_cores", cores), ("mem_mb", memory)):
-            self.workflow.register_resource(name, limit)
-            self.workflow.scheduler.global_resources[name] = limit
-        return f"The jobs running at once are held to {cores} core(s) and {memory} MB."
+    def machine_cores(self, wildcards: Any) -> int:
+        return 0 if self.on_cluster else self.threads(wildcards)
 
-    def _refuse_what_cannot_fit(self, memory: int) -> None:
-        for step in self.workflow.dag.needrun_jobs():
+    def machine_mb(self, wildcards: Any, attempt: int) -> int:
+        return 0 if self.on_cluster else min(self.mem_mb(wildcards, attempt), self.memory)
+
+    def refuse_what_cannot_fit(self, steps: Iterable[Any]) -> None:
+        memory = machine.total_memory_mb()
+        for step in () if self.on_cluster or self.memory_is_given else steps:
             if step.wildcards.get("job") in self.plan.jobs and (need := step.resources.mem_mb) > memory:
                 raise PhaseFieldError(
                     f"{step.wildcards.job} needs about {need} MB, and this machine has {memory} MB. "

@@ -10,7 +10,7 @@ from typing import Any
 
 from snakemake.logging import logger
 
-from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.workflow.config import load_config
 from pf_firedrake.workflow.folder import claim_folder
 from pf_firedrake.workflow.launch import KEPT_SLURM_CONF, launch
@@ -20,6 +20,8 @@ from pf_firedrake.workflow.resources import Resources
 
 
 class Run:
+    """The plan of a run, and what happens at its start and its end."""
+
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
         root = Path(workflow.basedir)
@@ -35,8 +37,7 @@ class Run:
             self._refuse_targets_left_out()
             if not claim_folder():
                 logger.warning("This file system has no locks: do not start a second run in this folder.")
-            if not self.resources.on_cluster:
-                logger.info(self.resources.fit_to_machine())
+            self.resources.refuse_what_cannot_fit(self.workflow.dag.needrun_jobs())
             self.provenance.save("started", solved=[])
 
     def distrust_stale_record(self, wildcards: Any) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError
 
-from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError
 
 TYPE_NAMES = {
     "array": "a list",

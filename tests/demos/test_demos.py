@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import eigh
 
 import pf_firedrake as pf
-from pf_firedrake.geometry.given import as_field
+from pf_firedrake.expressions.tensor_field import as_field
 
 DEMOS = Path(__file__).parents[2] / "demos"
 

@@ -3,6 +3,8 @@
 The README's `console` block is this test run and the full workflow, which tests/published covers.
 """
 
+import ast
+import inspect
 import os
 import re
 import subprocess
@@ -10,8 +12,10 @@ from pathlib import Path
 
 import pytest
 
+import pf_firedrake as pf
+
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
@@ -53,8 +57,31 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_page_on_the_method_names_code_that_exists():
-    cited = re.findall(r"`(\w+/[\w/]+\.py)`(?:: `(\w+)`)?", (ROOT / "docs/method.md").read_text())
-    assert len(cited) > 20
+def defined_in(path):
+    tree = ast.parse(path.read_text())
+    definitions = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    assigned = (
+        node for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+    )
+    return definitions | {node.id for node in assigned}
+
+
+def test_the_files_and_names_that_the_manual_cites_exist():
+    text = " ".join(" ".join(page.read_text().split()) for page in PAGES)
+    cited = re.findall(r"`(\w+/[\w/]+\.(?:py|smk))`(?:: `(\w+)`)?", text)
+    assert len(cited) > 40 and sum(bool(name) for _, name in cited) > 20
     for file, name in cited:
-        assert name in (ROOT / "pf_firedrake" / file).read_text()
+        (path,) = (path for path in (ROOT / file, ROOT / "pf_firedrake" / file) if path.is_file())
+        assert not name or name in defined_in(path), f"{file} does not define {name}"
+
+
+def test_the_reference_has_every_public_name_with_its_parameters():
+    reference = (ROOT / "docs" / "api.md").read_text()
+    entries = re.findall(r"\.\. auto\w+:: (\w+)(?:\(\))?\n(?: +:members: (.*))?", reference)
+    assert sorted(name for name, _ in entries) == sorted(pf.__all__)
+    for name, members in entries:
+        public = getattr(pf, name)
+        described = [] if name in ("Solution", "PhaseFieldError") else [public]
+        for each in [*described, *(getattr(public, member) for member in members.split(", ") if member)]:
+            parameters = set(inspect.signature(each).parameters) - {"self"} if callable(each) else set()
+            assert parameters <= set(re.findall(r"^ +(\w+):", each.__doc__, re.MULTILINE)), each

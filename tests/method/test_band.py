@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ellipe
 
 from pf_firedrake import Band, PhaseFieldError, Surface, solve
-from pf_firedrake.geometry.band_size import band_size
+from pf_firedrake.method.band_size import band_size
 
 TWO_CIRCLES = "min((x - 1.05)^2, (x + 1.05)^2) + y^2 - 1"
 
@@ -68,8 +68,10 @@ def test_a_form_of_ones_own_is_plain_ufl(ellipse, scheme, error):
         6 * ellipe(5 / 9), rel=error
     )
     u, v = fd.Function(band.space), fd.TestFunction(band.space)
-    fd.solve((fd.inner(band.grad(u), band.grad(v)) + (u + u**3 - 10) * v) * band.dS == 0, u)
-    assert band.at(u, [[1.5, 0], [0, 1.1]]) == pytest.approx(2)
+    # For u = x, −Δ_Γ u = κ ν_x. The ellipse's curvature is κ = 1 / (2.25 m³), with m = |∇φ|/2.
+    f = band.extend("x/2.25^2 / ((x/2.25)^2 + y^2)^2 + x + x^3")
+    fd.solve((fd.inner(band.grad(u), band.grad(v)) + (u + u**3 - f) * v) * band.dS == 0, u)
+    assert band.at(u, [[1.5, 0], [0.9, 0.8], [0, 1.1]]) == pytest.approx([1.5, 0.9, 0], abs=error)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +118,7 @@ def test_a_band_that_would_not_fit_is_refused_with_its_size(sphere, spacing):
 @pytest.mark.parametrize("scheme", ["corrected", "paper"])
 def test_the_size_of_a_band_is_estimated_well(torus, scheme):
     band = Band(torus, 0.1, 1, scheme=scheme)
-    assert band_size(torus, band.recipe).cells == pytest.approx(band.cells, rel=0.2)
+    assert band_size(torus, band.settings).cells == pytest.approx(band.cells, rel=0.2)
 
 
 def test_a_background_mesh_gives_a_submesh(ellipse):

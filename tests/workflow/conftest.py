@@ -10,7 +10,7 @@ import pytest
 
 CHECKOUT = Path(__file__).parents[2]
 STAND_INS = Path(__file__).with_name("stand_ins")
-KINDS = ("table_row", "example3", "surface_fem", "theorem", "corrected_circle", "problem_level")
+RUN_THE_STAND_IN = f"__import__('runpy').run_path({str(STAND_INS / 'job.py')!r})"
 # What ./run sets, and a user of the wheel does not have.
 SET_BY_RUN = re.compile("OMPI_|PRTE_|OMP_|OPENBLAS_|PYTHONPATH")
 
@@ -89,7 +89,7 @@ def real(tmp_path):
 def mock(tmp_path, copy_checkout):
     """A copy of the checkout whose solves and pictures are stand-ins that take no time."""
     root = copy_checkout(tmp_path / "clone")
-    for kind in KINDS:
-        shutil.copy(STAND_INS / "job.py", root / "pf_firedrake" / "studies" / "jobs" / f"{kind}.py")
+    runner = root / "pf_firedrake" / "workflow" / "runner.py"
+    runner.write_text(runner.read_text().replace("sys.exit(run_job(*sys.argv[1:]))", RUN_THE_STAND_IN))
     shutil.copy(STAND_INS / "reports.smk", root / "workflow" / "rules")
     return Folder(root, root)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.workflow.config import load_config
 from pf_firedrake.workflow.plan import Plan
 

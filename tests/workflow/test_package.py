@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from pf_firedrake.cli.reproduce import check_config_arguments, snakemake_arguments
-from pf_firedrake.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError
 
 CIRCLE = "level_set: x^2 + y^2 - 1\nbox: [[-2, 2], [-2, 2]]\nexact: x*y\nspacing: 0.05\ndegree: 1\n"
 CONFIG = """

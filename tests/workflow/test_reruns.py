@@ -33,9 +33,9 @@ def test_only_the_papers_set_is_published_and_only_changes_are_redone(mock):
     committed = mock.path / "paper_figures" / "table.md"
     committed.parent.mkdir()
     committed.write_text("committed\n")
-    jobs = mock.root / "pf_firedrake" / "studies" / "jobs"
+    jobs = mock.root / "pf_firedrake" / "paper"
     (jobs / "helper.py").write_text("")
-    append(jobs / "theorem.py", "import pf_firedrake.studies.jobs.helper\n")
+    append(jobs / "theorem.py", "import pf_firedrake.paper.helper\n")
 
     mock.run("--cores", "1", "--config", "max_level=0")
     assert committed.read_text() == "committed\n"
@@ -48,7 +48,7 @@ def test_only_the_papers_set_is_published_and_only_changes_are_redone(mock):
     # Neither a new commit, nor other cores, nor a plot's code concerns a solve.
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
     subprocess.run(["git", *identity, "commit", "-qam", "Later"], cwd=mock.root, check=True)
-    append(mock.root / "pf_firedrake" / "reports" / "surface_plot.py", "# changed\n")
+    append(mock.root / "pf_firedrake" / "plotting" / "surface_plot.py", "# changed\n")
     assert "Nothing to be done" in mock.run("--cores", "16")
 
     append(jobs / "helper.py", "# changed\n")

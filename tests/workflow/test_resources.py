@@ -4,9 +4,8 @@ import os
 
 import pytest
 
-from pf_firedrake.memory import machine_megabytes
+from pf_firedrake.support.machine import machine_megabytes, usable_cores
 from pf_firedrake.workflow.config import load_config
-from pf_firedrake.workflow.machine import usable_cores
 from pf_firedrake.workflow.plan import Plan
 
 LARGE = "table3/level3"
@@ -48,7 +47,7 @@ def test_jobs_that_do_not_fit_in_memory_together_take_turns(mock, two_cores):
     # A machine with room for the smallest job alone, as far as the workflow can tell.
     jobs = Plan(load_config(mock.root, [], {})).jobs
     room = int(1.5 * min(jobs[name].memory_mb(1) for name in SMALL))
-    with open(mock.root / "pf_firedrake" / "workflow" / "machine.py", "a") as source:
+    with open(mock.root / "pf_firedrake" / "support" / "machine.py", "a") as source:
         source.write(f"free_memory_mb = lambda: {room}\n")
     assert most_ranks_at_once(solve(mock, SMALL).values()) == 1
 

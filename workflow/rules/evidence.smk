@@ -12,9 +12,9 @@ rule evidence_weight:
         "results/logs/render/weight.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.evidence.weight"),
+        code=code_fingerprint("pf_firedrake.paper.reports.evidence.weight"),
     run:
-        render("reports.evidence.weight:write_weight_page", input.records, input.published, output.page)
+        render("paper.reports.evidence.weight:write_weight_page", input.records, input.published, output.page)
 
 
 rule evidence_definitions:
@@ -28,10 +28,13 @@ rule evidence_definitions:
         "results/logs/render/definitions.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.evidence.definitions"),
+        code=code_fingerprint("pf_firedrake.paper.reports.evidence.definitions"),
     run:
         render(
-            "reports.evidence.definitions:write_definitions_page", input.records, input.published, output.page
+            "paper.reports.evidence.definitions:write_definitions_page",
+            input.records,
+            input.published,
+            output.page,
         )
 
 
@@ -46,9 +49,11 @@ rule evidence_poincare:
         "results/logs/render/poincare.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.evidence.poincare"),
+        code=code_fingerprint("pf_firedrake.paper.reports.evidence.poincare"),
     run:
-        render("reports.evidence.poincare:write_poincare_page", input.records, input.published, output.page)
+        render(
+            "paper.reports.evidence.poincare:write_poincare_page", input.records, input.published, output.page
+        )
 
 
 rule evidence_sampling:
@@ -62,9 +67,9 @@ rule evidence_sampling:
         "results/logs/render/sampling.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.evidence.sampling"),
+        code=code_fingerprint("pf_firedrake.paper.reports.evidence.sampling"),
     run:
-        render("reports.evidence.sampling:write_sampling_page", input.records, output.page, output.plot)
+        render("paper.reports.evidence.sampling:write_sampling_page", input.records, output.page, output.plot)
 
 
 rule evidence_reaction:
@@ -79,10 +84,10 @@ rule evidence_reaction:
         "results/logs/render/reaction.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.evidence.reaction"),
+        code=code_fingerprint("pf_firedrake.paper.reports.evidence.reaction"),
     run:
         render(
-            "reports.evidence.reaction:write_reaction_page",
+            "paper.reports.evidence.reaction:write_reaction_page",
             input.example3,
             input.surface_fem,
             input.published_figure,
@@ -101,9 +106,9 @@ rule render_theorem:
         "results/logs/render/theorem.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.theorem"),
+        code=code_fingerprint("pf_firedrake.paper.reports.theorem"),
     run:
-        render("reports.theorem:write_theorem_page", input.record, output.page, output.plot)
+        render("paper.reports.theorem:write_theorem_page", input.record, output.page, output.plot)
 
 
 rule render_corrected:
@@ -118,8 +123,12 @@ rule render_corrected:
         "results/logs/render/corrected.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.corrected"),
+        code=code_fingerprint("pf_firedrake.paper.reports.corrected"),
     run:
         render(
-            "reports.corrected:write_corrected_page", input.paper, input.corrected, output.page, output.plot
+            "paper.reports.corrected:write_corrected_page",
+            input.paper,
+            input.corrected,
+            output.page,
+            output.plot,
         )

@@ -13,7 +13,7 @@ def table_outputs(table):
 
 def compared(input):
     return render(
-        "reports.comparison:compare",
+        "paper.reports.comparison:compare",
         input.records,
         input.example3 or None,
         input.published,

@@ -27,9 +27,9 @@ rule collect_errors:
         "results/logs/render/errors.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.records"),
+        code=code_fingerprint("pf_firedrake.paper.reports.records"),
     run:
-        render("reports.records:write_errors", input.records, output.csv)
+        render("paper.reports.records:write_errors", input.records, output.csv)
 
 
 rule collect_example3:
@@ -42,9 +42,9 @@ rule collect_example3:
         "results/logs/render/example3.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.records"),
+        code=code_fingerprint("pf_firedrake.paper.reports.records"),
     run:
-        render("reports.records:write_example3", input.record, output.csv)
+        render("paper.reports.records:write_example3", input.record, output.csv)
 
 
 rule render_table:
@@ -64,9 +64,9 @@ rule render_table:
         table=r"\d+",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.tables"),
+        code=code_fingerprint("pf_firedrake.paper.reports.tables"),
     run:
-        render("reports.tables:write_table", input.records, input.published, output.page)
+        render("paper.reports.tables:write_table", input.records, input.published, output.page)
 
 
 if WITH_EXAMPLE3:
@@ -87,9 +87,11 @@ if WITH_EXAMPLE3:
         resources:
             mem_mb=2000,
             runtime=10,
+            machine_cores=1,
+            machine_mb=2000,
         params:
             reactions=REACTIONS,
-            code=code_fingerprint("pf_firedrake.reports.figure1"),
+            code=code_fingerprint("pf_firedrake.paper.reports.figure1"),
         script:
             "../scripts/render_figure1.py"
 
@@ -109,9 +111,9 @@ rule compare:
         "results/logs/render/comparison.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.comparison"),
+        code=code_fingerprint("pf_firedrake.paper.reports.comparison"),
     run:
-        render("reports.comparison:write_verdicts", compared(input), output.csv)
+        render("paper.reports.comparison:write_verdicts", compared(input), output.csv)
 
 
 rule render_comparison:
@@ -127,10 +129,10 @@ rule render_comparison:
         "results/logs/render/comparison_page.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.comparison_page"),
+        code=code_fingerprint("pf_firedrake.paper.reports.comparison_page"),
     run:
         render(
-            "reports.comparison_page:write_comparison_page",
+            "paper.reports.comparison_page:write_comparison_page",
             compared(input),
             input.evidence,
             input.studies,
@@ -157,10 +159,10 @@ rule render_pdf:
         "results/logs/render/reproduction.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.referee"),
+        code=code_fingerprint("pf_firedrake.paper.reports.referee"),
     run:
         render(
-            "reports.referee:write_pdf",
+            "paper.reports.referee:write_pdf",
             compared(input),
             input.evidence,
             input.figure1,
@@ -184,6 +186,6 @@ rule render_html:
         "results/logs/render/pages/{page}.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.reports.markup"),
+        code=code_fingerprint("pf_firedrake.io.markup"),
     run:
-        render("reports.markup:write_html", input[0], output.html)
+        render("io.markup:write_html", input[0], output.html)

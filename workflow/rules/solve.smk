@@ -19,9 +19,11 @@ rule table_row:
         mem_mb=RESOURCES.mem_mb,
         mem_mb_per_cpu=RESOURCES.mem_mb_per_cpu,
         runtime=RESOURCES.runtime,
+        machine_cores=RESOURCES.machine_cores,
+        machine_mb=RESOURCES.machine_mb,
     params:
         spec=lambda wildcards: PLAN.jobs[wildcards.job].spec,
-        code=lambda wildcards: solve_fingerprint(PLAN.jobs[wildcards.job].module),
+        code=lambda wildcards: solve_fingerprint(PLAN.jobs[wildcards.job].kind),
         ranks=RESOURCES.forced_ranks,
     run:
         RUN.solve(wildcards.job, output, log[0], resources)

@@ -28,6 +28,6 @@ rule render_study:
         "results/logs/studies/{study}/render.log",
     localrule: True
     params:
-        code=lambda wildcards: code_fingerprint("pf_firedrake.reports.convergence"),
+        code=lambda wildcards: code_fingerprint("pf_firedrake.problems.convergence_table"),
     run:
-        render("reports.convergence:write_study", wildcards.study, input, Path(output.csv).parent)
+        render("problems.convergence_table:write_study", wildcards.study, input, Path(output.csv).parent)

@@ -19,7 +19,7 @@ if int(os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", 0))) ==
         sys.exit("error: the stand-in was told to fail")
     time.sleep(float(os.environ.get("STAND_IN_SECONDS", 0)))
     record = {
-        "spec": json.loads(Path(sys.argv[1]).read_text()),
+        "spec": json.loads(Path(sys.argv[2]).read_text()),
         "ranks": int(os.environ.get("OMPI_COMM_WORLD_SIZE", os.environ.get("PMI_SIZE", 1))),
         "seconds": 1.5,
         "peak_memory_mb": [100, 200],
@@ -28,5 +28,5 @@ if int(os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", 0))) ==
         "threads": os.environ["OMP_NUM_THREADS"],
         "cache": os.environ.get("PYOP2_CACHE_DIR"),
     }
-    for output in sys.argv[2:]:
+    for output in sys.argv[3:]:
         Path(output).write_text(json.dumps(record))

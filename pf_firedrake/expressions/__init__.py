@@ -1,0 +1,1 @@
+"""Formulas and other functions of position."""

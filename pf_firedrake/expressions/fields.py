@@ -1,0 +1,104 @@
+"""Scalar functions of position: level sets, and the data of a problem."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+
+
+class Field(Protocol):
+    """A scalar function of position. Where it is undefined, it gives NaN and does not raise."""
+
+    def values(self, points: Array) -> Array: ...
+
+    def gradients(self, points: Array) -> Array: ...
+
+    def values_and_gradients(self, points: Array) -> tuple[Array, Array]: ...
+
+    def hessians(self, points: Array) -> Array: ...
+
+    def on_grid(self, axes: Sequence[Array]) -> Array: ...
+
+
+class SampledField:
+    """A field known by its values at points. Derivatives that are not given are differences.
+
+    `length` is the size of the region of interest, which sets the step of the differences.
+    """
+
+    def __init__(
+        self,
+        values: Callable[[Array], Array],
+        length: float,
+        gradients: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._values = values
+        self._gradients = gradients
+        # A power of two is added to coordinates without rounding.
+        self._step = 2.0 ** np.round(np.log2(2e-4 * length))
+
+    def values(self, points: Array) -> Array:
+        return _evaluate(self._values, points, (len(points),))
+
+    def gradients(self, points: Array) -> Array:
+        if self._gradients is None:
+            return self._differences(self.values, points)
+        return _evaluate(self._gradients, points, points.shape)
+
+    def values_and_gradients(self, points: Array) -> tuple[Array, Array]:
+        return self.values(points), self.gradients(points)
+
+    def hessians(self, points: Array) -> Array:
+        return self._differences(self.gradients, points)
+
+    def on_grid(self, axes: Sequence[Array]) -> Array:
+        slices = np.array_split(axes[0], 16)
+        grids = (np.array(np.meshgrid(part, *axes[1:], indexing="ij")) for part in slices)
+        values = [self.values(grid.reshape(len(axes), -1).T) for grid in grids]
+        return np.concatenate(values).reshape([len(axis) for axis in axes])
+
+    @np.errstate(all="ignore")
+    def _differences(self, function: Callable[[Array], Array], points: Array) -> Array:
+        def along(step: Array) -> Array:
+            near = function(points + step) - function(points - step)
+            far = function(points + 2 * step) - function(points - 2 * step)
+            return (8 * near - far) / (12 * self._step)
+
+        return np.stack([along(step) for step in self._step * np.eye(points.shape[1])], axis=-1)
+
+
+@np.errstate(all="ignore")
+def _evaluate(function: Callable[[Array], Array], points: Array, shape: tuple[int, ...]) -> Array:
+    result = np.asarray(function(points))
+    if result.dtype.kind not in "fiub" or result.shape not in (shape, ()):
+        raise PhaseFieldError(
+            f"a function was asked for real numbers of shape {shape}, one for each point, "
+            f"and gave {result.dtype} of shape {result.shape}"
+        )
+    return result.astype(float, copy=False) if result.shape else np.full(shape, result, float)
+
+
+class Negated:
+    """A field with its sign changed."""
+
+    def __init__(self, field: Field) -> None:
+        self._field = field
+
+    def values(self, points: Array) -> Array:
+        return -self._field.values(points)
+
+    def gradients(self, points: Array) -> Array:
+        return -self._field.gradients(points)
+
+    def values_and_gradients(self, points: Array) -> tuple[Array, Array]:
+        values, gradients = self._field.values_and_gradients(points)
+        return -values, -gradients
+
+    def hessians(self, points: Array) -> Array:
+        return -self._field.hessians(points)
+
+    def on_grid(self, axes: Sequence[Array]) -> Array:
+        return -self._field.on_grid(axes)

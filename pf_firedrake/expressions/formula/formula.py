@@ -1,0 +1,80 @@
+"""A formula with its exact first and second derivatives."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pf_firedrake.expressions.formula.derivatives import differentiate
+from pf_firedrake.expressions.formula.parser import parse
+from pf_firedrake.expressions.formula.program import Program
+from pf_firedrake.support.errors import PhaseFieldError
+
+
+class Formula:
+    """A function of x, y and, in 3D, z. With `equation`, `lhs = rhs` is allowed and means lhs - rhs.
+
+    Points have the shape (n, dim). Where the function or a derivative is undefined, the result is
+    NaN or infinite, without a warning: only the caller knows whether that place matters.
+    """
+
+    def __init__(self, text: str, dim: int, *, equation: bool = False) -> None:
+        if not isinstance(text, str):
+            raise PhaseFieldError(f"a formula is text, such as 'x^2 + y', not a {type(text).__name__}")
+        if dim not in (2, 3):
+            raise PhaseFieldError(f"a formula has 2 or 3 coordinates, not {dim}")
+        self.text = text
+        self.dim = dim
+        self._graph, self._root = parse(text, dim, equation)
+        self.constant: float | None = self._graph.value(self._root)
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return self._value_program.at_points(self._checked(points))[0]
+
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        return self.values_and_gradients(points)[1]
+
+    def values_and_gradients(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._gradient_program.at_points(self._checked(points))
+
+    def hessians(self, points: np.ndarray) -> np.ndarray:
+        return self._hessian_program.at_points(self._checked(points))[1].reshape(-1, self.dim, self.dim)
+
+    def on_grid(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """The values on a tensor grid: entry [i, j, k] is at (axes[0][i], axes[1][j], axes[2][k])."""
+        if len(axes) != self.dim:
+            raise PhaseFieldError(f"a grid needs {self.dim} axes, not {len(axes)}")
+        return self._value_program.on_grid([np.asarray(axis, dtype=float) for axis in axes])
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r}, {self.dim})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and (self.text, self.dim) == (other.text, other.dim)
+
+    def __hash__(self) -> int:
+        return hash((self.text, self.dim))
+
+    def _checked(self, points: np.ndarray) -> np.ndarray:
+        points = np.asarray(points, dtype=float)
+        if points.ndim != 2 or points.shape[1] != self.dim:
+            raise PhaseFieldError(f"points must have the shape (n, {self.dim}), not {points.shape}")
+        return points
+
+    @cached_property
+    def _gradient(self) -> list[int]:
+        return [differentiate(self._graph, [self._root], axis)[0] for axis in range(self.dim)]
+
+    @cached_property
+    def _value_program(self) -> Program:
+        return Program(self._graph, [self._root])
+
+    @cached_property
+    def _gradient_program(self) -> Program:
+        return Program(self._graph, [self._root, *self._gradient])
+
+    @cached_property
+    def _hessian_program(self) -> Program:
+        axes = range(self.dim)
+        lower = [differentiate(self._graph, self._gradient[: axis + 1], axis) for axis in axes]
+        return Program(self._graph, [self._root, *(lower[max(i, j)][min(i, j)] for i in axes for j in axes)])

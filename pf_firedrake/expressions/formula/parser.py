@@ -1,0 +1,188 @@
+"""The grammar of formulas. Where readers would disagree on a meaning, it asks for brackets.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed | power}
+signed  = {"+" | "-"} power
+power   = atom ["^" signed | superscript]
+atom    = number | name | function [exponent] "(" sum {"," sum} ")" | "(" sum ")" | "|" sum "|" | "√" atom
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pf_firedrake.expressions.formula.cursor import CLOSING, DECIMAL_COMMA, Cursor
+from pf_firedrake.expressions.formula.graph import Graph
+from pf_firedrake.expressions.formula.tokens import Token
+from pf_firedrake.expressions.formula.vocabulary import CONSTANTS, COORDINATES, FUNCTIONS, call
+from pf_firedrake.support.errors import PhaseFieldError
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 50
+MAX_EXPONENT = 100
+
+_BINARY = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide"}
+_BEGINS_A_FACTOR = ("name", "function", "√", *CLOSING)
+
+
+def parse(text: str, dim: int, equation: bool) -> tuple[Graph, int]:
+    """The graph of a formula, and its root."""
+    if len(text) > MAX_LENGTH:
+        raise PhaseFieldError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
+    if not text.strip():
+        raise PhaseFieldError("the formula is empty")
+    parser = _Parser(text, dim)
+    root = parser.sum()
+    if equation and (sign := parser.take("=")):
+        root = parser.finite(parser.graph.apply("subtract", root, parser.sum()), sign)
+    if parser.next.kind != "end":
+        raise parser.unexpected()
+    return parser.graph, root
+
+
+class _Parser(Cursor):
+    """Builds the graph by recursive descent, with one method for each rule of the grammar."""
+
+    def __init__(self, text: str, dim: int) -> None:
+        super().__init__(text, dim)
+        self.graph = Graph()
+        self.enclosing: list[str] = []
+        self.a_bar_might_have_opened = False
+
+    def sum(self) -> int:
+        node = self.product()
+        while sign := self.take("+", "-"):
+            node = self.finite(self.graph.apply(_BINARY[sign.kind], node, self.product()), sign)
+        return node
+
+    def product(self) -> int:
+        node, operation = self.signed(), "multiply"
+        while True:
+            token = self.next
+            if self.take("*", "/"):
+                operation, factor = _BINARY[token.kind], self.signed()
+            elif not self.at_factor():
+                return node
+            elif operation == "divide":
+                raise self.error("a/bc is ambiguous; write a/(b*c) or (a/b)*c")
+            elif self.at_split_exponent():
+                raise self.error("this e is ambiguous; write 1e-3 with no spaces, or *e for Euler's number")
+            elif token.kind == "|" and self.a_bar_might_have_opened:
+                raise self.error("these bars are ambiguous; write abs(…)")
+            else:
+                self.a_bar_might_have_opened |= self.last.kind == "|" and token.kind != "|"
+                factor = self.power()
+            if operation == "divide" and self.graph.value(factor) == 0:
+                raise self.error("this divides by zero", token)
+            node = self.finite(self.graph.apply(operation, node, factor), token)
+
+    def at_factor(self) -> bool:
+        """Whether a factor follows with no * before it."""
+        if self.next.kind != "|":
+            return self.next.kind in _BEGINS_A_FACTOR
+        return [kind for kind in self.enclosing if kind not in ("^", "√")][-1:] != ["|"]
+
+    def signed(self) -> int:
+        negative = False
+        while sign := self.take("+", "-"):
+            negative ^= sign.kind == "-"
+        node = self.power()
+        return self.graph.apply("negative", node) if negative else node
+
+    def power(self) -> int:
+        base = self.atom()
+        if superscript := self.take("superscript"):
+            if self.next.kind in ("^", "superscript"):
+                raise self.error("a power of a power is ambiguous here; add brackets")
+            return self.raised(base, self.number(superscript), superscript)
+        if not (caret := self.take("^")):
+            return base
+        with self.inside(caret):
+            exponent = self.signed()
+        if self.at_factor() and self.last.kind not in CLOSING.values():
+            # x^2y and e^x sin(y) have one reading in print, but e^2x and 2^xy have two.
+            monomial = self.graph.value(base) is None and self.last.kind == "number"
+            if not monomial and not (self.next.kind == "function" and self.last.end < self.next.start):
+                raise self.error("a^bc is ambiguous; write a^(b*c) or a^b*c")
+        return self.raised(base, exponent, caret)
+
+    def atom(self) -> int:
+        token = self.take("number", "|", *_BEGINS_A_FACTOR)
+        if token is None:
+            raise self.error("a number, a name or a bracket is missing")
+        if token.kind == "number":
+            return self.number(token)
+        if token.text in CONSTANTS:
+            return self.graph.constant(CONSTANTS[token.text])
+        if token.kind == "name":
+            return self.graph.coordinate(COORDINATES.index(token.text))
+        if token.kind == "function":
+            return self.function(token)
+        with self.inside(token):
+            if token.kind == "√":
+                return self.root(token)
+            node = self.sum()
+            self.close(token)
+        return self.graph.apply("abs", node) if token.kind == "|" else node
+
+    def root(self, sign: Token) -> int:
+        bracketed = self.next.kind in CLOSING
+        node = self.atom()
+        if not bracketed and (self.at_factor() or self.next.kind in ("^", "superscript")):
+            raise self.error("the reach of this √ is ambiguous; write √(…)", sign)
+        return self.finite(self.graph.apply("sqrt", node), sign)
+
+    def function(self, name: Token) -> int:
+        exponent = self.take("superscript") or (self.take("^") and (self.take("number") or self.next))
+        if exponent and not (exponent.text.isdigit() and exponent.text.strip("0")):
+            advice = f"write {name.text}(…)^n for a power, or the name of the inverse, such as asin"
+            raise self.error(f"this exponent on a function is ambiguous; {advice}", exponent)
+        arguments = self.arguments(name)
+        if name.text == "pow":
+            node = self.raised(arguments[0], arguments[1], name)
+        else:
+            node = self.finite(call(self.graph, name.text, arguments), name)
+        return self.raised(node, self.number(exponent), exponent) if exponent else node
+
+    def arguments(self, name: Token) -> list[int]:
+        if not (opening := self.take(*CLOSING)):
+            raise self.error(f"{name.text} needs brackets around its argument, as in {name.text}(x)", name)
+        doubtful_comma = None
+        with self.inside(opening):
+            arguments = [self.sum()]
+            while self.next.kind == ",":
+                doubtful_comma = self.next if self.at_comma_between_digits() else doubtful_comma
+                self.take(",")
+                arguments.append(self.sum())
+            self.close(opening)
+        least, most = FUNCTIONS[name.text]
+        if doubtful_comma and len(arguments) > least:
+            advice = f"{DECIMAL_COMMA}, and put a space after a comma between arguments"
+            raise self.error(f"this may be a decimal comma; {advice}", doubtful_comma)
+        if not least <= len(arguments) <= most:
+            wanted = "1 argument" if most == 1 else f"{least}{' or more' * (most > least)} arguments"
+            advice = "; write atan2(y, x) for an angle" * (name.text == "atan")
+            raise self.error(f"{name.text} takes {wanted}, not {len(arguments)}{advice}", name)
+        return arguments
+
+    def number(self, token: Token) -> int:
+        return self.finite(self.graph.constant(float(token.text)), token)
+
+    def raised(self, base: int, exponent: int, token: Token) -> int:
+        size = abs(self.graph.value(exponent) or 0)
+        if size > MAX_EXPONENT:
+            raise self.error(f"an exponent of size {size:g} is beyond the limit of {MAX_EXPONENT}", token)
+        return self.finite(self.graph.apply("power", base, exponent), token)
+
+    def finite(self, node: int, token: Token) -> int:
+        if not math.isfinite(self.graph.value(node) or 0):
+            raise self.error("this is undefined, or too large to be a finite number", token)
+        return node
+
+    @contextmanager
+    def inside(self, token: Token) -> Iterator[None]:
+        if len(self.enclosing) == MAX_NESTING:
+            raise self.error(f"the nesting is deeper than the limit of {MAX_NESTING} levels", token)
+        self.enclosing.append(token.kind)
+        yield
+        self.enclosing.pop()

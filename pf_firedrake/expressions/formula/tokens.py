@@ -1,0 +1,96 @@
+"""From the characters that people type to numbers, known names and operators."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pf_firedrake.expressions.formula.vocabulary import COORDINATES, FUNCTIONS, NAMES, SYNONYMS, unknown_name
+from pf_firedrake.support.errors import PhaseFieldError
+
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
+_LOOKALIKES = {
+    **dict.fromkeys("−–—‐‑", "-"),
+    **dict.fromkeys("·⋅∙•×∗", "*"),
+    **dict.fromkeys("÷∕⁄", "/"),
+    "ˆ": "^",
+    "∣": "|",
+}
+_SPELLINGS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "==": "="}
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<superscript>[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
+      | (?:np\.|numpy\.|math\.)?(?P<name>π|[A-Za-z_α-ορ-ω][A-Za-z_0-9]*)
+      | (?P<symbol>\*\*|\.[*/^]|==|[-+*/^=,|√()\[\]{}])
+      | \s+""",
+    re.VERBOSE,
+)
+_LEADING_FACTOR = re.compile("pi|[xyz]")
+_ADVICE = {
+    **dict.fromkeys("<>≤≥", "a formula has no inequalities; use min, max or abs for pieces"),
+    "\\": "LaTeX is not read; write \\frac{a}{b} as (a)/(b), and \\sin as sin",
+    ";": "separate arguments with a comma, and write decimals with a point",
+    "\ufffd": "the file is in an unknown encoding; save it as UTF-8",
+}
+
+
+class Token(NamedTuple):
+    """A piece of a formula, and where it stands."""
+
+    # One of number, superscript, name, function and end, or else the operator or bracket itself.
+    kind: str
+    text: str
+    start: int
+    end: int
+
+
+def mistake(text: str, position: int, cause: str) -> PhaseFieldError:
+    start, end = max(0, position - 30), position + 30
+    excerpt = "…" * (start > 0) + text[start:end] + "…" * (end < len(text))
+    place = "at the end" if position >= len(text) else f"at character {position + 1}"
+    return PhaseFieldError(f"{place} of {excerpt!r}: {cause}")
+
+
+def tokenize(text: str, dim: int) -> list[Token]:
+    plain = "".join(map(_plain, text))
+    tokens: list[Token] = []
+    position = 0
+    while position < len(plain):
+        match = _TOKEN.match(plain, position)
+        if match is None:
+            character = text[position]
+            advice = _ADVICE.get(character, "the operators are + - * / and ^")
+            raise mistake(text, position, f"{character!r} (U+{ord(character):04X}) is not allowed; {advice}")
+        if match.lastgroup == "name":
+            tokens.extend(_names(text, match["name"], match.start("name"), dim))
+        elif match.lastgroup == "symbol":
+            symbol = _SPELLINGS.get(match.group(), match.group())
+            tokens.append(Token(symbol, symbol, *match.span()))
+        elif match.lastgroup:
+            tokens.append(Token(match.lastgroup, match.group().translate(_SUPERSCRIPTS), *match.span()))
+        position = match.end()
+    return [*tokens, Token("end", "", len(text), len(text))]
+
+
+def _plain(character: str) -> str:
+    """One plain character for one, so that positions hold. Italic and wide letters come from PDFs."""
+    if unicodedata.decomposition(character).startswith(("<font>", "<wide>")):
+        character = unicodedata.normalize("NFKC", character)[0]
+    return " " if unicodedata.category(character) == "Cf" else _LOOKALIKES.get(character, character)
+
+
+def _names(text: str, word: str, start: int, dim: int) -> Iterator[Token]:
+    """The names in a word: one, or coordinates and pi run together before a last one, as in xysin."""
+    rest, position = word.lower(), start
+    while rest:
+        if rest in NAMES:
+            piece = rest
+        elif factor := _LEADING_FACTOR.match(rest):
+            piece = factor.group()
+        else:
+            raise mistake(text, start, unknown_name(word, dim))
+        if piece in COORDINATES[dim:]:
+            raise mistake(text, position, "z is not a coordinate in 2D; remove it, or give the box 3 pairs")
+        name = SYNONYMS.get(piece, piece)
+        yield Token("function" if name in FUNCTIONS else "name", name, position, position + len(piece))
+        rest, position = rest[len(piece) :], position + len(piece)

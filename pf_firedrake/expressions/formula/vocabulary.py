@@ -1,0 +1,62 @@
+"""Every name that a formula may use."""
+
+import difflib
+import math
+from functools import reduce
+
+from pf_firedrake.expressions.formula.graph import Graph
+
+COORDINATES = ("x", "y", "z")
+CONSTANTS = {"pi": math.pi, "e": math.e}
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh"}
+_INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_UNARY = (
+    *_INVERTIBLE,
+    *(f"a{name}" for name in _INVERTIBLE),
+    *_RECIPROCALS,
+    *("sqrt", "cbrt", "exp", "log", "log10", "log2", "abs", "sign"),
+)
+# The least and the greatest number of arguments.
+FUNCTIONS: dict[str, tuple[int, float]] = {
+    **dict.fromkeys(_UNARY, (1, 1)),
+    **dict.fromkeys(("atan2", "pow"), (2, 2)),
+    **dict.fromkeys(("min", "max", "hypot"), (2, math.inf)),
+}
+SYNONYMS = {
+    **{f"arc{name}": f"a{name}" for name in (*_INVERTIBLE, "tan2")},
+    **{"ln": "log", "sgn": "sign", "fabs": "abs", "power": "pow", "minimum": "min", "maximum": "max"},
+    "π": "pi",
+}
+NAMES = (*COORDINATES, *CONSTANTS, *FUNCTIONS, *SYNONYMS)
+_SPELLED_OUT = {
+    "r": "sqrt(x^2 + y^2), or with + z^2, for a radius",
+    "theta": "atan2(y, x) for the polar angle",
+    "θ": "atan2(y, x) for the polar angle",
+}
+
+
+def call(graph: Graph, function: str, arguments: list[int]) -> int:
+    if function in _RECIPROCALS:
+        return graph.apply("divide", graph.constant(1), graph.apply(_RECIPROCALS[function], *arguments))
+    if function in ("min", "max"):
+        return reduce(lambda a, b: graph.apply(function, a, b), arguments)
+    if function == "hypot":
+        squares = [graph.apply("square", argument) for argument in arguments]
+        return graph.apply("sqrt", reduce(lambda a, b: graph.apply("add", a, b), squares))
+    return graph.apply(function, *arguments)
+
+
+def unknown_name(name: str, dim: int) -> str:
+    """Why a name is refused, with the nearest right one."""
+    word, cause = name.lower(), f"unknown name {name[:30]!r}"
+    coordinates = ", ".join(COORDINATES[:dim])
+    if word[0] in COORDINATES and word[1:].isdigit():
+        return f"{cause}; the coordinates are {coordinates}, and a power is written {word[0]}^{word[1:4]}"
+    if word[:-1] in (*FUNCTIONS, *SYNONYMS) and word[-1] in COORDINATES:
+        return f"{cause}; did you mean {word[:-1]}({word[-1]})?"
+    if word in _SPELLED_OUT:
+        return f"{cause}; the coordinates are {coordinates}, so write {_SPELLED_OUT[word]}"
+    # Here phi is far more often the level set or an angle than a slip for pi.
+    if len(word) > 1 and word != "phi" and (nearest := difflib.get_close_matches(word, NAMES, n=1)):
+        return f"{cause}; did you mean {nearest[0]!r}?"
+    return f"{cause}; a formula may use only {coordinates}, pi, e, numbers and the usual functions"

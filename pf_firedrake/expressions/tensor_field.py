@@ -1,0 +1,88 @@
+"""Turns what a user gives for a function of position into a field."""
+
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.expressions.fields import Field, SampledField
+from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.support.arrays import Array, place
+from pf_firedrake.support.errors import PhaseFieldError
+
+# A formula, a number, a function of the coordinate arrays, or an object with `values` and `gradients`.
+Scalar = str | float | Callable[..., Any] | Field
+Tensor = Scalar | Sequence[Any] | Array
+
+
+def as_field(given: Any, name: str, box: Array, equation: bool = False) -> Field:
+    dim, length = len(box), float(np.ptp(box, axis=1).min())
+    if isinstance(given, Formula | SampledField):
+        return given
+    if isinstance(given, Real):
+        if not np.isfinite(float(given)):
+            raise PhaseFieldError(f"{name} is {given}")
+        given = repr(float(given))
+    if isinstance(given, str):
+        try:
+            return Formula(given, dim, equation=equation)
+        except PhaseFieldError as error:
+            raise PhaseFieldError(f"{name}: {error}") from None
+    if hasattr(given, "ufl_shape"):
+        raise PhaseFieldError(
+            f"{name} is a UFL expression; write a form with band.dS and band.grad to use one"
+        )
+    if hasattr(given, "values") and hasattr(given, "gradients"):
+        return SampledField(given.values, length, given.gradients)
+    if callable(given):
+        return SampledField(lambda points: _call(given, name, points), length)
+    raise PhaseFieldError(
+        f"{name} must be a formula, a number or a function of the coordinates, not a {type(given).__name__}"
+    )
+
+
+def _call(function: Callable[..., Any], name: str, points: Array) -> Array:
+    try:
+        return np.asarray(function(*points.T))
+    except (TypeError, ValueError) as error:
+        arguments = ", ".join("xyz"[: points.shape[1]])
+        raise PhaseFieldError(
+            f"{name} must take ({arguments}) as NumPy arrays, but raised: {error}"
+        ) from error
+
+
+class TensorField:
+    """A scalar, a vector or a matrix of fields, whose values are checked to be finite."""
+
+    def __init__(self, given: Tensor, name: str, box: Array) -> None:
+        self.name = name
+        entries = np.array(given, dtype=object)
+        self.shape: tuple[int, ...] = entries.shape
+        if any(isinstance(entry, list | tuple) for entry in entries.flat):
+            raise PhaseFieldError(f"the rows of {name} differ in length")
+        self.fields = [as_field(entry, name, box) for entry in entries.flat]
+
+    @property
+    def constant(self) -> float | None:
+        field = self.fields[0]
+        return field.constant if isinstance(field, Formula) and not self.shape else None
+
+    def values(self, points: Array) -> Array:
+        values = np.stack([field.values(points) for field in self.fields], axis=1)
+        return require_finite(values, self.name, points).reshape(len(points), *self.shape)
+
+    def gradients(self, points: Array) -> Array:
+        gradients = np.stack([field.gradients(points) for field in self.fields], axis=1)
+        gradients = require_finite(gradients, f"the gradient of {self.name}", points)
+        return gradients.reshape(len(points), *self.shape, points.shape[1])
+
+
+def require_finite(values: Array, name: str, points: Array) -> Array:
+    finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+    if not finite.all():
+        raise PhaseFieldError(
+            f"{name} is NaN or infinite at {place(points[~finite][0])} on the surface; "
+            "it must be finite on all of it"
+        )
+    return values

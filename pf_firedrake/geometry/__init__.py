@@ -1,1 +1,0 @@
-"""Level sets, projections, lattices and quadrature rules, in NumPy. Nothing here imports Firedrake."""

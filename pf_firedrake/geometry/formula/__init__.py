@@ -1,5 +1,0 @@
-"""Formulas in x, y and z, parsed against a fixed list of names and never run as code."""
-
-from pf_firedrake.geometry.formula.formula import Formula
-
-__all__ = ["Formula"]

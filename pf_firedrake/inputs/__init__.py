@@ -1,1 +1,0 @@
-"""The files that users write. Nothing here imports Firedrake."""

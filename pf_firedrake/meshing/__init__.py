@@ -1,0 +1,1 @@
+"""Lattices, the choice of cells, and Firedrake meshes of them."""

@@ -1,0 +1,125 @@
+"""Unbounded simplicial lattices, of which only chosen cubes are ever generated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+
+from pf_firedrake.support import morton, progress
+from pf_firedrake.support.arrays import Array
+
+# Given vertices and cells, says something about each cell.
+CellTest = Callable[[Array, Array], Array]
+
+# Vertices are keyed by their position in half sides, with room for a cube's neighbours.
+MAX_INDEX = (1 << (morton.BITS - 2)) - 64
+_CHUNK_CELLS = 1 << 15
+
+
+@dataclass(frozen=True)
+class Simplices:
+    """Simplices, with a key for each vertex that is the same on all ranks."""
+
+    vertices: Array
+    cells: Array
+    keys: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Cubes, each cut into Kuhn simplices that are bisected by Maubach's rule.
+
+    A cube is named by the integer position of its lowest corner. Neighbouring cubes are mirror images,
+    as uniform bisection of one large cube leaves them.
+    """
+
+    origin: Array
+    side: float
+    bisections: int = 0
+
+    @property
+    def dim(self) -> int:
+        return len(self.origin)
+
+    @property
+    def cube_radius(self) -> float:
+        return self.side * self.dim**0.5 / 2
+
+    @property
+    def cells_per_cube(self) -> int:
+        return len(self._pattern[1])
+
+    @cached_property
+    def _pattern(self) -> tuple[Array, Array]:
+        """The vertices of one cube in half sides, and its cells."""
+        steps = 2 * np.eye(self.dim, dtype=int)
+        simplices = [
+            list(np.cumsum([0 * steps[0], *steps[list(order)]], axis=0))
+            for order in permutations(range(self.dim))
+        ]
+        for k in range(self.dim, self.dim - self.bisections, -1):
+            simplices = [
+                [*kept, (x[0] + x[k]) // 2, *x[k + 1 :]] for x in simplices for kept in (x[:k], x[1 : k + 1])
+            ]
+        offsets, cells = np.unique(np.reshape(simplices, (-1, self.dim)), axis=0, return_inverse=True)
+        return offsets, cells.reshape(-1, self.dim + 1)
+
+    def _offsets(self, cubes: Array) -> Array:
+        offsets = self._pattern[0]
+        return np.where(cubes[:, None] & 1, 2 - offsets, offsets)
+
+    def cubes_at(self, points: Array) -> Array:
+        return np.floor((points - self.origin) / self.side).astype(np.int64)
+
+    def centres(self, cubes: Array) -> Array:
+        return self.origin + (cubes + 0.5) * self.side
+
+    def vertex_keys(self, vertices: Array) -> Array:
+        return morton.keys(np.rint((vertices - self.origin) * (2 / self.side)).astype(np.int64))
+
+    def cells(self, cubes: Array, chosen: Array | None = None) -> Simplices:
+        """The cells of the cubes, or those marked in an array of shape (cubes, cells_per_cube)."""
+        offsets, pattern = self._pattern
+        positions = (2 * cubes[:, None] + self._offsets(cubes)).reshape(-1, self.dim)
+        keys, first, numbers = np.unique(morton.keys(positions), return_index=True, return_inverse=True)
+        cells = numbers.astype(np.int32).reshape(-1, len(offsets))[:, pattern]
+        cells = cells.reshape(-1, self.dim + 1) if chosen is None else cells[chosen]
+        used = np.zeros(len(keys), bool)
+        used[cells] = True
+        renumbered = (np.cumsum(used) - 1).astype(np.int32)
+        return Simplices(
+            self.origin + positions[first[used]] * (self.side / 2), renumbered[cells], keys[used]
+        )
+
+    def select(self, cubes: Array, test: CellTest) -> Array:
+        """Mark the cells of the cubes that pass a test, a few at a time."""
+        chosen = np.zeros((len(cubes), self.cells_per_cube), bool)
+        step = _CHUNK_CELLS // self.cells_per_cube
+        for start in range(0, len(cubes), step):
+            progress.report(f"{100 * start // len(cubes)}%")
+            chunk = self.cells(cubes[start : start + step])
+            chosen[start : start + step] = test(chunk.vertices, chunk.cells).reshape(-1, self.cells_per_cube)
+        return chosen
+
+
+class BodyCentredLattice(Lattice):
+    """A cube has 12 cells: those that join its centre, the next centre along an axis, and an edge between.
+
+    For the same volume they are a quarter shorter than Kuhn's, which allows a narrower band and errs less.
+    """
+
+    @cached_property
+    def _pattern(self) -> tuple[Array, Array]:
+        square = [(0, 0), (2, 0), (2, 2), (0, 2)]
+        simplices = [
+            np.roll([(1, 1, 1), (3, 1, 1), (2, *square[i - 1]), (2, *square[i])], axis, axis=1)
+            for axis in range(3)
+            for i in range(4)
+        ]
+        offsets, cells = np.unique(np.reshape(simplices, (-1, 3)), axis=0, return_inverse=True)
+        return offsets, cells.reshape(-1, 4)
+
+    def _offsets(self, cubes: Array) -> Array:
+        return self._pattern[0]

@@ -1,0 +1,65 @@
+"""Finds the cells that hold points."""
+
+import numpy as np
+
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.point_tree import point_tree
+
+# A point on a facet goes to the cell on this side of it, whatever the numbering and the ranks.
+_TIE_BREAK = 1e-7 * np.array([1.0, 0.6180339887, 0.2928932188])
+_SLACK = 1e-10
+
+
+class Locator:
+    """Searches simplices by their nearest centroids."""
+
+    def __init__(self, vertices: Array, cells: Array, nudge: float) -> None:
+        """`nudge` is a length of about the cells' size, the same on all ranks."""
+        corners = vertices[cells]
+        self._origins = corners[:, 0].copy()
+        self.inverse_jacobians = _inverses(corners[:, 1:] - corners[:, :1])
+        centroids = corners.mean(axis=1)
+        self._radius = 1.001 * np.sqrt(((corners - centroids[:, None]) ** 2).sum(axis=2).max(initial=0))
+        self._tree = point_tree(centroids, built_fast=True)
+        self._nudge = nudge * _TIE_BREAK[: vertices.shape[1]]
+
+    def reference_points(self, cells: Array, points: Array) -> Array:
+        return np.einsum("nij,nj->ni", self.inverse_jacobians[cells], points - self._origins[cells])
+
+    def cells_at(self, points: Array, guesses: Array | None = None, nudged: bool = True) -> Array:
+        """The cell of each point, or -1. Nothing is extrapolated.
+
+        `guesses` are cells to try first. Unless it is `nudged`, a point on a facet may go to either side.
+        """
+        found = np.full(len(points), -1)
+        if not self._tree.n:
+            return found
+        points = points + nudged * self._nudge
+        if guesses is not None:
+            found = np.where(self._hold(guesses, points), guesses, found)
+        pending, tried = np.flatnonzero(found < 0), 0
+        # Nearest centroid first, until the centroids are too far for their cells to reach the point.
+        while len(pending):
+            ranks = list(range(tried + 1, 4 * tried + 2))
+            _, candidates = self._tree.query(points[pending], ranks, distance_upper_bound=self._radius)
+            for cells in candidates.T:
+                untested = (found[pending] < 0) & (cells < self._tree.n)
+                rows, cells = pending[untested], cells[untested]
+                inside = self._hold(cells, points[rows])
+                found[rows[inside]] = cells[inside]
+            pending = pending[(found[pending] < 0) & (candidates[:, -1] < self._tree.n)]
+            tried = ranks[-1]
+        return found
+
+    def _hold(self, cells: Array, points: Array) -> Array:
+        reference = list(self.reference_points(cells, points).T)
+        return np.asarray((np.minimum.reduce(reference) >= -_SLACK) & (sum(reference) <= 1 + _SLACK))
+
+
+def _inverses(edges: Array) -> Array:
+    """Invert the matrices whose columns are the rows of `edges`; LAPACK is slow on such small ones."""
+    if edges.shape[1] == 2:
+        rows = edges[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
+    else:
+        rows = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
+    return rows / np.einsum("ni,ni->n", rows[:, 0], edges[:, 0])[:, None, None]

@@ -1,0 +1,94 @@
+"""What a scheme decides, and the settings of a band that follow from it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pf_firedrake.method.metric import Metric
+from pf_firedrake.method.profile import Profile
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.quadrature_rule import QuadratureRule
+from pf_firedrake.surfaces.surface import Surface
+
+if TYPE_CHECKING:
+    from pf_firedrake.method.band import Band
+    from pf_firedrake.method.calculus import Calculus
+
+
+@dataclass(frozen=True)
+class BandSettings:
+    """The numbers that define a band. A saved solution holds them under these names."""
+
+    scheme: "Scheme"
+    degree: int
+    spacing: float
+    epsilon: float
+    # Those of the `Profile`.
+    q: int
+    held_from: float
+    # The distance from the surface at which the band ends.
+    cutoff: float
+    quadrature_degree: int
+
+    def weights(self, distances: Array) -> Array:
+        return Profile(self.q)(distances / self.epsilon)
+
+
+class Scheme(ABC):
+    """A projection p onto the surface, a signed distance d, a metric, and the band's width and rule."""
+
+    name: str
+    max_degree: int
+    # For a given spacing.
+    default_degree: int
+    # Whether a higher degree gives a higher order.
+    is_high_order: bool
+    # Half the gap between two sheets of the surface, in spacings: the least allowed, and a safe one.
+    least_clearance: float
+    safe_clearance: float
+    # How many layers of cubes the choice of cells adds to those within the cut-off.
+    extra_layers: float
+
+    def order(self, degree: int) -> int:
+        """Of the L2 error."""
+        return degree + 1 if self.is_high_order else 2
+
+    @abstractmethod
+    def is_body_centred(self, dim: int) -> bool:
+        """Whether the lattice has body-centred tetrahedra, or else Kuhn's simplices."""
+
+    @abstractmethod
+    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings: ...
+
+    @abstractmethod
+    def spacing_for_error(self, surface: Surface, degree: int, relative_error: float) -> float:
+        """A guess for a smooth solution, fitted to the sphere, the torus and Dziuk's surface."""
+
+    @abstractmethod
+    def rule(self, dim: int, degree: int) -> QuadratureRule: ...
+
+    @abstractmethod
+    def project(self, surface: Surface, spacing: float, points: Array) -> Array:
+        """p at points near the surface, or NaN where it is undefined."""
+
+    @abstractmethod
+    def distances(self, surface: Surface, points: Array, feet: Array | None = None) -> Array:
+        """d at the points. `feet` is p there, if that is known."""
+
+    @abstractmethod
+    def reach(self, surface: Surface) -> float:
+        """How far from the surface d is sure to behave like a distance, other sheets aside."""
+
+    @abstractmethod
+    def select(
+        self, surface: Surface, settings: BandSettings, vertices: Array, cells: Array, at_centroids: Array
+    ) -> tuple[Array, Array]:
+        """Which cells the band wants, and the weight of each, given |d| at their centroids."""
+
+    @abstractmethod
+    def calculus(self, band: "Band") -> "Calculus":
+        """The band's measure and gradient in UFL."""
+
+    @abstractmethod
+    def metric(self, edges: Array, foot_slopes: Array, distance_slopes: Array, normals: Array) -> Metric:
+        """The same at quadrature points, from the derivatives of x, p and d along each reference axis."""

@@ -1,0 +1,131 @@
+"""The scheme that has no ε² error. docs/corrected.md derives it, and explains its width."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pf_firedrake.method.metric import Metric, cofactors_and_determinants, inner
+from pf_firedrake.method.profile import Profile
+from pf_firedrake.method.quadrature import simplex_rule
+from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.support.arrays import Array, norm
+from pf_firedrake.support.quadrature_rule import QuadratureRule
+from pf_firedrake.surfaces.surface import Surface
+
+if TYPE_CHECKING:
+    from pf_firedrake.method.band import Band
+    from pf_firedrake.method.calculus import Calculus
+
+_PROFILE = Profile(6)
+
+
+@dataclass(frozen=True)
+class _WidthModel:
+    """Constants for a band's width, fitted to the ellipse and the sphere. Lengths are in spacings."""
+
+    # The degree of the quadrature rule, for elements of degree 1, 2 and so on.
+    rule_degrees: tuple[int, ...]
+    # The rule's relative error in the weight is about (unresolved_width / ε)^n, with n near its degree.
+    unresolved_width: float
+    # ε is at least the first of these, unless another sheet is near; then it may fall to the second.
+    usual_width: float
+    least_width: float
+    # The weight at the band's edge, as a share of the relative L2 error that the elements should reach.
+    edge_share: float
+    # How far the outermost cells stick out beyond the cut-off.
+    overhang: float
+
+
+_MODELS = {
+    # Where a curve runs along the lattice, the errors of a narrow band add up. A wide one costs little.
+    2: _WidthModel((13, 14, 15, 16, 17, 18), 0.5, 3, 0.8, 0.02, 1.5),
+    # A finer rule allows a narrower band. Beyond degree 15, FIAT's have over three times the points.
+    3: _WidthModel((9, 10, 13, 15, 15, 15), 0.245, 0.38, 0.38, 0.5, 0.85),
+}
+
+
+class CorrectedScheme(Scheme):
+    """The equation on Γ × ℝ, pulled back to the band. The surface's solution solves it for any ε."""
+
+    name, max_degree, default_degree, is_high_order = "corrected", 6, 2, True
+    least_clearance, safe_clearance, extra_layers = 0.8, 2.0, 0.55
+
+    def is_body_centred(self, dim: int) -> bool:
+        return dim == 3
+
+    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings:
+        """The narrowest band whose own errors, of quadrature and at its edge, are below the elements'."""
+        model = _MODELS[surface.dim]
+        resolution = min(max(spacing / length_scale(surface, degree), 1e-9), 1)
+        h1_error = max((0.35 * resolution) ** degree, 1e-11)
+        edge_weight = min(max(model.edge_share * h1_error * resolution, 1e-11), 1e-3)
+        edge, held_from = _PROFILE.inverse(edge_weight), _PROFILE.inverse(1e-2 * edge_weight)
+        rule_degree = model.rule_degrees[degree - 1]
+        needed = model.unresolved_width * (0.5 / h1_error) ** (1 / (rule_degree - degree + 2))
+        # Between close sheets, a less accurate band is better than none.
+        room = (surface.clearances.min() / spacing - model.overhang) / edge
+        width = max(min(max(needed, model.usual_width), room), model.least_width)
+        cutoff = edge * width * spacing
+        return BandSettings(
+            self, degree, spacing, width * spacing, _PROFILE.q, held_from, cutoff, rule_degree
+        )
+
+    def spacing_for_error(self, surface: Surface, degree: int, relative_error: float) -> float:
+        length = surface.radius / _sharpness(surface) ** min((degree - 1) / 6, 0.5)
+        return float(4 * length * (relative_error / 3.5) ** (1 / (degree + 1)))
+
+    def rule(self, dim: int, degree: int) -> QuadratureRule:
+        return simplex_rule(dim, degree)
+
+    def project(self, surface: Surface, spacing: float, points: Array) -> Array:
+        return surface.along_gradient(points)
+
+    def distances(self, surface: Surface, points: Array, feet: Array | None = None) -> Array:
+        feet = surface.along_gradient(points) if feet is None else feet
+        return np.sign(surface.level_set.values(points)) * norm(points - feet)
+
+    def reach(self, surface: Surface) -> float:
+        return np.inf
+
+    def select(
+        self, surface: Surface, settings: BandSettings, vertices: Array, cells: Array, at_centroids: Array
+    ) -> tuple[Array, Array]:
+        """Those whose mean weight, with d interpolated quadratically, is at least that at the cut-off."""
+        means, rule = settings.weights(at_centroids), self.rule(surface.dim, settings.quadrature_degree)
+        # A cell that reaches no farther in than this has too little weight to be kept.
+        near = np.flatnonzero(at_centroids < settings.cutoff + 0.75 * settings.spacing)
+        first, second = np.array(list(combinations(range(cells.shape[1]), 2))).T
+        ends = np.sort([cells[near][:, first], cells[near][:, second]], axis=0).astype(np.int64)
+        edges, numbers = np.unique(ends[0] * len(vertices) + ends[1], return_inverse=True)
+        middles = vertices[np.array(np.divmod(edges, len(vertices)))].mean(axis=0)
+        at_corners = self.distances(surface, vertices)[cells[near]]
+        bulges = self.distances(surface, middles)[numbers.reshape(ends.shape[1:])]
+        bulges -= (at_corners[:, first] + at_corners[:, second]) / 2
+        hats = rule.points.T
+        integrated = (
+            settings.weights(at_corners @ hats + bulges @ (4 * hats[first] * hats[second])) @ rule.weights
+        )
+        means[near] = np.where(np.isnan(integrated), means[near], integrated)
+        return means >= settings.weights(np.array(settings.cutoff)), means
+
+    def calculus(self, band: "Band") -> "Calculus":
+        from pf_firedrake.method.calculus import corrected_calculus
+
+        d, p = band.nodal(band.distances), band.nodal(band.centred_feet)
+        return corrected_calculus(band.mesh, band.rule, band.profile, band.epsilon, d, p, band.normal)
+
+    def metric(self, edges: Array, foot_slopes: Array, distance_slopes: Array, normals: Array) -> Metric:
+        cofactors, determinants = cofactors_and_determinants(foot_slopes + distance_slopes[:, None] * normals)
+        return Metric(cofactors, determinants, determinants, [inner(row, normals) for row in cofactors])
+
+
+def length_scale(surface: Surface, degree: int) -> float:
+    """The radius of the sphere on which a smooth solution errs about as much, at the same spacing."""
+    return float(surface.radius / _sharpness(surface) ** min((degree - 1) / 12, 0.25))
+
+
+def _sharpness(surface: Surface) -> float:
+    """The largest curvature against a sphere's. The higher the degree, the more of the error it causes."""
+    return float(max(surface.curvatures.max() * surface.radius, 1))

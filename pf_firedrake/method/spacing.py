@@ -1,0 +1,72 @@
+"""Which spacings a surface allows."""
+
+from itertools import product
+from math import floor, log10
+
+import numpy as np
+
+from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.support.arrays import Array, place
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.surface import Surface
+
+# The spacing times the curvature. Beyond the first, by dimension, no cell follows the surface.
+_MOST_TURN = {2: 1.7, 3: 2.5}
+# These are safe. Kuhn's simplices are longer than their cubes, and body-centred ones are not.
+_SAFE_TURN_KUHN, _SAFE_TURN_BODY_CENTRED = 0.7, 1.7
+
+
+class TooCoarse(PhaseFieldError):
+    """A refusal that a finer band would avoid."""
+
+
+def rounded_down(spacing: float) -> float:
+    """To two digits, as a user would type it."""
+    unit = 10.0 ** (floor(log10(spacing)) - 1)
+    return float(f"{floor(spacing / unit + 1e-9) * unit:.2g}")
+
+
+def coarsest_safe_spacing(surface: Surface, scheme: Scheme) -> float:
+    turn = _SAFE_TURN_BODY_CENTRED if scheme.is_body_centred(surface.dim) else _SAFE_TURN_KUHN
+    by_curvature = turn / max(surface.curvatures.max(), 1 / surface.size)
+    room = min(surface.clearances.min(), scheme.reach(surface))
+    return float(min(room / scheme.safe_clearance, by_curvature))
+
+
+def spacing_for(
+    surface: Surface, scheme: Scheme, degree: int, relative_error: float, daring: float = 1
+) -> float:
+    """A guess at the spacing for this L2 error. A caller that can try again may dare to pass the safe one."""
+    spacing = scheme.spacing_for_error(surface, degree, relative_error)
+    spacing = min(spacing, 0.45 * surface.radius, daring * coarsest_safe_spacing(surface, scheme))
+    # Triangles are longer than their squares, and curves cost next to nothing.
+    return rounded_down(spacing / 3 if surface.dim == 2 else spacing)
+
+
+def too_coarse(surface: Surface, settings: BandSettings, cause: str, point: Array) -> TooCoarse:
+    advice = rounded_down(min(coarsest_safe_spacing(surface, settings.scheme), 0.7 * settings.spacing))
+    around = point + settings.spacing * np.array(list(product((-1, -0.5, 0, 0.5, 1), repeat=surface.dim)))
+    undefined = around[~np.isfinite(surface.level_set.values(around))]
+    if len(undefined):
+        cause, point = "the band would reach where the level set is NaN or infinite,", undefined[0]
+    return TooCoarse(
+        f"the spacing {settings.spacing:.3g} is too coarse: {cause} near {place(point)}. "
+        f"A spacing of {advice:g} would do"
+    )
+
+
+def require_resolved(surface: Surface, settings: BandSettings) -> None:
+    """Refuse at once what is plainly too coarse. The choice of the cells catches the rest."""
+    sharpest, narrowest = surface.curvatures.argmax(), surface.clearances.argmin()
+    if settings.spacing * surface.curvatures[sharpest] > _MOST_TURN[surface.dim]:
+        cause = f"the radius of curvature is only {1 / surface.curvatures[sharpest]:.2g}"
+        raise too_coarse(surface, settings, cause, surface.samples[sharpest])
+    if settings.scheme.reach(surface) < settings.epsilon:
+        cause = "the level set is far from linear across the band, which the paper's scheme needs,"
+        raise too_coarse(surface, settings, cause, surface.samples[narrowest])
+    clearance = surface.clearances[narrowest]
+    if clearance < settings.scheme.least_clearance * settings.spacing:
+        cause = f"the band would join two sheets of the surface, which are about {2 * clearance:.2g} apart"
+        if clearance * surface.curvatures[narrowest] > 0.5:
+            cause += " across a place of high curvature"
+        raise too_coarse(surface, settings, cause, surface.samples[narrowest])

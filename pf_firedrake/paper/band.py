@@ -1,0 +1,140 @@
+"""The band of one of the paper's cases, on its raw level set φ, and the errors E1 and E2 over it."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from pf_firedrake.meshing.lattice import Lattice, Simplices
+from pf_firedrake.meshing.meshes import cell_count, lattice_band
+from pf_firedrake.meshing.partition import partition_band
+from pf_firedrake.meshing.selection import cubes_within, within_cutoff
+from pf_firedrake.method import forms
+from pf_firedrake.method.calculus import Calculus, diffuse_calculus, slope_of
+from pf_firedrake.method.lagrange import nodal_function, node_points
+from pf_firedrake.method.profile import Profile
+from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.paper.surfaces import SURFACES
+from pf_firedrake.solvers import krylov
+from pf_firedrake.solvers.krylov import KrylovSolver
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import Comm
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.scan import scan
+from pf_firedrake.surfaces.zero_level import is_cut
+
+# The smallest errors are 1e-6 of the solution, and are to have six digits whatever the solver and ranks.
+_RTOL = 1e-13
+
+
+class PaperBand:
+    """The cells within the paper's cut-off, and the solves on them."""
+
+    def __init__(self, case: PaperCase, comm: Comm = fd.COMM_WORLD) -> None:
+        self.case, self.comm = case, comm
+        self.surface = SURFACES[case.surface]
+        self.profile = Profile(case.q)
+        self.lattice = Lattice(np.zeros(self.surface.dim), case.cube_side, self.surface.bisections)
+        level_set = self.surface.level_set
+        in_band = within_cutoff(level_set.values, case.rule, case.cutoff)
+        with phase("select cells"):
+            seeds = scan(level_set, self.surface.box).roots(level_set, halvings=14)
+            inside = cubes_within(level_set, case.cutoff, self.lattice, wholly=True)
+            # Example 3's φ bends too much for that shortcut.
+            partition = partition_band(
+                self.lattice,
+                seeds,
+                self._is_near,
+                in_band,
+                comm,
+                None if case.surface == "example3" else inside,
+            )
+            near = cubes_within(level_set, 0, self.lattice)(self.lattice.centres(partition.cubes))
+            cubes = partition.cubes[near]
+            cut = self.lattice.select(cubes, lambda x, cells: is_cut(level_set.values(x), cells))
+            missed = cut & ~partition.chosen[near]
+            holed = missed.any(axis=1)
+            self.missed: Simplices = self.lattice.cells(cubes[holed], missed[holed])
+            self.cut_cells = comm.allreduce(int(cut.sum()))
+            self.missed_cut_cells = comm.allreduce(len(self.missed.cells))
+            if not comm.allreduce(int(partition.chosen.sum())):
+                raise PhaseFieldError("the band is empty; raise epsilon / h")
+        with phase("build mesh"):
+            self.mesh = lattice_band(
+                partition, in_band, comm, as_submesh=case.mesh == "submesh", lean=case.degree == 1
+            )
+            self.space = fd.FunctionSpace(self.mesh, "Lagrange", case.degree)
+            self.nodes = node_points(self.space)
+        self.cells, self.dofs = cell_count(self.mesh), int(self.space.dim())
+        self._phi = self.surface.phi(list(ufl.SpatialCoordinate(self.mesh)))
+        self.exact_slope = slope_of(self._phi)
+
+    def _is_near(self, centres: Array) -> Array:
+        near = cubes_within(self.surface.level_set, self.case.cutoff, self.lattice)(centres)
+        return near & (centres > 0).all(axis=1) if self.surface.copies > 1 else near
+
+    def holes(self) -> str:
+        return (
+            f"the band has holes: it misses {self.missed_cut_cells:,} of the {self.cut_cells:,} cells "
+            "that the surface cuts, as epsilon / h is too small for the slope of the level set"
+        )
+
+    def interpolate(self, values: Array) -> fd.Function:
+        return nodal_function(self.space, values)
+
+    def calculus(self, slope: Expr | float) -> Calculus:
+        return diffuse_calculus(self.mesh, self.case.rule, self.profile, self.case.epsilon, self._phi, slope)
+
+    def solve(
+        self,
+        source: fd.Function,
+        slopes: Sequence[str],
+        reactions: Sequence[float] = (1,),
+        rtol: float = _RTOL,
+    ) -> list[tuple[fd.Function, int]]:
+        """u_h and the number of iterations, for each slope in the forms and each reaction a0.
+
+        A slope is `exact` for |∇φ|, or `interpolated` for |∇I_h φ|.
+        """
+        # Constants choose among the forms, so that one compiled kernel and one matrix serve them all.
+        is_exact, a0 = fd.Constant(0), fd.Constant(0)
+        interpolated = slope_of(self.interpolate(self.surface.level_set.values(self.nodes)))
+        calculus = self.calculus(is_exact * self.exact_slope + (1 - is_exact) * interpolated)
+        u, v = fd.TrialFunction(self.space), fd.TestFunction(self.space)
+        matrix, solver, results = None, None, []
+        for slope, reaction in product(slopes, reactions):
+            is_exact.assign(int(slope == "exact"))
+            a0.assign(reaction)
+            with phase("assemble"):
+                matrix = fd.assemble(forms.bilinear_form(calculus, u, v, 1, a0), tensor=matrix)
+                load = fd.assemble(forms.linear_form(calculus, v, source))
+            solution = fd.Function(self.space)
+            with phase("solve"), load.dat.vec_ro as b, solution.dat.vec_wo as x:
+                solver = solver or KrylovSolver(matrix.petscmat, krylov.OPTIONS[self.case.solver], rtol)
+                # The slopes differ so little that the first one's preconditioner serves the second.
+                solver.ksp.getPC().setReusePreconditioner(len(reactions) == 1)
+                results.append((solution, solver.solve(b, x)))
+        assert matrix is not None and solver is not None
+        solver.close()
+        matrix.petscmat.destroy()
+        return results
+
+
+def band_errors(band: PaperBand, error: fd.Function) -> dict[str, dict[str, float]]:
+    """ε⁻¹ Σ Q_T[ϱ |e|²] and ε⁻¹ Σ Q_T[ϱ |∇e|²], with and without the weight |∇φ|."""
+    squares = error**2, ufl.inner(ufl.grad(error), ufl.grad(error))
+    integrands = ufl.as_vector([weight * square for weight in (band.exact_slope, 1) for square in squares])
+    # The hat functions sum to 1, so one pass over the cells gives all four integrals.
+    hats = fd.TestFunction(fd.VectorFunctionSpace(band.mesh, "Lagrange", 1, dim=4))
+    with phase("band errors"):
+        moments = fd.assemble(ufl.inner(integrands, hats) * band.calculus(1).dS).dat.data_ro
+    # dS is divided by ĉ, and the paper's errors are not.
+    sums = band.profile.integral * np.reshape(band.comm.allreduce(moments.sum(axis=0)), (2, 2))
+    return {
+        weighting: {"E1": float(E1), "E2": float(E2)}
+        for weighting, (E1, E2) in zip(("weighted", "unweighted"), sums, strict=True)
+    }

@@ -1,0 +1,57 @@
+"""One computation of the paper, as data."""
+
+from dataclasses import dataclass
+from math import acos, isfinite
+
+from pf_firedrake.method.quadrature import tabulated_rule
+from pf_firedrake.paper.surfaces import SURFACES
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.quadrature_rule import QuadratureRule
+
+
+@dataclass(frozen=True)
+class PaperCase:
+    """A surface, an element, a rule, and the paper's h and ε."""
+
+    surface: str
+    degree: int
+    q: int
+    h: float
+    epsilon: float
+    mesh: str = "direct"
+    solver: str = "jacobi"
+
+    def __post_init__(self) -> None:
+        choices: dict[str, list[str] | list[int]] = {
+            "surface": list(SURFACES),
+            "degree": [1] if self.surface == "example3" else [1, 2],
+            "mesh": ["submesh", "direct"],
+            "solver": ["jacobi", "multigrid", "cholesky"],
+        }
+        for key, allowed in choices.items():
+            if getattr(self, key) not in allowed:
+                raise PhaseFieldError(f"{key}: {getattr(self, key)!r} is not one of {allowed}")
+        if not (isfinite(self.epsilon) and 0 < self.h < self.epsilon):
+            raise PhaseFieldError(
+                f"h: it must lie between 0 and epsilon = {self.epsilon:g}, and is {self.h:g}"
+            )
+        if self.surface != "example3" and self.cutoff >= 1:
+            raise PhaseFieldError(
+                f"epsilon: with {self.epsilon:g} the band reaches the centre, where u has no extension"
+            )
+        if self.q < 2 * self.degree - 2:
+            raise PhaseFieldError(f"q: a rule of degree {self.q} makes the matrix of P{self.degree} singular")
+        tabulated_rule(SURFACES[self.surface].dim, self.q)
+
+    @property
+    def rule(self) -> QuadratureRule:
+        return tabulated_rule(SURFACES[self.surface].dim, self.q)
+
+    @property
+    def cutoff(self) -> float:
+        """The band keeps the cells with |φ| up to this at all their quadrature points."""
+        return self.epsilon * acos(self.h / self.epsilon)
+
+    @property
+    def cube_side(self) -> float:
+        return self.h / SURFACES[self.surface].diameter

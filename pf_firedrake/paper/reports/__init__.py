@@ -1,0 +1,1 @@
+"""Records in; tables, pages and pictures out. Nothing here imports Firedrake."""

@@ -1,0 +1,55 @@
+"""A table's errors against h, with reference slopes and the published points."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pf_firedrake.paper.reports.published import is_typo
+from pf_firedrake.plotting.canvas import saved_figure
+
+PANELS = {"In the band": ("E1", "E2"), "On the surface (recovered sums)": ("E3", "E4")}
+
+
+def plot_table(path: Path, title: str, computed: pd.DataFrame, printed: pd.DataFrame) -> None:
+    """Both frames are indexed by level; `printed` may be empty."""
+    # The squared errors' orders that the paper reports, for values and for gradients.
+    slopes = (4, 2) if computed.degree.iloc[0] == 1 else (4, 4)
+    with saved_figure(path, (7.5, 4.0)) as figure:
+        figure.suptitle(f"{title} (as_computed)")
+        for axes, (name, quantities) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
+            for quantity, slope, style in zip(quantities, slopes, ("C0o", "C1s"), strict=True):
+                axes.plot(computed.h, computed[quantity], f"{style}-", ms=3, label=f"{quantity} reproduced")
+                _plot_printed(axes, printed, quantity, style)
+                reference_slope(axes, computed.h, computed[quantity], slope)
+            axes.set(title=name, ylabel="squared error")
+            label_h_axis(axes, computed.h)
+
+
+def _plot_printed(axes: Axes, printed: pd.DataFrame, quantity: str, style: str) -> None:
+    if printed.empty:
+        return
+    axes.plot(printed.h, printed[quantity], style, ms=8, mfc="none", label=f"{quantity} published")
+    for _, row in printed.iterrows():
+        if is_typo(row, quantity):
+            axes.annotate(f"{quantity}: typo", (row.h, row[quantity]), (7, -8), textcoords="offset points")
+
+
+def reference_slope(axes: Axes, h: pd.Series, errors: pd.Series, slope: int) -> None:
+    """A dashed h^slope, starting a little below the coarsest row's error."""
+    if len(h) < 2:
+        return
+    ends = np.array([h.iloc[0], h.iloc[-1]])
+    line = errors.iloc[0] / 3 * (ends / ends[0]) ** slope
+    axes.plot(ends, line, "--", color="0.55", lw=0.8, zorder=1)
+    axes.annotate(f"$h^{slope}$", (ends[0], line[0]), (4, -4), textcoords="offset points", color="0.4")
+
+
+def label_h_axis(axes: Axes, h: pd.Series) -> None:
+    """Log-log axes with a tick at each h, and the legend below them, clear of the data."""
+    axes.set(xscale="log", yscale="log", xlabel="h", xlim=(h.min() / 1.25, h.max() * 1.4))
+    axes.set_xticks(h, [f"{value:.3g}" for value in h])
+    axes.set_xticks([], minor=True)
+    axes.grid()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)

@@ -1,0 +1,1 @@
+"""What a user asks for: the equation, its solution and its accuracy."""

@@ -1,0 +1,98 @@
+"""The table and the plot of a user's convergence study."""
+
+import json
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tabulate import tabulate
+
+from pf_firedrake.io.markup import latex_table, number
+from pf_firedrake.method.schemes import scheme_named
+from pf_firedrake.plotting.canvas import saved_figure
+from pf_firedrake.support.files import write_text
+
+Record = dict[str, Any]
+_NORMS = ("l2", "h1")
+_SIZES = ["level", "spacing", "cells", "dofs"]
+
+
+def convergence_table(records: Sequence[Record]) -> pd.DataFrame:
+    """Errors against `exact` or, without it, the change from the last level and the error it implies."""
+    records = sorted(records, key=lambda record: record["level"])
+    table = pd.DataFrame(records, columns=[*_SIZES, "scheme", "degree"])
+    degree, scheme = records[0]["degree"], records[0]["scheme"]
+    expected = {"l2": scheme_named(scheme).order(degree), "h1": degree}
+    for norm in _NORMS:
+        if "l2_error" in records[0]:
+            sizes = table[f"{norm}_error"] = pd.Series([record[f"{norm}_error"] for record in records])
+        else:
+            changes = [_change(a["samples"], b["samples"], norm) for a, b in pairwise(records)]
+            sizes = table[f"{norm}_change"] = pd.Series([np.nan, *changes])
+        positive = sizes.where(sizes > 0)
+        orders = table[f"{norm}_order"] = np.log2(positive.shift() / positive)
+        if "l2_error" not in records[0]:
+            # Richardson's estimate, at the observed order where that is lower. With none, nothing is claimed.
+            orders = orders.fillna(expected[norm]).clip(upper=expected[norm])
+            table[f"{norm}_estimate"] = sizes / (2 ** orders.where(orders > 0.25) - 1)
+    return table
+
+
+def _change(coarse: Record, fine: Record, norm: str) -> float:
+    key = "values" if norm == "l2" else "gradients"
+    squares = (np.subtract(fine[key], coarse[key]) ** 2).reshape(len(fine["weights"]), -1).sum(axis=1)
+    return float(np.sqrt(squares @ fine["weights"]))
+
+
+def _cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    columns = [column for column in table if column not in ("scheme", "degree")]
+
+    def text(column: str, value: float) -> str:
+        form = ".4g" if column == "spacing" else ".0f" if column in _SIZES else ".3e"
+        return number(value, ".2f" if "order" in column else form)
+
+    headers = [column.replace("l2_", "L2 ").replace("h1_", "H1 ") for column in columns]
+    return headers, [list(map(text, columns, row)) for row in table[columns].to_numpy(float)]
+
+
+def _caption(table: pd.DataFrame) -> str:
+    return f"the {table['scheme'][0]} scheme with P{table['degree'][0]}"
+
+
+def as_text(table: pd.DataFrame) -> str:
+    headers, rows = _cells(table)
+    body = tabulate(rows, headers, disable_numparse=True, stralign="right")
+    return f"Norms on the surface, for {_caption(table)}:\n{body}"
+
+
+def write_table(name: str, table: pd.DataFrame, folder: Path) -> None:
+    # A file's name may hold anything; only these characters mean nothing to LaTeX and matplotlib.
+    title = f"{re.sub(r'[^A-Za-z0-9.-]+', ' ', name).strip()}: {_caption(table)}"
+    write_text(folder / "convergence.csv", table.to_csv(index=False))
+    headers, rows = _cells(table)
+    two_lines = list(zip(*(header.rpartition(" ")[::2] for header in headers), strict=True))
+    write_text(folder / "convergence.tex", latex_table(two_lines, rows, title))
+    with saved_figure(folder / "convergence.png", (5, 3.8)) as figure:
+        axes = figure.subplots()
+        kind = "error" if "l2_error" in table else "change"
+        for norm, marker in zip(_NORMS, "os", strict=True):
+            shown = table[table[f"{norm}_{kind}"] > 0]
+            order = table[f"{norm}_order"].iloc[-1]
+            label = f"{norm.upper()} {kind}" + ("" if np.isnan(order) else f", last order {order:.2f}")
+            axes.plot(shown["spacing"], shown[f"{norm}_{kind}"], marker=marker, label=label)
+            if len(shown):
+                axes.set(xscale="log", yscale="log")
+        axes.set_xticks(table["spacing"], [f"{spacing:.3g}" for spacing in table["spacing"]])
+        axes.set_xticks([], minor=True)
+        axes.set(xlabel="spacing", ylabel="norm on the surface", title=title)
+        axes.grid()
+        axes.legend()
+
+
+def write_study(name: str, record_paths: Sequence[Path], folder: Path) -> None:
+    records = [json.loads(Path(path).read_text(encoding="utf-8")) for path in record_paths]
+    write_table(name, convergence_table(records), Path(folder))

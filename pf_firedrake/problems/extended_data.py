@@ -1,0 +1,88 @@
+"""The data of an equation as coefficients on a band, scaled so that the matrix has entries near 1.
+
+PETSc has absolute thresholds for pivots, which data of size 1e-12 would fall under.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_firedrake.method.band import Band
+from pf_firedrake.method.lagrange import MonomialBasis
+from pf_firedrake.method.spacing import too_coarse
+from pf_firedrake.problems.equation import Equation
+from pf_firedrake.solvers.coefficients import Coefficient, Operator
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import collectively
+
+_STABILISATION = 0.2
+_MOST_CONTRAST = 1e13
+
+
+@dataclass(frozen=True)
+class ExtendedData:
+    """The operator and the source on a band, and the range of their coefficients."""
+
+    operator: Operator
+    source: Coefficient
+    most_diffusion: float
+    least_reaction: float
+    contrast: float
+    # What the data was divided by.
+    unit: float
+
+
+def extend_data(band: Band, equation: Equation) -> ExtendedData:
+    comm, dim = band.comm, band.surface.dim
+    with collectively(comm):
+        A, a0, f = (at(band.feet) for at in (equation.diffusion_at, equation.reaction_at, equation.source_at))
+        if A.ndim > 1:
+            _require_positive_interpolant(band, A)
+    alpha = A if A.ndim == 1 else np.trace(A, axis1=1, axis2=2) / dim
+    stiffness = alpha + a0 * (band.spacing / (2 * band.degree)) ** 2
+
+    def most(values: Array) -> float:
+        return float(max(comm.allgather(values.max(initial=-np.inf))))
+
+    if (contrast := most(stiffness) * most(1 / stiffness)) > _MOST_CONTRAST:
+        raise PhaseFieldError(
+            f"the diffusion and the reaction vary by {np.log10(contrast):.0f} orders of magnitude "
+            f"over the surface, and the solver cannot converge beyond "
+            f"{np.log10(_MOST_CONTRAST):.0f}; bound them"
+        )
+    unit = most(stiffness) * band.spacing ** (dim - 3)
+    constant_A, constant_a0 = equation.diffusion.constant is not None, equation.reaction.constant is not None
+
+    def scaled(values: Array, constant: bool) -> Array | float:
+        return most(values) / unit if constant else values / unit
+
+    strength = _STABILISATION * stiffness / band.epsilon
+    operator = Operator(
+        diffusion=Coefficient(scaled(A, constant_A), "logarithm") if A.ndim == 1 else Coefficient(A / unit),
+        reaction=Coefficient(scaled(a0, constant_a0), "clip"),
+        stabilisation=Coefficient(scaled(strength, constant_A and constant_a0), "logarithm"),
+    )
+    return ExtendedData(
+        operator,
+        source=Coefficient(f / unit),
+        most_diffusion=most(alpha) / unit,
+        least_reaction=-most(-a0) / unit,
+        contrast=contrast,
+        unit=unit,
+    )
+
+
+def _require_positive_interpolant(band: Band, A: Array) -> None:
+    """Look at the quadrature points of the cells on the surface where the least eigenvalue changes much."""
+    nodes = band.space.cell_node_map().values_with_halo
+    least = np.linalg.eigvalsh(A)[:, 0][nodes]
+    on_surface = np.abs(band.distances)[nodes].min(axis=1) < 0.5 * band.epsilon
+    suspects = nodes[on_surface & (least.max(axis=1) > 3 * least.min(axis=1))][:10_000]
+    basis = MonomialBasis(band.space).tabulate(band.rule.points[:, 1:])
+    indefinite = (np.linalg.eigvalsh(np.einsum("nq,cnij->cqij", basis, A[suspects]))[..., 0] <= 0).any(axis=1)
+    if indefinite.any():
+        cause = (
+            "the diffusion changes so fast that its interpolant is not positive (smooth it, or use degree 1)"
+        )
+        raise too_coarse(band.surface, band.settings, cause, band.feet[suspects[indefinite][0, 0]])

@@ -1,0 +1,118 @@
+"""The mean of the solution on components where the reaction is zero or too weak to fix it well.
+
+There u = w + c. The band's equation gives w, with ∫ a0 w = 0. The constant c = ∫ f / ∫ a0 comes from the rule
+on the surface, as dividing the band's own error in ∫ f by a small a0 would ruin it. With a0 = 0, c = 0.
+"""
+
+import firedrake as fd
+import numpy as np
+
+from pf_firedrake.method.band import Band
+from pf_firedrake.method.lagrange import nodal_function
+from pf_firedrake.problems.components import component_labels
+from pf_firedrake.problems.equation import Equation
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import collectively
+from pf_firedrake.surfaces.surface import Surface, radius_for
+
+# The reaction against the diffusion on a component, as a0·radius²/A.
+_WEAK_REACTION, _REACTION_LOST_IN_ROUNDING = 0.05, 1e-9
+# A source whose mean is less than this much of its mean size counts as balanced.
+_BALANCED = 2e-3
+
+
+def may_be_weak(surface: Surface, least_reaction: float, most_diffusion: float) -> bool:
+    # No component is much smaller than the least clearance.
+    radius = min(surface.clearances.min(), surface.radius)
+    return bool(least_reaction * radius**2 <= _WEAK_REACTION * most_diffusion)
+
+
+class ComponentMeans:
+    """Fixes the mean of the solution on each component where the reaction does not."""
+
+    def __init__(
+        self, band: Band, equation: Equation, masses: Array, reactions: Array, most_diffusion: float
+    ) -> None:
+        """`masses` and `reactions` are ∫ v dS and ∫ a0 v dS for this rank's dofs."""
+        self._band, self._equation = band, equation
+        labels, self._count = component_labels(band.space)
+        self._labels = labels[: band.space.node_set.size]
+        self._label_function = nodal_function(band.space, labels.astype(float))
+        self._areas, total_reactions = self._sums(masses), self._sums(reactions)
+        self.singular = total_reactions == 0
+        strengths = (
+            total_reactions / self._areas * radius_for(self._areas, band.surface.dim) ** 2 / most_diffusion
+        )
+        self._weak, self._pinned = strengths <= _WEAK_REACTION, strengths <= _REACTION_LOST_IN_ROUNDING
+        self._masses = masses
+        self._weights = np.where(self.singular[self._labels], masses, reactions)
+        self._constants, self._doubt = np.zeros(self._count), 0.0
+        if self._weak.any():
+            self._find_constants()
+
+    def _find_constants(self) -> None:
+        (sources, sizes, reactions_on_surface), check = (self._surface_integrals(extra) for extra in (6, 2))
+        unbalanced = self.singular & (np.abs(sources) > _BALANCED * sizes)
+        if unbalanced.any():
+            worst = np.flatnonzero(unbalanced)[0]
+            raise PhaseFieldError(
+                f"with no reaction the source must have zero mean on each component of the surface, "
+                f"but on one it has the mean {sources[worst] / self._areas[worst]:.3g}; "
+                "subtract that, or give a positive reaction"
+            )
+        divisors = np.where(self._weak & (reactions_on_surface > 0), reactions_on_surface, np.inf)
+        self._constants = sources / divisors
+        self._doubt = float(((np.abs(sources - check[0]) + 1e-15 * sizes) / divisors).max())
+
+    def components_at(self, points: Array) -> Array:
+        return np.rint(self._band.trace.probe([self._label_function], points)[0][0]).astype(int)
+
+    def balance(self, load: fd.Cofunction) -> None:
+        """Make the load compatible."""
+        excess = np.where(self._weak, self._sums(load.dat.data_ro) / self._sums(self._weights), 0)
+        load.dat.data[:] -= excess[self._labels] * self._weights
+
+    def pinned_dofs(self) -> Array:
+        """The global number of a heavy dof on each component where the matrix is singular.
+
+        With a compatible load, stiffening it changes the solution by a constant alone.
+        """
+        numbers, dofs = self._band.space.dof_dset.lgmap.indices, []
+        for component in np.flatnonzero(self._pinned):
+            mine = np.flatnonzero(self._labels == component)
+            heaviest = [
+                (self._masses[node], numbers[node]) for node in mine[self._masses[mine].argsort()[-1:]]
+            ]
+            dofs.append(max(self._band.comm.allreduce(heaviest))[1])
+        return np.array(dofs, int)
+
+    def finish(self, u: fd.Function) -> None:
+        shifts = self._constants - self._sums(self._weights * u.dat.data_ro) / self._sums(self._weights)
+        u.dat.data[:] += np.where(self._weak, shifts, 0)[self._labels]
+        size = self._sums(np.abs(self._masses * u.dat.data_ro)).sum() / self._areas.sum()
+        if self._doubt > 1e-4 * size:
+            raise PhaseFieldError(
+                "the reaction is too small to fix the mean of the solution, which is uncertain by "
+                f"{self._doubt:.1g}; set the reaction to 0 for the solution of zero mean, "
+                "or choose a finer spacing"
+            )
+
+    def _sums(self, at_nodes: Array) -> Array:
+        return np.asarray(self._band.comm.allreduce(np.bincount(self._labels, at_nodes, self._count) * 1.0))
+
+    def _surface_integrals(self, extra_degree: int) -> Array:
+        """Of f, |f| and a0, on each component."""
+        sums = np.zeros((3, self._count))
+        for rule in self._band.trace.rules(extra_degree):
+            components = self.components_at(rule.points)
+            with collectively(self._band.comm):
+                source, reaction = (
+                    self._equation.source_at(rule.points),
+                    self._equation.reaction_at(rule.points),
+                )
+            sums += [
+                np.bincount(components, rule.weights * f, self._count)
+                for f in (source, abs(source), reaction)
+            ]
+        return np.asarray(self._band.comm.allreduce(sums))

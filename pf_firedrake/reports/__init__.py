@@ -1,1 +1,0 @@
-"""Records in, tables and pictures out. Nothing here imports Firedrake."""

@@ -1,0 +1,53 @@
+"""A band's measure and metric at the quadrature points of its cells, as arrays."""
+
+from math import factorial
+
+import numpy as np
+
+from pf_firedrake.meshing.meshes import vertices_and_cells
+from pf_firedrake.method.band import Band
+from pf_firedrake.method.lagrange import MonomialBasis
+from pf_firedrake.method.metric import Metric
+from pf_firedrake.support.arrays import Array
+
+_POINTS_AT_ONCE = 1 << 13
+
+
+class CellQuadrature:
+    """The band's rule, with the basis tabulated at its points. Derivatives are along the reference axes."""
+
+    def __init__(self, band: Band) -> None:
+        self._band, self.rule = band, band.rule
+        basis, points = MonomialBasis(band.space), self.rule.points[:, 1:]
+        self.values, self.slopes = basis.tabulate(points), basis.tabulate_slopes(points)
+        self.nodes = band.space.cell_node_map().values.astype(np.intp)
+        self.weights = self.rule.weights / factorial(band.surface.dim)
+        # The metric of so many cells stays in the cache.
+        self.cells_at_once = max(_POINTS_AT_ONCE // len(self.weights), 1)
+        self._vertices, self._cells = vertices_and_cells(band.mesh)
+        self._normals = band.normal.dat.data_ro_with_halos
+
+    def corners(self, cells: slice | Array) -> Array:
+        return self._vertices[self._cells[cells]]
+
+    def edges(self, cells: slice | Array) -> Array:
+        """The derivatives of x."""
+        corners = self.corners(cells)
+        return (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
+
+    def at(self, cells: slice | Array) -> tuple[Array, Array, Metric]:
+        """The profile, the weights of dS and the metric."""
+        band, nodes = self._band, self.nodes[cells]
+        distances = band.distances[nodes]
+        metric = band.settings.scheme.metric(
+            self.edges(cells),
+            band.centred_feet[nodes].transpose(2, 0, 1) @ self.slopes[:, None],
+            distances @ self.slopes,
+            self._normals[nodes].transpose(2, 0, 1) @ self.values,
+        )
+        profile = band.profile((distances / band.epsilon) @ self.values)
+        return (
+            profile,
+            profile * (self.weights / (band.profile.integral * band.epsilon)) * metric.density,
+            metric,
+        )

@@ -1,0 +1,82 @@
+"""Linear solvers, through petsc4py. One that does not converge raises."""
+
+from collections.abc import Mapping
+from itertools import count
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from pf_firedrake.support import progress
+from pf_firedrake.support.errors import PhaseFieldError
+
+Options = Mapping[str, str | int | float]
+
+GAUSS_SEIDEL: Options = {
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+FACTORISATION: Options = {
+    "pc_type": "cholesky",
+    "pc_factor_mat_solver_type": "mumps",
+    # Approximate minimum fill orders a band as well as Scotch does, in far less time.
+    "mat_mumps_icntl_7": 2,
+    # On several ranks MUMPS outgrows its default 20% of spare workspace. Untouched pages cost nothing.
+    "mat_mumps_icntl_14": 200,
+}
+
+OPTIONS: dict[str, Options] = {
+    # The paper's solver.
+    "jacobi": {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 200_000},
+    # GAMG's default Chebyshev smoother diverges, as the weight spans many orders of magnitude.
+    "multigrid": {
+        "ksp_type": "cg",
+        "ksp_max_it": 1000,
+        "pc_type": "gamg",
+        **GAUSS_SEIDEL,
+    },
+    # CG around the factorisation checks its residual, and refines it if need be.
+    "cholesky": {"ksp_type": "cg", "ksp_max_it": 50, **FACTORISATION},
+}
+
+_prefixes = (f"pf_firedrake_{number}_" for number in count())
+
+
+class KrylovSolver:
+    """A PETSc solver for a symmetric positive matrix, with options of its own."""
+
+    def __init__(self, matrix: PETSc.Mat, options: Options, rtol: float) -> None:
+        self.ksp = ksp = PETSc.KSP().create(matrix.comm)
+        ksp.setOptionsPrefix(next(_prefixes))
+        self._database = PETSc.Options(ksp.getOptionsPrefix())
+        for name, value in options.items():
+            self._database[name] = value
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        ksp.setOperators(matrix)
+        # On a fine mesh, the residual of a converging CG first rises past PETSc's limit for divergence.
+        ksp.setTolerances(rtol=rtol, atol=0, divtol=1e30)
+        ksp.setFromOptions()
+        ksp.setMonitor(lambda _, iteration, residual: progress.report(f"iteration {iteration}"))
+
+    def solve(self, right_side: PETSc.Vec, solution: PETSc.Vec) -> int:
+        """Return the number of iterations."""
+        if not np.isfinite(size := right_side.norm(PETSc.NormType.NORM_1)):
+            raise PhaseFieldError("the right-hand side is NaN or infinite")
+        solution.zeroEntries()
+        if not size:
+            return 0
+        self.ksp.solve(right_side, solution)
+        reason, iterations = self.ksp.getConvergedReason(), self.ksp.getIterationNumber()
+        if reason < 0 or not np.isfinite(solution.norm(PETSc.NormType.NORM_1)):
+            names = [name for name, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason]
+            raise PhaseFieldError(
+                f"the linear solver did not converge ({names[-1]} after {iterations} iterations). "
+                "Check that the diffusion and the reaction do not vary by many orders of magnitude, "
+                "or choose a finer spacing or a lower degree"
+            )
+        return int(iterations)
+
+    def close(self) -> None:
+        for name in self._database.getAll():
+            del self._database[name]
+        self.ksp.destroy()

@@ -1,0 +1,25 @@
+"""Keys along the Z-order curve: a run of consecutive keys is a compact region, so it suits a rank."""
+
+import numpy as np
+
+from pf_firedrake.support.arrays import Array
+
+BITS = 21
+
+
+def _spread_table(dim: int) -> Array:
+    numbers = np.arange(1 << 11)
+    return np.sum([((numbers >> bit) & 1) << (dim * bit) for bit in range(11)], axis=0)
+
+
+_SPREAD = {dim: _spread_table(dim) for dim in (2, 3)}
+
+
+def keys(indices: Array) -> Array:
+    """One key for each index of shape (..., dim), whose entries are less than 2^20 in size."""
+    dim = indices.shape[-1]
+    result = np.zeros(indices.shape[:-1], np.int64)
+    for axis in range(dim):
+        index = indices[..., axis] + (1 << (BITS - 1))
+        result |= (_SPREAD[dim][index & 2047] | _SPREAD[dim][index >> 11] << (11 * dim)) << axis
+    return result

@@ -1,0 +1,73 @@
+"""Collective operations on NumPy arrays, and errors that every rank sees."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+
+# An mpi4py communicator. Importing mpi4py.MPI would start MPI.
+Comm = Any
+
+
+@contextmanager
+def collectively(comm: Comm) -> Iterator[None]:
+    """Raise on every rank what any rank raises in this block, which must not communicate."""
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    expected = failure is None or isinstance(failure, PhaseFieldError)
+    failures = comm.allgather(failure if expected else PhaseFieldError(f"another rank failed: {failure!r}"))
+    if failure is not None and not expected:
+        raise failure
+    for first in filter(None, failures):
+        raise first
+
+
+class Exchange:
+    """Sends each row of an array to a rank of its own, and answers back."""
+
+    def __init__(self, comm: Comm, destinations: Array) -> None:
+        self._comm = comm
+        self._order = np.argsort(destinations, kind="stable")
+        self._sent = np.bincount(destinations, minlength=comm.size)
+        self._received = np.array(comm.alltoall(self._sent.tolist()))
+
+    @property
+    def senders(self) -> Array:
+        return np.repeat(np.arange(self._comm.size), self._received)
+
+    def send(self, rows: Array) -> Array:
+        if self._comm.size == 1:
+            return rows
+        return self._exchange(rows[self._order], self._sent, self._received)
+
+    def answer(self, rows: Array) -> Array:
+        """Return one row for each row received, in the order in which they were sent."""
+        returned = self._exchange(rows, self._received, self._sent)
+        answers = np.empty_like(returned)
+        answers[self._order] = returned
+        return answers
+
+    def _exchange(self, rows: Array, sent: Array, received: Array) -> Array:
+        width = int(np.prod(rows.shape[1:]))
+        result = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+        self._comm.Alltoallv([np.ascontiguousarray(rows), sent * width], [result, received * width])
+        return result
+
+
+def balanced(comm: Comm, loads: Array) -> Exchange:
+    """Cut the rows of all ranks, in their order, into runs of equal load."""
+    totals = comm.allgather(int(loads.sum()))
+    before = sum(totals[: comm.rank]) + np.cumsum(loads) - loads
+    return Exchange(comm, np.minimum(before * comm.size // max(sum(totals), 1), comm.size - 1))
+
+
+def gathered(comm: Comm, rows: Array) -> Array:
+    """The rows of all ranks on rank 0, and none elsewhere."""
+    return Exchange(comm, np.zeros(len(rows), int)).send(rows)

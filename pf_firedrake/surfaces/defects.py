@@ -1,0 +1,142 @@
+"""Refuses a zero set that is not a smooth closed surface inside the box, naming the place."""
+
+import numpy as np
+
+from pf_firedrake.expressions.fields import Field
+from pf_firedrake.support.arrays import Array, dot, norm, place, tangent_projectors
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.point_tree import point_tree
+from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals
+from pf_firedrake.surfaces.scan import Crossings
+
+_SUSPECTS = 100
+
+
+def _vanishing_gradient(point: Array) -> PhaseFieldError:
+    return PhaseFieldError(
+        f"the gradient of the level set vanishes on the surface at {place(point)}, "
+        "as at the tip of a cone or for a squared level set; "
+        "give a smooth surface, by a level set that changes sign with a non-zero slope"
+    )
+
+
+def require_surface(crossings: Crossings, samples: Array) -> None:
+    if len(samples):
+        return
+    finite = crossings.values[np.isfinite(crossings.values)]
+    if not len(finite):
+        raise PhaseFieldError(
+            "the level set is NaN or infinite in all of the box; check the formula and the box"
+        )
+    raise PhaseFieldError(
+        f"there is no surface in the box: the level set goes from {finite.min():.3g} to {finite.max():.3g} "
+        "there and has no zero. Move the box, or shrink it if the surface is under 1/100 of its size"
+    )
+
+
+def require_continuous(level_set: Field, crossings: Crossings, chosen: Array, roots: Array) -> None:
+    """At a true zero φ is far smaller than at the ends of its edge; at a pole or a jump it is not."""
+    ends = level_set.values(crossings.positive[chosen]) - level_set.values(crossings.negative[chosen])
+    values = level_set.values(roots)
+    broken = ~(np.abs(values) <= 1e-2 * ends)
+    if broken.any():
+        raise PhaseFieldError(
+            f"the level set is NaN or infinite, or jumps, at {place(roots[broken][0])}, "
+            "where it changes sign; it must be smooth near the surface"
+        )
+
+
+def require_defined(level_set: Field, crossings: Crossings) -> None:
+    """The surface must not run into a region where the level set is undefined."""
+    if not np.isnan(crossings.values).any():
+        return
+    points = crossings.midpoints
+    projectors = tangent_projectors(np.nan_to_num(distances_and_normals(level_set, points)[1]))
+    steps = projectors * crossings.spacing[:, None]
+    around = np.concatenate([points[:, None] + steps, points[:, None] - steps]).reshape(-1, points.shape[1])
+    undefined = around[np.isnan(level_set.values(around))]
+    if len(undefined):
+        raise PhaseFieldError(
+            f"the level set is NaN or infinite near {place(undefined[0])}, where the surface runs; "
+            "it must be defined on all of a closed surface, and on both sides of it"
+        )
+
+
+def require_inside(crossings: Crossings) -> None:
+    faces = crossings.face_values
+    rounding = 1e-12 * np.abs(faces[np.isfinite(faces)]).max(initial=0)
+    if (faces > rounding).any() and (faces < -rounding).any():
+        points = crossings.midpoints
+        low, high = np.array([axis[[0, -1]] for axis in crossings.axes]).T
+        margins = (np.minimum(points - low, high - points) / crossings.spacing).min(axis=1)
+        if len(points) and margins.min() < 0.25:
+            raise PhaseFieldError(
+                f"the box cuts the surface near {place(points[margins.argmin()])}; enlarge the box, "
+                "since the surface must be closed and lie inside it"
+            )
+
+
+@np.errstate(all="ignore")
+def require_slope(level_set: Field, samples: Array, length: float) -> None:
+    """The slope on the surface must be comparable to that just beside it."""
+    slopes = norm(level_set.gradients(samples))
+    steps = 1e-2 * length * np.eye(samples.shape[1])
+    rises = np.fmax.reduce([np.abs(level_set.values(samples + step)) for step in steps])
+    flat = 1e-2 * length * slopes <= 1e-3 * rises
+    if flat.any():
+        raise _vanishing_gradient(samples[flat][0])
+    # Isolated points, such as a torus's axis, leave the gradient undefined by accident of the formula.
+    if np.count_nonzero(~np.isfinite(slopes)) > 0.01 * len(samples):
+        raise PhaseFieldError(
+            f"the gradient of the level set is NaN or infinite on the surface at "
+            f"{place(samples[~np.isfinite(slopes)][0])}; give a level set that is smooth there"
+        )
+
+
+@np.errstate(all="ignore")
+def require_no_singular_point(level_set: Field, samples: Array, curvatures: Array, length: float) -> None:
+    """Look for ∇φ = 0 from the most curved and the flattest places, and see whether φ = 0 there too."""
+    slopes = norm(level_set.gradients(samples))
+    suspects = np.concatenate([np.argsort(-curvatures)[:_SUSPECTS], np.argsort(slopes)[:_SUSPECTS]])
+    starts, points, slopes = samples[suspects], samples[suspects], slopes[suspects]
+    for _ in range(12):
+        hessians = np.nan_to_num(level_set.hessians(points), nan=0, posinf=0, neginf=0)
+        inverses = np.linalg.pinv(hessians, hermitian=True)
+        points = points - np.einsum("nij,nj->ni", inverses, level_set.gradients(points))
+        nearby = norm(points - starts) < 8 * length
+        starts, points, slopes = starts[nearby], points[nearby], slopes[nearby]
+        if not len(points):
+            return
+    values, gradients = level_set.values_and_gradients(points)
+    singular = (norm(gradients) <= 1e-4 * slopes) & (np.abs(values) <= 1e-7 * slopes * length)
+    if singular.any():
+        raise _vanishing_gradient(points[singular][0])
+
+
+@np.errstate(all="ignore")
+def require_no_crease(level_set: Field, samples: Array, normals: Array, length: float) -> None:
+    """Close in on the sharpest turns of the normal between neighbours. On a smooth surface they flatten."""
+    if len(samples) < 2:
+        return
+    gaps, neighbours = point_tree(samples).query(samples, range(2, min(len(samples), 8) + 1))
+    turns = norm(normals[neighbours] - normals[:, None])
+    sharpness = np.where((turns > 0.1) & (turns < 1.95), turns / (gaps + length), 0)
+    rows, columns = np.unravel_index(np.argsort(-sharpness, axis=None)[:_SUSPECTS], gaps.shape)
+    suspect = sharpness[rows, columns] > 0
+    pairs = np.array([rows[suspect], neighbours[rows, columns][suspect]])
+    ends, end_normals = samples[pairs], normals[pairs]
+    for _ in range(16):
+        middles = along_gradient(level_set, ends.mean(axis=0), length)
+        middle_normals = distances_and_normals(level_set, middles)[1]
+        replaced = np.argmax(np.nan_to_num(dot(end_normals, middle_normals)), axis=0), np.arange(len(middles))
+        ends[replaced], end_normals[replaced] = middles, middle_normals
+        sharp = norm(end_normals[0] - end_normals[1]) > 0.05
+        ends, end_normals = ends[:, sharp], end_normals[:, sharp]
+        if not sharp.any():
+            return
+    creased = norm(ends[0] - ends[1]) < 1e-2 * length
+    if creased.any():
+        raise PhaseFieldError(
+            f"the surface has an edge or a corner at {place(ends[0, creased][0])}, where the gradient of the "
+            "level set jumps; round it off, since no spacing resolves it"
+        )

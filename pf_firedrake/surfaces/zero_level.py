@@ -1,0 +1,115 @@
+"""The zero level of a piecewise linear function: segments in 2D, triangles in 3D."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import Comm, gathered
+
+# With a cell's negative vertices first: by dimension and their number, the edges that each facet joins.
+_FACETS = {
+    (2, 1): [[(0, 1), (0, 2)]],
+    (2, 2): [[(0, 2), (1, 2)]],
+    (3, 1): [[(0, 1), (0, 2), (0, 3)]],
+    (3, 2): [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    (3, 3): [[(0, 3), (1, 3), (2, 3)]],
+}
+
+
+@dataclass(frozen=True)
+class ZeroLevel:
+    """Facets that face the positive side. Each of their points lies on an edge of the mesh."""
+
+    facets: Array
+    # The cell that holds each facet.
+    cells: Array
+    edges: Array
+    fractions: Array
+
+    def interpolate(self, at_vertices: Array) -> Array:
+        fractions = self.fractions.reshape(-1, *[1] * (at_vertices.ndim - 1))
+        start, end = at_vertices[self.edges[:, 0]], at_vertices[self.edges[:, 1]]
+        return start + fractions * (end - start)
+
+
+def is_cut(values: Array, cells: Array) -> Array:
+    """A vertex on the surface counts as positive, which keeps the zero level closed."""
+    negatives = (values < 0)[cells].sum(axis=1)
+    return (negatives > 0) & (negatives < cells.shape[1])
+
+
+def zero_level(vertices: Array, cells: Array, values: Array) -> ZeroLevel:
+    dim = vertices.shape[1]
+    cut = np.flatnonzero(is_cut(values, cells))
+    cells = cells[cut]
+    # Sorting by position makes the result independent of the numbering, and so of the ranks.
+    ranking = np.empty(len(vertices), np.int64)
+    ranking[np.lexsort((*vertices.T, values >= 0))] = np.arange(len(vertices))
+    cells = np.take_along_axis(cells, np.argsort(ranking[cells], axis=1), axis=1)
+    negatives = (values < 0)[cells].sum(axis=1)
+    pieces, holders = [], []
+    for count in range(1, dim + 1):
+        alike = cells[negatives == count]
+        reflected = _is_reflected(vertices, alike)
+        for facet in _FACETS[dim, count]:
+            starts, ends = np.transpose(facet)
+            edges = alike[:, starts].astype(np.int64) * len(vertices) + alike[:, ends]
+            flipped = reflected != ((dim, count) == (2, 2))
+            edges[flipped] = edges[flipped, ::-1]
+            pieces.append(edges)
+            holders.append(cut[negatives == count])
+    codes, facets = np.unique(np.concatenate(pieces), return_inverse=True)
+    edges = np.column_stack(np.divmod(codes, max(len(vertices), 1)))
+    start, end = values[edges.T]
+    return ZeroLevel(facets.reshape(-1, dim), np.concatenate(holders), edges, start / (start - end))
+
+
+def _is_reflected(vertices: Array, cells: Array) -> Array:
+    a, b, *c = (vertices[cells[:, i]] - vertices[cells[:, 0]] for i in range(1, cells.shape[1]))
+    if c:
+        return np.einsum("ni,ni->n", np.cross(a, b), c[0]) < 0
+    return a[:, 0] * b[:, 1] < a[:, 1] * b[:, 0]
+
+
+def merge(comm: Comm, edge_keys: Array, facets: Array, columns: Array) -> tuple[Array, Array]:
+    """Join the ranks' pieces on rank 0: the facets, and one row of `columns` for each point.
+
+    Points are the same if the keys of their edges' ends are. A row with no NaN is preferred.
+    """
+    offset = comm.exscan(len(edge_keys)) or 0
+    edge_keys, facets, columns = (gathered(comm, rows) for rows in (edge_keys, facets + offset, columns))
+    order = np.lexsort((np.isnan(columns[:, -1]), *edge_keys.T))
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = np.diff(edge_keys[order], axis=0).any(axis=1)
+    numbers = np.empty(len(order), np.int64)
+    numbers[order] = np.cumsum(is_first) - 1
+    return numbers[facets], columns[order[is_first]]
+
+
+def subdivided(points: Array, facets: Array) -> tuple[Array, Array]:
+    """Halve every edge, keeping the orientation."""
+    following = np.roll(facets, -1, axis=1)
+    codes = np.minimum(facets, following).astype(np.int64) * len(points) + np.maximum(facets, following)
+    codes, middles = np.unique(codes, return_inverse=True)
+    middles = middles.reshape(facets.shape) + len(points)
+    points = np.concatenate([points, points[np.array(np.divmod(codes, len(points)))].mean(axis=0)])
+    children = [[0, 2], [2, 1]] if facets.shape[1] == 2 else [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+    return points, np.hstack([facets, middles])[:, children].reshape(-1, facets.shape[1])
+
+
+def facet_measures(points: Array, facets: Array) -> Array:
+    return np.linalg.norm(facet_normals(points, facets), axis=1)
+
+
+def facet_normals(points: Array, facets: Array) -> Array:
+    """Normals as long as their facets are large."""
+    first = points[facets[:, 1]] - points[facets[:, 0]]
+    if points.shape[1] == 2:
+        return np.column_stack([first[:, 1], -first[:, 0]])
+    return np.cross(first, points[facets[:, 2]] - points[facets[:, 0]]) / 2
+
+
+def genus(points: Array, triangles: Array) -> int:
+    """Of a closed, connected surface, which has three edges for every two triangles."""
+    return (2 - len(points) + len(triangles) // 2) // 2

@@ -1,0 +1,51 @@
+"""The numerical profile, metric and measure against their statement in UFL."""
+
+import numpy as np
+import pytest
+
+from pf_firedrake import Band, Surface
+from pf_firedrake.problems.equation import Equation
+from pf_firedrake.problems.extended_data import extend_data
+from pf_firedrake.solvers.assembly import assemble_forms
+from pf_firedrake.solvers.cell_assembly import assemble_cells
+from pf_firedrake.solvers.coefficients import ONE
+
+MATRIX = [["2 + x", "0.3 z", 0], ["0.3 z", 1, 0.2], [0, 0.2, "3 + y"]]
+
+
+@pytest.fixture(scope="module")
+def egg():
+    return Surface("x^2/1.3 + y^2 + (z + 0.2 x y)^2 - 1", [[-2, 2]] * 3)
+
+
+@pytest.mark.parametrize(
+    ("shape", "scheme", "degree", "spacing", "diffusion", "reaction"),
+    [
+        ("egg", "corrected", 2, 0.4, MATRIX, "max(z, 0)"),
+        ("egg", "corrected", 3, 0.5, "exp(x)", "1 + y^2"),
+        ("egg", "corrected", 4, 0.6, 2, 3),
+        ("egg", "paper", 2, 0.2, MATRIX, "1 + y^2"),
+        ("ellipse", "corrected", 2, 0.1, [["2 + x", 0.3], [0.3, 1]], "1 + y^2"),
+    ],
+)
+def test_it_gives_the_matrix_and_the_loads_of_the_forms(
+    request, shape, scheme, degree, spacing, diffusion, reaction
+):
+    surface = request.getfixturevalue(shape)
+    band = Band(surface, spacing, degree, scheme=scheme)
+    data = extend_data(band, Equation(surface, "sin(x + 2y)", diffusion, reaction, None))
+    densities = [data.source, ONE, data.operator.reaction]
+    expected, expected_loads = assemble_forms(band, data.operator, densities)
+    matrix, loads = assemble_cells(band, data.operator, densities)
+
+    for load, wanted in zip(loads, expected_loads, strict=True):
+        assert load.dat.data_ro == pytest.approx(
+            wanted.dat.data_ro, abs=1e-11 * abs(wanted.dat.data_ro).max()
+        )
+    # Each row is held to its own size, so that the nearly weightless ones count too.
+    sizes = expected.getDiagonal().array
+    x, product = expected.createVecs()
+    x.array = np.random.default_rng(0).normal(size=band.dofs)
+    for ours in matrix.operator(), matrix.assembled():
+        ours.mult(x, product)
+        assert (np.abs((product - expected * x).array) < 1e-8 * sizes).all()
