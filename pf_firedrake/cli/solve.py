@@ -81,11 +81,14 @@ def _write_values(path: Path, points: Array, values: Array) -> None:
 
 def _in_words(file: Path, problem: Problem, summary: dict[str, Any], folder: Path) -> str:
     shape = "a curve of length" if problem.dim == 2 else "a surface of area"
+    spacings = "{finest_spacing:.2g} to " * (summary["finest_spacing"] < summary["spacing"]) + "{spacing:g}"
     lines = [
         f"Solved {file} on {shape} {summary['area']:.6g}: "
         f"u runs from {summary['u_min']:.6g} to {summary['u_max']:.6g}.",
-        "The {scheme} scheme, P{degree} at spacing {spacing:g}: {cells:,} cells, {dofs:,} dofs, "
-        "{seconds:.1f} s on {ranks} rank".format_map(summary)
+        (
+            "The {scheme} scheme, P{degree} at spacing " + spacings + ": {cells:,} cells, {dofs:,} dofs, "
+            "{seconds:.1f} s on {ranks} rank"
+        ).format_map(summary)
         + ("s." if summary["ranks"] > 1 else "."),
     ]
     if "estimated_error" in summary:
@@ -96,8 +99,8 @@ def _in_words(file: Path, problem: Problem, summary: dict[str, Any], folder: Pat
             f"Error against exact: {summary['l2_error']:.2e} in L2 ({rms:.2e} root-mean-square), "
             f"{summary['h1_error']:.2e} in H1."
         )
-    if "warning" in summary:
-        lines.append(f"Warning: {summary['warning']}.")
     if len(lines) == 2:
         lines.append("The error is not known. For an estimate, use `tolerance` or `pf-firedrake converge`.")
+    if "warning" in summary:
+        lines.append(f"Warning: {summary['warning']}.")
     return "\n".join([*lines, f"Wrote {', '.join(summary['files'])} in {folder}."])

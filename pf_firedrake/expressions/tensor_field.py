@@ -1,5 +1,6 @@
 """Turns what a user gives for a function of position into a field."""
 
+import operator
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 
 # A formula, a number, a function of the coordinate arrays, or an object with `values` and `gradients`.
 Scalar = str | float | Callable[..., Any] | Field
+Evaluate = Callable[[Callable[[Array], Array], Array], Array]
 Tensor = Scalar | Sequence[Any] | Array
 
 
@@ -55,8 +57,9 @@ def _call(function: Callable[..., Any], name: str, points: Array) -> Array:
 class TensorField:
     """A scalar, a vector or a matrix of fields, whose values are checked to be finite."""
 
-    def __init__(self, given: Tensor, name: str, box: Array) -> None:
-        self.name = name
+    def __init__(self, given: Tensor, name: str, box: Array, evaluate: Evaluate = operator.call) -> None:
+        """`evaluate(function, points)` may fill in values that the function leaves undefined."""
+        self.name, self._evaluate = name, evaluate
         entries = np.array(given, dtype=object)
         self.shape: tuple[int, ...] = entries.shape
         if any(isinstance(entry, list | tuple) for entry in entries.flat):
@@ -69,11 +72,11 @@ class TensorField:
         return field.constant if isinstance(field, Formula) and not self.shape else None
 
     def values(self, points: Array) -> Array:
-        values = np.stack([field.values(points) for field in self.fields], axis=1)
+        values = np.stack([self._evaluate(field.values, points) for field in self.fields], axis=1)
         return require_finite(values, self.name, points).reshape(len(points), *self.shape)
 
     def gradients(self, points: Array) -> Array:
-        gradients = np.stack([field.gradients(points) for field in self.fields], axis=1)
+        gradients = np.stack([self._evaluate(field.gradients, points) for field in self.fields], axis=1)
         gradients = require_finite(gradients, f"the gradient of {self.name}", points)
         return gradients.reshape(len(points), *self.shape, points.shape[1])
 

@@ -24,8 +24,10 @@ from pf_firedrake.support.parallel import Comm, collectively, gathered
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.surface import Surface
 
-FORMAT = 1
+# A graded band needs format 2, for its scales. A uniform one is written in format 1.
+FORMAT = 2
 _ARRAYS = ("vertices", "cells", "nodes", "values", "distances")
+_SETTINGS = ("degree", "spacing", "epsilon", "q", "held_from", "cutoff", "quadrature_degree")
 
 
 def write(path: str | Path, band: Band, u: fd.Function, facts: dict[str, Any]) -> None:
@@ -42,12 +44,15 @@ def write(path: str | Path, band: Band, u: fd.Function, facts: dict[str, Any]) -
     arrays: dict[str, Any] = {
         name: gathered(band.comm, rows) for name, rows in zip(_ARRAYS, local, strict=True)
     }
+    if band.is_graded:
+        arrays["scales"] = gathered(band.comm, band.vertex_scales[: mesh.coordinates.node_set.size])
     header = {
-        "format": FORMAT,
+        "format": FORMAT if band.is_graded else 1,
         "level_set": band.surface.formula,
         "box": band.surface.box.tolist(),
-        "recipe": vars(band.settings) | {"scheme": band.scheme},
-        "facts": facts,
+        "recipe": {name: getattr(band.settings, name) for name in _SETTINGS} | {"scheme": band.scheme},
+        "facts": {name: fact for name, fact in facts.items() if name != "searched_width"},
+        "searched_width": facts["searched_width"],
     }
     with collectively(band.comm):
         if band.comm.rank == 0:
@@ -57,7 +62,7 @@ def write(path: str | Path, band: Band, u: fd.Function, facts: dict[str, Any]) -
 
 def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, fd.Function, dict[str, Any]]:
     with collectively(comm):
-        header, settings, (vertices, cells, nodes, values, distances) = _contents(path)
+        header, settings, (vertices, cells, nodes, values, distances, scales) = _contents(path)
         if surface is None and header["level_set"] is None:
             raise PhaseFieldError(
                 f"{path} was saved from a level set that is not a formula; pass its Surface too"
@@ -68,14 +73,19 @@ def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, f
             raise PhaseFieldError(f"{path} was saved on another surface than the one given")
     mine = np.array_split(cells, comm.size)[comm.rank]
     keys, numbers = np.unique(mine, return_inverse=True)
+    mesh = full_mesh(Simplices(vertices[keys], numbers.reshape(mine.shape), keys), comm)
     band = Band._on_mesh(
-        surface, settings, full_mesh(Simplices(vertices[keys], numbers.reshape(mine.shape), keys), comm)
+        surface, settings, mesh, scales[point_tree(vertices).query(vertices_and_cells(mesh)[0])[1]]
     )
     gaps, matches = point_tree(nodes).query(node_points(band.space))
     with collectively(comm):
-        if gaps.max(initial=0) > 1e-4 * settings.spacing:
+        if gaps.max(initial=0) > 1e-4 * band.finest_spacing:
             raise PhaseFieldError(f"{path} is damaged: its nodes do not belong to its cells")
-    return band, nodal_function(band.space, values[matches]), header["facts"]
+    return (
+        band,
+        nodal_function(band.space, values[matches]),
+        header["facts"] | {"searched_width": header.get("searched_width")},
+    )
 
 
 def _contents(path: str | Path) -> tuple[dict[str, Any], BandSettings, list[Array]]:
@@ -87,7 +97,8 @@ def _contents(path: str | Path) -> tuple[dict[str, Any], BandSettings, list[Arra
                     f"{path} has the format {header['format']}, which needs a newer pf-firedrake"
                 )
             settings = BandSettings(**header["recipe"] | {"scheme": SCHEMES[header["recipe"]["scheme"]]})
-            return header, settings, [file[name] for name in _ARRAYS]
+            scales = file["scales"] if header["format"] > 1 else np.ones(len(file["vertices"]))
+            return header, settings, [*(file[name] for name in _ARRAYS), scales]
     except OSError as error:
         raise PhaseFieldError(f"cannot read {path}: {error.strerror or error}") from None
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):

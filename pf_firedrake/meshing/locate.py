@@ -19,8 +19,14 @@ class Locator:
         self._origins = corners[:, 0].copy()
         self.inverse_jacobians = _inverses(corners[:, 1:] - corners[:, :1])
         centroids = corners.mean(axis=1)
-        self._radius = 1.001 * np.sqrt(((corners - centroids[:, None]) ** 2).sum(axis=2).max(initial=0))
-        self._tree = point_tree(centroids, built_fast=True)
+        radii = np.sqrt(((corners - centroids[:, None]) ** 2).sum(axis=2).max(axis=1))
+        # A search reaches as far as its largest cell does, so cells of very different sizes are kept apart.
+        classes = np.log2(1.2 * radii.max(initial=0) / radii).astype(int)
+        groups = (np.flatnonzero(classes == number) for number in np.unique(classes))
+        self._groups = [
+            (group, point_tree(centroids[group], built_fast=True), 1.001 * radii[group].max())
+            for group in groups
+        ]
         self._nudge = nudge * _TIE_BREAK[: vertices.shape[1]]
 
     def reference_points(self, cells: Array, points: Array) -> Array:
@@ -32,23 +38,24 @@ class Locator:
         `guesses` are cells to try first. Unless it is `nudged`, a point on a facet may go to either side.
         """
         found = np.full(len(points), -1)
-        if not self._tree.n:
+        if not self._groups:
             return found
         points = points + nudged * self._nudge
         if guesses is not None:
             found = np.where(self._hold(guesses, points), guesses, found)
-        pending, tried = np.flatnonzero(found < 0), 0
-        # Nearest centroid first, until the centroids are too far for their cells to reach the point.
-        while len(pending):
-            ranks = list(range(tried + 1, 4 * tried + 2))
-            _, candidates = self._tree.query(points[pending], ranks, distance_upper_bound=self._radius)
-            for cells in candidates.T:
-                untested = (found[pending] < 0) & (cells < self._tree.n)
-                rows, cells = pending[untested], cells[untested]
-                inside = self._hold(cells, points[rows])
-                found[rows[inside]] = cells[inside]
-            pending = pending[(found[pending] < 0) & (candidates[:, -1] < self._tree.n)]
-            tried = ranks[-1]
+        for group, tree, radius in self._groups:
+            pending, tried = np.flatnonzero(found < 0), 0
+            # Nearest centroid first, until the centroids are too far for their cells to reach the point.
+            while len(pending):
+                ranks = list(range(tried + 1, 4 * tried + 2))
+                _, candidates = tree.query(points[pending], ranks, distance_upper_bound=radius)
+                for members in candidates.T:
+                    untested = (found[pending] < 0) & (members < tree.n)
+                    rows, cells = pending[untested], group[members[untested]]
+                    inside = self._hold(cells, points[rows])
+                    found[rows[inside]] = cells[inside]
+                pending = pending[(found[pending] < 0) & (candidates[:, -1] < tree.n)]
+                tried = ranks[-1]
         return found
 
     def _hold(self, cells: Array, points: Array) -> Array:

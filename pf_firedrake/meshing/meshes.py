@@ -86,5 +86,6 @@ def lattice_band(
 ) -> MeshGeometry:
     """The band of a lattice. A lean mesh is far cheaper, but carries P1 forms over cells alone."""
     if as_submesh:
-        return submesh_band(full_mesh(partition.lattice.cells(partition.cubes), comm, overlap=True), in_band)
+        every_cell = partition.lattice.cells(partition.cubes, np.ones_like(partition.chosen))
+        return submesh_band(full_mesh(every_cell, comm, overlap=True), in_band)
     return (lean_mesh if lean else full_mesh)(partition.band_cells(), comm)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pf_firedrake.meshing.lattice import CellTest, Lattice, Simplices
+from pf_firedrake.meshing.octree import Octree
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm, Exchange, balanced, collectively
@@ -15,7 +16,7 @@ from pf_firedrake.support.parallel import Comm, Exchange, balanced, collectively
 class Partition:
     """One rank's cubes, and which of their cells belong to the band."""
 
-    lattice: Lattice
+    lattice: Lattice | Octree
     cubes: Array
     chosen: Array
 
@@ -24,29 +25,27 @@ class Partition:
 
 
 def partition_band(
-    lattice: Lattice,
-    seeds: Array,
-    is_near: Callable[[Array], Array],
+    lattice: Lattice | Octree,
+    cubes: Array,
     in_band: CellTest,
     comm: Comm,
     is_inside: Callable[[Array], Array] | None = None,
 ) -> Partition:
-    """Select the band, and leave each rank with the same number of its cells.
+    """Select the band's cells from each rank's cubes, and leave all ranks with equally many.
 
-    `seeds` are points on the surface, the same on all ranks. From their centres, `is_near` says which cubes
-    may hold a cell of the band, and `is_inside` which ones lie in it so surely that they need no test.
+    `is_inside` says which cubes lie in the band so surely that their cells need no test.
     """
-    cubes = _spread(lattice, seeds, is_near, comm)
     cubes = balanced(comm, np.ones(len(cubes), int)).send(cubes)
     chosen = np.ones((len(cubes), lattice.cells_per_cube), bool)
     with collectively(comm):
-        tested = slice(None) if is_inside is None else ~is_inside(lattice.centres(cubes))
+        tested = slice(None) if is_inside is None else ~is_inside(cubes)
         chosen[tested] = lattice.select(cubes[tested], in_band)
     exchange = balanced(comm, chosen.sum(axis=1))
     return Partition(lattice, exchange.send(cubes), exchange.send(chosen))
 
 
-def _spread(lattice: Lattice, seeds: Array, is_near: Callable[[Array], Array], comm: Comm) -> Array:
+def cubes_near(lattice: Lattice, seeds: Array, is_near: Callable[[Array], Array], comm: Comm) -> Array:
+    """This rank's run of the cubes whose centres pass the test. All ranks hold `seeds`, on the surface."""
     front = lattice.cubes_at(seeds)
     seed_keys = np.unique(morton.keys(front))
     borders = seed_keys[len(seed_keys) * np.arange(1, comm.size) // comm.size]

@@ -11,17 +11,18 @@ from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
 from pf_firedrake.expressions.tensor_field import Tensor, TensorField
-from pf_firedrake.meshing.meshes import cell_count
+from pf_firedrake.meshing.meshes import cell_count, vertices_and_cells
 from pf_firedrake.method import band_meshes
 from pf_firedrake.method.band_cells import repair_nodes
-from pf_firedrake.method.lagrange import nodal_function, node_points
+from pf_firedrake.method.grading import finer_where_refused, graded_to, refined_by, sample_shape
+from pf_firedrake.method.lagrange import at_nodes, nodal_function, node_points
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.schemes import scheme_named
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import require_resolved, spacing_for
 from pf_firedrake.method.trace import Trace
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.projection import distances_and_normals
@@ -38,7 +39,8 @@ class Band:
 
     Args:
         surface: The curve or surface.
-        spacing: The side of the lattice's squares or cubes. By default it follows from the curvature.
+        spacing: The side of the lattice's squares or cubes. By default the band is graded: its cubes are
+            smaller where the surface bends sharply or comes near itself.
         degree: Of the Lagrange elements: 1 to 6, or 1 or 2 in the paper's scheme. By default it is 3 if the
             spacing is left open and 2 otherwise, or 1 in the paper's scheme.
         scheme: ``"corrected"`` or ``"paper"``.
@@ -53,9 +55,9 @@ class Band:
         normal: The outer unit normal, as a ``Function`` that is constant across the band.
         surface: As given.
         scheme: As given.
-        spacing: As given or chosen.
+        spacing: As given or chosen. On a graded band it is the largest.
         degree: As given or chosen.
-        epsilon: The width ε of the weight across the band.
+        epsilon: The width ε of the weight across the band. On a graded band it is the largest.
         cells: The number of cells, on all ranks together.
         dofs: The number of unknowns, likewise.
 
@@ -83,6 +85,11 @@ class Band:
             raise PhaseFieldError(
                 f"degree must be 1 to {method.max_degree} for the {scheme} scheme, not {degree!r}"
             )
+        if background is None and spacing is None and method.is_high_order:
+            spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR, graded=True)
+            settings = method.settings(surface, int(degree), spacing, _DEFAULT_ERROR)
+            self._attach(surface, *_graded_to_the_shape(surface, settings, comm))
+            return
         if background is not None:
             if spacing is not None:
                 raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
@@ -99,25 +106,41 @@ class Band:
             self._attach(surface, settings, band_meshes.in_background(surface, settings, background))
 
     @classmethod
-    def _on_mesh(cls, surface: Surface, settings: BandSettings, mesh: MeshGeometry) -> "Band":
+    def _on_mesh(
+        cls, surface: Surface, settings: BandSettings, mesh: MeshGeometry, scales: Array | None = None
+    ) -> "Band":
+        """`scales` are those at the mesh's vertices, if the settings do not give them."""
         band = cls.__new__(cls)
-        band._attach(surface, settings, mesh)
+        band._attach(surface, settings, mesh, scales)
         return band
 
-    def _attach(self, surface: Surface, settings: BandSettings, mesh: MeshGeometry) -> None:
+    def _attach(
+        self, surface: Surface, settings: BandSettings, mesh: MeshGeometry, scales: Array | None = None
+    ) -> None:
         self.surface, self.settings, self.mesh, self.comm = surface, settings, mesh, mesh.comm
         self.scheme, self.degree, self.spacing = settings.scheme.name, settings.degree, settings.spacing
         self.epsilon = settings.epsilon
         with phase("build mesh"):
             self.space = fd.FunctionSpace(mesh, "Lagrange", settings.degree)
         self.cells, self.dofs = cell_count(mesh), int(self.space.dim())
+        self.vertex_scales = settings.scales(vertices_and_cells(mesh)[0]) if scales is None else scales
+        self.finest_spacing = self.spacing * min(
+            self.comm.allgather(float(self.vertex_scales.min(initial=1)))
+        )
+        self.is_graded = self.finest_spacing < self.spacing
+        self.scales = (
+            at_nodes(self.space, self.vertex_scales)
+            if self.is_graded
+            else np.ones(self.space.node_set.total_size)
+        )
         with phase("project"):
             nodes = node_points(self.space)
             with collectively(self.comm):
                 self.feet = settings.scheme.project(surface, settings.spacing, nodes)
                 self.distances = settings.scheme.distances(surface, nodes, self.feet)
-                repair_nodes(surface, settings, nodes, self.feet, self.distances)
+                repair_nodes(surface, settings, nodes, self.scales, self.feet, self.distances)
                 normals = distances_and_normals(surface.level_set, self.feet)[1]
+        self.heights = self.distances / self.scales
         # Only the gradient of p counts, and it rounds less about a nearby origin.
         self.centred_feet = self.feet - surface.samples[0]
         self.normal = self.nodal(normals)
@@ -174,4 +197,15 @@ class Band:
 
     @cached_property
     def trace(self) -> Trace:
-        return Trace(self.surface, self.space, self.distances, self.spacing)
+        return Trace(self.surface, self.space, self.distances, self.spacing * self.vertex_scales)
+
+
+def _graded_to_the_shape(
+    surface: Surface, settings: BandSettings, comm: Comm
+) -> tuple[BandSettings, MeshGeometry]:
+    settings = graded_to(settings, sample_shape(surface, settings))[0]
+    while True:
+        try:
+            return settings, band_meshes.in_lattice(surface, settings, comm)
+        except TooCoarse as refusal:
+            settings = refined_by(settings, finer_where_refused(surface, settings, refusal))

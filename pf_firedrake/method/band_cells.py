@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from pf_firedrake.meshing.lattice import Lattice
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import too_coarse
 from pf_firedrake.support.arrays import Array, dot, place
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.zero_level import is_cut
@@ -20,25 +20,27 @@ _OPPOSED = -0.5
 _NEGLIGIBLE_WEIGHT = 2e-3
 
 
-def near_cubes(surface: Surface, settings: BandSettings, lattice: Lattice) -> Callable[[Array], Array]:
-    """Says from their centres which cubes may hold a cell of the band."""
-    reach = settings.cutoff + lattice.cube_radius
-    margin = 3 * reach
+def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]:
+    """Says which cubes may hold a cell of the band, from their centres and, on a graded band, their side."""
+    margin = 3 * (settings.cutoff + settings.spacing * surface.dim**0.5 / 2)
 
-    def test(centres: Array) -> Array:
+    def test(centres: Array, side: float = settings.spacing) -> Array:
+        radius, cutoffs = side * surface.dim**0.5 / 2, settings.cutoff * settings.scales(centres)
         distances = settings.scheme.distances(surface, centres)
         beyond = ((centres < surface.box[:, 0] - margin) | (centres > surface.box[:, 1] + margin)).any(axis=1)
-        escaped = beyond & (np.abs(distances) < lattice.cube_radius)
+        escaped = beyond & (np.abs(distances) < radius)
         if escaped.any():
             raise PhaseFieldError(
                 f"the box cuts the surface, which goes on to {place(centres[escaped][0])}; enlarge the box"
             )
-        near = np.abs(distances) <= reach
+        near = np.abs(distances) <= cutoffs + radius
         # A cube whose centre has no projection may still reach into the band.
         undefined = np.flatnonzero(np.isnan(distances))
-        for corner in np.ndindex(*[2] * surface.dim):
-            corners = centres[undefined] + (np.array(corner) - 0.5) * lattice.side
-            near[undefined] |= np.abs(settings.scheme.distances(surface, corners)) <= settings.cutoff
+        for corner in np.ndindex(*[2] * surface.dim) if len(undefined) else ():
+            corners = centres[undefined] + (np.array(corner) - 0.5) * side
+            near[undefined] |= np.abs(settings.scheme.distances(surface, corners)) <= cutoffs[undefined]
+        if settings.sizing is not None:
+            near |= settings.sizing.splits(centres, side)
         return near & ~beyond
 
     return test
@@ -49,25 +51,31 @@ class BandTest:
 
     def __init__(self, surface: Surface, settings: BandSettings) -> None:
         self._surface, self._settings = surface, settings
+        # The centroid and the height of each cell that the band needs and cannot have.
+        self._missed = [np.empty((0, surface.dim + 1))]
 
     def __call__(self, vertices: Array, cells: Array) -> Array:
-        settings = self._settings
+        settings, scales = self._settings, self._settings.scales(vertices)
         values, centroids = self._surface.level_set.values(vertices), vertices[cells].mean(axis=1)
-        distances = np.abs(self._distances(centroids))
-        kept, heaviness = settings.scheme.select(self._surface, settings, vertices, cells, distances)
+        heights = np.abs(self._distances(centroids)) / scales[cells].mean(axis=1)
+        kept, heaviness = settings.scheme.select(self._surface, settings, vertices, cells, scales, heights)
         sound = kept & self._is_sound(vertices, cells, kept)
 
-        undefined = np.isnan(distances)
-        corners = np.abs(self._distances(vertices[cells[undefined].ravel()])).reshape(-1, cells.shape[1])
-        distances[undefined] = np.fmin.reduce(corners, axis=1) + settings.spacing / 2
-        heaviness[undefined] = settings.weights(distances[undefined])
+        undefined = np.isnan(heights)
+        corners = cells[undefined].ravel()
+        at_corners = np.abs(self._distances(vertices[corners]) / scales[corners]).reshape(-1, cells.shape[1])
+        heights[undefined] = np.fmin.reduce(at_corners, axis=1) + settings.spacing / 2
+        heaviness[undefined] = settings.weights(heights[undefined])
         missed = (kept | undefined) & ~sound & (heaviness > _NEGLIGIBLE_WEIGHT)
         missed |= ~sound & is_cut(values, cells) & np.isfinite(values)[cells].all(axis=1)
-        if missed.any():
-            worst = np.flatnonzero(missed)[np.nan_to_num(distances[missed]).argmin()]
-            cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"
-            raise too_coarse(self._surface, settings, cause, centroids[worst])
+        self._missed.append(np.column_stack([centroids[missed], np.nan_to_num(heights[missed])]))
         return sound
+
+    def require_none_missed(self, comm: Comm) -> None:
+        missed = np.concatenate(comm.allgather(np.concatenate(self._missed)))
+        if len(missed):
+            cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"
+            raise too_coarse(self._surface, self._settings, cause, missed[missed[:, -1].argsort(), :-1])
 
     def _is_sound(self, vertices: Array, cells: Array, wanted: Array) -> Array:
         """Whether all corners of the wanted cells project, and onto one sheet."""
@@ -83,7 +91,7 @@ class BandTest:
 
 
 def repair_nodes(
-    surface: Surface, settings: BandSettings, nodes: Array, feet: Array, distances: Array
+    surface: Surface, settings: BandSettings, nodes: Array, scales: Array, feet: Array, distances: Array
 ) -> None:
     """A node on a critical point of φ has no projection. At the band's edge it can borrow a neighbour's."""
     broken = ~(np.isfinite(distances) & np.isfinite(feet).all(axis=1))
@@ -92,9 +100,10 @@ def repair_nodes(
     # A fixed offset gives the node the same values on every rank that has it.
     offset = 0.05 * settings.spacing * np.array([0.64, 0.6, 0.48])[: surface.dim]
     for shift in (offset, -offset, 8 * offset, -8 * offset):
-        feet[broken] = settings.scheme.project(surface, settings.spacing, nodes[broken] + shift)
-        distances[broken] = settings.scheme.distances(surface, nodes[broken] + shift, feet[broken])
-        heavy = settings.weights(distances[broken]) > 10 * _NEGLIGIBLE_WEIGHT
+        shifted = nodes[broken] + scales[broken, None] * shift
+        feet[broken] = settings.scheme.project(surface, settings.spacing, shifted)
+        distances[broken] = settings.scheme.distances(surface, shifted, feet[broken])
+        heavy = settings.weights(distances[broken] / scales[broken]) > 10 * _NEGLIGIBLE_WEIGHT
         if heavy.any():
             broken[broken] = heavy
             break
@@ -102,4 +111,4 @@ def repair_nodes(
         if not broken.any():
             return
     cause = "the band would reach a place where the level set or its gradient is NaN, infinite or zero,"
-    raise too_coarse(surface, settings, cause, nodes[broken][0])
+    raise too_coarse(surface, settings, cause, nodes[broken])

@@ -7,9 +7,10 @@ from mpi4py import MPI
 from pf_firedrake.meshing.lattice import BodyCentredLattice, Lattice
 from pf_firedrake.meshing.locate import Locator
 from pf_firedrake.meshing.meshes import full_mesh, submesh_band, vertices_and_cells
-from pf_firedrake.meshing.partition import partition_band
+from pf_firedrake.meshing.octree import Octree
+from pf_firedrake.meshing.partition import cubes_near, partition_band
 from pf_firedrake.method.band_cells import BandTest, near_cubes
-from pf_firedrake.method.band_size import require_room
+from pf_firedrake.method.band_size import announce_if_long, require_room
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.support.arrays import Array, norm, place
 from pf_firedrake.support.errors import PhaseFieldError
@@ -25,16 +26,25 @@ def total_megabytes(comm: Comm) -> float:
 
 
 def in_lattice(surface: Surface, settings: BandSettings, comm: Comm) -> MeshGeometry:
-    require_room(surface, settings, total_megabytes(comm), comm.size)
+    megabytes = total_megabytes(comm)
+    require_room(surface, settings, megabytes, comm.size)
     # Anchored to the box, the lattice moves and scales with the problem. It is indexed from near the surface.
     centre, period = surface.box.mean(axis=1), 2 * settings.spacing
     origin = centre + period * np.round((surface.seeds.mean(axis=0) - centre) / period)
-    lattice = (BodyCentredLattice if settings.scheme.is_body_centred(surface.dim) else Lattice)(
-        origin, settings.spacing
-    )
-    test = BandTest(surface, settings)
+    sizing, is_body_centred = settings.sizing, settings.scheme.is_body_centred(surface.dim)
+    roots = (BodyCentredLattice if is_body_centred else Lattice)(origin, settings.spacing)
+    lattice: Lattice | Octree = roots
+    is_near, test = near_cubes(surface, settings), BandTest(surface, settings)
     with phase("select cells"):
-        partition = partition_band(lattice, surface.seeds, near_cubes(surface, settings, lattice), test, comm)
+        cubes = cubes_near(roots, surface.seeds, is_near, comm)
+        if sizing is not None and (sizing.depth or not is_body_centred):
+            lattice = Octree(origin, sizing)
+            with collectively(comm):
+                cubes = lattice.leaves(cubes, is_near)
+            require_room(surface, settings, megabytes, comm.size, comm.allreduce(len(cubes)))
+        partition = partition_band(lattice, cubes, test, comm)
+        test.require_none_missed(comm)
+    announce_if_long(surface.dim, settings, comm.allreduce(int(partition.chosen.sum())), comm)
     with phase("build mesh"):
         return full_mesh(partition.band_cells(), comm)
 
@@ -78,7 +88,9 @@ def in_background(surface: Surface, settings: BandSettings, background: MeshGeom
     if len(missed := _samples_outside(surface, settings, background)):
         raise _cut_by_background(settings, missed[0])
     with phase("build mesh"):
-        mesh = submesh_band(background, BandTest(surface, settings))
+        test = BandTest(surface, settings)
+        mesh = submesh_band(background, test)
+        test.require_none_missed(background.comm)
     if len(missed := _samples_outside(surface, settings, mesh)):
         raise PhaseFieldError(
             f"the band has a hole near {place(missed[0])}, where the surface passes between the vertices "

@@ -6,10 +6,18 @@ from math import comb, factorial
 from pf_firedrake.meshing.lattice import MAX_INDEX
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import rounded_down
+from pf_firedrake.support import progress
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.surface import Surface
 
 MEGABYTES_PER_RANK = 400
+# A solve is announced if it is expected to take this long. Estimating its error makes it so much longer.
+_LONG_SECONDS, _WITH_ESTIMATE = 20, 1.6
+
+
+class TooLarge(PhaseFieldError):
+    """A graded band that cannot be built. Whoever asked for it knows why it was needed."""
 
 
 @dataclass(frozen=True)
@@ -21,35 +29,72 @@ class BandSize:
     seconds: float
 
 
-def band_size(surface: Surface, settings: BandSettings) -> BandSize:
+def band_size(surface: Surface, settings: BandSettings, columns: float | None = None) -> BandSize:
+    """`columns` is the number of cubes that it takes to cover the surface, if the band is graded."""
     dim = surface.dim
+    if columns is None:
+        # Powers of a huge ratio would raise, where a product gives infinity.
+        across = surface.radius / settings.spacing
+        columns = surface.estimated_area / surface.radius ** (dim - 1) * across * (across if dim == 3 else 1)
     layers = 2 * settings.cutoff / settings.spacing + settings.scheme.extra_layers
-    # Powers of a huge ratio would raise, where a product gives infinity.
-    across = surface.radius / settings.spacing
-    cubes = (
-        surface.estimated_area / surface.radius ** (dim - 1) * across * (across if dim == 3 else 1) * layers
-    )
-    cells = cubes * (12 if settings.scheme.is_body_centred(dim) else factorial(dim))
-    entries = comb(settings.degree + dim, dim) ** 2
+    return _size_of(columns * layers * _cells_per_cube(dim, settings), dim, settings.degree)
+
+
+def _cells_per_cube(dim: int, settings: BandSettings) -> int:
+    is_body_centred = settings.scheme.is_body_centred(dim) or settings.accuracy is not None
+    return factorial(dim) * (2 if is_body_centred else 1)
+
+
+def _size_of(cells: float, dim: int, degree: int) -> BandSize:
+    entries = comb(degree + dim, dim) ** 2
     size, seconds = cells * (1400 + 20 * entries), cells * (50 + 0.25 * entries) * 1e-6
     if dim == 2:
         # The factorisation.
-        size += 250 * cells * settings.degree**2
+        size += 250 * cells * degree**2
     return BandSize(cells, size / 2**20, seconds)
 
 
-def require_room(surface: Surface, settings: BandSettings, megabytes: float, ranks: int) -> None:
+def require_room(
+    surface: Surface, settings: BandSettings, megabytes: float, ranks: int, leaves: int = 0
+) -> None:
+    """`leaves` is the number of cubes near a graded band, once that is known."""
     size, room = band_size(surface, settings), max(megabytes - ranks * MEGABYTES_PER_RANK, 1)
+    if leaves:
+        # About this share of their cells belongs to the band.
+        size = _size_of(0.6 * leaves * _cells_per_cube(surface.dim, settings), surface.dim, settings.degree)
     if size.megabytes > room:
+        need = (
+            f"the band would have about {size.cells:.2g} cells and need {size.megabytes / 1024:.3g} GiB of "
+            f"memory, but there are {megabytes / 1024:.3g} GiB"
+        )
+        if settings.sizing is not None:
+            raise TooLarge(need)
         fitting = settings.spacing * (size.megabytes / room) ** (1 / (surface.dim - 1))
         advice = f"{rounded_down(1.1 * fitting):g} or more" if fitting < surface.size else "far more"
         raise PhaseFieldError(
-            f"at the spacing {settings.spacing:.3g} the band would have about {size.cells:.2g} cells and "
-            f"need {size.megabytes / 1024:.3g} GiB of memory, but there are {megabytes / 1024:.3g} GiB. "
-            f"Choose a spacing of {advice}, a lower degree, or more nodes"
+            f"at the spacing {settings.spacing:.3g} {need}. Choose a spacing of {advice}, a lower degree, "
+            "or more nodes"
         )
+    if settings.sizing is not None and settings.sizing.finest < finest_spacing(surface) / 2:
+        raise TooLarge(f"the band's cells would be under 1/{MAX_INDEX // 2:,} of the surface's size")
     if surface.size > settings.spacing * (MAX_INDEX - 64):
         raise PhaseFieldError(
             f"the surface is over {MAX_INDEX - 64:,} spacings across, which is the limit; "
             "choose a coarser spacing"
+        )
+
+
+def finest_spacing(surface: Surface) -> float:
+    """That a graded band may be asked for. Rounding it down to a level may halve it."""
+    return 4 * surface.size / MAX_INDEX
+
+
+def announce_if_long(dim: int, settings: BandSettings, cells: int, comm: Comm) -> None:
+    size = _size_of(cells, dim, settings.degree)
+    seconds = size.seconds / comm.size**0.8 * (1 if settings.accuracy is None else _WITH_ESTIMATE)
+    if seconds > _LONG_SECONDS and comm.rank == 0:
+        gibibytes = (size.megabytes + comm.size * MEGABYTES_PER_RANK) / 1024
+        progress.announce(
+            f"The band has {cells:,} cells of degree {settings.degree}. "
+            f"A solve on it is expected to take about {seconds:.0f} s and {gibibytes:.1f} GiB."
         )

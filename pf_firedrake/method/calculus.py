@@ -36,12 +36,22 @@ def diffuse_calculus(
 
 
 def corrected_calculus(
-    mesh: MeshGeometry, rule: QuadratureRule, profile: Profile, epsilon: float, d: Expr, p: Expr, normal: Expr
+    mesh: MeshGeometry,
+    rule: QuadratureRule,
+    profile: Profile,
+    epsilon: float,
+    height: Expr,
+    p: Expr,
+    normal: Expr,
+    scale: Expr | float,
 ) -> Calculus:
-    """The calculus of Γ × ℝ, pulled back by x ↦ (p(x), d(x))."""
-    metric = ufl.grad(p) + ufl.outer(normal, ufl.grad(d))
-    measure = diffuse_calculus(mesh, rule, profile, epsilon, d, abs(ufl.det(metric))).dS
-    return Calculus(measure, ufl.inv(metric), ufl.dot(normal, ufl.cofac(metric)))
+    """The calculus of Γ × ℝ, pulled back by x ↦ (p(x), height(x)).
+
+    The height is the signed distance over the scale, which is 1 but where a graded band is narrower.
+    """
+    metric = ufl.grad(p) + ufl.outer(scale * normal, ufl.grad(height))
+    measure = diffuse_calculus(mesh, rule, profile, epsilon, height, abs(ufl.det(metric)) / scale).dS
+    return Calculus(measure, ufl.inv(metric), ufl.dot(scale * normal, ufl.cofac(metric)))
 
 
 def slope_of(phi: Expr) -> Expr:

@@ -24,12 +24,17 @@ def barycentric_nodes(space: WithGeometry) -> Array:
 
 def node_points(space: WithGeometry) -> Array:
     """The positions of all this rank's nodes, ghosts included."""
-    vertices, cells = vertices_and_cells(space.mesh())
+    return at_nodes(space, vertices_and_cells(space.mesh())[0])
+
+
+def at_nodes(space: WithGeometry, at_vertices: Array) -> Array:
+    """Interpolate linearly."""
     if space.ufl_element().degree() == 1:
-        return vertices
-    points = np.empty((space.node_set.total_size, vertices.shape[1]))
-    points[space.cell_node_map().values_with_halo] = barycentric_nodes(space) @ vertices[cells]
-    return points
+        return at_vertices
+    values = np.empty((space.node_set.total_size, *at_vertices.shape[1:]))
+    by_cell, hats = at_vertices[vertices_and_cells(space.mesh())[1]], barycentric_nodes(space)
+    values[space.cell_node_map().values_with_halo] = hats @ by_cell if by_cell.ndim > 2 else by_cell @ hats.T
+    return values
 
 
 def at_vertices(space: WithGeometry, at_nodes: Array) -> Array:

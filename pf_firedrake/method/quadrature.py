@@ -76,11 +76,24 @@ def tabulated_rule(dim: int, q: int) -> QuadratureRule:
 @cache
 def simplex_rule(dim: int, degree: int) -> QuadratureRule:
     """FIAT's smallest rule of this degree or more with positive weights and no point on the boundary."""
+    rule = _from_fiat(dim, degree, "default")
+    return rule if rule.weights.min() > 0 and rule.points.min() > 0 else simplex_rule(dim, degree + 1)
+
+
+@cache
+def checking_rule(dim: int, degree: int) -> QuadratureRule:
+    """A rule a little weaker than that of this degree, whose errors are unlike that one's."""
+    if dim == 2:
+        # FIAT's usual rules have much of their weight on the triangle's axes, along which a jump may run.
+        # A product of two Gauss rules with an even number of points has none there.
+        return _from_fiat(dim, degree // 4 * 4 - 1, "canonical")
+    rules = (simplex_rule(dim, lower) for lower in range(degree - 1, 0, -1))
+    return next(rule for rule in rules if len(rule.weights) < len(simplex_rule(dim, degree).weights))
+
+
+def _from_fiat(dim: int, degree: int, scheme: str) -> QuadratureRule:
     from FIAT import create_quadrature, ufc_simplex
 
-    quadrature = create_quadrature(ufc_simplex(dim), degree)
+    quadrature = create_quadrature(ufc_simplex(dim), degree, scheme)
     points, weights = np.array(quadrature.get_points()), np.array(quadrature.get_weights())
-    barycentric = np.column_stack([1 - points.sum(axis=1), points])
-    if weights.min() <= 0 or barycentric.min() <= 0:
-        return simplex_rule(dim, degree + 1)
-    return QuadratureRule(barycentric, weights / weights.sum(), degree)
+    return QuadratureRule(np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum(), degree)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.support.arrays import Array, place
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.surfaces.surface import Surface
 
 # The spacing times the curvature. Beyond the first, by dimension, no cell follows the surface.
@@ -16,34 +16,37 @@ _MOST_TURN = {2: 1.7, 3: 2.5}
 _SAFE_TURN_KUHN, _SAFE_TURN_BODY_CENTRED = 0.7, 1.7
 
 
-class TooCoarse(PhaseFieldError):
-    """A refusal that a finer band would avoid."""
-
-
 def rounded_down(spacing: float) -> float:
     """To two digits, as a user would type it."""
     unit = 10.0 ** (floor(log10(spacing)) - 1)
     return float(f"{floor(spacing / unit + 1e-9) * unit:.2g}")
 
 
+def safe_turn(scheme: Scheme, dim: int) -> float:
+    return _SAFE_TURN_BODY_CENTRED if scheme.is_body_centred(dim) else _SAFE_TURN_KUHN
+
+
 def coarsest_safe_spacing(surface: Surface, scheme: Scheme) -> float:
-    turn = _SAFE_TURN_BODY_CENTRED if scheme.is_body_centred(surface.dim) else _SAFE_TURN_KUHN
-    by_curvature = turn / max(surface.curvatures.max(), 1 / surface.size)
+    by_curvature = safe_turn(scheme, surface.dim) / max(surface.curvatures.max(), 1 / surface.size)
     room = min(surface.clearances.min(), scheme.reach(surface))
     return float(min(room / scheme.safe_clearance, by_curvature))
 
 
 def spacing_for(
-    surface: Surface, scheme: Scheme, degree: int, relative_error: float, daring: float = 1
+    surface: Surface, scheme: Scheme, degree: int, relative_error: float, graded: bool = False
 ) -> float:
-    """A guess at the spacing for this L2 error. A caller that can try again may dare to pass the safe one."""
-    spacing = scheme.spacing_for_error(surface, degree, relative_error)
-    spacing = min(spacing, 0.45 * surface.radius, daring * coarsest_safe_spacing(surface, scheme))
+    """A guess at the spacing for this L2 error, or at the largest spacing of a graded band."""
+    spacing = min(scheme.spacing_for_error(surface, degree, relative_error, graded), 0.45 * surface.radius)
+    if not graded:
+        spacing = min(spacing, coarsest_safe_spacing(surface, scheme))
     # Triangles are longer than their squares, and curves cost next to nothing.
-    return rounded_down(spacing / 3 if surface.dim == 2 else spacing)
+    return rounded_down(spacing / (1.3 if graded else 3) if surface.dim == 2 else spacing)
 
 
-def too_coarse(surface: Surface, settings: BandSettings, cause: str, point: Array) -> TooCoarse:
+def too_coarse(surface: Surface, settings: BandSettings, cause: str, points: Array) -> TooCoarse:
+    """The message names the first of the points."""
+    points = np.atleast_2d(points)
+    point = points[0]
     advice = rounded_down(min(coarsest_safe_spacing(surface, settings.scheme), 0.7 * settings.spacing))
     around = point + settings.spacing * np.array(list(product((-1, -0.5, 0, 0.5, 1), repeat=surface.dim)))
     undefined = around[~np.isfinite(surface.level_set.values(around))]
@@ -51,7 +54,8 @@ def too_coarse(surface: Surface, settings: BandSettings, cause: str, point: Arra
         cause, point = "the band would reach where the level set is NaN or infinite,", undefined[0]
     return TooCoarse(
         f"the spacing {settings.spacing:.3g} is too coarse: {cause} near {place(point)}. "
-        f"A spacing of {advice:g} would do"
+        f"A spacing of {advice:g} would do",
+        points,
     )
 
 

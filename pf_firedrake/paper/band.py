@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 
 from pf_firedrake.meshing.lattice import Lattice, Simplices
 from pf_firedrake.meshing.meshes import cell_count, lattice_band
-from pf_firedrake.meshing.partition import partition_band
+from pf_firedrake.meshing.partition import cubes_near, partition_band
 from pf_firedrake.meshing.selection import cubes_within, within_cutoff
 from pf_firedrake.method import forms
 from pf_firedrake.method.calculus import Calculus, diffuse_calculus, slope_of
@@ -44,14 +44,13 @@ class PaperBand:
         with phase("select cells"):
             seeds = scan(level_set, self.surface.box).roots(level_set, halvings=14)
             inside = cubes_within(level_set, case.cutoff, self.lattice, wholly=True)
-            # Example 3's φ bends too much for that shortcut.
             partition = partition_band(
                 self.lattice,
-                seeds,
-                self._is_near,
+                cubes_near(self.lattice, seeds, self._is_near, comm),
                 in_band,
                 comm,
-                None if case.surface == "example3" else inside,
+                # Example 3's φ bends too much for this shortcut.
+                lambda cubes: inside(self.lattice.centres(cubes)) & (case.surface != "example3"),
             )
             near = cubes_within(level_set, 0, self.lattice)(self.lattice.centres(partition.cubes))
             cubes = partition.cubes[near]

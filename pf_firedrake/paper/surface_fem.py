@@ -8,7 +8,7 @@ import numpy as np
 
 from pf_firedrake.meshing.lattice import Lattice, Simplices
 from pf_firedrake.meshing.lean_mesh import lean_mesh
-from pf_firedrake.meshing.partition import partition_band
+from pf_firedrake.meshing.partition import cubes_near
 from pf_firedrake.meshing.selection import cubes_within
 from pf_firedrake.paper.surfaces import SURFACES
 from pf_firedrake.solvers import krylov
@@ -62,14 +62,9 @@ def _triangulate(spacing: float) -> tuple[Array, Array]:
     surface = SURFACES["example3"]
     level_set = surface.level_set
     lattice = Lattice(np.zeros(3), spacing)
-    partition = partition_band(
-        lattice,
-        scan(level_set, surface.box).roots(level_set, halvings=14),
-        cubes_within(level_set, 0, lattice),
-        lambda vertices, cells: is_cut(level_set.values(vertices), cells),
-        fd.COMM_SELF,
-    )
-    cut = partition.band_cells()
+    seeds = scan(level_set, surface.box).roots(level_set, halvings=14)
+    cubes = cubes_near(lattice, seeds, cubes_within(level_set, 0, lattice), fd.COMM_SELF)
+    cut = lattice.cells(cubes, lattice.select(cubes, lambda x, cells: is_cut(level_set.values(x), cells)))
     values = level_set.values(cut.vertices)
     # Keeping the values away from zero keeps the triangles from collapsing.
     level = zero_level(cut.vertices, cut.cells, values + np.where(values < 0, -spacing, spacing))

@@ -1,13 +1,18 @@
 """The data of −div_Γ(A ∇_Γ u) + a0 u = f, at points of the surface."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor, TensorField, require_finite
-from pf_firedrake.support.arrays import Array, dot, place, tangent_projectors, tangential
+from pf_firedrake.meshing.sizing import Sizing
+from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.problems.features import Features, find_features
+from pf_firedrake.support.arrays import Array, dot, norm, place, tangent_projectors, tangential
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.extremum import find_pole
+from pf_firedrake.surfaces.poles import evaluate_through_poles
 from pf_firedrake.surfaces.projection import distances_and_normals, shape_operators
 from pf_firedrake.surfaces.surface import Surface
 
@@ -24,11 +29,14 @@ class Equation:
         diffusion: Tensor,
         reaction: Scalar,
         exact: Scalar | None,
+        look_at: Sequence[Sequence[float]] | Array = (),
     ) -> None:
         if source is None and exact is None:
             raise PhaseFieldError("give `source` (f), or `exact` (a solution u to derive it from)")
-        self._surface = surface
-        self.diffusion = TensorField(diffusion, "diffusion", surface.box)
+        self._surface, self._evaluate = surface, partial(evaluate_through_poles, surface)
+        self._look_at = surface.project(look_at) if np.size(look_at) else np.empty((0, surface.dim))
+        self._largest_source = np.inf
+        self.diffusion = TensorField(diffusion, "diffusion", surface.box, self._evaluate)
         if self.diffusion.shape not in ((), (surface.dim, surface.dim)):
             raise PhaseFieldError(
                 f"diffusion has the shape {self.diffusion.shape}; "
@@ -43,9 +51,29 @@ class Equation:
         for field in self.diffusion, self.reaction, self.exact, self.source:
             if field is not None and field.constant is None:
                 self._require_bounded(field)
-        self.source_at(surface.samples)
+        self._largest_source = float(np.quantile(np.abs(self.source_at(surface.samples)), 0.99))
         if self.diffusion.constant is None:
             self._require_uniformly_positive()
+
+    @cached_property
+    def features(self) -> Features:
+        """The narrow ones of all the data. A derived source has those of `exact`."""
+        surface, found = self._surface, []
+        diffusion = self.diffusion_at(surface.samples)
+        least = float((np.linalg.eigvalsh(diffusion) if diffusion.ndim > 1 else diffusion).min())
+        for data in filter(None, (self.diffusion, self.reaction, self.source or self.exact)):
+            for entry in dict.fromkeys(data.fields):
+                if getattr(entry, "constant", None) is None:
+                    scale = least if data is self.diffusion else None
+                    found.append(find_features(surface, entry, data.name, self._look_at, scale))
+        return Features.joined(surface.dim, found)
+
+    @cached_property
+    def quadrature_sizing(self) -> Sizing:
+        """How small the facets of a rule on the surface must be to integrate the narrow features."""
+        features = self.features.stronger_than(1e-9)
+        sizes = np.maximum(features.sizes / 2, finest_spacing(self._surface))
+        return Sizing(self._surface.size, 0.5, features.points, sizes)
 
     def _require_bounded(self, field: TensorField) -> None:
         pole = self._find_pole(
@@ -70,7 +98,7 @@ class Equation:
         return find_pole(self._surface.level_set, size, self._surface.samples, self._surface.resolution)
 
     def _scalar(self, given: Scalar, name: str) -> TensorField:
-        field = TensorField(given, name, self._surface.box)
+        field = TensorField(given, name, self._surface.box, self._evaluate)
         if field.shape:
             raise PhaseFieldError(f"{name} has the shape {field.shape}; give one value")
         return field
@@ -112,29 +140,38 @@ class Equation:
         if self.source is not None:
             return self.source.values(points)
         parts = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
-        derived = np.concatenate([self._derived_source(part) for part in parts])
+        derived = np.concatenate(
+            [self._evaluate(self._derived_source, part, 3 * self._largest_source) for part in parts]
+        )
         return require_finite(derived, "the source derived from exact", points)
 
     @np.errstate(all="ignore")
     def _derived_source(self, points: Array) -> Array:
         """With P the tangent projector, S = ∇_Γ ν and g = P ∇u, expand div_Γ(P A g) by the product rule."""
         assert self.exact is not None
-        normals = distances_and_normals(self._surface.level_set, points)[1]
-        projectors, shape = tangent_projectors(normals), shape_operators(self._surface.level_set, points)
-        gradient = self.exact.gradients(points)
-        g = tangential(gradient, normals)
-        # ∇_Γ g, less a part along the normal, −ν ⊗ S g.
-        hessian = projectors @ self.exact.fields[0].hessians(points) @ projectors
-        hessian -= dot(gradient, normals)[:, None, None] * shape
+        level_set, exact = self._surface.level_set, self.exact.fields[0]
+        steepest, gradient, hessian = (
+            level_set.gradients(points),
+            exact.gradients(points),
+            exact.hessians(points),
+        )
+        normals = steepest / norm(steepest)[:, None]
+        g, across = tangential(gradient, normals), dot(gradient, normals)
         A, slopes = self.diffusion.values(points), self.diffusion.gradients(points)
         if not self.diffusion.shape:
-            divergence = A * np.trace(hessian, axis1=1, axis2=2) + dot(slopes, g)
+            hessian = hessian - (across / norm(steepest))[:, None, None] * level_set.hessians(points)
+            laplacian = np.einsum("nii->n", hessian) - dot(np.einsum("nij,nj->ni", hessian, normals), normals)
+            divergence = A * laplacian + dot(slopes, g)
         else:
+            projectors, shape = tangent_projectors(normals), shape_operators(level_set, points)
+            # ∇_Γ g, less a part along the normal, −ν ⊗ S g.
+            hessian = projectors @ hessian @ projectors - across[:, None, None] * shape
+            fluxes_across = np.einsum("nki,ni->nk", A, normals)
             divergence = (
                 np.einsum("nij,nji->n", A, hessian)
-                + np.einsum("nijk,nki,nj->n", slopes, projectors, g)
-                - np.einsum("nki,ni,nkl,nl->n", A, normals, shape, g)
-                - np.trace(shape, axis1=1, axis2=2) * np.einsum("ni,nij,nj->n", normals, A, g)
+                + dot(np.einsum("nijk,nki->nj", slopes, projectors), g)
+                - dot(fluxes_across, np.einsum("nkl,nl->nk", shape, g))
+                - np.einsum("nii->n", shape) * dot(np.einsum("ni,nij->nj", normals, A), g)
             )
         return self.reaction.values(points) * self.exact.values(points) - divergence
 

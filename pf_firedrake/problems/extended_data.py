@@ -3,6 +3,7 @@
 PETSc has absolute thresholds for pivots, which data of size 1e-12 would fall under.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +38,11 @@ def extend_data(band: Band, equation: Equation) -> ExtendedData:
     comm, dim = band.comm, band.surface.dim
     with collectively(comm):
         A, a0, f = (at(band.feet) for at in (equation.diffusion_at, equation.reaction_at, equation.source_at))
-        if A.ndim > 1:
+        # A band that was chosen for its accuracy evaluates the diffusion itself on such cells.
+        if A.ndim > 1 and band.settings.accuracy is None:
             _require_positive_interpolant(band, A)
     alpha = A if A.ndim == 1 else np.trace(A, axis1=1, axis2=2) / dim
-    stiffness = alpha + a0 * (band.spacing / (2 * band.degree)) ** 2
+    stiffness = alpha + a0 * (band.spacing * band.scales / (2 * band.degree)) ** 2
 
     def most(values: Array) -> float:
         return float(max(comm.allgather(values.max(initial=-np.inf))))
@@ -57,15 +59,23 @@ def extend_data(band: Band, equation: Equation) -> ExtendedData:
     def scaled(values: Array, constant: bool) -> Array | float:
         return most(values) / unit if constant else values / unit
 
-    strength = _STABILISATION * stiffness / band.epsilon
+    strength = _STABILISATION * stiffness / (band.epsilon * band.scales)
+
+    def exact(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda points: function(points) / unit
+
+    constant_strength = constant_A and constant_a0 and not band.is_graded
     operator = Operator(
-        diffusion=Coefficient(scaled(A, constant_A), "logarithm") if A.ndim == 1 else Coefficient(A / unit),
-        reaction=Coefficient(scaled(a0, constant_a0), "clip"),
-        stabilisation=Coefficient(scaled(strength, constant_A and constant_a0), "logarithm"),
+        Coefficient(
+            scaled(A, constant_A), "logarithm" if A.ndim == 1 else "none", exact(equation.diffusion_at)
+        ),
+        Coefficient(scaled(a0, constant_a0), "clip", exact(equation.reaction_at)),
+        Coefficient(scaled(strength, constant_strength), "logarithm"),
     )
+    constant_f = equation.source is not None and equation.source.constant is not None
     return ExtendedData(
         operator,
-        source=Coefficient(f / unit),
+        source=Coefficient(scaled(f, constant_f), exact=exact(equation.source_at)),
         most_diffusion=most(alpha) / unit,
         least_reaction=-most(-a0) / unit,
         contrast=contrast,
@@ -77,7 +87,7 @@ def _require_positive_interpolant(band: Band, A: Array) -> None:
     """Look at the quadrature points of the cells on the surface where the least eigenvalue changes much."""
     nodes = band.space.cell_node_map().values_with_halo
     least = np.linalg.eigvalsh(A)[:, 0][nodes]
-    on_surface = np.abs(band.distances)[nodes].min(axis=1) < 0.5 * band.epsilon
+    on_surface = np.abs(band.heights)[nodes].min(axis=1) < 0.5 * band.epsilon
     suspects = nodes[on_surface & (least.max(axis=1) > 3 * least.min(axis=1))][:10_000]
     basis = MonomialBasis(band.space).tabulate(band.rule.points[:, 1:])
     indefinite = (np.linalg.eigvalsh(np.einsum("nq,cnij->cqij", basis, A[suspects]))[..., 0] <= 0).any(axis=1)
@@ -85,4 +95,4 @@ def _require_positive_interpolant(band: Band, A: Array) -> None:
         cause = (
             "the diffusion changes so fast that its interpolant is not positive (smooth it, or use degree 1)"
         )
-        raise too_coarse(band.surface, band.settings, cause, band.feet[suspects[indefinite][0, 0]])
+        raise too_coarse(band.surface, band.settings, cause, band.feet[suspects[indefinite][:, 0]])

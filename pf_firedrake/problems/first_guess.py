@@ -1,54 +1,91 @@
-"""The degree and the spacing to try first when a problem gives none."""
+"""What is known before any solve: the accuracy that a tolerance stands for, and the band to try first."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from pf_firedrake.method.band_size import band_size
-from pf_firedrake.method.schemes.base import Scheme
-from pf_firedrake.method.spacing import rounded_down, spacing_for
+from pf_firedrake.method.band_size import band_size, finest_spacing
+from pf_firedrake.method.grading import Demands, ShapeSamples, graded_to
+from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.method.spacing import spacing_for
 from pf_firedrake.problems.equation import Equation
+from pf_firedrake.support.arrays import place
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.surface import Surface
 
 DEFAULT_RELATIVE_TOLERANCE = 1e-3
-# Rounding and the band's edge leave an error of about this much of the solution's size.
-LEAST_RELATIVE_TOLERANCE = 1e-10
-# Nodes to a radius, by dimension: what a few seconds allow.
-_NODES_FOR_A_JUMP = {2: 400, 3: 40}
+# Rounding leaves an error of up to a tenth of this, against the solution's size.
+_LEAST_RELATIVE_TOLERANCE = 1e-10
+# The estimate is on the safe side, so the first band aims at this share of the tolerance.
+_TRUE_SHARE = 0.28
+# A narrow source can be far stronger than the samples show, and magnifies the band's own errors.
+_ACCURACY_AT_FEATURES = 3e-4
 
 
-def relative_tolerance(surface: Surface, equation: Equation, tolerance: float | None) -> float:
-    """The tolerance against a rough guess at how much the solution varies. A poor guess only costs time."""
+class Accuracy(NamedTuple):
+    """A tolerance against rough guesses at the solution's size, and at how much it varies."""
+
+    of_size: float
+    of_variation: float
+
+
+def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None) -> Accuracy:
     if tolerance is None:
-        return DEFAULT_RELATIVE_TOLERANCE
+        return Accuracy(DEFAULT_RELATIVE_TOLERANCE, DEFAULT_RELATIVE_TOLERANCE)
     points = surface.samples
     source, reaction = equation.source_at(points), equation.reaction_at(points)
-    stiffness = reaction.mean() + 10 * equation.diffusion_at(points).max() / surface.radius**2
-    size = np.abs(source).mean() / stiffness
-    if tolerance < 0.01 * LEAST_RELATIVE_TOLERANCE * size:
-        raise PhaseFieldError(
-            f"the tolerance {tolerance:.2g} is lost in rounding for a solution of size {size:.0e}; "
-            "give a larger one"
-        )
+    diffusion = equation.diffusion_at(points)
+    stiffness = reaction.mean() + 10 * diffusion.max() / surface.radius**2
+    require_above_rounding(100 * tolerance, np.abs(source).mean() / stiffness)
     # The solution's constant part is exact at any spacing.
     constant = source.mean() / reaction.mean() if reaction.any() else 0
     variation = np.abs(source - constant * reaction).mean() / stiffness
-    return float(tolerance / max(variation, tolerance))
+    # This errs on the large side, since it decides which features may be left out.
+    size = np.abs(source).mean() / (reaction.mean() or diffusion.mean() / surface.radius**2)
+    return Accuracy(*(float(tolerance / max(guess, 100 * tolerance)) for guess in (size, variation)))
 
 
-def cheapest(surface: Surface, scheme: Scheme, wanted: float) -> tuple[int, float]:
-    """The degree and spacing of least cost at which even the next lower degree should meet the tolerance."""
-    # Beyond the safe spacing the band narrows, and its floor leaves four digits.
-    daring = 1.3 if wanted > 2e-4 else 1
-
-    def choice(degree: int) -> tuple[float, int, float]:
-        spacing = spacing_for(surface, scheme, degree - 1, wanted, daring)
-        pair = (scheme.settings(surface, k, spacing) for k in (degree - 1, degree))
-        return sum(band_size(surface, settings).seconds for settings in pair), degree, spacing
-
-    return min(map(choice, range(3, scheme.max_degree + 1)))[1:]
+def require_above_rounding(tolerance: float, size: float) -> None:
+    if tolerance < _LEAST_RELATIVE_TOLERANCE * size:
+        raise PhaseFieldError(
+            f"the tolerance is lost in rounding for a solution of size {size:.0e}; give a larger one"
+        )
 
 
-def spacing_for_a_jump(surface: Surface, scheme: Scheme, degree: int) -> float:
-    """The error at a jump follows the distance between nodes, whatever the degree."""
-    fine = surface.radius * max(degree, 2) / _NODES_FOR_A_JUMP[surface.dim]
-    return min(rounded_down(fine), spacing_for(surface, scheme, degree, DEFAULT_RELATIVE_TOLERANCE))
+def resolving(surface: Surface, equation: Equation, negligible: float) -> Demands:
+    """What the data's narrow features ask of a band, but for those of a negligible influence."""
+    features = equation.features.stronger_than(negligible)
+    # The search finds a feature at several sizes. The finest may be too fine, but not the next but one.
+    if len(features.sizes) and 4 * features.sizes.min() < finest_spacing(surface):
+        narrowest = features.sizes.argmin()
+        raise PhaseFieldError(
+            f"{features.names[narrowest]} has a peak or a ridge near {place(features.points[narrowest])} "
+            f"that is too narrow to resolve; widen it to {finest_spacing(surface):.0e} or more"
+        )
+    return Demands(features.points, np.maximum(features.sizes, finest_spacing(surface)))
+
+
+def first_band(
+    surface: Surface,
+    scheme: Scheme,
+    degree: int | None,
+    accuracy: float,
+    shape: ShapeSamples,
+    demands: Demands,
+) -> BandSettings:
+    """The cheapest on which a smooth solution should reach the accuracy."""
+    of_band = min(accuracy, _ACCURACY_AT_FEATURES) if len(demands.sizes) else accuracy
+
+    def choice(degree: int) -> tuple[float, BandSettings]:
+        spacing = spacing_for(surface, scheme, degree, _TRUE_SHARE * accuracy, graded=True)
+        settings, count = graded_to(scheme.settings(surface, degree, spacing, of_band), shape, demands)
+        return band_size(surface, settings, count).seconds, settings
+
+    # Narrow features need more than P2.
+    lowest = 3 if len(demands.sizes) else 2
+    best = choice(degree or lowest)
+    for higher in () if degree else range(lowest + 1, scheme.max_degree + 1):
+        if (candidate := choice(higher))[0] > best[0]:
+            break
+        best = candidate
+    return best[1]

@@ -47,13 +47,14 @@ class ComponentMeans:
         self._weak, self._pinned = strengths <= _WEAK_REACTION, strengths <= _REACTION_LOST_IN_ROUNDING
         self._masses = masses
         self._weights = np.where(self.singular[self._labels], masses, reactions)
-        self._constants, self._doubt = np.zeros(self._count), 0.0
+        # How uncertain the constants are, and how much of that is rounding, which no finer band removes.
+        self._constants, self.doubt, self.rounding = np.zeros(self._count), 0.0, 0.0
         if self._weak.any():
             self._find_constants()
 
     def _find_constants(self) -> None:
         (sources, sizes, reactions_on_surface), check = (self._surface_integrals(extra) for extra in (6, 2))
-        unbalanced = self.singular & (np.abs(sources) > _BALANCED * sizes)
+        unbalanced = self.singular & (np.abs(sources) > _BALANCED * sizes + 5 * np.abs(sources - check[0]))
         if unbalanced.any():
             worst = np.flatnonzero(unbalanced)[0]
             raise PhaseFieldError(
@@ -63,7 +64,8 @@ class ComponentMeans:
             )
         divisors = np.where(self._weak & (reactions_on_surface > 0), reactions_on_surface, np.inf)
         self._constants = sources / divisors
-        self._doubt = float(((np.abs(sources - check[0]) + 1e-15 * sizes) / divisors).max())
+        self.rounding = float((1e-15 * sizes / divisors).max())
+        self.doubt = float((np.abs(sources - check[0]) / divisors).max()) + self.rounding
 
     def components_at(self, points: Array) -> Array:
         return np.rint(self._band.trace.probe([self._label_function], points)[0][0]).astype(int)
@@ -87,16 +89,24 @@ class ComponentMeans:
             dofs.append(max(self._band.comm.allreduce(heaviest))[1])
         return np.array(dofs, int)
 
+    def centre(self, u: fd.Function) -> None:
+        """Leave only w."""
+        means = self._sums(self._weights * u.dat.data_ro) / self._sums(self._weights)
+        u.dat.data[:] -= np.where(self._weak, means, 0)[self._labels]
+
     def finish(self, u: fd.Function) -> None:
-        shifts = self._constants - self._sums(self._weights * u.dat.data_ro) / self._sums(self._weights)
-        u.dat.data[:] += np.where(self._weak, shifts, 0)[self._labels]
-        size = self._sums(np.abs(self._masses * u.dat.data_ro)).sum() / self._areas.sum()
-        if self._doubt > 1e-4 * size:
-            raise PhaseFieldError(
-                "the reaction is too small to fix the mean of the solution, which is uncertain by "
-                f"{self._doubt:.1g}; set the reaction to 0 for the solution of zero mean, "
-                "or choose a finer spacing"
-            )
+        self.centre(u)
+        u.dat.data[:] += self._constants[self._labels]
+
+    def require_certain(self, u: fd.Function) -> None:
+        if self.doubt > 1e-4 * self._sums(np.abs(self._masses * u.dat.data_ro)).sum() / self._areas.sum():
+            raise self.refusal("choose a finer spacing")
+
+    def refusal(self, advice: str) -> PhaseFieldError:
+        return PhaseFieldError(
+            "the reaction is too small to fix the mean of the solution, which is uncertain by "
+            f"{self.doubt:.1g}; set the reaction to 0 for the solution of zero mean, or {advice}"
+        )
 
     def _sums(self, at_nodes: Array) -> Array:
         return np.asarray(self._band.comm.allreduce(np.bincount(self._labels, at_nodes, self._count) * 1.0))
@@ -104,7 +114,7 @@ class ComponentMeans:
     def _surface_integrals(self, extra_degree: int) -> Array:
         """Of f, |f| and a0, on each component."""
         sums = np.zeros((3, self._count))
-        for rule in self._band.trace.rules(extra_degree):
+        for rule in self._band.trace.rules(extra_degree, self._equation.quadrature_sizing):
             components = self.components_at(rule.points)
             with collectively(self._band.comm):
                 source, reaction = (

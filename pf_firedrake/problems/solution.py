@@ -18,7 +18,7 @@ from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
 
-_ON_ACCURACY = ("l2_error", "h1_error", "estimated_error", "warning")
+_ON_ACCURACY = ("l2_error", "h1_error", "estimated_error", "searched_width", "warning")
 
 
 @dataclass(eq=False)
@@ -34,6 +34,8 @@ class Solution:
         h1_error: The same for its tangential gradient.
         estimated_error: If the band was chosen by ``solve``, an estimate of the root-mean-square error.
             Otherwise ``None``.
+        searched_width: The data was searched for peaks and ridges down to this width. ``None`` if all of it
+            is constant.
         warning: What may make the solution less accurate than it seems, or ``None``.
     """
 
@@ -45,6 +47,7 @@ class Solution:
     h1_error: float | None = None
     estimated_error: float | None = None
     warning: str | None = None
+    searched_width: float | None = None
     _means: ComponentMeans | None = field(default=None, repr=False)
 
     @cached_property
@@ -90,6 +93,7 @@ class Solution:
         return {
             "scheme": band.scheme,
             "spacing": settings.spacing,
+            "finest_spacing": band.finest_spacing,
             "degree": settings.degree,
             "epsilon": settings.epsilon,
             "profile_power": band.profile.power,

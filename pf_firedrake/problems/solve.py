@@ -1,5 +1,6 @@
 """The front door: a band or a surface and the data in, a solution out."""
 
+from collections.abc import Sequence
 from math import isfinite
 
 import firedrake as fd
@@ -8,11 +9,14 @@ from pf_firedrake.expressions.tensor_field import Scalar, Tensor
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.problems.adaptivity import solve_adaptively
 from pf_firedrake.problems.elliptic import solve_equation
 from pf_firedrake.problems.equation import Equation
+from pf_firedrake.problems.rough_data import describe_unresolved
 from pf_firedrake.problems.solution import Solution
 from pf_firedrake.problems.surface_norms import difference
-from pf_firedrake.problems.tolerance import solve_within
+from pf_firedrake.problems.uniform_refinement import solve_uniformly
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
@@ -28,6 +32,7 @@ def solve(
     reaction: Scalar = 1,
     exact: Scalar | None = None,
     tolerance: float | None = None,
+    look_at: Sequence[Sequence[float]] | Array = (),
 ) -> Solution:
     r"""Solve :math:`-\operatorname{div}_Γ (A \nabla_Γ u) + a_0 u = f`. The data are functions of position.
 
@@ -39,6 +44,8 @@ def solve(
         exact: A known solution, against which the errors are measured.
         tolerance: With a surface, the root-mean-square error wanted. By default it is 1e-3 of the
             solution's root-mean-square size.
+        look_at: Points near the surface, of the shape (n, dim), at which data that is a Python function
+            may have a very narrow peak. Formulas need none.
 
     Raises:
         PhaseFieldError: If the problem is ill-posed, or the tolerance is out of reach.
@@ -53,26 +60,36 @@ def solve(
         raise PhaseFieldError(f"tolerance must be a positive number, not {tolerance!r}")
     surface, comm = (band.surface, band.comm) if isinstance(band, Band) else (band, fd.COMM_WORLD)
     with collectively(comm):
-        equation = Equation(surface, source, diffusion, reaction, exact)
+        equation = Equation(surface, source, diffusion, reaction, exact, look_at)
     if isinstance(band, Band):
         return solve_on(band, equation)
-    return _measured(equation, solve_within(surface, equation, DEFAULT_SCHEME, None, tolerance))
-
-
-def solve_on(band: Band, equation: Equation) -> Solution:
-    return _measured(equation, solve_equation(band, equation))
+    return _solve_within(surface, equation, DEFAULT_SCHEME, None, tolerance)
 
 
 def solve_problem(problem: Problem, surface: Surface, equation: Equation) -> Solution:
     if problem.spacing is None:
-        return _measured(
-            equation, solve_within(surface, equation, problem.scheme, problem.degree, problem.tolerance)
-        )
+        return _solve_within(surface, equation, problem.scheme, problem.degree, problem.tolerance)
     return solve_on(Band(surface, problem.spacing, problem.degree, scheme=problem.scheme.name), equation)
+
+
+def solve_on(band: Band, equation: Equation) -> Solution:
+    solution = solve_equation(band, equation)
+    with phase("measure"):
+        solution.warning = describe_unresolved(band, equation)
+    return _measured(equation, solution)
+
+
+def _solve_within(
+    surface: Surface, equation: Equation, scheme: Scheme, degree: int | None, tolerance: float | None
+) -> Solution:
+    method = solve_adaptively if scheme.is_high_order else solve_uniformly
+    return _measured(equation, method(surface, equation, scheme, degree, tolerance))
 
 
 def _measured(equation: Equation, solution: Solution) -> Solution:
     band = solution.band
+    solution.warning = "; and ".join(filter(None, [band.surface.warning, solution.warning])) or None
+    solution.searched_width = equation.features.searched_width
     if (exact := equation.exact) is not None:
 
         def reference(points: Array) -> tuple[Array, Array]:
@@ -80,6 +97,8 @@ def _measured(equation: Equation, solution: Solution) -> Solution:
                 return exact.values(points), exact.gradients(points)
 
         with phase("measure"):
-            error = difference(band, solution.u, reference, solution._means)
+            error = difference(
+                band, solution.u, reference, solution._means, sizing=equation.quadrature_sizing
+            )
         solution.l2_error, solution.h1_error = error.l2, error.h1
     return solution

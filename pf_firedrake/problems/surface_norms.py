@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import firedrake as fd
 import numpy as np
 
+from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.band import Band
 from pf_firedrake.problems.means import ComponentMeans
 from pf_firedrake.support.arrays import Array, dot, tangential
@@ -31,12 +32,13 @@ def difference(
     reference: Reference,
     means: ComponentMeans | None = None,
     extra_degree: int = 0,
+    sizing: Sizing | None = None,
 ) -> Difference:
     """How far u is from a reference, whose mean does not count on components with no reaction."""
-    offsets = None if means is None or not means.singular.any() else _offsets(band, reference, means)
+    offsets = None if means is None or not means.singular.any() else _offsets(band, reference, means, sizing)
     sums = np.zeros(4)
-    for rule in band.trace.rules(extra_degree):
-        (values,), (gradients,) = band.trace.probe([u], rule.points)
+    for rule in band.trace.rules(extra_degree, sizing):
+        (values,), (gradients,) = band.trace.probe([u], rule.points, rule.cells)
         wanted, wanted_gradients = reference(rule.points)
         if means is not None and offsets is not None:
             wanted = wanted - offsets[means.components_at(rule.points)]
@@ -49,9 +51,9 @@ def difference(
     return Difference(float(l2**0.5), float(h1**0.5), float(size**0.5), float(area))
 
 
-def _offsets(band: Band, reference: Reference, means: ComponentMeans) -> Array:
+def _offsets(band: Band, reference: Reference, means: ComponentMeans, sizing: Sizing | None) -> Array:
     sums = np.zeros((2, len(means.singular)))
-    for rule in band.trace.rules():
+    for rule in band.trace.rules(sizing=sizing):
         components, values = means.components_at(rule.points), reference(rule.points)[0]
         sums += [
             np.bincount(components, f, len(means.singular)) for f in (rule.weights * values, rule.weights)

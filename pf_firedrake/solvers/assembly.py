@@ -10,17 +10,20 @@ from pf_firedrake.method.band import Band
 from pf_firedrake.solvers.cell_assembly import assemble_cells
 from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.solvers.coefficients import Coefficient, Operator
+from pf_firedrake.support.arrays import Array
 
 
 def assemble(
-    band: Band, operator: Operator | None, densities: Sequence[Coefficient] = ()
+    band: Band, operator: Operator | None, densities: Sequence[Coefficient] = (), rough: Array | None = None
 ) -> tuple[PETSc.Mat | CellMatrices | None, list[fd.Cofunction]]:
     """The operator's matrix, if one is given, and the load ∫ density · v dS for each of the densities.
 
     `Operator(diffusion=ONE)` gives the stiffness matrix, and `Operator(reaction=ONE)` the mass matrix.
+    `rough` marks cells of this rank on which the coefficients are evaluated exactly, and not interpolated.
     """
-    route = assemble_cells if band.surface.dim == 3 and band.degree > 1 else assemble_forms
-    return route(band, operator, densities)
+    if rough is not None or (band.degree > 1 and not band.rule.chiral):
+        return assemble_cells(band, operator, densities, rough)
+    return assemble_forms(band, operator, densities)
 
 
 def assemble_forms(

@@ -28,7 +28,7 @@ class BandSolver:
         self._may_factorise = band.dofs <= _MOST_DOFS_RESCUED
         self.name = "cholesky"
         if band.surface.dim == 3:
-            self.name = "p-multigrid" if isinstance(matrix, CellMatrices) else "multigrid"
+            self.name = "p-multigrid" if isinstance(matrix, CellMatrices) and band.degree > 1 else "multigrid"
 
     def solve(self, load: fd.Cofunction, solution: fd.Function) -> int:
         """Return the number of iterations."""
@@ -43,6 +43,14 @@ class BandSolver:
             self._solver.close()
         self.name, self._solver = "cholesky", None
         return self.solve(load, solution)
+
+    def solve_roughly(self, load: fd.Cofunction, solution: fd.Function) -> None:
+        """For estimates, which need only the smooth part of a solution."""
+        if isinstance(self._solver, PMultigrid):
+            with load.dat.vec_ro as b, solution.dat.vec_wo as x:
+                self._solver.solve_in_p1(b, x)
+        else:
+            self.solve(load, solution)
 
     def close(self) -> None:
         if self._solver:
@@ -63,4 +71,5 @@ class BandSolver:
 def _reduction(band: Band, contrast: float) -> float:
     """From P1's error in energy to well below this degree's in L2, also where the coefficients are least."""
     resolution = min(band.spacing / length_scale(band.surface, band.degree), 1)
-    return float(max(_ALGEBRAIC_SHARE * (0.25 * resolution) ** band.degree / contrast**0.5, 1e-11))
+    share = min((0.25 * resolution) ** band.degree, band.settings.accuracy or 1)
+    return float(max(_ALGEBRAIC_SHARE * share / contrast**0.5, 1e-11))

@@ -15,16 +15,17 @@ from pf_firedrake.method.lagrange import monomials, summed_load
 from pf_firedrake.method.metric import Metric, cofactors_and_determinants, combination, inner
 from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.solvers.cell_quadrature import CellQuadrature
-from pf_firedrake.solvers.coefficients import Coefficient, Operator
+from pf_firedrake.solvers.coefficients import Coefficient, Feet, Operator
 from pf_firedrake.support import progress
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import collectively
 
 # So many cells keep BLAS busy.
 _CELLS_AT_ONCE = 512
 
 
 def assemble_cells(
-    band: Band, operator: Operator | None, densities: Sequence[Coefficient]
+    band: Band, operator: Operator | None, densities: Sequence[Coefficient], rough: Array | None = None
 ) -> tuple[CellMatrices | None, list[fd.Cofunction]]:
     quadrature = CellQuadrature(band)
     values, nodes = quadrature.values, quadrature.nodes
@@ -32,30 +33,44 @@ def assemble_cells(
     blocks = np.empty((len(nodes) if operator else 0, len(values), len(values)))
     loads = np.empty((len(densities), *nodes.shape))
     factors = np.empty((len(contraction.pairs) + 1, _CELLS_AT_ONCE, values.shape[1]))
-    for start in range(0, len(nodes), _CELLS_AT_ONCE):
-        progress.report(f"{100 * start // len(nodes)}%")
-        count = min(_CELLS_AT_ONCE, len(nodes) - start)
-        for first in range(0, count, quadrature.cells_at_once):
-            last = min(first + quadrature.cells_at_once, count)
-            cells = slice(start + first, start + last)
-            _, dS, metric = quadrature.at(cells)
-            for load, density in zip(loads, densities, strict=True):
-                load[cells] = (dS * density.at(nodes[cells], values)) @ values.T
+    rough = np.zeros(len(nodes), bool) if rough is None else rough
+    batches = [
+        (group[start : start + _CELLS_AT_ONCE], is_rough)
+        for group, is_rough in ((np.flatnonzero(~rough), False), (np.flatnonzero(rough), True))
+        for start in range(0, len(group), _CELLS_AT_ONCE)
+    ]
+    with collectively(band.comm):
+        for number, (batch, is_rough) in enumerate(batches):
+            progress.report(f"{100 * number // len(batches)}%")
+            for first in range(0, len(batch), quadrature.cells_at_once):
+                cells = batch[first : first + quadrature.cells_at_once]
+                profile, dS, metric = quadrature.at(cells)
+                feet = quadrature.feet(cells, profile) if is_rough else None
+                for load, density in zip(loads, densities, strict=True):
+                    load[cells] = (dS * density.at(nodes[cells], values, feet)) @ values.T
+                if operator:
+                    _fill(
+                        factors[:, first : first + len(cells)], operator, quadrature, cells, dS, metric, feet
+                    )
             if operator:
-                _fill(factors[:, first:last], operator, quadrature, cells, dS, metric)
-        if operator:
-            contraction.apply(factors[:, :count], blocks[start : start + count])
+                blocks[batch] = contraction(factors[:, : len(batch)])
     matrix = CellMatrices(band.space, blocks) if operator else None
     return matrix, [summed_load(band.space, nodes, load) for load in loads]
 
 
 def _fill(
-    factors: Array, operator: Operator, quadrature: CellQuadrature, cells: slice, dS: Array, metric: Metric
+    factors: Array,
+    operator: Operator,
+    quadrature: CellQuadrature,
+    cells: Array,
+    dS: Array,
+    metric: Metric,
+    feet: Feet | None,
 ) -> None:
     """Write what multiplies each pair of reference derivatives of u and v, and last what multiplies u v."""
     nodes, values, rows = quadrature.nodes[cells], quadrature.values, metric.cofactors
     pairs = list(combinations_with_replacement(range(len(rows)), 2))
-    diffusion, scale = operator.diffusion.at(nodes, values), dS / metric.determinants**2
+    diffusion, scale = operator.diffusion.at(nodes, values, feet), dS / metric.determinants**2
     if np.ndim(diffusion) > 2:
         fluxes = [np.einsum("ijcq,jcq->icq", diffusion, row * scale) for row in rows]
     else:
@@ -63,7 +78,7 @@ def _fill(
         fluxes = [row * scale for row in rows]
     for factor, (a, b) in zip(factors, pairs, strict=False):
         factor[:] = inner(rows[a], fluxes[b])
-    factors[-1] = dS * operator.reaction.at(nodes, values)
+    factors[-1] = dS * operator.reaction.at(nodes, values, feet)
 
     if metric.fibre is not None:
         edges = quadrature.edges(cells)
@@ -90,6 +105,6 @@ class _Contraction:
         ]
         self._products = np.hstack([*(of_slopes @ self._moments), values[i] * values[j]]).T
 
-    def apply(self, factors: Array, blocks: Array) -> None:
+    def __call__(self, factors: Array) -> Array:
         moments = np.hstack([*(factors[:-1] @ self._moments), factors[-1]])
-        np.take(moments @ self._products, self._places, axis=1, out=blocks, mode="clip")
+        return np.take(moments @ self._products, self._places, axis=1, mode="clip")

@@ -8,16 +8,20 @@ from pf_firedrake.meshing.meshes import vertices_and_cells
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.lagrange import MonomialBasis
 from pf_firedrake.method.metric import Metric
+from pf_firedrake.solvers.coefficients import Feet
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.quadrature_rule import QuadratureRule
 
 _POINTS_AT_ONCE = 1 << 13
+# At points of a lesser weight, the error of interpolating the data does not count.
+LEAST_WEIGHT = 1e-4
 
 
 class CellQuadrature:
     """The band's rule, with the basis tabulated at its points. Derivatives are along the reference axes."""
 
-    def __init__(self, band: Band) -> None:
-        self._band, self.rule = band, band.rule
+    def __init__(self, band: Band, rule: QuadratureRule | None = None) -> None:
+        self._band, self.rule = band, rule or band.rule
         basis, points = MonomialBasis(band.space), self.rule.points[:, 1:]
         self.values, self.slopes = basis.tabulate(points), basis.tabulate_slopes(points)
         self.nodes = band.space.cell_node_map().values.astype(np.intp)
@@ -27,27 +31,32 @@ class CellQuadrature:
         self._vertices, self._cells = vertices_and_cells(band.mesh)
         self._normals = band.normal.dat.data_ro_with_halos
 
-    def corners(self, cells: slice | Array) -> Array:
+    def corners(self, cells: Array) -> Array:
         return self._vertices[self._cells[cells]]
 
-    def edges(self, cells: slice | Array) -> Array:
+    def edges(self, cells: Array) -> Array:
         """The derivatives of x."""
         corners = self.corners(cells)
         return (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
 
-    def at(self, cells: slice | Array) -> tuple[Array, Array, Metric]:
+    def at(self, cells: Array) -> tuple[Array, Array, Metric]:
         """The profile, the weights of dS and the metric."""
         band, nodes = self._band, self.nodes[cells]
-        distances = band.distances[nodes]
-        metric = band.settings.scheme.metric(
-            self.edges(cells),
-            band.centred_feet[nodes].transpose(2, 0, 1) @ self.slopes[:, None],
-            distances @ self.slopes,
-            self._normals[nodes].transpose(2, 0, 1) @ self.values,
+        heights, normals = band.heights[nodes], self._normals[nodes].transpose(2, 0, 1) @ self.values
+        weights = self.weights / (band.profile.integral * band.epsilon)
+        if band.is_graded:
+            scales = band.vertex_scales[self._cells[cells]] @ self.rule.points.T
+            normals, weights = normals * scales, weights / scales
+        foot_slopes = band.centred_feet[nodes].transpose(2, 0, 1) @ self.slopes[:, None]
+        metric = band.settings.scheme.metric(self.edges(cells), foot_slopes, heights @ self.slopes, normals)
+        profile = band.profile((heights / band.epsilon) @ self.values)
+        return profile, profile * weights * metric.density, metric
+
+    def feet(self, cells: Array, profile: Array) -> Feet:
+        """The projections of those quadrature points whose weight counts."""
+        heavy = profile > LEAST_WEIGHT
+        points = self._band.surface.along_gradient(
+            (self.values.T @ self._band.feet[self.nodes[cells]])[heavy]
         )
-        profile = band.profile((distances / band.epsilon) @ self.values)
-        return (
-            profile,
-            profile * (self.weights / (band.profile.integral * band.epsilon)) * metric.density,
-            metric,
-        )
+        heavy[heavy] = found = np.isfinite(points).all(axis=1)
+        return Feet(heavy, points[found])

@@ -1,7 +1,8 @@
 """The coefficients of a matrix or a load on a band."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -12,6 +13,13 @@ from pf_firedrake.method.lagrange import nodal_function
 from pf_firedrake.support.arrays import Array
 
 
+class Feet(NamedTuple):
+    """Points of the surface, for those of some cells' quadrature points that are marked."""
+
+    marks: Array
+    points: Array
+
+
 @dataclass(frozen=True)
 class Coefficient:
     """One number, or a value at each node."""
@@ -19,6 +27,8 @@ class Coefficient:
     values: Array | float
     # An interpolant of degree 2 or more can undershoot zero. That of a logarithm or a clipped one cannot.
     guard: Literal["none", "logarithm", "clip"] = "none"
+    # The function that the values were taken from, for cells on which its interpolant is poor.
+    exact: Callable[[Array], Array] | None = None
 
     def on(self, space: WithGeometry) -> Expr:
         if isinstance(self.values, float):
@@ -28,14 +38,15 @@ class Coefficient:
         function = nodal_function(space, self.values)
         return fd.max_value(function, 0) if self.guard == "clip" else function
 
-    def at(self, nodes: Array, basis: Array) -> Array | float:
-        """The same at the points where the basis is tabulated, with the last axes (cell, point)."""
+    def at(self, nodes: Array, basis: Array, feet: Feet | None = None) -> Array | float:
+        """The same where the basis is tabulated, with the last axes (cell, point). Exact at the feet."""
         if isinstance(self.values, float):
             return self.values
         by_cell = np.moveaxis(self.values[nodes], (0, 1), (-2, -1))
-        if self.guard == "logarithm":
-            return np.exp(np.log(by_cell) @ basis)
-        return np.maximum(by_cell @ basis, 0) if self.guard == "clip" else by_cell @ basis
+        values = np.exp(np.log(by_cell) @ basis) if self.guard == "logarithm" else by_cell @ basis
+        if feet is not None and self.exact is not None:
+            values[..., feet.marks] = np.moveaxis(self.exact(feet.points), 0, -1)
+        return np.maximum(values, 0) if self.guard == "clip" else values
 
 
 ZERO, ONE = Coefficient(0.0), Coefficient(1.0)

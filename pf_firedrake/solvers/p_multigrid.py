@@ -38,15 +38,18 @@ class PMultigrid:
             residual.aypx(-1, load)
 
         # Measured against the load, a large constant part of the solution would end the iteration too soon.
-        self._in_p1(self._coarse.solve, load, solution)
+        self.solve_in_p1(load, solution)
         update_residual()
         iterations = self._fine.solve(residual, correction)
         solution.axpy(1, correction)
         update_residual()
         # Ending in P1, which holds the constants, makes ∫ a0 u = ∫ f to rounding.
-        self._in_p1(self._coarse.solve, residual, correction)
+        self.solve_in_p1(residual, correction)
         solution.axpy(1, correction)
         return iterations
+
+    def solve_in_p1(self, load: PETSc.Vec, solution: PETSc.Vec) -> None:
+        self._in_p1(self._coarse.solve, load, solution)
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
         """The preconditioner, as PETSc calls it."""

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def place(point: Array) -> str:
-    """A point, as messages print it."""
-    size = max(abs(point))
+def place(point: Array, length: float = 0) -> str:
+    """A point, as messages print it. What is tiny beside the point or the length is shown as 0."""
+    size = max(*abs(point), 1e3 * length)
     return "(" + ", ".join(f"{0.0 if abs(x) < 1e-9 * size else x:.7g}" for x in point) + ")"
 
 
@@ -28,3 +28,12 @@ def tangential(vectors: Array, normals: Array) -> Array:
 
 def tangent_projectors(normals: Array) -> Array:
     return np.eye(normals.shape[1]) - normals[:, :, None] * normals[:, None, :]
+
+
+def tangent_bases(normals: Array) -> Array:
+    """Orthonormal tangents, of the shape (n, dim − 1, dim)."""
+    if normals.shape[1] == 2:
+        return normals[:, None, ::-1] * np.array([-1, 1])
+    first = np.cross(normals, np.eye(3)[np.abs(normals).round(6).argmin(axis=1)])
+    first /= norm(first)[:, None]
+    return np.stack([first, np.cross(normals, first)], axis=1)

@@ -23,3 +23,8 @@ def keys(indices: Array) -> Array:
         index = indices[..., axis] + (1 << (BITS - 1))
         result |= (_SPREAD[dim][index & 2047] | _SPREAD[dim][index >> 11] << (11 * dim)) << axis
     return result
+
+
+def distinct(indices: Array) -> Array:
+    """The different rows, in Z-order."""
+    return indices[np.unique(keys(indices), return_index=True)[1]]

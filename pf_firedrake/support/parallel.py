@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 
 # An mpi4py communicator. Importing mpi4py.MPI would start MPI.
 Comm = Any
@@ -26,6 +26,10 @@ def collectively(comm: Comm) -> Iterator[None]:
     if failure is not None and not expected:
         raise failure
     for first in filter(None, failures):
+        if isinstance(first, TooCoarse):
+            first.points = np.concatenate(
+                [other.points for other in failures if isinstance(other, TooCoarse)]
+            )
         raise first
 
 

@@ -1,5 +1,6 @@
 """The phases of a run: their times, and a line that shows the current one."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -19,6 +20,13 @@ def report(detail: str = "") -> None:
     text = ", ".join([*_stages, *_active[-1:]])
     for listener in _listeners:
         listener(f"{text}: {detail}" if detail else text)
+
+
+def announce(text: str) -> None:
+    """Say something on a line of its own. Unless the program sets up logging, it goes to standard error."""
+    for listener in _listeners:
+        listener("")
+    logging.getLogger("pf_firedrake").warning(text)
 
 
 @contextmanager

@@ -24,18 +24,36 @@ def walk_normals(
     level_set: Field, samples: Array, normals: Array, first_step: float, limit: float
 ) -> Clearances:
     clearances, linear_range = np.full(len(samples), np.inf), np.inf
-    # The gradient may be undefined at a sample by accident of the formula.
-    usable = np.isfinite(normals).all(axis=1)
     reached = 0.0
     while reached < min(limit, 2 * clearances.min()):
         reached += max(first_step, 0.2 * reached)
-        for side in (1, -1):
-            distances, turned_normals = distances_and_normals(level_set, samples + side * reached * normals)
-            ratios = side * distances / reached
-            blocked = usable & ~((dot(turned_normals, normals) > 0) & (ratios > 0))
-            clearances[blocked] = np.minimum(clearances[blocked], reached / 1.1)
-            if ((ratios > 2) | (ratios < 0.4)).any():
-                linear_range = min(linear_range, reached)
+        blocked, ratios = _look(level_set, samples, normals, reached)
+        clearances[blocked] = np.minimum(clearances[blocked], reached / 1.1)
+        if ((ratios > 2) | (ratios < 0.4)).any():
+            linear_range = min(linear_range, reached)
     return Clearances(
         clearances, linear_range if linear_range < 0.25 * min(clearances.min(), limit) else np.inf
     )
+
+
+def clearances_along(
+    level_set: Field, points: Array, normals: Array, first_step: float, limit: float
+) -> Array:
+    """The clearance at every point, or infinity where it is beyond the limit."""
+    clearances, rows, reached = np.full(len(points), np.inf), np.arange(len(points)), first_step
+    while len(rows) and reached < 1.2 * limit:
+        blocked = _look(level_set, points[rows], normals[rows], reached)[0]
+        clearances[rows[blocked]] = reached / 1.1
+        rows, reached = rows[~blocked], 1.2 * reached
+    return clearances
+
+
+def _look(level_set: Field, points: Array, normals: Array, distance: float) -> tuple[Array, Array]:
+    """Whether φ has turned back at this distance on either side, and there φ/|∇φ| over the distance."""
+    sides = np.array([[distance], [-distance]])
+    beside = (points + sides[..., None] * normals).reshape(-1, points.shape[1])
+    distances, turned = distances_and_normals(level_set, beside)
+    ratios = distances.reshape(2, -1) / sides
+    free = (dot(turned.reshape(2, *normals.shape), normals) > 0) & (ratios > 0)
+    # The gradient may be undefined at a point by accident of the formula.
+    return ~free.all(axis=0) & np.isfinite(normals).all(axis=1), ratios

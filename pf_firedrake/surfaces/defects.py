@@ -1,5 +1,7 @@
 """Refuses a zero set that is not a smooth closed surface inside the box, naming the place."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pf_firedrake.expressions.fields import Field
@@ -77,12 +79,40 @@ def require_inside(crossings: Crossings) -> None:
 
 
 @np.errstate(all="ignore")
+def _is_flat(level_set: Field, zeros: Array, length: float) -> Array:
+    """Whether the slope at each zero is far less than that just beside it."""
+    steps = 1e-2 * length * np.eye(zeros.shape[1])
+    rises = np.fmax.reduce([np.abs(level_set.values(zeros + step)) for step in steps])
+    return np.asarray(1e-2 * length * norm(level_set.gradients(zeros)) <= 1e-3 * rises)
+
+
+def only_touches(level_set: Field, zeros: Array, length: float) -> Array:
+    """Which zeros have no slope, and no change of sign within about `length`."""
+    touches, dim = _is_flat(level_set, zeros, length), zeros.shape[1]
+    directions = np.random.default_rng(0).normal(size=(200, dim))
+    steps = np.concatenate(
+        [radius * length * directions / norm(directions)[:, None] for radius in (0.1, 0.4, 1.5)]
+    )
+    values = level_set.values((zeros[touches, None] + steps).reshape(-1, dim)).reshape(-1, len(steps))
+    rounding = 1e-9 * np.abs(values).max(axis=1, keepdims=True)
+    touches[touches] = (values >= -rounding).all(axis=1) | (values <= rounding).all(axis=1)
+    return touches
+
+
+def without_touching_points(level_set: Field, crossings: Crossings) -> tuple[Crossings, Array]:
+    """A grid point at which φ only touches zero looks like a change of sign. Return the others, and those."""
+    depths, heights = -level_set.values(crossings.negative), level_set.values(crossings.positive)
+    zeros = np.where((depths < heights)[:, None], crossings.negative, crossings.positive)
+    false = np.minimum(depths, heights) <= 1e-10 * np.maximum(depths, heights)
+    false[false] = only_touches(level_set, zeros[false], crossings.spacing.max())
+    return replace(
+        crossings, negative=crossings.negative[~false], positive=crossings.positive[~false]
+    ), zeros[false]
+
+
+@np.errstate(all="ignore")
 def require_slope(level_set: Field, samples: Array, length: float) -> None:
-    """The slope on the surface must be comparable to that just beside it."""
-    slopes = norm(level_set.gradients(samples))
-    steps = 1e-2 * length * np.eye(samples.shape[1])
-    rises = np.fmax.reduce([np.abs(level_set.values(samples + step)) for step in steps])
-    flat = 1e-2 * length * slopes <= 1e-3 * rises
+    slopes, flat = norm(level_set.gradients(samples)), _is_flat(level_set, samples, length)
     if flat.any():
         raise _vanishing_gradient(samples[flat][0])
     # Isolated points, such as a torus's axis, leave the gradient undefined by accident of the formula.
@@ -109,6 +139,7 @@ def require_no_singular_point(level_set: Field, samples: Array, curvatures: Arra
             return
     values, gradients = level_set.values_and_gradients(points)
     singular = (norm(gradients) <= 1e-4 * slopes) & (np.abs(values) <= 1e-7 * slopes * length)
+    singular[singular] = ~only_touches(level_set, points[singular], length)
     if singular.any():
         raise _vanishing_gradient(points[singular][0])
 

@@ -1,6 +1,7 @@
 """The normals of a level set, and projections onto its surface. A failed projection gives NaN."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -28,9 +29,9 @@ def shape_operators(level_set: Field, points: Array) -> Array:
     return projectors @ level_set.hessians(points) @ projectors / slopes[:, None, None]
 
 
-def _in_chunks(project: Callable[[Array], Array], points: Array) -> Array:
-    parts = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
-    return np.concatenate([project(part) for part in parts])
+def _in_chunks(project: Callable[..., Array], *arrays: Array) -> Array:
+    parts = (np.array_split(array, len(array) // _CHUNK_POINTS + 1) for array in arrays)
+    return np.concatenate(list(map(project, *parts)))
 
 
 def along_gradient(level_set: Field, points: Array, length: float) -> Array:
@@ -42,7 +43,7 @@ def along_gradient(level_set: Field, points: Array, length: float) -> Array:
 def _newton(level_set: Field, points: Array, length: float) -> Array:
     result = np.full(points.shape, np.nan)
     rows = np.arange(len(points))
-    tolerance = 1e-9 * length + 16 * np.spacing(np.nanmax(np.abs(points), initial=0))
+    tolerance = 1e-9 * length + 16 * np.spacing(np.fmax.reduce(np.abs(points), axis=None, initial=0))
     for _ in range(80):
         distances, normals = distances_and_normals(level_set, points)
         # Steps saturate smoothly, so that a point where ∇φ is small is not thrown far away.
@@ -58,17 +59,17 @@ def _newton(level_set: Field, points: Array, length: float) -> Array:
     return result
 
 
-def closest_points(level_set: Field, points: Array, length: float) -> Array:
-    """A local minimum of the distance to the surface, reached by descent from `along_gradient`.
+def closest_points(level_set: Field, points: Array, length: float, starts: Array | None = None) -> Array:
+    """A local minimum of the distance to the surface, reached by descent from the points or from `starts`.
 
     Newton's method alone fails near the medial axis, where the distance has a flat minimum.
     """
-    return _in_chunks(lambda part: _descend(level_set, part, length), points)
+    return _in_chunks(partial(_descend, level_set, length), points, points if starts is None else starts)
 
 
 @np.errstate(all="ignore")
-def _descend(level_set: Field, points: Array, length: float) -> Array:
-    feet = _newton(level_set, points, length)
+def _descend(level_set: Field, length: float, points: Array, starts: Array) -> Array:
+    feet = _newton(level_set, starts, length)
     rounding = 16 * np.spacing(np.nanmax(np.abs(points), initial=0))
     damping = np.ones(len(points))
     rows = np.arange(len(points))
@@ -100,3 +101,9 @@ def _newton_steps(slides: Array, bending: Array) -> Array:
     steps = (one + trace)[:, None] * slides - np.einsum("nij,nj->ni", bending, slides)
     steps /= (one**2 + one * trace + product)[:, None]
     return np.where(np.isfinite(steps), steps, slides)
+
+
+def largest_curvatures(level_set: Field, points: Array) -> Array:
+    operators = np.nan_to_num(shape_operators(level_set, points), nan=0, posinf=0, neginf=0)
+    mean = np.trace(operators, axis1=1, axis2=2) / 2
+    return np.abs(mean) + np.sqrt(np.maximum(np.einsum("nij,nji->n", operators, operators) / 2 - mean**2, 0))

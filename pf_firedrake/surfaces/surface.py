@@ -1,6 +1,8 @@
 """A closed curve or surface, and what a first survey finds out about it."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +12,14 @@ from pf_firedrake.expressions.tensor_field import Scalar, as_field
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array, norm, place
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces import defects
 from pf_firedrake.surfaces.clearance import walk_normals
 from pf_firedrake.surfaces.projection import (
     along_gradient,
     closest_points,
     distances_and_normals,
-    shape_operators,
+    largest_curvatures,
 )
 from pf_firedrake.surfaces.scan import Crossings, scan
 
@@ -33,6 +36,9 @@ class Surface:
             matter. A formula may be an equation, such as ``"x^2 + y^2 = 1"``.
         box: ``[[low, high], ...]`` for 2 or 3 coordinates. It must hold the whole surface.
 
+    Attributes:
+        warning: Names a place, left out of the surface, where the level set only touches zero. Or ``None``.
+
     Raises:
         PhaseFieldError: If the zero set is empty, not smooth, or cut by the box.
     """
@@ -42,7 +48,7 @@ class Surface:
         self.dim = len(self.box)
         field = as_field(level_set, "level_set", self.box, equation=True)
         self.formula = field.text if isinstance(field, Formula) else None
-        crossings = scan(field, self.box)
+        crossings, touched = defects.without_touching_points(field, scan(field, self.box))
         self.resolution = float(crossings.spacing.max())
 
         chosen = _thinned(crossings.midpoints, crossings.spacing)
@@ -51,6 +57,15 @@ class Surface:
         samples = np.concatenate([roots, self._zeros_between_grid_points(field, crossings)])
         defects.require_surface(crossings, samples)
         defects.require_defined(field, crossings)
+        touching = defects.only_touches(field, samples, self.resolution) & bool(len(roots))
+        touched, samples = np.concatenate([touched, samples[touching]]), samples[~touching]
+        self.warning = None
+        if len(touched):
+            self.warning = (
+                f"the level set touches zero without changing sign at {place(touched[0], self.resolution)}; "
+                "such places are no part of the surface"
+            )
+        defects.require_surface(crossings, samples)
         defects.require_slope(field, samples, self.resolution)
         samples = along_gradient(field, samples, self.resolution)
 
@@ -60,8 +75,9 @@ class Surface:
         self.samples = samples[np.isfinite(samples).all(axis=1)]
         defects.require_surface(crossings, self.samples)
         self.normals = distances_and_normals(self.level_set, self.samples)[1]
-        self._steepest = float(np.nanmax(norm(field.gradients(self.samples))))
-        self.curvatures = _largest_curvatures(self.level_set, self.samples)
+        slopes = norm(field.gradients(self.samples))
+        self._flattest, self._steepest = float(np.nanmin(slopes)), float(np.nanmax(slopes))
+        self.curvatures = largest_curvatures(self.level_set, self.samples)
         defects.require_no_singular_point(field, self.samples, self.curvatures, self.resolution)
         defects.require_inside(crossings)
         defects.require_no_crease(self.level_set, self.samples, self.normals, self.resolution)
@@ -74,7 +90,11 @@ class Surface:
         )
         self.clearances, self.linear_range = room.clearances, room.linear_range
 
-    @property
+    @cached_property
+    def seed_tree(self) -> Any:
+        return point_tree(self.seeds, built_fast=True)
+
+    @cached_property
     def size(self) -> float:
         """The diagonal of the surface's bounding box."""
         return float(norm(np.ptp(self.seeds, axis=0))) or self.resolution
@@ -88,6 +108,8 @@ class Surface:
         feet = along_gradient(self.level_set, points, min(self.radius, self.linear_range) / 4)
         # φ/|∇φ| vanishes at a pole of φ too, and Newton's method may stop there.
         feet[~(np.abs(self.level_set.values(feet)) <= 1e-3 * self.radius * self._steepest)] = np.nan
+        if self.warning:
+            feet[norm(self.level_set.gradients(feet)) < 1e-4 * self._flattest] = np.nan
         return feet
 
     def project(self, points: Sequence[Sequence[float]] | Array, rows: Array | None = None) -> Array:
@@ -96,7 +118,7 @@ class Surface:
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise PhaseFieldError(f"points must have the shape (n, {self.dim}), not {points.shape}")
         limit = _FARTHEST_POINT * self.radius
-        feet = closest_points(self.level_set, points, min(limit, self.linear_range) / 4)
+        feet = self._closest_points(points, min(limit, self.linear_range) / 4)
         far = np.flatnonzero(~(norm(points - feet) <= limit))
         if len(far):
             name = f"point {far[0]}" if rows is None else f"the point in row {rows[far[0]]}"
@@ -105,6 +127,22 @@ class Surface:
                 f"{name}, {place(points[far[0]])}, is far from the surface{others}; "
                 f"give points within {limit:.2g} of it"
             )
+        return feet
+
+    def _closest_points(self, points: Array, length: float) -> Array:
+        feet = closest_points(self.level_set, points, length)
+        # Descent may end on the wrong sheet, or stall on an axis. Start again from the scan's points.
+        safe = 0.25 * min(
+            self.clearances.min(), 1 / max(self.curvatures.max(), 1 / self.size), self.resolution
+        )
+        rows = np.flatnonzero(~(norm(points - feet) <= safe) & np.isfinite(points).all(axis=1))
+        if len(rows):
+            aside = 1e-2 * safe * np.array([0.64, 0.6, 0.48])[: self.dim]
+            for seeds in self.seed_tree.query(points[rows], [1, 4])[1].T:
+                starts = self.seeds[np.minimum(seeds, len(self.seeds) - 1)] + aside
+                others = closest_points(self.level_set, points[rows], length, starts)
+                gains = np.nan_to_num(norm(points - feet)[rows], nan=np.inf) - norm(points[rows] - others)
+                feet[rows[gains > 1e-12 * length]] = others[gains > 1e-12 * length]
         return feet
 
     def _zeros_between_grid_points(self, field: Field, crossings: Crossings) -> Array:
@@ -143,9 +181,3 @@ def _thinned(points: Array, spacing: Array, wanted: int = _WANTED_SAMPLES) -> Ar
     return np.unique(
         morton.keys(((points - points.min(axis=0)) / width + 0.123).astype(int)), return_index=True
     )[1]
-
-
-def _largest_curvatures(level_set: Field, points: Array) -> Array:
-    operators = np.nan_to_num(shape_operators(level_set, points), nan=0, posinf=0, neginf=0)
-    mean = np.trace(operators, axis1=1, axis2=2) / 2
-    return np.abs(mean) + np.sqrt(np.maximum(np.einsum("nij,nji->n", operators, operators) / 2 - mean**2, 0))

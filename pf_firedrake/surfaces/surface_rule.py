@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import Field
 from pf_firedrake.support.arrays import Array, dot, norm, place, tangential
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.projection import distances_and_normals
 
@@ -21,6 +21,8 @@ class SurfaceRule:
     points: Array
     weights: Array
     normals: Array
+    # The cell of a mesh in which each point is likely to lie.
+    cells: Array | None = None
 
     def __getitem__(self, rows: slice) -> "SurfaceRule":
         return SurfaceRule(self.points[rows], self.weights[rows], self.normals[rows])
@@ -54,10 +56,8 @@ def lifted_rule(
         heights -= distances / dot(normals, directions)
     lost = ~((np.abs(distances) <= 1e-8 * spacing + tolerance) & (dot(normals, directions) > 0))
     if lost.any():
-        raise PhaseFieldError(
-            f"the surface could not be found from {place(flat[lost][0])} to integrate on it; "
-            "choose a finer spacing"
-        )
+        cause = f"the surface could not be found from {place(flat[lost][0])} to integrate on it"
+        raise TooCoarse(f"{cause}; choose a finer spacing", flat[lost])
 
     hessians = level_set.hessians(flat)
     images = []

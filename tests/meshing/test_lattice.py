@@ -8,7 +8,7 @@ from mpi4py import MPI
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.meshing.lattice import MAX_INDEX, Lattice
 from pf_firedrake.meshing.locate import Locator
-from pf_firedrake.meshing.partition import partition_band
+from pf_firedrake.meshing.partition import cubes_near, partition_band
 from pf_firedrake.meshing.selection import cubes_within, within_cutoff
 from pf_firedrake.method.quadrature import tabulated_rule
 from pf_firedrake.support import morton
@@ -49,7 +49,12 @@ def test_the_search_finds_every_cell_that_the_full_box_has(text):
     phi, lattice = Formula(text, 3), Lattice(np.zeros(3), 1 / 12, 1)
     test = within_cutoff(phi.values, tabulated_rule(3, 1), 0.3)
     seeds = scan(phi, np.array([[-2.0, 2]] * 3)).midpoints
-    share = partition_band(lattice, seeds, cubes_within(phi, 0.3, lattice), test, MPI.COMM_SELF)
+    share = partition_band(
+        lattice,
+        cubes_near(lattice, seeds, cubes_within(phi, 0.3, lattice), MPI.COMM_SELF),
+        test,
+        MPI.COMM_SELF,
+    )
     assert share.chosen.sum() == lattice.select(block(3, 24), test).sum() > 10_000
     assert len(share.cubes) < 48**3 / 3
 

@@ -176,21 +176,6 @@ def circle():
     return Surface("x^2 + y^2 - 1", [[-2, 2]] * 2)
 
 
-@pytest.mark.parametrize("turn", [0, 0.3, 1.1])
-def test_a_source_with_a_jump_is_solved_with_a_warning_and_no_estimate(circle, turn):
-    # On the circle, −u'' + u = θ for |θ| < π gives u = θ − π sinh θ / sinh π.
-    solution = solve(circle, lambda x, y: np.angle((x + 1j * y) * np.exp(-1j * turn)))
-    angles = np.linspace(-3, 3, 13)
-    exact = angles - np.pi * np.sinh(angles) / np.sinh(np.pi)
-    assert solution.at(on_circle(angles + turn)) == pytest.approx(exact, abs=3e-4)
-    assert solution.estimated_error is None and "source jumps near" in solution.summary()["warning"]
-
-
-def test_a_tolerance_is_refused_for_data_with_a_jump(circle):
-    with pytest.raises(PhaseFieldError, match=r"reaction jumps near \(0\.(3|2999).*give a spacing"):
-        solve(circle, "y", reaction="2 + sign(x - 0.3)", tolerance=1e-4)
-
-
 @pytest.mark.parametrize("kink", [0.11, 0.37, -0.6])
 def test_a_source_with_a_kink_meets_its_tolerance(circle, kink):
     angles = np.linspace(0, 2 * np.pi, 1 << 16, endpoint=False)

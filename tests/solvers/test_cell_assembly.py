@@ -18,6 +18,12 @@ def egg():
     return Surface("x^2/1.3 + y^2 + (z + 0.2 x y)^2 - 1", [[-2, 2]] * 3)
 
 
+@pytest.fixture(scope="module")
+def needle():
+    """Its band is graded."""
+    return Surface("x^2 + (y/0.15)^2 + (z/0.15)^2 - 1", [[-2, 2]] * 3)
+
+
 @pytest.mark.parametrize(
     ("shape", "scheme", "degree", "spacing", "diffusion", "reaction"),
     [
@@ -25,6 +31,7 @@ def egg():
         ("egg", "corrected", 3, 0.5, "exp(x)", "1 + y^2"),
         ("egg", "corrected", 4, 0.6, 2, 3),
         ("egg", "paper", 2, 0.2, MATRIX, "1 + y^2"),
+        ("needle", "corrected", 2, None, "exp(x)", "1 + y^2"),
         ("ellipse", "corrected", 2, 0.1, [["2 + x", 0.3], [0.3, 1]], "1 + y^2"),
     ],
 )
@@ -33,6 +40,7 @@ def test_it_gives_the_matrix_and_the_loads_of_the_forms(
 ):
     surface = request.getfixturevalue(shape)
     band = Band(surface, spacing, degree, scheme=scheme)
+    assert band.is_graded == (spacing is None)
     data = extend_data(band, Equation(surface, "sin(x + 2y)", diffusion, reaction, None))
     densities = [data.source, ONE, data.operator.reaction]
     expected, expected_loads = assemble_forms(band, data.operator, densities)

@@ -21,7 +21,6 @@ BOX = [[-2, 2]] * 3
         ("(x^2 + y^2 + z^2 - 1)^2", BOX, "gradient of the level set vanishes"),
         ("(x^2 + y^2 - 1)^2", BOX[:2], "gradient of the level set vanishes"),
         ("(x^2 + y^2 + z^2 - 1)^3", BOX, "gradient of the level set vanishes"),
-        ("(x^2 + y^2 - 1)^2 (x^2 + y^2 - 3)", BOX[:2], "gradient of the level set vanishes"),
         ("x^2 + y^2 - z^2", BOX, "gradient of the level set vanishes"),
         ("x^2 + y^2 - z^2 (1 - z^2)", BOX, "gradient of the level set vanishes"),
         ("(x - 0.1)^2 + y^2 - z^3 (1 - z)", BOX, "gradient of the level set vanishes"),
@@ -91,3 +90,29 @@ def test_a_far_point_is_named_by_its_row(sphere):
     for far in [0, 0, 0], [5, 0, 0], [np.nan, 0, 0]:
         with pytest.raises(PhaseFieldError, match=r"row 9, .* far from the surface"):
             sphere.project([[1, 0, 0], far], rows=[7, 9])
+
+
+RED_CELL = "(2z/3.91)^2 - (1 - R) (0.207 + 2.003 R - 1.123 R^2)^2".replace("R", "((x^2 + y^2)/3.91^2)")
+
+
+@pytest.mark.parametrize(
+    ("level_set", "box", "touching_radius", "radii"),
+    [
+        ("(x^2 + y^2 - 1)^2 (x^2 + y^2 - 3)", BOX[:2], 1, (3**0.5, 3**0.5)),
+        ("x^4 + y^4 + z^4 - (x^2 + y^2 + z^2)", BOX, 0, (1, 3**0.5)),
+        (RED_CELL, [[-5, 5], [-5, 5], [-3, 3]], 5.363, (0.405, 3.91)),
+    ],
+    ids=["ring", "tooth", "red cell"],
+)
+def test_where_the_level_set_only_touches_zero_is_no_surface(level_set, box, touching_radius, radii):
+    surface = Surface(level_set, box)
+    named = np.array(re.search(r"touches zero .* at \(([^)]*)\)", surface.warning)[1].split(","), float)
+    assert np.linalg.norm(named) == pytest.approx(touching_radius, abs=1e-3)
+    assert (norm(surface.samples).min(), norm(surface.samples).max()) == pytest.approx(radii, abs=0.02)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_closest_point_is_found_from_an_axis_of_symmetry(dim):
+    surface = Surface("(x/3)^2 + y^2 - 1" + " + z^2" * (dim == 3), [[-4, 4]] * dim)
+    # The tip is a stationary point of the distance, but the closest points have x = 2.5 · 9/8.
+    assert surface.project([[2.5, 0, 0][:dim], [2.5, 1e-6, 0][:dim]])[:, 0] == pytest.approx(2.8125, abs=1e-4)

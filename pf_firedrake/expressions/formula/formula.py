@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pf_firedrake.expressions.formula.derivatives import differentiate
+from pf_firedrake.expressions.formula.intervals import INTERVAL_OPERATIONS, as_interval
 from pf_firedrake.expressions.formula.parser import parse
 from pf_firedrake.expressions.formula.program import Program
 from pf_firedrake.support.errors import PhaseFieldError
@@ -46,6 +47,24 @@ class Formula:
             raise PhaseFieldError(f"a grid needs {self.dim} axes, not {len(axes)}")
         return self._value_program.on_grid([np.asarray(axis, dtype=float) for axis in axes])
 
+    @np.errstate(all="ignore")
+    def bounds(self, centres: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Over the cubes centres ± radius: bounds below, above, and on the distance from linear."""
+        program, results = self._interval_program, np.empty((3, len(centres)))
+        step = max(min(program.capacity // 2, 1 << 13), 1)
+        for start in range(0, len(centres), step):
+            box = [(axis - radius, axis + radius) for axis in centres[start : start + step].T]
+            (low, high), *others = map(as_interval, program.run(box))
+            widths = [upper - lower for lower, upper in others]
+            # The gradient says nothing about a jump, at which `sign` and `atan2` span 1 or more.
+            jumps = sum(width >= 1 for width in widths[self.dim :])
+            bends = np.fmin(high - low, np.where(jumps, np.inf, radius * sum(widths[: self.dim])))
+            for row, values in zip(
+                results, (low, high, np.where(np.isnan(bends), np.inf, bends)), strict=True
+            ):
+                row[start : start + step] = values
+        return results[0], results[1], results[2]
+
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, {self.dim})"
 
@@ -78,3 +97,9 @@ class Formula:
         axes = range(self.dim)
         lower = [differentiate(self._graph, self._gradient[: axis + 1], axis) for axis in axes]
         return Program(self._graph, [self._root, *(lower[max(i, j)][min(i, j)] for i in axes for j in axes)])
+
+    @cached_property
+    def _interval_program(self) -> Program:
+        nodes = self._graph.needed_for([self._root])
+        jumping = [node for node in nodes if self._graph.nodes[node].operation in ("sign", "atan2")]
+        return Program(self._graph, [self._root, *self._gradient, *jumping], INTERVAL_OPERATIONS)

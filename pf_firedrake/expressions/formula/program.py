@@ -1,6 +1,6 @@
 """A part of a graph as a list of NumPy calls, which drops each array after its last use."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ _MAX_LIVE_NUMBERS = 2**24
 class Program:
     """Evaluates some roots of a graph on arrays."""
 
-    def __init__(self, graph: Graph, roots: Sequence[int]) -> None:
+    def __init__(
+        self, graph: Graph, roots: Sequence[int], operations: Mapping[str, Callable[..., Any]] = OPERATIONS
+    ) -> None:
         order = graph.needed_for(roots)
         slot = {node: index for index, node in enumerate(order)}
         last_user = {operand: node for node in order for operand in graph.nodes[node].operands}
@@ -32,13 +34,13 @@ class Program:
             elif operands:
                 arrays = {operand for operand in operands if graph.nodes[operand].operands}
                 spent = [slot[array] for array in arrays - kept if last_user[array] == node]
-                self._steps.append((slot[node], OPERATIONS[operation], [slot[o] for o in operands], spent))
+                self._steps.append((slot[node], operations[operation], [slot[o] for o in operands], spent))
                 live += 1 - len(spent)
                 peak = max(peak, live)
         # The most points that one call of `run` may take, to keep its memory bounded.
         self.capacity = _MAX_LIVE_NUMBERS // (peak + 1)
 
-    def run(self, coordinates: Sequence[np.ndarray]) -> list[Any]:
+    def run(self, coordinates: Sequence[Any]) -> list[Any]:
         """Each root at coordinates that broadcast together. A constant root is a plain number."""
         slots = self._constants.copy()
         for target, axis in self._coordinates:

@@ -1,9 +1,12 @@
 """What a scheme decides, and the settings of a band that follow from it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.metric import Metric
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.arrays import Array
@@ -17,7 +20,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BandSettings:
-    """The numbers that define a band. A saved solution holds them under these names."""
+    """The numbers that define a band. On a graded one the lengths are the largest.
+
+    A saved solution holds all but the last two, under these names.
+    """
 
     scheme: "Scheme"
     degree: int
@@ -29,9 +35,23 @@ class BandSettings:
     # The distance from the surface at which the band ends.
     cutoff: float
     quadrature_degree: int
+    # The relative error that the width was chosen for, if that does not follow from the spacing.
+    accuracy: float | None = None
+    sizing: Sizing | None = None
 
-    def weights(self, distances: Array) -> Array:
-        return Profile(self.q)(distances / self.epsilon)
+    def graded(self, sizing: Sizing) -> "BandSettings":
+        """With the same width in spacings."""
+        ratio = sizing.spacing / self.spacing
+        lengths = {"spacing": sizing.spacing, "epsilon": ratio * self.epsilon, "cutoff": ratio * self.cutoff}
+        return replace(self, **lengths, sizing=sizing)  # type: ignore[arg-type]
+
+    def scales(self, points: Array) -> Array:
+        """What the spacing, ε and the cut-off are multiplied by at each point."""
+        return np.ones(len(points)) if self.sizing is None else self.sizing(points) / self.spacing
+
+    def weights(self, heights: Array) -> Array:
+        """A *height* is a signed distance divided by the scale."""
+        return Profile(self.q)(heights / self.epsilon)
 
 
 class Scheme(ABC):
@@ -53,16 +73,24 @@ class Scheme(ABC):
         """Of the L2 error."""
         return degree + 1 if self.is_high_order else 2
 
+    def room(self, settings: BandSettings, dim: int) -> float:
+        """The clearance that a band with these settings needs, in spacings."""
+        return self.safe_clearance
+
     @abstractmethod
     def is_body_centred(self, dim: int) -> bool:
         """Whether the lattice has body-centred tetrahedra, or else Kuhn's simplices."""
 
     @abstractmethod
-    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings: ...
+    def settings(
+        self, surface: Surface, degree: int, spacing: float, accuracy: float | None = None
+    ) -> BandSettings: ...
 
     @abstractmethod
-    def spacing_for_error(self, surface: Surface, degree: int, relative_error: float) -> float:
-        """A guess for a smooth solution, fitted to the sphere, the torus and Dziuk's surface."""
+    def spacing_for_error(
+        self, surface: Surface, degree: int, relative_error: float, graded: bool = False
+    ) -> float:
+        """A guess for a smooth solution, fitted to three surfaces. A graded band sees to the bends itself."""
 
     @abstractmethod
     def rule(self, dim: int, degree: int) -> QuadratureRule: ...
@@ -81,14 +109,23 @@ class Scheme(ABC):
 
     @abstractmethod
     def select(
-        self, surface: Surface, settings: BandSettings, vertices: Array, cells: Array, at_centroids: Array
+        self,
+        surface: Surface,
+        settings: BandSettings,
+        vertices: Array,
+        cells: Array,
+        scales: Array,
+        at_centroids: Array,
     ) -> tuple[Array, Array]:
-        """Which cells the band wants, and the weight of each, given |d| at their centroids."""
+        """Which cells the band wants, and the weight of each. `at_centroids` are heights."""
 
     @abstractmethod
     def calculus(self, band: "Band") -> "Calculus":
         """The band's measure and gradient in UFL."""
 
     @abstractmethod
-    def metric(self, edges: Array, foot_slopes: Array, distance_slopes: Array, normals: Array) -> Metric:
-        """The same at quadrature points, from the derivatives of x, p and d along each reference axis."""
+    def metric(self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array) -> Metric:
+        """The same at quadrature points, from the reference derivatives of x, p and the height.
+
+        The normals come multiplied by the scale.
+        """

@@ -32,17 +32,23 @@ class _WidthModel:
     # ε is at least the first of these, unless another sheet is near; then it may fall to the second.
     usual_width: float
     least_width: float
+    # The least ε of a graded band, whose triangles are smaller for their spacing.
+    graded_width: float
+    # How far below its accuracy a graded band keeps its own errors.
+    graded_margin: float
     # The weight at the band's edge, as a share of the relative L2 error that the elements should reach.
     edge_share: float
+    # The same on a graded band, which must meet a tolerance. The edge can cause three times its weight.
+    graded_edge_share: float
     # How far the outermost cells stick out beyond the cut-off.
     overhang: float
 
 
 _MODELS = {
     # Where a curve runs along the lattice, the errors of a narrow band add up. A wide one costs little.
-    2: _WidthModel((13, 14, 15, 16, 17, 18), 0.5, 3, 0.8, 0.02, 1.5),
+    2: _WidthModel((13, 14, 15, 16, 17, 18), 0.5, 3, 0.8, 1.5, 30, 0.02, 0.02, 1.5),
     # A finer rule allows a narrower band. Beyond degree 15, FIAT's have over three times the points.
-    3: _WidthModel((9, 10, 13, 15, 15, 15), 0.245, 0.38, 0.38, 0.5, 0.85),
+    3: _WidthModel((9, 10, 13, 15, 15, 15), 0.245, 0.38, 0.38, 0.38, 1, 0.5, 0.03, 0.85),
 }
 
 
@@ -55,25 +61,40 @@ class CorrectedScheme(Scheme):
     def is_body_centred(self, dim: int) -> bool:
         return dim == 3
 
-    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings:
+    def settings(
+        self, surface: Surface, degree: int, spacing: float, accuracy: float | None = None
+    ) -> BandSettings:
         """The narrowest band whose own errors, of quadrature and at its edge, are below the elements'."""
         model = _MODELS[surface.dim]
-        resolution = min(max(spacing / length_scale(surface, degree), 1e-9), 1)
+        resolution = spacing / length_scale(surface, degree)
+        if accuracy is not None:
+            # The spacing, on the unit sphere, at which the elements pass that accuracy by the margin.
+            resolution = (accuracy / model.graded_margin / 0.35**degree) ** (1 / (degree + 1))
+        resolution = min(max(resolution, 1e-9), 1)
         h1_error = max((0.35 * resolution) ** degree, 1e-11)
-        edge_weight = min(max(model.edge_share * h1_error * resolution, 1e-11), 1e-3)
+        edge_share = model.edge_share if accuracy is None else model.graded_edge_share
+        edge_weight = min(max(edge_share * h1_error * resolution, 1e-11), 1e-3)
         edge, held_from = _PROFILE.inverse(edge_weight), _PROFILE.inverse(1e-2 * edge_weight)
         rule_degree = model.rule_degrees[degree - 1]
         needed = model.unresolved_width * (0.5 / h1_error) ** (1 / (rule_degree - degree + 2))
         # Between close sheets, a less accurate band is better than none.
         room = (surface.clearances.min() / spacing - model.overhang) / edge
         width = max(min(max(needed, model.usual_width), room), model.least_width)
+        if accuracy is not None:
+            # A graded band makes its own room.
+            width = max(needed, model.graded_width)
         cutoff = edge * width * spacing
         return BandSettings(
-            self, degree, spacing, width * spacing, _PROFILE.q, held_from, cutoff, rule_degree
+            self, degree, spacing, width * spacing, _PROFILE.q, held_from, cutoff, rule_degree, accuracy
         )
 
-    def spacing_for_error(self, surface: Surface, degree: int, relative_error: float) -> float:
-        length = surface.radius / _sharpness(surface) ** min((degree - 1) / 6, 0.5)
+    def room(self, settings: BandSettings, dim: int) -> float:
+        return settings.cutoff / settings.spacing + _MODELS[dim].overhang
+
+    def spacing_for_error(
+        self, surface: Surface, degree: int, relative_error: float, graded: bool = False
+    ) -> float:
+        length = surface.radius / (1 if graded else _sharpness(surface) ** min((degree - 1) / 6, 0.5))
         return float(4 * length * (relative_error / 3.5) ** (1 / (degree + 1)))
 
     def rule(self, dim: int, degree: int) -> QuadratureRule:
@@ -90,18 +111,25 @@ class CorrectedScheme(Scheme):
         return np.inf
 
     def select(
-        self, surface: Surface, settings: BandSettings, vertices: Array, cells: Array, at_centroids: Array
+        self,
+        surface: Surface,
+        settings: BandSettings,
+        vertices: Array,
+        cells: Array,
+        scales: Array,
+        at_centroids: Array,
     ) -> tuple[Array, Array]:
-        """Those whose mean weight, with d interpolated quadratically, is at least that at the cut-off."""
+        """Those whose mean weight, for a quadratic height, is at least the weight at the cut-off."""
         means, rule = settings.weights(at_centroids), self.rule(surface.dim, settings.quadrature_degree)
         # A cell that reaches no farther in than this has too little weight to be kept.
         near = np.flatnonzero(at_centroids < settings.cutoff + 0.75 * settings.spacing)
         first, second = np.array(list(combinations(range(cells.shape[1]), 2))).T
         ends = np.sort([cells[near][:, first], cells[near][:, second]], axis=0).astype(np.int64)
         edges, numbers = np.unique(ends[0] * len(vertices) + ends[1], return_inverse=True)
-        middles = vertices[np.array(np.divmod(edges, len(vertices)))].mean(axis=0)
-        at_corners = self.distances(surface, vertices)[cells[near]]
-        bulges = self.distances(surface, middles)[numbers.reshape(ends.shape[1:])]
+        pairs = np.array(np.divmod(edges, len(vertices)))
+        at_middles = self.distances(surface, vertices[pairs].mean(axis=0)) / scales[pairs].mean(axis=0)
+        at_corners = (self.distances(surface, vertices) / scales)[cells[near]]
+        bulges = at_middles[numbers.reshape(ends.shape[1:])]
         bulges -= (at_corners[:, first] + at_corners[:, second]) / 2
         hats = rule.points.T
         integrated = (
@@ -113,11 +141,14 @@ class CorrectedScheme(Scheme):
     def calculus(self, band: "Band") -> "Calculus":
         from pf_firedrake.method.calculus import corrected_calculus
 
-        d, p = band.nodal(band.distances), band.nodal(band.centred_feet)
-        return corrected_calculus(band.mesh, band.rule, band.profile, band.epsilon, d, p, band.normal)
+        height, p = band.nodal(band.heights), band.nodal(band.centred_feet)
+        scale = band.nodal(band.scales) if band.is_graded else 1
+        return corrected_calculus(
+            band.mesh, band.rule, band.profile, band.epsilon, height, p, band.normal, scale
+        )
 
-    def metric(self, edges: Array, foot_slopes: Array, distance_slopes: Array, normals: Array) -> Metric:
-        cofactors, determinants = cofactors_and_determinants(foot_slopes + distance_slopes[:, None] * normals)
+    def metric(self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array) -> Metric:
+        cofactors, determinants = cofactors_and_determinants(foot_slopes + height_slopes[:, None] * normals)
         return Metric(cofactors, determinants, determinants, [inner(row, normals) for row in cofactors])
 
 

@@ -29,12 +29,16 @@ class PaperScheme(Scheme):
     def is_body_centred(self, dim: int) -> bool:
         return False
 
-    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings:
+    def settings(
+        self, surface: Surface, degree: int, spacing: float, accuracy: float | None = None
+    ) -> BandSettings:
         # The paper's ε = 16h/3 and its cut-off, for its level sets of slope 2.
         epsilon = 8 / 3 * spacing
         return BandSettings(self, degree, spacing, epsilon, _Q, pi / 2, epsilon * acos(3 / 16), _Q)
 
-    def spacing_for_error(self, surface: Surface, degree: int, relative_error: float) -> float:
+    def spacing_for_error(
+        self, surface: Surface, degree: int, relative_error: float, graded: bool = False
+    ) -> float:
         return float(0.8 * surface.radius * relative_error**0.5)
 
     def rule(self, dim: int, degree: int) -> QuadratureRule:
@@ -50,7 +54,13 @@ class PaperScheme(Scheme):
         return surface.linear_range
 
     def select(
-        self, surface: Surface, settings: BandSettings, vertices: Array, cells: Array, at_centroids: Array
+        self,
+        surface: Surface,
+        settings: BandSettings,
+        vertices: Array,
+        cells: Array,
+        scales: Array,
+        at_centroids: Array,
     ) -> tuple[Array, Array]:
         test = within_cutoff(partial(self.distances, surface), self.rule(surface.dim, _Q), settings.cutoff)
         return test(vertices, cells), settings.weights(at_centroids)
@@ -61,7 +71,7 @@ class PaperScheme(Scheme):
         d = band.nodal(band.distances)
         return diffuse_calculus(band.mesh, band.rule, band.profile, band.epsilon, d, slope_of(d))
 
-    def metric(self, edges: Array, foot_slopes: Array, distance_slopes: Array, normals: Array) -> Metric:
+    def metric(self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array) -> Metric:
         cofactors, determinants = cofactors_and_determinants(edges)
-        gradient = combination(cofactors, distance_slopes)
+        gradient = combination(cofactors, height_slopes)
         return Metric(cofactors, determinants, density=inner(gradient, gradient) ** 0.5)

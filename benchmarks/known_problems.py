@@ -1,0 +1,152 @@
+"""Seeded problems whose solutions are known, on which the error estimate is fitted and tested."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import special_ortho_group
+
+import pf_firedrake as pf
+from benchmarks.axisymmetric import Axisymmetric
+
+# No constant is fitted on the seeds that are reported.
+REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080))
+# In the coordinates X, Y and Z, which are then turned, moved and scaled.
+SHAPES = {
+    2: {
+        "circle": "X^2 + Y^2 - 1",
+        "ellipse": "(X/1.6)^2 + (Y/0.5)^2 - 1",
+        "thin ellipse": "(X/1.5)^2 + (Y/0.08)^2 - 1",
+        "flower": "hypot(X, Y) - 1 - 0.25 cos(5 atan2(Y, X))",
+        "rounded square": "X^8 + Y^8 - 1",
+        "two circles": "min(hypot(X - 0.72, Y) - 0.7, hypot(X + 0.42, Y) - 0.4)",
+    },
+    3: {
+        "sphere": "X^2 + Y^2 + Z^2 - 1",
+        "ellipsoid": "(X/1.4)^2 + Y^2 + (Z/0.6)^2 - 1",
+        "torus": "(hypot(X, Y) - 1)^2 + Z^2 - 0.25",
+        "Dziuk's": "(X - Z^2)^2 + Y^2 + Z^2 - 1",
+        "peanut": "(X^2 + Y^2 + Z^2)^2 - 2 (X^2 - Y^2 - Z^2) - 0.6",
+        "rounded cube": "X^4 + Y^4 + Z^4 - 1",
+        "sphere with a bud": "hypot(X, Y, Z) - 1 - 0.25 exp(-12 ((X - 1)^2 + Y^2 + Z^2))",
+        "two spheres": "min(hypot(X - 0.8, Y, Z) - 0.7, hypot(X + 0.55, Y, Z) - 0.4)",
+    },
+}
+
+
+@dataclass(frozen=True)
+class KnownProblem:
+    description: str
+    surface: pf.Surface
+    data: dict[str, Any]
+    tolerance: float
+    # The root-mean-square error of a solution.
+    error_of: Callable[[pf.Solution], float]
+
+    def solve(self) -> pf.Solution:
+        return pf.solve(self.surface, **self.data, tolerance=self.tolerance)
+
+
+def known_problem(seed: int) -> KnownProblem:
+    rng = np.random.default_rng(seed)
+    return (_manufactured if rng.random() < 0.65 else _axisymmetric)(rng, 2 if rng.random() < 0.45 else 3)
+
+
+def _manufactured(rng: np.random.Generator, dim: int) -> KnownProblem:
+    """The source is derived from a chosen solution."""
+    shape, names = str(rng.choice(list(SHAPES[dim]))), "xyz"[:dim]
+    # Some surfaces lie square to the lattice and centred on it, where errors are least likely to cancel.
+    turn = special_ortho_group.rvs(dim, random_state=rng) if rng.random() < 0.6 else np.eye(dim)
+    shift = rng.uniform(-0.3, 0.3, dim) * (rng.random() < 0.7)
+    level_set = SHAPES[dim][shape]
+    for name, row, offset in zip("XYZ", turn, shift, strict=False):
+        level_set = level_set.replace(name, f"({_linear(row)} + {offset:.4f})")
+    surface = pf.Surface(level_set, [[-2.3, 2.3]] * dim)
+
+    def wave(most: float) -> str:
+        direction = rng.normal(size=dim)
+        slopes = rng.uniform(0.5, most) * direction / np.linalg.norm(direction)
+        return f"sin({_linear(slopes)} + {rng.uniform(0, 6):.2f})"
+
+    def peak(width: float) -> str:
+        squares = " + ".join(
+            f"({x} - ({c:.9f}))^2" for x, c in zip(names, rng.choice(surface.samples), strict=True)
+        )
+        return f"exp(-({squares})/{width:.3g}^2)"
+
+    widths = 10 ** rng.uniform(-3.3 if dim == 2 else -2.2, -0.7, rng.choice(3, p=[0.45, 0.45, 0.1]))
+    exact = " + ".join(
+        [
+            wave(4),
+            f"0.3 {wave(12 if dim == 2 else 6)}",
+            *(f"{rng.choice([-1, 0.1, 2])} {peak(w)}" for w in widths),
+        ]
+    )
+    stretch = rng.normal(size=dim)
+    diffusions: dict[str, Any] = {
+        "1": 1,
+        "0.01": 0.01,
+        "varying": f"exp(2 {wave(2)})",
+        "a dip": f"1 - 0.9 {peak(0.05)}",
+        "a tensor": [
+            [f"{int(i == j)} + ({3 * a * b:.4f})(1 + x^2)" for j, b in enumerate(stretch)]
+            for i, a in enumerate(stretch)
+        ],
+    }
+    reactions = {"1": 1, "0": 0, "200": 200, "varying": f"1 + {wave(3)}", "a sink": f"1 + 3000 {peak(0.03)}"}
+    A, a0 = (
+        str(rng.choice(list(choices), p=[0.36, 0.16, 0.16, 0.16, 0.16]))
+        for choices in (diffusions, reactions)
+    )
+    peaks = "".join(f", a peak of width {width:.2g}" for width in widths)
+    return KnownProblem(
+        f"{shape}, A: {A}, a0: {a0}{peaks}",
+        surface,
+        {"exact": exact, "diffusion": diffusions[A], "reaction": reactions[a0]},
+        _tolerance(rng, -8 if dim == 2 else -4.7, -2),
+        lambda solution: (solution.l2_error or np.nan) / solution.area**0.5,
+    )
+
+
+def _axisymmetric(rng: np.random.Generator, dim: int) -> KnownProblem:
+    """Rough data that no solution was chosen to suit."""
+    axis = rng.normal(size=dim) if rng.random() < 0.7 else np.eye(dim)[0]
+    place, narrow = round(rng.uniform(-0.7, 0.7), 3), 10 ** rng.uniform(-3.3 if dim == 2 else -3, -1.3)
+    thin = narrow if dim == 2 else 10 ** rng.uniform(-1.7, -1.1)
+    peak = f"exp(-2 (1 - T)/{narrow:.3g}^2)/{narrow:.3g}^{dim - 1}"
+    ridge, step = f"exp(-((T - ({place}))/{thin:.3g})^2)", f"sign(T - ({place}))"
+    # With the least power of ten of the tolerance, on a curve and on a surface.
+    kinds = {
+        f"a source of width {narrow:.2g}": ({"source": f"1 + {peak}"}, -7, -5.5),
+        f"a sink of width {narrow:.2g}": ({"source": "1 + T", "reaction": f"1 + 3 {peak}"}, -7, -5.5),
+        f"a ridge of width {thin:.2g}": ({"source": f"T + {ridge}/{thin:.3g}"}, -7, -3.5),
+        f"a barrier of width {thin:.2g}": (
+            {"source": "3 T", "diffusion": f"1/(1 + {ridge}/{thin:.3g})"},
+            -7,
+            -3,
+        ),
+        "a kink in f": ({"source": f"5 abs(T - ({place}))"}, -7, -4.3),
+        "a jump in f": ({"source": f"T + {step}"}, -5.5, -3.2),
+        "a jump in a0": ({"source": "2 + T", "reaction": f"3 + 2 {step}"}, -5.5, -3.2),
+        "a jump in A": ({"source": "3 T", "diffusion": f"2 + {step}"}, -5, -2.8),
+    }
+    kind = str(rng.choice(list(kinds)))
+    data, on_curve, on_surface = kinds[kind]
+    problem = Axisymmetric(tuple(axis / np.linalg.norm(axis)), **data, jump=place)
+    tolerance = _tolerance(rng, on_curve if dim == 2 else on_surface, -2.3)
+    return KnownProblem(
+        f"{'circle' if dim == 2 else 'sphere'}, {kind}",
+        problem.surface,
+        problem.data,
+        tolerance,
+        problem.error_of,
+    )
+
+
+def _linear(coefficients: Any) -> str:
+    return " + ".join(f"({c:.6f})*{x}" for c, x in zip(coefficients, "xyz", strict=False))
+
+
+def _tolerance(rng: np.random.Generator, least: float, most: float) -> float:
+    return float(f"{10 ** rng.uniform(least, most):.1e}")

@@ -1,0 +1,61 @@
+"""The size that a graded band's cubes may have at each point of space."""
+
+import numpy as np
+
+from pf_firedrake.support import morton
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.point_tree import point_tree
+
+# A point that asks for a size gets it within this many of that size.
+_PLATEAU = 0.75
+
+
+class Sizing:
+    """A continuous function of position that is at most `spacing`, and is smaller where points ask for that.
+
+    What they ask for is rounded down to `spacing` over a power of two, its *level*. Away from them the size
+    grows with the distance times `slope`. All ranks hold the same one.
+    """
+
+    def __init__(self, spacing: float, slope: float, points: Array, sizes: Array) -> None:
+        self.spacing, self.slope, self.demands = spacing, slope, (points, sizes)
+        levels = np.ceil(np.log2(spacing / sizes) - 1e-9).astype(int)
+        self.depth = max(int(levels.max(initial=0)), 0)
+        self._trees = {}
+        for level in np.unique(levels[levels > 0]):
+            # One point in each small cube does for all, whatever their order.
+            origin, step = points.min(axis=0), spacing / 2 ** (level + 1)
+            cubes = np.floor((points[levels == level] - origin) / step + 0.382).astype(np.int64)
+            cubes = (
+                morton.distinct(cubes) if cubes.max() < 1 << (morton.BITS - 1) else np.unique(cubes, axis=0)
+            )
+            self._trees[2 * step] = point_tree(origin + (cubes + 0.118) * step, built_fast=True)
+
+    @property
+    def finest(self) -> float:
+        return float(self.spacing / 2**self.depth)
+
+    def __call__(self, points: Array, radius: float | Array = 0, limit: float | None = None) -> Array:
+        """The least size within `radius` of each point. A `limit` on the sizes makes it quicker."""
+        limit = limit or self.spacing
+        sizes = np.full(len(points), limit)
+        for size, tree in self._trees.items():
+            if size < limit and len(points):
+                reach = _PLATEAU * size + np.max(radius) + (limit - size) / self.slope
+                distances = tree.query(points, distance_upper_bound=reach)[0]
+                sizes = np.minimum(
+                    sizes, size + self.slope * np.maximum(distances - _PLATEAU * size - radius, 0)
+                )
+        return sizes
+
+    def splits(self, centres: Array, side: float) -> Array:
+        """Which cubes are too large somewhere."""
+        return np.asarray(self(centres, side * centres.shape[1] ** 0.5 / 2, side) < side * (1 - 1e-9))
+
+    def leaf_sides(self, points: Array) -> Array:
+        """The side that the cube at each point will have, if the point is its centre."""
+        sides, rows = np.full(len(points), self.spacing), np.arange(len(points))
+        for level in range(self.depth):
+            rows = rows[self.splits(points[rows], self.spacing / 2**level)]
+            sides[rows] /= 2
+        return sides

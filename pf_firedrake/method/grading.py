@@ -1,0 +1,130 @@
+"""The sizes that a surface's bends and gaps allow the cells of a graded band."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_firedrake.meshing.lattice import MAX_INDEX
+from pf_firedrake.meshing.sizing import Sizing
+from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.method.schemes.base import BandSettings
+from pf_firedrake.method.spacing import rounded_down, safe_turn
+from pf_firedrake.support import morton
+from pf_firedrake.support.arrays import Array, place, tangent_bases
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.surfaces.clearance import clearances_along
+from pf_firedrake.surfaces.projection import distances_and_normals, largest_curvatures
+from pf_firedrake.surfaces.surface import Surface
+
+# Beyond this many points at one level, the band that they ask for would fit no memory.
+_MOST_POINTS = 2_000_000
+
+
+class Demands(NamedTuple):
+    """Points near the surface, and the largest spacing that each allows."""
+
+    points: Array
+    sizes: Array
+
+    def joined(self, *others: "Demands") -> "Demands":
+        return Demands(*map(np.concatenate, zip(self, *others, strict=True)))
+
+
+@dataclass(frozen=True)
+class ShapeSamples:
+    """Points of the surface that lie closer together where it bends sharply or comes near itself."""
+
+    points: Array
+    areas: Array
+    curvatures: Array
+    # Half the distance to another sheet along the normal, or infinity if that is far.
+    clearances: Array
+
+    def demands(self, settings: BandSettings) -> Demands:
+        return Demands(
+            self.points, _allowed(settings, self.curvatures, self.clearances, self.points.shape[1])
+        )
+
+
+def sample_shape(surface: Surface, settings: BandSettings) -> ShapeSamples:
+    """For bands whose spacing and relative width are at most those of the settings."""
+    dim, points, levels = surface.dim, surface.samples, []
+    areas = np.full(len(points), surface.estimated_area / len(points))
+    gap = max(areas[0] ** (1 / (dim - 1)), surface.resolution)
+    stencil = np.array(list(product((0, -0.5, 0.5), repeat=dim - 1)))
+    limit = settings.scheme.room(settings, dim) * settings.spacing
+    while len(points):
+        normals = distances_and_normals(surface.level_set, points)[1]
+        curvatures = largest_curvatures(surface.level_set, points)
+        clearances = clearances_along(surface.level_set, points, normals, min(gap, limit) / 4, limit)
+        sparse = _allowed(settings, curvatures, clearances, dim) < min(1.5 * gap, settings.spacing)
+        sparse &= gap > surface.size / MAX_INDEX and len(points) < _MOST_POINTS
+        # A point that is replaced by closer ones keeps its demand, and hands on its area.
+        levels.append((points, np.where(sparse, 0, areas), curvatures, clearances))
+        around = points[sparse, None] + gap * stencil @ tangent_bases(normals[sparse])
+        points, gap, area = surface.along_gradient(around.reshape(-1, dim)), gap / 2, areas[sparse].sum()
+        points = points[np.isfinite(points).all(axis=1)]
+        cubes = np.floor((points - surface.samples[0]) / gap + 0.382).astype(np.int64)
+        points = points[np.unique(morton.keys(cubes), return_index=True)[1]]
+        areas = np.full(len(points), area / max(len(points), 1))
+    return ShapeSamples(*map(np.concatenate, zip(*levels, strict=True)))
+
+
+def _allowed(settings: BandSettings, curvatures: Array, clearances: Array, dim: int) -> Array:
+    by_curvature = safe_turn(settings.scheme, dim) / np.maximum(curvatures, 1e-300)
+    return np.minimum(by_curvature, clearances / settings.scheme.room(settings, dim))
+
+
+def sizing_for(settings: BandSettings, spacing: float, demands: Demands) -> Sizing:
+    # The width follows the size, and must change slowly enough for d/ε to keep growing along the fibres.
+    return Sizing(spacing, min(0.6, 0.25 * settings.spacing / settings.epsilon), *demands)
+
+
+def columns(sizing: Sizing, points: Array, areas: Array) -> tuple[float, Array]:
+    """How many cubes it takes to cover these pieces of the surface, and their side at each."""
+    sides = sizing.leaf_sides(points)
+    return float((areas / sides ** (points.shape[1] - 1)).sum()), sides
+
+
+def root_spacings(largest: float, sizes: Array) -> list[float]:
+    """Spacings worth trying for the coarsest cubes: a few within a factor of two, and the uniform one."""
+    largest = min(largest, sizes.max(initial=0) or largest)
+    trials = [largest * 2 ** (-step / 4) for step in range(4)] if sizes.min(initial=np.inf) < largest else []
+    return list(dict.fromkeys(rounded_down(min(x, largest)) for x in (sizes.min(initial=np.inf), *trials)))
+
+
+def graded_to(settings: BandSettings, shape: ShapeSamples, *others: Demands) -> tuple[BandSettings, float]:
+    """The cheapest band that is nowhere coarser than the settings, and its number of columns of cubes."""
+    geometric = shape.demands(settings)
+    demands, best = geometric.joined(*others), (settings, np.inf)
+    for spacing in root_spacings(settings.spacing, geometric.sizes):
+        sizing = sizing_for(settings, spacing, demands)
+        count = columns(sizing, shape.points, shape.areas)[0] * grading_cost(sizing)
+        if count < best[1]:
+            best = settings.graded(sizing), count
+    return best
+
+
+def grading_cost(sizing: Sizing) -> float:
+    """Where the size changes, the band is wider than its cubes need, and they have more cells."""
+    return 1.3 if sizing.depth else 1
+
+
+def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCoarse) -> Demands:
+    assert settings.sizing is not None
+    sizes = 0.7 * settings.sizing.leaf_sides(refusal.points)
+    if sizes.min() < finest_spacing(surface):
+        raise PhaseFieldError(
+            f"no band resolves the surface and its data near {place(refusal.points[sizes.argmin()])}; "
+            "check that both are smooth there"
+        ) from refusal
+    return Demands(refusal.points, sizes)
+
+
+def refined_by(settings: BandSettings, demands: Demands) -> BandSettings:
+    assert settings.sizing is not None
+    return settings.graded(
+        sizing_for(settings, settings.spacing, Demands(*settings.sizing.demands).joined(demands))
+    )

@@ -1,0 +1,177 @@
+"""What a band misses of the equation's integrals in each cell, and what that does to the solution.
+
+Such a defect acts like a small source. Its effect spreads over the whole surface, so no local term sees it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import firedrake as fd
+import numpy as np
+
+from pf_firedrake.method.lagrange import MonomialBasis
+from pf_firedrake.method.metric import combination, inner
+from pf_firedrake.method.quadrature import checking_rule, simplex_rule
+from pf_firedrake.problems.elliptic import LinearSystem
+from pf_firedrake.problems.extended_data import ExtendedData
+from pf_firedrake.solvers.cell_quadrature import LEAST_WEIGHT, CellQuadrature
+from pf_firedrake.solvers.coefficients import Feet
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import Comm, collectively
+from pf_firedrake.support.quadrature_rule import QuadratureRule
+from pf_firedrake.surfaces.projection import distances_and_normals, shape_operators
+
+_CELLS_AT_ONCE = 2000
+# A jump may hide between a face and the rule's nearest points. That sliver holds at most about this share of
+# what the interpolant misses.
+_SLIVER_SHARE = 0.1
+# These were fitted on the problems of `python -m benchmarks.sweep fit`.
+_INTERPOLATION_FACTOR, _UNRESOLVED_FACTOR = {2: 2.2, 3: 1.5}, 0.8
+
+
+class Effects(NamedTuple):
+    """What defects in many cells do to the solution: with their own signs, with random ones, and with one."""
+
+    as_they_are: float
+    by_chance: float
+    at_worst: float
+
+    @classmethod
+    def of_sums(cls, comm: Comm, defects: Array, response: float) -> "Effects":
+        signed, squares, total = comm.allreduce(
+            np.array([defects.sum(), defects @ defects, np.abs(defects).sum()])
+        )
+        return cls(response * abs(signed), response * squares**0.5, response * total)
+
+    @classmethod
+    def of_sources(cls, system: LinearSystem, cells: Array, defects: Array) -> "Effects":
+        sums = cls.of_sums(system.band.comm, defects, 1)
+        if not sums.at_worst:
+            return sums
+        at_worst = system.response_to(cells, np.abs(defects))
+        return cls(system.response_to(cells, defects), at_worst * sums.by_chance / sums.at_worst, at_worst)
+
+
+def interpolation_errors(system: LinearSystem, areas: Array, u: fd.Function) -> Array:
+    """For each cell, from interpolating the data and the surface. They add up as squares.
+
+    `areas` are those of the surface within each cell. The cut cells stand for a thin band. A curve's is wide,
+    and its outer cells err more, so there all are taken, with the band's own rule.
+    """
+    band, at_nodes, defects = system.band, u.dat.data_ro_with_halos, np.zeros(len(areas))
+    dim, quadrature = band.surface.dim, CellQuadrature(band)
+    rule = band.rule if dim == 2 else simplex_rule(dim, band.degree + 2)
+    cells = np.flatnonzero((areas > 0) | (dim == 2))
+    with collectively(band.comm):
+        for part in np.array_split(cells, len(cells) // _CELLS_AT_ONCE + 1) if len(cells) else ():
+            if dim == 2:
+                profile, dS, metric = quadrature.at(part)
+                heavy = profile > LEAST_WEIGHT
+                folded = _determinants(metric.cofactors) * _determinants(quadrature.edges(part)) < 0
+            else:
+                dS, heavy, folded = areas[part, None] * rule.weights, np.array(True), np.array(False)
+            missed, counted = _missed(system, part, rule, heavy, at_nodes)
+            # Where the interpolated projection folds over, what should count against the rest counts with it.
+            defects[part] = ((missed - 2 * folded * counted) * dS).sum(axis=1)
+    effects = Effects.of_sources(system, cells, defects[cells])
+    size = band.comm.allreduce(defects @ defects) ** 0.5
+    # The band's true defects need not cancel as well as these do.
+    return np.asarray(
+        defects / (size or 1) * (_INTERPOLATION_FACTOR[dim] * effects.as_they_are + effects.by_chance)
+    )
+
+
+def _determinants(rows: Sequence[Array] | Array) -> Array:
+    return np.asarray(rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0])
+
+
+def _missed(
+    system: LinearSystem, cells: Array, rule: QuadratureRule, heavy: Array, u: Array
+) -> tuple[Array, Array]:
+    """At the rule's points: what the band misses of f − a0 u at the heavy ones, and its interpolant."""
+    band, data = system.band, system.data
+    assert system.rough is not None
+    level_set, dim = band.surface.level_set, band.surface.dim
+    nodes = band.space.cell_node_map().values[cells]
+    basis = MonomialBasis(band.space).tabulate(rule.points[:, 1:])
+    points = (basis.T @ band.feet[nodes]).reshape(-1, dim)
+    offsets, normals = distances_and_normals(level_set, points)
+    points -= offsets[:, None] * normals
+    heavy = heavy & np.isfinite(points).all(axis=1).reshape(len(cells), -1)
+    marks = heavy & ~system.rough[cells, None]
+    true, interpolated = (
+        _net_source(data, nodes, basis, u, feet) for feet in (Feet(marks, points[marks.ravel()]), None)
+    )
+    # The interpolated surface lies a little off the true one, which changes its area by the curvature.
+    # On a surface, that is taken at one point of each cell.
+    curvatures = np.einsum("nii->n", shape_operators(level_set, points[:: 1 if dim == 2 else heavy.shape[1]]))
+    excess = np.nan_to_num(curvatures.reshape(len(cells), -1) * offsets.reshape(heavy.shape))
+    return np.where(heavy, true - interpolated * (1 + excess), 0), interpolated
+
+
+def rough_data_errors(
+    system: LinearSystem, cells: Array, u: fd.Function, per_energy: float
+) -> tuple[Array, float]:
+    """The errors that arise in these rough cells, and the solution's size if their sources had one sign.
+
+    `per_energy` turns an error in energy into one in u.
+    """
+    band, at_nodes = system.band, u.dat.data_ro_with_halos
+    lower = checking_rule(band.surface.dim, band.rule.degree)
+    with collectively(band.comm):
+        ours, others = (
+            _integrals(CellQuadrature(band, rule), system.data, cells, at_nodes)
+            for rule in (band.rule, lower)
+        )
+    (smooth, missed, _, energies, _), per_energy = ours - others, per_energy * system.data.unit
+    # On what is smooth, the band's rule is several times better than the lower one.
+    sources, leverage = smooth / 5 + missed, system.response_to(cells, np.abs(ours[0] + ours[1]))
+    errors = _UNRESOLVED_FACTOR * per_energy * np.abs(ours[4])
+    slivers = _SLIVER_SHARE * np.abs(ours[2])
+    errors += system.response_to(cells, slivers) * slivers / (band.comm.allreduce(slivers.sum()) or 1)
+    for defects, effects in (
+        (sources, Effects.of_sources(system, cells, sources)),
+        (energies, Effects.of_sums(band.comm, energies, per_energy)),
+    ):
+        # Along a jump that follows the lattice, two rules can err alike in every cell.
+        effect = 2 * effects.as_they_are + 4 * effects.by_chance + effects.at_worst / 20
+        errors += effect * np.abs(defects) / (band.comm.allreduce(np.abs(defects).sum()) or 1)
+    return errors, leverage
+
+
+def _integrals(quadrature: CellQuadrature, data: ExtendedData, all_cells: Array, u: Array) -> Array:
+    """For each cell, the integrals of five things.
+
+    The first two are f − a0 u interpolated, and what that misses. The third is the size of the second, where
+    the nodes see a jump that the rule's points do not. The last two are D∇u · ∇u and |D∇u|² / A, in which
+    D is what the interpolant misses of A. Where that is much, as at a jump, u has a kink that the elements
+    cannot follow, and the last integral measures the energy of their error.
+    """
+    integrals, basis, step = np.zeros((5, len(all_cells))), quadrature.values, 2 * quadrature.cells_at_once
+    for start in range(0, len(all_cells), step):
+        cells = all_cells[start : start + step]
+        nodes, (profile, dS, metric) = quadrature.nodes[cells], quadrature.at(cells)
+        feet, diffusion = quadrature.feet(cells, profile), data.operator.diffusion
+        interpolated, true = (_net_source(data, nodes, basis, u, each) for each in (None, feet))
+        A, sums = np.asarray(diffusion.at(nodes, basis, feet)), integrals[:, start : start + step]
+        spreads = [
+            each.max(axis=1, where=feet.marks, initial=-np.inf)
+            - each.min(axis=1, where=feet.marks, initial=np.inf)
+            for each in (true, interpolated)
+        ]
+        unseen = np.abs(true - interpolated) * (spreads[0] < spreads[1] / 2)[:, None]
+        sums[:3] = (np.array([interpolated, true - interpolated, unseen]) * dS).sum(axis=2)
+        if A.ndim:
+            missed = A - diffusion.at(nodes, basis)
+            slopes = combination(metric.cofactors, u[nodes] @ quadrature.slopes) / metric.determinants
+            fluxes = np.einsum("ijcq,jcq->icq", missed, slopes) if A.ndim > 2 else missed * slopes
+            alpha = np.trace(A) / len(A) if A.ndim > 2 else A
+            energies = [inner(slopes, fluxes), inner(fluxes, fluxes) / alpha]
+            sums[3:] = (np.where(feet.marks, energies, 0) * dS).sum(axis=2)
+    return integrals
+
+
+def _net_source(data: ExtendedData, nodes: Array, basis: Array, u: Array, feet: Feet | None) -> Array:
+    """f − a0 u where the basis is tabulated. The data is exact at the feet, and interpolated elsewhere."""
+    f, a0 = (each.at(nodes, basis, feet) for each in (data.source, data.operator.reaction))
+    return np.asarray(f - a0 * (u[nodes] @ basis))

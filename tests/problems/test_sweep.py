@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from benchmarks.axisymmetric import Axisymmetric
+from benchmarks.known_problems import FITTING_SEEDS, REPORTED_SEEDS
+from benchmarks.sweep import outcome
+
+
+@pytest.mark.parametrize("axis", [(1, 0), (0, 0, 1)])
+def test_the_reference_in_one_dimension_solves_a_known_problem(axis):
+    # With A = 2 + T and u = T, −div(A grad u) = (n − 1) T A − (1 − T²) on the unit sphere of dimension n − 1.
+    source = f"{len(axis) - 1} T (2 + T) - (1 - T^2) + 3 T"
+    angles, u = Axisymmetric(axis, source, "2 + T", "3").profile
+    assert np.abs(u - np.cos(angles)).max() < 1e-9
+
+
+@pytest.mark.parametrize("seed", REPORTED_SEEDS[:8])
+def test_the_first_problems_meet_their_tolerance(seed):
+    result = outcome(seed)
+    assert result.error <= result.estimate <= result.tolerance
+
+
+@pytest.mark.full
+def test_no_problem_misses_its_tolerance_and_the_median_is_within_ten_times():
+    assert len(REPORTED_SEEDS) >= 200 and not set(REPORTED_SEEDS) & set(FITTING_SEEDS)
+    results = [outcome(seed) for seed in REPORTED_SEEDS]
+    assert [result for result in results if not result.error <= result.tolerance] == []
+    assert np.median([result.tolerance / result.error for result in results]) <= 10
+
+
+@pytest.mark.parametrize("seed", [85, 88], ids=["peanut", "rounded cube"])
+def test_the_edge_of_a_coarse_band_causes_no_miss(seed):
+    result = outcome(seed)
+    assert result.error <= result.estimate <= result.tolerance
