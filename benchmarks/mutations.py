@@ -85,7 +85,8 @@ def failed_tests(mutation: Mutation | None) -> list[str]:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         copy_checkout(folder, mutation)
-        command = [sys.executable, "-m", "pytest", "tests/published", "-k", "row0", "--junitxml=tests.xml"]
+        tests = [f"tests/published/test_{name}.py" for name in ("cells", "first_rows")]
+        command = [sys.executable, "-m", "pytest", *tests, "-k", "row0", "--junitxml=tests.xml"]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join([temporary, os.getenv("PYTHONPATH", "")])}
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
         ran = done.returncode in (0, 1)
