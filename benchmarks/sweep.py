@@ -1,12 +1,11 @@
 """Sets the tolerance and the estimate against the true error, on problems with known solutions.
 
-./run python -m benchmarks.sweep [report | fit] [--jobs N]
+./run python -m benchmarks.sweep [report | fit] [JOBS]      about 40 minutes on one core
 
 `report` has 200 problems, on which nothing was fitted. `fit` has the 280 for tuning the estimate's constants.
 """
 
 import argparse
-import sys
 import time
 from collections.abc import Iterable, Iterator
 from multiprocessing import get_context
@@ -54,16 +53,15 @@ def outcomes(seeds: Iterable[int], jobs: int) -> Iterator[Outcome]:
 def _summary(name: str, results: list[Outcome]) -> list[str]:
     row = [name, str(len(results)), str(sum(not r.error <= r.tolerance for r in results))]
     for ratios in [r.tolerance / r.error for r in results], [r.estimate / r.error for r in results]:
-        row += [f"{min(ratios):.2f}", f"{np.median(ratios):.1f}"]
+        row += [f"{np.nanmin(ratios):.2f}", f"{np.nanmedian(ratios):.1f}"]
     return [*row, f"{np.median([r.seconds for r in results]):.1f}", f"{max(r.seconds for r in results):.0f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="?", choices=["report", "fit"], default="report")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("jobs", nargs="?", type=int, default=1)
     arguments = parser.parse_args()
-    del sys.argv[1:]
     print_machine()
     results = []
     for r in outcomes(FITTING_SEEDS if arguments.seeds == "fit" else REPORTED_SEEDS, arguments.jobs):

@@ -72,8 +72,9 @@ class CorrectedScheme(Scheme):
             resolution = (accuracy / model.graded_margin / 0.35**degree) ** (1 / (degree + 1))
         resolution = min(max(resolution, 1e-9), 1)
         h1_error = max((0.35 * resolution) ** degree, 1e-11)
-        edge_share = model.edge_share if accuracy is None else model.graded_edge_share
-        edge_weight = min(max(edge_share * h1_error * resolution, 1e-11), 1e-3)
+        # A narrow source magnifies the edge's error, so a graded band may go further.
+        share, least = (model.edge_share, 1e-11) if accuracy is None else (model.graded_edge_share, 1e-14)
+        edge_weight = min(max(share * h1_error * resolution, least), 1e-3)
         edge, held_from = _PROFILE.inverse(edge_weight), _PROFILE.inverse(1e-2 * edge_weight)
         rule_degree = model.rule_degrees[degree - 1]
         needed = model.unresolved_width * (0.5 / h1_error) ** (1 / (rule_degree - degree + 2))
