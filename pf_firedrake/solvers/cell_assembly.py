@@ -53,7 +53,11 @@ def assemble_cells(
                         factors[:, first : first + len(cells)], operator, quadrature, cells, dS, metric, feet
                     )
             if operator:
-                blocks[batch] = contraction(factors[:, : len(batch)])
+                block = contraction(factors[:, : len(batch)])
+                if band.surface.dim == 2:
+                    # The tables round alike in all cells, which on a fine curve adds up to a false reaction.
+                    np.einsum("cii->ci", block)[:] -= block.sum(axis=2) - factors[-1, : len(batch)] @ values.T
+                blocks[batch] = block
     matrix = CellMatrices(band.space, blocks) if operator else None
     return matrix, [summed_load(band.space, nodes, load) for load in loads]
 
