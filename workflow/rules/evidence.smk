@@ -52,7 +52,10 @@ rule evidence_poincare:
         code=code_fingerprint("pf_firedrake.paper.reports.evidence.poincare"),
     run:
         render(
-            "paper.reports.evidence.poincare:write_poincare_page", input.records, input.published, output.page
+            "paper.reports.evidence.poincare:write_poincare_page",
+            input.records,
+            input.published,
+            output.page,
         )
 
 
