@@ -8,9 +8,11 @@ import sys
 import sysconfig
 import tomllib
 from importlib import metadata, util
+from itertools import chain
 from pathlib import Path
 
 RECIPES = Path(__file__).parent
+COMPILED_AGAINST = ("numpy", "mpi4py", "petsc4py", "slepc4py", "h5py", "fenics-ufl", "firedrake-fiat")
 
 
 def canonical(name: str) -> str:
@@ -25,7 +27,7 @@ def pins(file: str) -> dict[str, str]:
 
 def requirement_list() -> list[str]:
     project = tomllib.loads((RECIPES.parent / "pyproject.toml").read_text())["project"]
-    return [*project["dependencies"], *project["optional-dependencies"]["dev"]]
+    return [*project["dependencies"], *chain(*project["optional-dependencies"].values())]
 
 
 def identity() -> None:
@@ -35,7 +37,8 @@ def identity() -> None:
 def firedrake() -> None:
     """Succeed, saying where it is, if this Python has a Firedrake of the pinned series."""
     spec = util.find_spec("firedrake")
-    if spec is None or spec.origin is None:
+    # One in the cache, which a further argument names, is our own build.
+    if spec is None or spec.origin is None or any(map(Path(spec.origin).is_relative_to, sys.argv[2:])):
         sys.exit(1)
     series = pins("firedrake-pins.txt")["firedrake"].rsplit(".", 1)[0]
     found = next((found.version for found in metadata.distributions(name="firedrake")), "of unknown version")
@@ -49,11 +52,20 @@ def requirements() -> None:
 
 
 def constraints() -> None:
-    """The lock, less what this Python has already: Firedrake was compiled against those versions."""
-    installed = {canonical(found.name) for found in metadata.distributions()}
-    for name, version in pins("requirements.lock").items():
-        if name not in installed:
-            print(f"{name}=={version}")
+    """What Firedrake was compiled against stays as it is. The lock sets the rest, if it suits that NumPy."""
+    installed = {canonical(found.name): found.version for found in reversed([*metadata.distributions()])}
+    versions = {name: installed[name] for name in COMPILED_AGAINST if name in installed}
+    locked_numpy = pins("firedrake-pins.txt")["numpy"]
+    if versions.get("numpy", locked_numpy) == locked_numpy:
+        versions |= {name: pin for name, pin in pins("requirements.lock").items() if name not in installed}
+    for name, version in versions.items():
+        print(f"{name}=={version}")
+
+
+def packages() -> None:
+    """The Debian packages that hold this Python's headers and `venv`. One from elsewhere brings its own."""
+    if sys.base_prefix == "/usr":
+        print("python{0}.{1}-dev\npython{0}.{1}-venv".format(*sys.version_info))
 
 
 def site_folders() -> None:
@@ -82,6 +94,7 @@ if __name__ == "__main__":
         "firedrake": firedrake,
         "requirements": requirements,
         "constraints": constraints,
+        "packages": packages,
         "site": site_folders,
         "launchers": launchers,
     }

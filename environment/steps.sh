@@ -66,3 +66,8 @@ report_progress() {
         fi
     done
 }
+
+# Into the environment that is being built.
+pinned_install() {
+    "$venv/bin/python" -m pip install -v -c "$recipes/firedrake-pins.txt" "$@"
+}

@@ -4,13 +4,17 @@ missing_debian_packages() {
     local package
     while read -r package; do
         dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || echo "$package"
-    done <"$recipes/debian-packages.txt"
+    done < <(
+        cat "$recipes/debian-packages.txt"
+        if [ -n "$python" ]; then "$python" "$recipes/probe.py" packages; else printf '%s\n' python3{,-dev,-venv}; fi
+    )
 }
 
 require_debian() {
     command -v dpkg-query >/dev/null && command -v apt-get >/dev/null && return
-    fail "no suitable Firedrake is importable, and it can be built here only on Debian and its relatives.
-Install Firedrake 2026.10 (https://www.firedrakeproject.org/install.html) with MUMPS and PT-Scotch,
+    fail "no suitable Firedrake is importable, and it can be built from source only on Debian and its relatives.
+Put micromamba, mamba or conda on the PATH, and run this again: it then takes PETSc from conda-forge, with no root.
+Or install Firedrake 2026.10 (https://www.firedrakeproject.org/install.html) with MUMPS and PT-Scotch,
 or use the Docker image firedrakeproject/firedrake-vanilla-default. Activate it, and run this again."
 }
 
@@ -32,7 +36,8 @@ install_system_packages() {
         say "  Installing with sudo: ${missing[*]}"
         { command -v sudo >/dev/null && { sudo -n true 2>/dev/null || sudo -v; }; } ||
             fail "system packages are missing and sudo is not available. Ask an administrator for:
-    apt-get install ${missing[*]}"
+    apt-get install ${missing[*]}
+Or put micromamba, mamba or conda on the PATH, with which no root is needed."
         as_root=(sudo)
     fi
     rm -f "$folder/steps/system.done"

@@ -14,14 +14,11 @@ jobs:
     timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
-      # The build links against these, so they must be there even when it comes from the cache.
-      - name: Install the system packages
-        run: |
-          sudo apt-get update
-          xargs sudo apt-get install -y --no-install-recommends <environment/debian-packages.txt
+      # With it on the PATH, ./run takes PETSc from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
       - uses: actions/cache@v4
         with:
           # Compiled kernels are left out, since the next runner may have another processor.
-          path: ~/.cache/pf-firedrake/firedrake-*
+          path: ~/.cache/pf-firedrake/conda-*
           key: firedrake-ubuntu-24.04-${{ hashFiles('environment/**') }}
       - run: .ci/run

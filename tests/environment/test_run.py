@@ -1,4 +1,4 @@
-"""The wrapper's own logic. The real build takes 20 minutes, and .ci/run does it on a new machine."""
+"""The wrapper's own logic. The real build takes minutes, and .ci/run does it on a new machine."""
 
 import os
 import shutil
@@ -83,4 +83,24 @@ def test_only_a_firedrake_of_the_pinned_series_is_taken_from_the_site(tmp_path, 
 def test_a_system_that_cannot_be_set_up_is_told_what_to_install(tmp_path):
     script = '. "$1/environment/steps.sh"; . "$1/environment/system.sh"; PATH=; require_debian'
     done = subprocess.run(["bash", "-c", script, "check", ROOT], capture_output=True, text=True)
-    assert done.returncode == 1 and "Install Firedrake 2026.10" in done.stderr
+    assert done.returncode == 1 and "install Firedrake 2026.10" in done.stderr
+
+
+@pytest.mark.parametrize("manager", ["micromamba", "mamba", "conda"])
+def test_a_package_manager_on_the_path_is_asked_for_conda_forge_alone(tmp_path, manager):
+    for name in ["bash", "dirname", "grep", "uname", "cksum", "cut", "mkdir", "rm", "sleep", "tail", "cat"]:
+        (tmp_path / name).symlink_to(shutil.which(name))
+    (tmp_path / manager).write_text('#!/bin/sh\necho "$@"; exit 1\n')
+    (tmp_path / manager).chmod(0o755)
+    environment = {"PATH": str(tmp_path), "PF_FIREDRAKE_CACHE": str(tmp_path / "cache")}
+    done = subprocess.run([ROOT / "run", "true"], env=environment, capture_output=True, text=True)
+    assert done.returncode == 1 and "--override-channels --channel conda-forge" in done.stderr
+    assert all(package in done.stderr for package in ("petsc=*=real*", "slepc4py==3.26"))
+
+
+def test_the_numpy_that_firedrake_was_built_on_is_kept(tmp_path):
+    (tmp_path / "numpy-1.26.4.dist-info").mkdir()
+    (tmp_path / "numpy-1.26.4.dist-info/METADATA").write_text("Name: numpy\nVersion: 1.26.4\n")
+    probe = [sys.executable, ROOT / "environment/probe.py", "constraints"]
+    pins = subprocess.check_output(probe, env=os.environ | {"PYTHONPATH": str(tmp_path)}, text=True)
+    assert "numpy==1.26.4" in pins.split() and "slurm" not in pins

@@ -1,9 +1,5 @@
-# Builds PETSc and Firedrake from PyPI against Debian's libraries. Sourced by `run`.
+# Builds PETSc, SLEPc and Firedrake from PyPI against Debian's libraries. Sourced by `run`.
 # Debian's own PETSc is too old, and its hypre does not compile with this PETSc.
-
-pinned_install() {
-    "$venv/bin/python" -m pip install -v -c "$recipes/firedrake-pins.txt" "$@"
-}
 
 create_build_venv() {
     "$python" -m venv --clear "$venv"
@@ -44,22 +40,30 @@ build_bindings() {
     return "$status"
 }
 
+build_slepc() {
+    build_against_petsc --no-deps slepc
+    CFLAGS='-O1 -g0' SLEPC_DIR=$("$venv/bin/python" -c 'import slepc; print(slepc.get_slepc_dir())') \
+        build_against_petsc --no-deps slepc4py
+}
+
 build_firedrake_itself() {
     pinned_install rtree libsupermesh firedrake-rtree
     build_against_petsc -c "$recipes/requirements.lock" firedrake
 }
 
-build_firedrake() {
+build_from_source() {
     local folder=$1
     venv=$folder/venv
     # nproc would report OMP_NUM_THREADS, which Firedrake's users set to 1.
-    unset PETSC_DIR PETSC_ARCH PYTHONPATH OMP_NUM_THREADS
+    unset PETSC_DIR PETSC_ARCH SLEPC_DIR PYTHONPATH OMP_NUM_THREADS
     export PATH=$venv/bin:$PATH
-    say "Building PETSc and Firedrake in $folder."
+    say "Building PETSc, SLEPc and Firedrake in $folder."
     say "This happens once, takes about 20 minutes on 2 cores and 1.5 GB of disk, and resumes if interrupted."
+    say "With micromamba, mamba or conda on the PATH, it would take about 5 minutes, and need no root."
     install_system_packages "$folder"
     step "$folder" venv "Python build tools (1 min)" create_build_venv
     step "$folder" petsc "PETSc (6 to 14 min)" build_petsc
     step "$folder" bindings "petsc4py and h5py (2 min)" build_bindings
+    step "$folder" slepc "SLEPc and slepc4py (2 min)" build_slepc
     step "$folder" firedrake "Firedrake (2 min)" build_firedrake_itself
 }
