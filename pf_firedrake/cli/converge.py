@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pf_firedrake.cli.folder import drafted, require_writable
 from pf_firedrake.cli.start import with_firedrake
+from pf_firedrake.cli.words import closing_lines
 from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.method.band_size import require_room
 from pf_firedrake.method.spacing import require_resolved
@@ -21,7 +22,7 @@ def converge(file: Path, folder: Path | None, levels: int) -> int:
         raise PhaseFieldError(f"--levels must be 2 to {_MOST_LEVELS}, not {levels}")
     problem = read_problem(file)
     out = folder or Path(f"{file.stem}-convergence")
-    require_writable(out, _FILES, [file])
+    require_writable(out, _FILES, [file, *(each.path for each in problem.files)])
     surface, equation = surface_and_equation(problem)
     require_resolved(surface, settings_at_level(problem, surface, 0))
 
@@ -45,6 +46,6 @@ def converge(file: Path, folder: Path | None, levels: int) -> int:
             if comm.rank == 0:
                 write_table(file.stem, table, draft)
         if comm.rank == 0:
-            print(f"{as_text(table)}\nWrote {', '.join(_FILES)} in {out}.")
+            print(as_text(table), *closing_lines(records[-1] | {"files": _FILES}, out), sep="\n")
 
     return with_firedrake(work)

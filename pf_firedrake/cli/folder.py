@@ -1,5 +1,6 @@
 """An output folder, whose files change together or not at all."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -9,6 +10,8 @@ from pathlib import Path
 
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively
+
+SUMMARY, SUMMARY_FORMAT = "summary.json", 1
 
 
 def _cannot_write(folder: Path, cause: object) -> PhaseFieldError:
@@ -33,6 +36,15 @@ def require_writable(folder: Path, names: Sequence[str], inputs: Sequence[Path |
                 raise _cannot_write(folder, f"that would overwrite the input {path}")
     except OSError as error:
         raise _cannot_write(folder, error.strerror) from None
+
+
+def outdated(folder: Path, optional: Sequence[str], written: Sequence[str]) -> list[str]:
+    """Those `optional` files of the run that this one replaces, which would otherwise pass for its own."""
+    try:
+        earlier = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
+        return [name for name in optional if name in earlier and name not in written]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
 
 
 @contextmanager

@@ -8,9 +8,10 @@ import time
 from importlib import util
 from pathlib import Path
 
+from pf_firedrake import __version__
 from pf_firedrake.cli import terminal
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.support.startup import launcher_rank
+from pf_firedrake.support.startup import keep_freed_memory, launcher_rank
 
 _NO_FIREDRAKE = (
     "Firedrake is not installed in this Python environment, and pip cannot build it unaided. Follow "
@@ -22,9 +23,10 @@ _NO_FIREDRAKE = (
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pf-firedrake",
-        description="Solve -div(A grad u) + a0 u = f on the zero set of a formula, with no surface mesh.",
+        description="Solve -div(A grad u) + a0 u = f on a surface from a formula, an image or a mesh.",
         epilog="To begin: pf-firedrake example torus && pf-firedrake solve torus.yaml --out torus",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
@@ -37,13 +39,22 @@ def _parser() -> argparse.ArgumentParser:
     example.add_argument("--out", type=Path, metavar="FILE", help="the file to write (default: NAME.yaml)")
     solve = command("solve", "solve a problem file, alone or under mpiexec")
     converge = command("converge", "solve at halved spacings, and tabulate errors and orders")
-    for each, default in (solve, "FILE's name without .yaml"), (converge, "FILE's name with -convergence"):
+    eigen = command("eigen", "compute the lowest eigenvalues of a problem file's operator, and their modes")
+    for each, ending in (solve, "without .yaml"), (converge, "with -convergence"), (eigen, "with -eigen"):
         each.add_argument("file", type=Path, metavar="FILE", help="the problem, in YAML")
-        each.add_argument("--out", type=Path, metavar="DIR", help=f"the folder to write (default: {default})")
-    solve.add_argument("--at", type=Path, metavar="POINTS.csv", help="write u at these points to values.csv")
-    solve.add_argument("--no-plot", action="store_true", help="leave out surface.vtu and surface.png")
+        each.add_argument(
+            "--out", type=Path, metavar="DIR", help=f"the folder to write (default: FILE's name {ending})"
+        )
+    solve.add_argument(
+        "--at", type=Path, metavar="POINTS", help="write u at a table of points, or at a mesh's vertices"
+    )
+    solve.add_argument("--no-plot", action="store_true", help="leave out surface.vtu and the pictures")
     solve.add_argument("--save", action="store_true", help="write solution.npz, for pf_firedrake.load")
     converge.add_argument("--levels", type=int, default=3, metavar="N", help="how many spacings (default: 3)")
+    eigen.add_argument(
+        "--count", type=int, default=10, metavar="N", help="how many, with zeros (default: 10)"
+    )
+    eigen.add_argument("--no-plot", action="store_true", help="leave out modes.vtu and modes.png")
     command("reproduce", "recompute the paper's tables and figure; takes Snakemake's arguments")
     return parser
 
@@ -54,6 +65,7 @@ def main() -> int:
     del sys.argv[1:]
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    keep_freed_memory()
     try:
         return _dispatch(words)
     except PhaseFieldError as error:
@@ -87,6 +99,10 @@ def _dispatch(words: list[str]) -> int:
         from pf_firedrake.cli.solve import solve
 
         return solve(arguments.file, arguments.out, arguments.at, not arguments.no_plot, arguments.save)
+    if arguments.command == "eigen":
+        from pf_firedrake.cli.eigen import eigen
+
+        return eigen(arguments.file, arguments.out, arguments.count, not arguments.no_plot)
     from pf_firedrake.cli.converge import converge
 
     return converge(arguments.file, arguments.out, arguments.levels)

@@ -1,5 +1,6 @@
 """`pf-firedrake reproduce`: the whole workflow in the current folder, with no checkout."""
 
+import argparse
 import os
 import re
 import sys
@@ -55,10 +56,32 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
         for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
     ]
     for index, (flag, name) in enumerate(pairwise(words)):
-        if flag == "--profile" and name in CLUSTER_PROFILES and not Path(name).exists():
+        if flag == "--profile" and name in CLUSTER_PROFILES and not _is_profile(Path(name)):
             words[index + 1] = str(workflow_root() / "profiles" / name)
     cores = [] if any(map(SETS_CORES.fullmatch, words)) else ["--cores", "all"]
-    return [*cores, "--snakefile", str(workflow_root() / "Snakefile"), *words]
+    return [*cores, *_own_profile(words), "--snakefile", str(workflow_root() / "Snakefile"), *words]
+
+
+def snakemake() -> None:
+    """What `./run snakemake` runs."""
+    words = sys.argv[1:]
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--snakefile", "-s", type=Path, default=Path("Snakefile"), nargs="?")
+    snakefile = parser.parse_known_args(words)[0].snakefile
+    if snakefile and snakefile.resolve() == workflow_root() / "Snakefile":
+        words = [*_own_profile(words), *words]
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *words])
+
+
+def _own_profile(words: list[str]) -> list[str]:
+    """Left to itself, Snakemake prefers any folder here that is called `default` or `profiles/default`."""
+    if any(word.startswith("--workflow-profile") for word in words):
+        return []
+    return [f"--workflow-profile={workflow_root() / 'profiles' / 'default'}"]
+
+
+def _is_profile(path: Path) -> bool:
+    return path.is_file() or any(any(path.glob(f"{stem}*.yaml")) for stem in ("config", "profile"))
 
 
 def check_config_arguments(arguments: list[str]) -> None:

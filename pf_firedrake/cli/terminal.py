@@ -4,24 +4,32 @@ import os
 import shutil
 import sys
 import time
+from typing import TextIO
 
 from pf_firedrake.support import progress
 from pf_firedrake.support.startup import launcher_rank
 
 _ERASE = "\r\x1b[K"
-_shown = False
+# The terminal, while a line is shown on it.
+_shown: TextIO | None = None
 
 
-def _is_watched() -> bool:
+def _terminal() -> TextIO | None:
     rank = launcher_rank()
     if rank is None:
-        return sys.stderr.isatty()
-    # A launcher puts pipes between its ranks and the terminal, so look at where its own output goes.
-    return rank == 0 and os.path.realpath(f"/proc/{os.getppid()}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
+        return sys.stderr if sys.stderr.isatty() else None
+    # A launcher puts pipes between its ranks and the terminal, and may hold back what ends in no new line.
+    path = os.path.realpath(f"/proc/{os.getppid()}/fd/2")
+    if rank or not path.startswith(("/dev/pts/", "/dev/tty")):
+        return None
+    try:
+        return open(os.open(path, os.O_WRONLY | os.O_NOCTTY), "w")
+    except OSError:
+        return None
 
 
 def show_progress() -> None:
-    if not _is_watched() or os.environ.get("TERM") == "dumb":
+    if not (terminal := _terminal()) or os.environ.get("TERM") == "dumb":
         return
     start, last, last_phase = time.monotonic(), 0.0, ""
 
@@ -33,8 +41,8 @@ def show_progress() -> None:
             clear()
         elif phase != last_phase or now > last + 0.1:
             line = f"[{now - start:4.0f} s] {text}"[: shutil.get_terminal_size().columns - 1]
-            print(_ERASE + line, end="", file=sys.stderr, flush=True)
-            _shown, last = True, now
+            print(_ERASE + line, end="", file=terminal, flush=True)
+            _shown, last = terminal, now
         last_phase = phase
 
     progress.listen(show)
@@ -43,5 +51,5 @@ def show_progress() -> None:
 def clear() -> None:
     global _shown
     if _shown:
-        print(_ERASE, end="", file=sys.stderr, flush=True)
-    _shown = False
+        print(_ERASE, end="", file=_shown, flush=True)
+    _shown = None

@@ -20,4 +20,4 @@ source: (11 + y)*x*z
 exact: x*z
 
 # The side of the background cubes. Without it, one is chosen from the curvature.
-spacing: 0.1
+spacing: 0.125

@@ -13,4 +13,4 @@ box: [[-2, 2], [-2, 2], [-2, 2]]
 exact: x*y
 
 # The side of the background cubes, which must be small beside the tightest bend.
-spacing: 0.05
+spacing: 0.1

@@ -13,4 +13,4 @@ exact: x*y
 
 # The side of the background cubes. The rim bends sharply where the surface is thin, and that
 # calls for a fine spacing, so this is the largest of the examples.
-spacing: 0.02
+spacing: 0.08

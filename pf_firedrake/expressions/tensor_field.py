@@ -1,7 +1,7 @@
 """Turns what a user gives for a function of position into a field."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -9,18 +9,22 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import Field, SampledField
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import PhaseFieldError
 
 # A formula, a number, a function of the coordinate arrays, or an object with `values` and `gradients`.
-Scalar = str | float | Callable[..., Any] | Field
+# Data may also be {"image": file or array}.
+Scalar = str | float | Callable[..., Any] | Field | Mapping[str, Any]
 Evaluate = Callable[[Callable[[Array], Array], Array], Array]
 Tensor = Scalar | Sequence[Any] | Array
 
 
-def as_field(given: Any, name: str, box: Array, equation: bool = False) -> Field:
+def as_field(
+    given: Any, name: str, box: Array, parameters: Mapping[str, float] | None = None, equation: bool = False
+) -> Field:
     dim, length = len(box), float(np.ptp(box, axis=1).min())
-    if isinstance(given, Formula | SampledField):
+    if isinstance(given, Formula | SampledField | Spline):
         return given
     if isinstance(given, Real):
         if not np.isfinite(float(given)):
@@ -28,15 +32,19 @@ def as_field(given: Any, name: str, box: Array, equation: bool = False) -> Field
         given = repr(float(given))
     if isinstance(given, str):
         try:
-            return Formula(given, dim, equation=equation)
+            return Formula(given, dim, equation=equation, parameters=parameters)
         except PhaseFieldError as error:
             raise PhaseFieldError(f"{name}: {error}") from None
     if hasattr(given, "ufl_shape"):
         raise PhaseFieldError(
-            f"{name} is a UFL expression; write a form with band.dS and band.grad to use one"
+            f"{name} is a UFL expression; interpolate it into a Function, or write a form with band.dS"
         )
     if hasattr(given, "values") and hasattr(given, "gradients"):
         return SampledField(given.values, length, given.gradients)
+    if hasattr(given, "grid") and callable(given):
+        # One of SciPy's interpolators. Beyond its grid it would raise.
+        low, high = np.array([[min(axis), max(axis)] for axis in given.grid]).T
+        return SampledField(lambda points: given(np.clip(np.nan_to_num(points), low, high)), length)
     if callable(given):
         return SampledField(lambda points: _call(given, name, points), length)
     raise PhaseFieldError(
@@ -57,14 +65,21 @@ def _call(function: Callable[..., Any], name: str, points: Array) -> Array:
 class TensorField:
     """A scalar, a vector or a matrix of fields, whose values are checked to be finite."""
 
-    def __init__(self, given: Tensor, name: str, box: Array, evaluate: Evaluate = operator.call) -> None:
+    def __init__(
+        self,
+        given: Tensor,
+        name: str,
+        box: Array,
+        parameters: Mapping[str, float] | None = None,
+        evaluate: Evaluate = operator.call,
+    ) -> None:
         """`evaluate(function, points)` may fill in values that the function leaves undefined."""
         self.name, self._evaluate = name, evaluate
         entries = np.array(given, dtype=object)
         self.shape: tuple[int, ...] = entries.shape
         if any(isinstance(entry, list | tuple) for entry in entries.flat):
             raise PhaseFieldError(f"the rows of {name} differ in length")
-        self.fields = [as_field(entry, name, box) for entry in entries.flat]
+        self.fields = [as_field(entry, name, box, parameters) for entry in entries.flat]
 
     @property
     def constant(self) -> float | None:

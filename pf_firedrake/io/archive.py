@@ -8,47 +8,56 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import firedrake as fd
 import numpy as np
 
+from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.meshing.lattice import Simplices
-from pf_firedrake.meshing.meshes import full_mesh, vertex_numbers, vertices_and_cells
+from pf_firedrake.meshing.meshes import ordered_by_position
+from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.method.band import Band
-from pf_firedrake.method.lagrange import nodal_function, node_points
 from pf_firedrake.method.schemes import SCHEMES
 from pf_firedrake.method.schemes.base import BandSettings
+from pf_firedrake.readers.images import Image
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import written_whole
 from pf_firedrake.support.parallel import Comm, collectively, gathered
 from pf_firedrake.support.point_tree import point_tree
+from pf_firedrake.surfaces.fitting.fitted import Fitted
 from pf_firedrake.surfaces.surface import Surface
 
-# A graded band needs format 2, for its scales. A uniform one is written in format 1.
-FORMAT = 2
+# The oldest format that will do is written: 2 for a graded band, and 3 for an open or a fitted surface.
+FORMAT = 3
 _ARRAYS = ("vertices", "cells", "nodes", "values", "distances")
 _SETTINGS = ("degree", "spacing", "epsilon", "q", "held_from", "cutoff", "quadrature_degree")
 
 
-def write(path: str | Path, band: Band, u: fd.Function, facts: dict[str, Any]) -> None:
-    mesh, owned = band.mesh, band.space.node_set.size
-    vertices, cells = vertices_and_cells(mesh)
-    # Ranks own consecutive vertex numbers, so the gathered vertices are in that order.
+def write(path: str | Path, band: Band, u: Array, facts: dict[str, Any]) -> None:
+    linear, owned = Nodes(band.simplices, 1, band.comm), band.nodes.owned
+    # Ranks own consecutive numbers, so the gathered vertices are in that order.
     local = (
-        vertices[: mesh.coordinates.node_set.size],
-        vertex_numbers(mesh)[cells[: mesh.cell_set.size]],
-        node_points(band.space)[:owned],
-        u.dat.data_ro,
+        linear.points[: linear.owned],
+        linear.halo.numbers[linear.of_cells],
+        band.nodes.points[:owned],
+        u[:owned],
         band.distances[:owned],
     )
     arrays: dict[str, Any] = {
         name: gathered(band.comm, rows) for name, rows in zip(_ARRAYS, local, strict=True)
     }
-    if band.is_graded:
-        arrays["scales"] = gathered(band.comm, band.vertex_scales[: mesh.coordinates.node_set.size])
+    surface = band.surface
+    version = 3 if surface.is_open or surface.fitted else 2 if band.is_graded else 1
+    if surface.fitted:
+        image = surface.fitted.spline.coefficients
+        arrays |= {"spline": image.values, "spline_axes": image.axes, "spline_origin": image.origin}
+    if version > 1:
+        arrays["scales"] = gathered(band.comm, (linear.from_vertices @ band.vertex_scales)[: linear.owned])
     header = {
-        "format": FORMAT if band.is_graded else 1,
+        "format": version,
+        "open": surface.is_open,
+        "fit": surface.fit,
         "level_set": band.surface.formula,
+        "parameters": band.surface.parameters,
         "box": band.surface.box.tolist(),
         "recipe": {name: getattr(band.settings, name) for name in _SETTINGS} | {"scheme": band.scheme},
         "facts": {name: fact for name, fact in facts.items() if name != "searched_width"},
@@ -60,35 +69,35 @@ def write(path: str | Path, band: Band, u: fd.Function, facts: dict[str, Any]) -
                 np.savez(file, header=json.dumps(header), **arrays)
 
 
-def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, fd.Function, dict[str, Any]]:
+def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, Array, dict[str, Any]]:
     with collectively(comm):
-        header, settings, (vertices, cells, nodes, values, distances, scales) = _contents(path)
-        if surface is None and header["level_set"] is None:
+        header, settings, level_set, (vertices, cells, nodes, values, distances, scales) = _contents(path)
+        if surface is None and level_set is None:
             raise PhaseFieldError(
                 f"{path} was saved from a level set that is not a formula; pass its Surface too"
             )
-        surface = surface or Surface(header["level_set"], header["box"])
+        surface = surface or Surface(
+            level_set, header["box"], parameters=header.get("parameters"), open=header.get("open", False)
+        )
         sides = np.sign(surface.level_set.values(nodes)) if surface.dim == nodes.shape[1] else -distances
         if (sides * distances < -0.01 * settings.spacing).any():
             raise PhaseFieldError(f"{path} was saved on another surface than the one given")
     mine = np.array_split(cells, comm.size)[comm.rank]
     keys, numbers = np.unique(mine, return_inverse=True)
-    mesh = full_mesh(Simplices(vertices[keys], numbers.reshape(mine.shape), keys), comm)
-    band = Band._on_mesh(
-        surface, settings, mesh, scales[point_tree(vertices).query(vertices_and_cells(mesh)[0])[1]]
-    )
-    gaps, matches = point_tree(nodes).query(node_points(band.space))
+    simplices = ordered_by_position(Simplices(vertices[keys], numbers.reshape(mine.shape), keys))
+    band = Band._on_cells(surface, settings, simplices, comm, scales[keys])
+    gaps, matches = point_tree(nodes).query(band.nodes.points)
     with collectively(comm):
         if gaps.max(initial=0) > 1e-4 * band.finest_spacing:
             raise PhaseFieldError(f"{path} is damaged: its nodes do not belong to its cells")
     return (
         band,
-        nodal_function(band.space, values[matches]),
+        values[matches],
         header["facts"] | {"searched_width": header.get("searched_width")},
     )
 
 
-def _contents(path: str | Path) -> tuple[dict[str, Any], BandSettings, list[Array]]:
+def _contents(path: str | Path) -> tuple[dict[str, Any], BandSettings, Any, list[Array]]:
     try:
         with np.load(path, allow_pickle=False) as file:
             header = json.loads(str(file["header"]))
@@ -98,7 +107,11 @@ def _contents(path: str | Path) -> tuple[dict[str, Any], BandSettings, list[Arra
                 )
             settings = BandSettings(**header["recipe"] | {"scheme": SCHEMES[header["recipe"]["scheme"]]})
             scales = file["scales"] if header["format"] > 1 else np.ones(len(file["vertices"]))
-            return header, settings, [*(file[name] for name in _ARRAYS), scales]
+            level_set, box = header["level_set"], np.array(header["box"])
+            if header.get("fit"):
+                image = Image(file["spline"], file["spline_axes"], file["spline_origin"], str(path))
+                level_set = Fitted(Spline(image), box, box, header["fit"])
+            return header, settings, level_set, [*(file[name] for name in _ARRAYS), scales]
     except OSError as error:
         raise PhaseFieldError(f"cannot read {path}: {error.strerror or error}") from None
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):

@@ -4,6 +4,7 @@ import base64
 import html
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from tabulate import tabulate
 
 from pf_firedrake.support.files import write_text
 
+# The combining accents that LaTeX has in its default font encoding.
+_ACCENTS = "\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327"
 STYLESHEET = """
 body { font: 15px/1.5 sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em; background: white }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
@@ -43,6 +46,21 @@ def table(headers: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
     # A bar, as in |∇φ|, would end its cell.
     cells = [[str(cell).replace("|", r"\|") for cell in line] for line in (headers, *lines)]
     return tabulate(cells[1:], cells[0], tablefmt="pipe", disable_numparse=True)
+
+
+def plain_words(text: str) -> str:
+    """What means nothing to LaTeX and matplotlib, and both can set with no package: "Möbius" stays."""
+    letters = unicodedata.normalize("NFD", text)
+    kept = re.sub(
+        f"(?<![A-Za-z])[{_ACCENTS}]+|(?<=[{_ACCENTS}])[{_ACCENTS}]+|(?![{_ACCENTS}])[\u0300-\u036f]",
+        "",
+        letters,
+    )
+    # LaTeX knows the accented letters of the first two Latin blocks.
+    composed = (
+        c if c < "\u0180" else unicodedata.normalize("NFD", c)[0] for c in unicodedata.normalize("NFC", kept)
+    )
+    return re.sub(r"[^A-Za-z0-9.À-ÖØ-öø-ž-]+|[ÐÞðþĐđĦħĸĿŀŉŊŋŦŧ]", " ", "".join(composed)).strip()
 
 
 def latex_table(

@@ -11,8 +11,8 @@ import numpy as np
 
 from pf_firedrake.io.delimited import GROUPED_IN_THOUSANDS, NUMBER, reader, to_float
 from pf_firedrake.io.points_layout import Layout, find_layout
-from pf_firedrake.io.text import SAVE_AS_UTF8, UNDECODED, read_text
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.text import SAVE_AS_UTF8, UNDECODED, read_text
 
 MAX_BYTES = 128 * 2**20
 MAX_LINES = 2**20
@@ -28,6 +28,8 @@ class Points:
     coordinates: np.ndarray
     # The line of the file, counted from 1, on which each point stands.
     rows: np.ndarray
+    # The other columns: the name of each, and its cells.
+    others: list[tuple[str, list[str]]]
 
 
 def read_points(path: str | Path, dim: int) -> Points:
@@ -42,8 +44,13 @@ def read_points(path: str | Path, dim: int) -> Points:
     layout = find_layout(lines, dim, str(path))
     numbers = _Numbers(str(path))
     rows = []
+    others: dict[int, list[str]] = {
+        column: [] for column in range(layout.width) if column not in layout.columns
+    }
     for row, cells in _rows(lines, layout, str(path)):
         rows.append(row)
+        for column, kept in others.items():
+            kept.append(cells[column].strip() if column < len(cells) else "")
         for axis, column in zip("xyz", layout.columns, strict=False):
             numbers.add(cells[column].strip() if column < len(cells) else "", row, axis)
     if not rows:
@@ -53,7 +60,13 @@ def read_points(path: str | Path, dim: int) -> Points:
     if (off_plane := table[:, dim:].any(axis=1)).any():
         row = rows[off_plane.argmax()]
         raise PhaseFieldError(f"{path}, line {row}: z is not 0, but the problem is in 2D; remove the column")
-    return Points(np.ascontiguousarray(table[:, :dim]), np.array(rows))
+    names = layout.names or [""] * layout.width
+    named = [
+        (names[column] or f"column {column + 1}", kept)
+        for column, kept in others.items()
+        if names[column] or any(kept)
+    ]
+    return Points(np.ascontiguousarray(table[:, :dim]), np.array(rows), named)
 
 
 def _rows(lines: list[str], layout: Layout, origin: str) -> Iterator[tuple[int, list[str]]]:

@@ -8,6 +8,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 
 MAX_LINES_ABOVE = 100
 
+_HEADER_MARK = re.compile(r"^\s*[#%]+(?! *[,;])")
 _UNIT = re.compile(r"[(\[][^()\[\],;\t]*[)\]]")
 _COORDINATE_UNIT = re.compile(r"\b[xyzXYZ] *[(\[]([^()\[\]]*)[)\]]")
 _BROKEN_NUMBER = re.compile(r"[-+.,\d\s]+|[-+]?(nan|inf)", re.IGNORECASE)
@@ -27,6 +28,8 @@ class Layout:
     # The index of the first line that may hold a point.
     start: int
     header: str | None = None
+    # Those of all columns, as the header writes them.
+    names: list[str] | None = None
 
     def is_blank(self, line: str) -> bool:
         """Whether a line is a comment or the header again. A label such as #3 begins no comment."""
@@ -67,8 +70,17 @@ def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
         raise PhaseFieldError(
             f"{place}: the units differ ({', '.join(sorted(units))}); use the problem's own"
         )
+    written = split(_HEADER_MARK.sub("", top[index]), delimiter)
     delimiter = _data_delimiter(top, index, delimiter, names) or delimiter
-    layout = Layout(delimiter, columns, len(names), index + 1, top[index])
+    # Between spaces, a unit is a cell of its own.
+    layout = Layout(
+        delimiter,
+        columns,
+        len(names),
+        index + 1,
+        top[index],
+        written if len(written) == len(names) else names,
+    )
     for above, line in top.items():
         if above < index and not layout.is_blank(line) and layout.numbers_in(line) == len(columns):
             raise PhaseFieldError(f"{place}: the header is below the point on line {above + 1}; move it up")
@@ -77,7 +89,7 @@ def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
 
 def _names(line: str) -> tuple[str, list[str]] | None:
     """The delimiter and the names of the columns, if the line is a header."""
-    line = _UNIT.sub("", re.sub(r"^\s*[#%]+(?! *[,;])", "", line)).lower()
+    line = _UNIT.sub("", _HEADER_MARK.sub("", line)).lower()
     for delimiter in DELIMITERS:
         names = [_PARAVIEW_NAMES.get(name, name.strip("'")) for name in split(line, delimiter)]
         if "x" in names and "y" in names:

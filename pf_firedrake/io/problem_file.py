@@ -2,18 +2,23 @@
 
 import difflib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.parameters import checked_parameters
 from pf_firedrake.io import problem_values as values
+from pf_firedrake.io.problem_sources import DataFile, ImageData
+from pf_firedrake.io.problem_values import Values
 from pf_firedrake.io.yaml_file import read_yaml_with_lines
 from pf_firedrake.io.yaml_text import hint
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.readers.images import as_image
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.boundary import FACES
 
 Value = TypeVar("Value")
 
@@ -22,12 +27,21 @@ Value = TypeVar("Value")
 class Problem:
     """The keys of a problem file, with their defaults filled in."""
 
-    level_set: Formula
-    box: tuple[tuple[float, float], ...]
-    source: Formula | None
+    level_set: Formula | None
+    image: DataFile | None
+    mesh: DataFile | None
+    box: tuple[tuple[float, float], ...] | None
+    parameters: dict[str, float] | None = field(hash=False)
+    label: float | None
+    level: float | None
+    voxel_size: float | tuple[float, ...] | None
+    smoothing: float | None
+    source: Formula | ImageData | None
     exact: Formula | None
-    diffusion: Formula | tuple[tuple[Formula, ...], ...]
-    reaction: Formula
+    diffusion: Formula | ImageData | tuple[tuple[Formula, ...], ...]
+    reaction: Formula | ImageData
+    dirichlet: Formula | str | tuple[tuple[str, Formula | str], ...] | None
+    neumann: Formula | str | tuple[tuple[str, Formula | str], ...] | None
     spacing: float | None
     degree: int | None
     tolerance: float | None
@@ -35,19 +49,29 @@ class Problem:
 
     @property
     def dim(self) -> int:
-        return len(self.box)
+        return len(self.box) if self.box else as_image(self.image.path).dim if self.image else 3
+
+    @property
+    def files(self) -> list[DataFile]:
+        data = (
+            each.image for each in (self.source, self.diffusion, self.reaction) if isinstance(each, ImageData)
+        )
+        return list(filter(None, (self.image, self.mesh, *data)))
 
     def as_mapping(self) -> dict[str, Any]:
         """Plain JSON data, from which `problem_from_mapping` builds an equal problem."""
-        entries = {field.name: getattr(self, field.name) for field in fields(self)}
+        entries = {key.name: getattr(self, key.name) for key in fields(self)}
         return {key: _plain(value) for key, value in entries.items() if value is not None}
 
 
-KEYS = (*(field.name for field in fields(Problem)), "format")
+KEYS = (*(key.name for key in fields(Problem)), "format")
 _REQUIRED = {
-    "level_set": "a formula that is zero on the surface, such as `level_set: x^2 + y^2 - 1`",
+    "level_set": "a formula that is zero on the surface, such as `level_set: x^2 + y^2 - 1`. "
+    "Or give an `image` or a `mesh`",
     "box": "where to look for the surface, such as `box: [[-2, 2], [-2, 2]]`",
 }
+# Keys that need one of some others.
+_COMPANIONS = {**dict.fromkeys(("label", "level", "voxel_size"), ("image",)), "smoothing": ("image", "mesh")}
 # What the paper and other programs call the same things.
 _OTHER_NAMES = {
     **dict.fromkeys(("phi", "φ", "surface", "curve"), "level_set"),
@@ -56,13 +80,20 @@ _OTHER_NAMES = {
     **dict.fromkeys(("u", "solution"), "exact"),
     **dict.fromkeys(("h", "dx", "mesh_size", "resolution"), "spacing"),
     **dict.fromkeys(("p", "order"), "degree"),
+    **dict.fromkeys(("params", "constants", "variables"), "parameters"),
+    **dict.fromkeys(("mask", "volume", "segmentation"), "image"),
+    **dict.fromkeys(("threshold", "isovalue"), "level"),
+    **dict.fromkeys(("bc", "boundary"), "dirichlet"),
+    **{"stl": "mesh", "flux": "neumann", "sigma": "smoothing", "pixel_size": "voxel_size"},
     **{"a": "diffusion", "a0": "reaction", "tol": "tolerance", "method": "scheme", "version": "format"},
 }
 
 
-def read_problem(path: str | Path) -> Problem:
+def read_problem(path: str | Path, for_eigenvalues: bool = False) -> Problem:
     mapping, lines = read_yaml_with_lines(path)
-    return _problem(_Entries(mapping, str(path), lines))
+    if for_eigenvalues:
+        mapping = {"source": 0, "reaction": 0} | mapping
+    return _problem(_Entries(mapping, str(path), lines, Path(path).parent))
 
 
 def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
@@ -78,6 +109,7 @@ class _Entries:
     mapping: Mapping[str, Any]
     origin: str
     lines: Mapping[str, int]
+    folder: Path = Path()
 
     def read(self, key: str, convert: Callable[[Any], Value], default: Any = None) -> Value:
         value = self.mapping.get(key, default)
@@ -101,22 +133,43 @@ def _problem(entries: _Entries) -> Problem:
     # First, since a newer format may have keys that this version does not know.
     entries.optional("format", values.file_format)
     _check_keys(entries)
-    box = entries.read("box", values.box)
-    formula = partial(values.formula, dim=len(box))
+    parameters = entries.optional("parameters", checked_parameters) or {}
+    read = Values(parameters, 3, entries.folder)
+    image, mesh = (
+        entries.read(key, read.file) if key in entries.mapping else None for key in ("image", "mesh")
+    )
+    box = entries.optional("box", read.box) if image or mesh else entries.read("box", read.box)
+    dim = (
+        entries.read("image", lambda _: as_image(image.path).dim) if image else 3 if mesh else len(box or ())
+    )
+    if box and len(box) != dim:
+        raise entries.error(
+            "box", f"box has {len(box)} pairs, and the {'image' if image else 'mesh'} is {dim}D"
+        )
+    read = replace(read, dim=dim)
     scheme = entries.read("scheme", values.scheme, default=DEFAULT_SCHEME.name)
     problem = Problem(
-        level_set=entries.read("level_set", partial(values.level_set, dim=len(box))),
+        parameters=parameters or None,
+        level_set=None if image or mesh else entries.read("level_set", read.level_set),
+        image=image,
+        mesh=mesh,
+        label=entries.optional("label", read.number),
+        level=entries.optional("level", read.number),
+        voxel_size=entries.optional("voxel_size", read.voxel_size),
+        smoothing=entries.optional("smoothing", read.positive_number),
+        dirichlet=entries.read("dirichlet", read.condition) if "dirichlet" in entries.mapping else None,
+        neumann=entries.read("neumann", read.condition) if "neumann" in entries.mapping else None,
         box=box,
-        source=entries.optional("source", formula),
-        exact=entries.optional("exact", formula),
-        diffusion=entries.read("diffusion", partial(values.diffusion, dim=len(box)), default=1),
-        reaction=entries.read("reaction", partial(values.reaction, dim=len(box)), default=1),
-        spacing=entries.optional("spacing", values.positive_number),
+        source=entries.optional("source", read.data),
+        exact=entries.optional("exact", read.formula),
+        diffusion=entries.read("diffusion", read.diffusion, default=1),
+        reaction=entries.read("reaction", read.reaction, default=1),
+        spacing=entries.optional("spacing", read.positive_number),
         degree=entries.optional("degree", partial(values.degree, scheme=scheme)),
-        tolerance=entries.optional("tolerance", values.positive_number),
+        tolerance=entries.optional("tolerance", read.positive_number),
         scheme=scheme,
     )
-    if problem.source is None and problem.exact is None:
+    if all(each is None for each in (problem.source, problem.exact, problem.dirichlet, problem.neumann)):
         raise entries.error("source", "give `source` (f), or `exact` (a solution u to derive it from)")
     fixed = " and ".join(key for key in ("spacing", "degree") if getattr(problem, key) is not None)
     if problem.tolerance is not None and fixed:
@@ -133,12 +186,25 @@ def _check_keys(entries: _Entries) -> None:
             nearest = _OTHER_NAMES.get(word) or next(iter(difflib.get_close_matches(word, KEYS, n=1)), None)
             advice = f"did you mean {nearest!r}?" if nearest else f"the keys are {', '.join(KEYS)}"
             raise entries.error(key, f"unknown key {str(key)[:40]!r}; {hint(word) or advice}")
-    for key, meaning in _REQUIRED.items():
+    surfaces = [key for key in ("level_set", "image", "mesh") if key in entries.mapping]
+    if len(surfaces) > 1:
+        raise entries.error(surfaces[1], f"{' and '.join(surfaces)} each give the surface; keep one")
+    for key, companions in _COMPANIONS.items():
+        if entries.mapping.get(key) is not None and not set(companions) & set(surfaces):
+            advice = "; for the surface's formula, write level_set" * (key == "level" and not surfaces)
+            raise entries.error(key, f"{key} belongs with {' or '.join(companions)}{advice}")
+    for key, meaning in _REQUIRED.items() if surfaces in ([], ["level_set"]) else ():
         if key not in entries.mapping:
             raise entries.error(key, f"the key {key!r} is missing; it gives {meaning}")
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, DataFile):
+        return str(value.path)
+    if isinstance(value, ImageData):
+        return {key: _plain(entry) for key, entry in vars(value).items() if entry is not None}
+    if isinstance(value, tuple) and all(isinstance(pair, tuple) and pair[0] in FACES for pair in value):
+        return {face: _plain(entry) for face, entry in value}
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
     if isinstance(value, Scheme):

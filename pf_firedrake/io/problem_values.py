@@ -3,92 +3,137 @@
 import difflib
 import math
 import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.parameters import constant
+from pf_firedrake.io.problem_sources import DataFile, ImageData
 from pf_firedrake.method.schemes import SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.boundary import FACES, face_number
 
 FORMAT = 1
 
 
-def formula(value: Any, dim: int, equation: bool = False) -> Formula:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        value = repr(number(value)).removesuffix(".0")
-    if not isinstance(value, str):
-        advice = "; put it in quotes if it begins with [ or {" * isinstance(value, list | dict)
-        raise PhaseFieldError(f"expected a formula, not {reprlib.repr(value)}{advice}")
-    return Formula(value.strip(), dim, equation=equation)
+@dataclass(frozen=True)
+class Values:
+    """Reads the values in which the parameters and the coordinates may appear."""
 
+    parameters: Mapping[str, float]
+    dim: int = 3
+    # What the names of files are relative to.
+    folder: Path = Path()
 
-def number(value: Any) -> float:
-    """A finite number, which may be written as a constant formula such as 1/64 or 2 pi."""
-    try:
-        constant: Any = Formula(value, 3).constant if isinstance(value, str) else value
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"expected a number, not {reprlib.repr(value)} ({error})") from None
-    if isinstance(constant, bool) or not isinstance(constant, Real):
-        raise PhaseFieldError(f"expected a number, not {reprlib.repr(value)}")
-    try:
-        if math.isfinite(constant):
-            return float(constant)
-    except OverflowError:
-        pass
-    raise PhaseFieldError("expected a finite number, not one that is infinite or NaN")
+    def formula(self, value: Any, equation: bool = False) -> Formula:
+        if isinstance(value, Real) and not isinstance(value, bool):
+            value = repr(constant(value)).removesuffix(".0")
+        if not isinstance(value, str):
+            advice = "; put it in quotes if it begins with [ or {" * isinstance(value, list | dict)
+            raise PhaseFieldError(f"expected a formula, not {reprlib.repr(value)}{advice}")
+        return Formula(value.strip(), self.dim, equation=equation, parameters=self.parameters)
 
+    def file(self, value: Any) -> DataFile:
+        return DataFile.named(value, self.folder)
 
-def positive_number(value: Any) -> float:
-    if (result := number(value)) <= 0:
-        raise PhaseFieldError(f"must be positive, not {result:g}")
-    return result
+    def voxel_size(self, value: Any) -> float | tuple[float, ...]:
+        if not isinstance(value, list | tuple):
+            return self.positive_number(value)
+        if len(value) != self.dim:
+            raise PhaseFieldError(
+                f"expected one length, or {self.dim} with decimal points, not {reprlib.repr(value)}"
+            )
+        return tuple(map(self.positive_number, value))
 
+    def data(self, value: Any) -> Formula | ImageData:
+        if not isinstance(value, Mapping) or not any(str(key).lower().startswith("image") for key in value):
+            return self.formula(value)
+        if "image" not in value or set(value) - {"image", "voxel_size"}:
+            raise PhaseFieldError(
+                f"write {{image: FILE}}, perhaps with a voxel_size, not {reprlib.repr(value)}"
+            )
+        size = value.get("voxel_size")
+        return ImageData(self.file(value["image"]), None if size is None else self.voxel_size(size))
 
-def level_set(value: Any, dim: int) -> Formula:
-    result = formula(value, dim, equation=True)
-    if result.constant is not None:
-        raise PhaseFieldError("a constant defines no surface; write a formula in the coordinates")
-    return result
+    def condition(self, value: Any) -> Formula | str | tuple[tuple[str, Formula | str], ...]:
+        """The word `exact`, a formula, or pairs of a face and one of those."""
 
+        def one(entry: Any) -> Formula | str:
+            return (
+                "exact"
+                if isinstance(entry, str) and entry.strip().lower() == "exact"
+                else self.formula(entry)
+            )
 
-def box(value: Any) -> tuple[tuple[float, float], ...]:
-    if not _is_table(value, rows=(2, 3), columns=2):
-        raise PhaseFieldError(
-            f"expected 2 or 3 pairs [low, high] with decimal points, as in [[-1.5, 1.5], [-2, 2]], "
-            f"not {reprlib.repr(value)}"
-        )
-    pairs = tuple((number(low), number(high)) for low, high in value)
-    for axis, (low, high) in zip("xyz", pairs, strict=False):
-        if low >= high:
-            raise PhaseFieldError(f"the pair for {axis} is [{low:g}, {high:g}]; low must be less than high")
-        if not math.isfinite(high - low):
-            raise PhaseFieldError(f"the side in {axis} is too long to be a finite number")
-    return pairs
+        if not isinstance(value, Mapping):
+            return one(value)
+        faces = [FACES[face_number(key, self.dim)] for key in value]
+        if len(set(faces)) < len(faces):
+            raise PhaseFieldError("a face is named twice; keep one")
+        return tuple(zip(faces, map(one, value.values()), strict=True))
 
+    def number(self, value: Any) -> float:
+        return constant(value, self.parameters)
 
-def diffusion(value: Any, dim: int) -> Formula | tuple[tuple[Formula, ...], ...]:
-    if not isinstance(value, list | tuple):
-        scalar = formula(value, dim)
-        if scalar.constant is not None and scalar.constant <= 0:
-            raise PhaseFieldError(f"must be positive, not {scalar.constant:g}")
-        return scalar
-    if not _is_table(value, rows=(dim,), columns=dim):
-        found = f"a list of length {len(value)}"
-        if value and all(isinstance(row, list | tuple) for row in value):
-            found = f"rows of lengths {reprlib.repr([len(row) for row in value])}"
-        raise PhaseFieldError(
-            f"wrong shape; in {dim}D it is one formula or a {dim}×{dim} matrix, written as {dim} rows "
-            f"of {dim} formulas with decimal points, not {found}"
-        )
-    return tuple(tuple(_matrix_entry(value, i, j) for j in range(dim)) for i in range(dim))
+    def positive_number(self, value: Any) -> float:
+        if (result := self.number(value)) <= 0:
+            raise PhaseFieldError(f"must be positive, not {result:g}")
+        return result
 
+    def level_set(self, value: Any) -> Formula:
+        result = self.formula(value, equation=True)
+        if result.constant is not None:
+            raise PhaseFieldError("a constant defines no surface; write a formula in the coordinates")
+        return result
 
-def reaction(value: Any, dim: int) -> Formula:
-    result = formula(value, dim)
-    if result.constant is not None and result.constant < 0:
-        raise PhaseFieldError(f"a0 = {result.constant:g} is negative; it must be zero or positive")
-    return result
+    def box(self, value: Any) -> tuple[tuple[float, float], ...]:
+        if not _is_table(value, rows=(2, 3), columns=2):
+            raise PhaseFieldError(
+                f"expected 2 or 3 pairs [low, high] with decimal points, as in [[-1.5, 1.5], [-2, 2]], "
+                f"not {reprlib.repr(value)}"
+            )
+        pairs = tuple((self.number(low), self.number(high)) for low, high in value)
+        for axis, (low, high) in zip("xyz", pairs, strict=False):
+            if low >= high:
+                raise PhaseFieldError(
+                    f"the pair for {axis} is [{low:g}, {high:g}]; low must be less than high"
+                )
+            if not math.isfinite(high - low):
+                raise PhaseFieldError(f"the side in {axis} is too long to be a finite number")
+        return pairs
+
+    def diffusion(self, value: Any) -> Formula | ImageData | tuple[tuple[Formula, ...], ...]:
+        if not isinstance(value, list | tuple):
+            scalar = self.data(value)
+            if isinstance(scalar, Formula) and scalar.constant is not None and scalar.constant <= 0:
+                raise PhaseFieldError(f"must be positive, not {scalar.constant:g}")
+            return scalar
+        dim = self.dim
+        if not _is_table(value, rows=(dim,), columns=dim):
+            found = f"a list of length {len(value)}"
+            if value and all(isinstance(row, list | tuple) for row in value):
+                found = f"rows of lengths {reprlib.repr([len(row) for row in value])}"
+            raise PhaseFieldError(
+                f"wrong shape; in {dim}D it is one formula or a {dim}×{dim} matrix, written as {dim} rows "
+                f"of {dim} formulas with decimal points, not {found}"
+            )
+        return tuple(tuple(self._matrix_entry(value, i, j) for j in range(dim)) for i in range(dim))
+
+    def reaction(self, value: Any) -> Formula | ImageData:
+        result = self.data(value)
+        if isinstance(result, Formula) and result.constant is not None and result.constant < 0:
+            raise PhaseFieldError(f"a0 = {result.constant:g} is negative; it must be zero or positive")
+        return result
+
+    def _matrix_entry(self, matrix: Any, i: int, j: int) -> Formula:
+        try:
+            return self.formula(matrix[i][j])
+        except PhaseFieldError as error:
+            raise PhaseFieldError(f"row {i + 1}, column {j + 1}: {error}") from None
 
 
 def scheme(value: Any) -> Scheme:
@@ -102,7 +147,7 @@ def scheme(value: Any) -> Scheme:
 
 
 def degree(value: Any, scheme: Scheme) -> int:
-    result, highest = number(value), scheme.max_degree
+    result, highest = constant(value), scheme.max_degree
     if result not in range(1, highest + 1):
         advice = "".join(
             f"; scheme {name} goes up to {other.max_degree}"
@@ -116,7 +161,7 @@ def degree(value: Any, scheme: Scheme) -> int:
 
 
 def file_format(value: Any) -> int:
-    result = number(value)
+    result = constant(value)
     if result > FORMAT and result.is_integer():
         raise PhaseFieldError(
             f"format {result:g} needs a newer version of pf-firedrake; this one reads format {FORMAT}"
@@ -132,10 +177,3 @@ def _is_table(value: Any, rows: tuple[int, ...], columns: int) -> bool:
         and len(value) in rows
         and all(isinstance(row, list | tuple) and len(row) == columns for row in value)
     )
-
-
-def _matrix_entry(matrix: Any, i: int, j: int) -> Formula:
-    try:
-        return formula(matrix[i][j], len(matrix))
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"row {i + 1}, column {j + 1}: {error}") from None

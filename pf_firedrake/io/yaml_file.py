@@ -12,9 +12,9 @@ from typing import Any
 
 import yaml
 
-from pf_firedrake.io.text import SAVE_AS_UTF8, UNDECODED, read_text
 from pf_firedrake.io.yaml_text import hint, mended, syntax_error
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.text import SAVE_AS_UTF8, UNDECODED, read_text
 
 MAX_DEPTH = 20
 MAX_VALUES = 20_000
@@ -26,20 +26,23 @@ _WORDS_FOR_FLOATS = (".inf", "+.inf", "-.inf", ".nan")
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
-    return read_yaml_with_lines(path)[0]
+    """A layer of settings. A key with nothing after it is left out, and a file of comments is empty."""
+    return read_yaml_with_lines(path, as_layer=True)[0]
 
 
-def read_yaml_with_lines(path: str | Path) -> tuple[dict[str, Any], dict[str, int]]:
+def read_yaml_with_lines(path: str | Path, as_layer: bool = False) -> tuple[dict[str, Any], dict[str, int]]:
     """The mapping in a file, and the line of each of its outermost keys."""
     text = mended(read_text(path), str(path))
     try:
-        builder = _Builder(text, str(path))
+        builder = _Builder(text, str(path), as_layer)
         mapping = builder.document()
     except yaml.YAMLError as error:
         raise syntax_error(error, text, str(path)) from None
     except (ValueError, OverflowError):
         # PyYAML lets these out for an escape such as "\UFFFFFFFF".
         raise PhaseFieldError(f"{path} is not valid YAML; check its backslashes and directives") from None
+    if mapping is None and as_layer:
+        return {}, {}
     if mapping is None:
         raise PhaseFieldError(f"{path} is empty; it should hold lines of `key: value`")
     if not isinstance(mapping, dict):
@@ -62,8 +65,8 @@ def _plain_scalar(text: str) -> Any:
 class _Builder:
     """Turns the parser's events into plain data, within the limits on depth and size."""
 
-    def __init__(self, text: str, origin: str) -> None:
-        self.text, self.origin = text, origin
+    def __init__(self, text: str, origin: str, skips_empty: bool) -> None:
+        self.text, self.origin, self.skips_empty = text, origin, skips_empty
         self.events: Iterator[Any] = yaml.parse(text, Loader=yaml.SafeLoader)
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.lines: dict[str, int] = {}
@@ -133,7 +136,9 @@ class _Builder:
             if key in lines:
                 raise self.error(event, f"the key {key!r} is repeated from line {lines[key]}; keep only one")
             lines[key] = _line(event)
-            value = self.value(next(self.events), depth + 1)
+            value = self.value(written := next(self.events), depth + 1)
+            if self.skips_empty and value is None and getattr(written, "value", None) == "":
+                continue
             if key != "<<":
                 items[key] = value
                 continue

@@ -38,6 +38,8 @@ class Lattice:
     origin: Array
     side: float
     bisections: int = 0
+    # What the cubes are shortened by along each axis, so that a whole number of them fills a box.
+    stretch: Array | float = 1.0
 
     @property
     def dim(self) -> int:
@@ -71,10 +73,10 @@ class Lattice:
         return np.where(cubes[:, None] & 1, 2 - offsets, offsets)
 
     def cubes_at(self, points: Array) -> Array:
-        return np.floor((points - self.origin) / self.side).astype(np.int64)
+        return np.floor((points - self.origin) / (self.side * self.stretch)).astype(np.int64)
 
     def centres(self, cubes: Array) -> Array:
-        return self.origin + (cubes + 0.5) * self.side
+        return self.origin + (cubes + 0.5) * (self.side * self.stretch)
 
     def vertex_keys(self, vertices: Array) -> Array:
         return morton.keys(np.rint((vertices - self.origin) * (2 / self.side)).astype(np.int64))

@@ -1,5 +1,7 @@
 """The two routes from chosen cells to the band's mesh."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from math import comb
 
 import firedrake as fd
@@ -32,11 +34,21 @@ def cell_count(mesh: MeshGeometry) -> int:
     return int(mesh.comm.allreduce(mesh.cell_set.size))
 
 
-def full_mesh(simplices: Simplices, comm: Comm, overlap: bool = False) -> MeshGeometry:
-    """An ordinary Firedrake mesh, distributed as the cells already are."""
+def full_mesh(
+    simplices: Simplices, comm: Comm, overlap: bool = False, markers: Mapping[int, Array] | None = None
+) -> MeshGeometry:
+    """An ordinary Firedrake mesh, distributed as the cells already are.
+
+    `markers` name facets by their vertices.
+    """
     plex = cell_vertex_plex(simplices, comm)
     set_coordinates(plex, simplices.vertices)
     plex.interpolate()
+    if markers is not None:
+        plex.createLabel(dmcommon.FACE_SETS_LABEL)
+        for marker, facets in markers.items():
+            for vertices in (facets + len(simplices.cells)).tolist():
+                plex.setLabelValue(dmcommon.FACE_SETS_LABEL, plex.getFullJoin(vertices)[0], marker)
     kinds = fd.DistributedMeshOverlapType
     distribution = {"partition": False, "overlap_type": (kinds.FACET, 1) if overlap else (kinds.NONE, 0)}
     # The cells come in Z-order, which is as good as Firedrake's own reordering.
@@ -60,6 +72,24 @@ def _closures_by_position(topology: MeshTopology) -> Array:
     )
     entities = np.array([comb(dim + 1, n + 1) for n in range(dim + 1)], PETSc.IntType)
     return np.asarray(dmcommon.closure_ordering(plex, ranking, topology._cell_numbering, entities))
+
+
+def ordered_by_position(simplices: Simplices) -> Simplices:
+    """With each cell's vertices in the order that `full_mesh` gives them."""
+    order, ranking = (
+        np.lexsort(simplices.vertices.T).astype(np.int32),
+        np.empty(len(simplices.keys), np.int32),
+    )
+    ranking[order] = np.arange(len(order))
+    return replace(simplices, cells=order[np.sort(ranking[simplices.cells], axis=1)])
+
+
+def owned_simplices(mesh: MeshGeometry) -> Simplices:
+    vertices, cells = vertices_and_cells(mesh)
+    used, numbers = np.unique(cells[: mesh.cell_set.size], return_inverse=True)
+    return Simplices(
+        vertices[used], numbers.reshape(-1, cells.shape[1]).astype(np.int32), vertex_numbers(mesh)[used]
+    )
 
 
 def submesh_band(background: MeshGeometry, in_band: CellTest) -> MeshGeometry:

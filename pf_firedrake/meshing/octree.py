@@ -5,7 +5,7 @@ leaves and their neighbours with no communication. A sizing whose slope is below
 share a face or an edge within one level of each other.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -25,11 +25,19 @@ class Octree:
     - If the leaves there are smaller, the apex is the face's centre.
     - If the leaf there is larger, the apex is that one's face centre, which is a corner of this face.
 
-    An edge is halved if it belongs to a smaller leaf too.
+    An edge is halved if it belongs to a smaller leaf too. No simplex crosses one of the `planes`, each an
+    axis and a position in root cubes: there the apex is the face's centre.
     """
 
-    def __init__(self, origin: Array, sizing: Sizing) -> None:
-        self.roots, self._sizing, self.dim = Lattice(origin, sizing.spacing), sizing, len(origin)
+    def __init__(
+        self,
+        origin: Array,
+        sizing: Sizing,
+        stretch: Array | float = 1.0,
+        planes: Sequence[tuple[int, int]] = (),
+    ) -> None:
+        self.roots, self._planes = Lattice(origin, sizing.spacing, stretch=stretch), planes
+        self._sizing, self.dim = sizing, len(origin)
         axes = np.eye(self.dim, dtype=int)
         # For each face and each of its rims: the steps out through the face, towards the rim, and along it.
         self._out, self._across, self._along = np.array(
@@ -48,7 +56,11 @@ class Octree:
         for level in range(self._sizing.depth + 1):
             side, split = self.roots.side / 2**level, self._is_split(cubes, level)
             whole = cubes[~split]
-            whole = whole[is_near(self.roots.origin + (whole + 0.5) * side, side)] if level else whole
+            whole = (
+                whole[is_near(self.roots.origin + (whole + 0.5) * (side * self.roots.stretch), side)]
+                if level
+                else whole
+            )
             found.append(np.column_stack([whole, np.full(len(whole), level)]))
             cubes = (2 * cubes[split, None] + corners).reshape(-1, self.dim)
         leaves = np.concatenate(found)
@@ -74,9 +86,11 @@ class Octree:
         return chosen
 
     def _is_split(self, cubes: Array, level: int) -> Array:
+        if level >= self._sizing.depth:
+            return np.zeros(cubes.shape[:-1], bool)
         side = self.roots.side / 2**level
         _, first, numbers = np.unique(morton.keys(cubes).ravel(), return_index=True, return_inverse=True)
-        centres = self.roots.origin + (cubes.reshape(-1, self.dim)[first] + 0.5) * side
+        centres = self.roots.origin + (cubes.reshape(-1, self.dim)[first] + 0.5) * (side * self.roots.stretch)
         return np.asarray(self._sizing.splits(centres, side)[numbers].reshape(cubes.shape[:-1]))
 
     def _corners(self, leaves: Array, wanted: Array) -> tuple[Array, Array]:
@@ -90,6 +104,10 @@ class Octree:
             finer[rows], halved[rows] = around[:, 0], around.any(axis=1) & (self.dim == 3)
             if level:
                 coarser[rows] = ~self._is_split((cubes[rows] + out) >> 1, level - 1)
+        for axis, position in self._planes:
+            finer |= (out[:, axis] != 0) & (
+                cubes[..., axis] + (out[:, axis] > 0) == position << levels[:, None]
+            )
         # The step from a leaf's centre to its parent's.
         inward = 1 - 2 * (cubes & 1)
         exists = np.where(coarser, (inward * across).sum(axis=2) < 0, finer | (out.sum(axis=1) > 0))
@@ -108,5 +126,5 @@ class Octree:
     def _simplices(self, corners: Array) -> Simplices:
         positions = corners.reshape(-1, self.dim)
         keys, first, numbers = np.unique(morton.keys(positions), return_index=True, return_inverse=True)
-        vertices = self.roots.origin + positions[first] * (self._sizing.finest / 2)
+        vertices = self.roots.origin + positions[first] * (self._sizing.finest / 2 * self.roots.stretch)
         return Simplices(vertices, numbers.astype(np.int32).reshape(-1, self.dim + 1), keys)

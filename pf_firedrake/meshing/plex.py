@@ -5,21 +5,10 @@ import ctypes
 import numpy as np
 from firedrake.petsc import PETSc
 
+from pf_firedrake.meshing.halo import claims
 from pf_firedrake.meshing.lattice import Simplices
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.parallel import Comm, Exchange
-
-
-def vertex_owners(keys: Array, comm: Comm) -> Array:
-    """For each vertex, the lowest rank that has it, and its number there."""
-    numbers = np.arange(len(keys), dtype=PETSc.IntType)
-    if comm.size == 1:
-        return np.column_stack([np.zeros_like(numbers), numbers])
-    # All ranks that have a vertex write to the same arbiter. The prime evens out the arbiters' work.
-    exchange = Exchange(comm, keys % 1_000_003 % comm.size)
-    _, first, claim = np.unique(exchange.send(keys), return_index=True, return_inverse=True)
-    claims = np.column_stack([exchange.senders, exchange.send(numbers)]).astype(PETSc.IntType)
-    return exchange.answer(claims[first[claim]])
+from pf_firedrake.support.parallel import Comm
 
 
 def cell_vertex_plex(simplices: Simplices, comm: Comm) -> PETSc.DMPlex:
@@ -31,7 +20,7 @@ def cell_vertex_plex(simplices: Simplices, comm: Comm) -> PETSc.DMPlex:
     cells = np.ascontiguousarray(simplices.cells, PETSc.IntType)
     _call("DMPlexBuildFromCellList", plex, cell_count, vertex_count, dim + 1, cells)
 
-    owners = vertex_owners(simplices.keys, comm)
+    owners = np.column_stack(claims(simplices.keys, comm)[:2]).astype(PETSc.IntType)
     ghosts = np.flatnonzero(owners[:, 0] != comm.rank)
     remote = owners[ghosts]
     # A plex numbers its cells first, then its vertices.

@@ -25,7 +25,7 @@ class Sizing:
         for level in np.unique(levels[levels > 0]):
             # One point in each small cube does for all, whatever their order.
             origin, step = points.min(axis=0), spacing / 2 ** (level + 1)
-            cubes = np.floor((points[levels == level] - origin) / step + 0.382).astype(np.int64)
+            cubes = morton.cubes_of((points[levels == level] - origin) / step)
             cubes = (
                 morton.distinct(cubes) if cubes.max() < 1 << (morton.BITS - 1) else np.unique(cubes, axis=0)
             )

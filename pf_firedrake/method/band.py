@@ -4,21 +4,30 @@ from collections.abc import Sequence
 from functools import cached_property
 from math import isfinite
 from numbers import Real
+from typing import Any
 
 import firedrake as fd
 import numpy as np
+import ufl
+from firedrake.functionspaceimpl import WithGeometry
 from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
-from pf_firedrake.expressions.tensor_field import Tensor, TensorField
-from pf_firedrake.meshing.meshes import cell_count, vertices_and_cells
-from pf_firedrake.method import band_meshes
+from pf_firedrake.expressions.tensor_field import Tensor
+from pf_firedrake.meshing.lattice import Simplices
+from pf_firedrake.meshing.meshes import owned_simplices
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.method import band_meshes, user_terms
 from pf_firedrake.method.band_cells import repair_nodes
+from pf_firedrake.method.band_end import BandEnd
+from pf_firedrake.method.band_space import BandSpace
+from pf_firedrake.method.calculus import Calculus
 from pf_firedrake.method.grading import finer_where_refused, graded_to, refined_by, sample_shape
-from pf_firedrake.method.lagrange import at_nodes, nodal_function, node_points
+from pf_firedrake.method.measure import BoundaryMeasure, WeightedMeasure
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.schemes import scheme_named
-from pf_firedrake.method.schemes.base import BandSettings
+from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.method.schemes.corrected import length_scale
 from pf_firedrake.method.spacing import require_resolved, spacing_for
 from pf_firedrake.method.trace import Trace
 from pf_firedrake.support.arrays import Array
@@ -65,6 +74,8 @@ class Band:
         PhaseFieldError: If the spacing is too coarse for the surface, or too fine for the memory.
     """
 
+    _submesh: MeshGeometry | None = None
+
     def __init__(
         self,
         surface: Surface,
@@ -81,15 +92,24 @@ class Band:
         if degree is None:
             is_open = spacing is None and background is None
             degree = 3 if method.is_high_order and is_open else method.default_degree
-        if isinstance(degree, bool | float) or degree not in range(1, method.max_degree + 1):
-            raise PhaseFieldError(
-                f"degree must be 1 to {method.max_degree} for the {scheme} scheme, not {degree!r}"
-            )
+        method.require_degree(degree)
         if background is None and spacing is None and method.is_high_order:
             spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR, graded=True)
             settings = method.settings(surface, int(degree), spacing, _DEFAULT_ERROR)
-            self._attach(surface, *_graded_to_the_shape(surface, settings, comm))
-            return
+            self._attach(surface, *_graded_to_the_shape(surface, settings, comm), comm)
+        else:
+            self._attach_uniform(surface, spacing, int(degree), method, background, comm)
+        self.prepare_for_any_rank()
+
+    def _attach_uniform(
+        self,
+        surface: Surface,
+        spacing: float | None,
+        degree: int,
+        method: Scheme,
+        background: MeshGeometry | None,
+        comm: Comm,
+    ) -> None:
         if background is not None:
             if spacing is not None:
                 raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
@@ -98,56 +118,129 @@ class Band:
             spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR)
         if not (isinstance(spacing, Real) and isfinite(spacing) and float(spacing) > 0):
             raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
-        settings = method.settings(surface, int(degree), float(spacing))
+        settings = method.settings(surface, degree, float(spacing))
         require_resolved(surface, settings)
         if background is None:
-            self._attach(surface, settings, band_meshes.in_lattice(surface, settings, comm))
+            self._attach(surface, settings, band_meshes.in_lattice(surface, settings, comm), comm)
         else:
-            self._attach(surface, settings, band_meshes.in_background(surface, settings, background))
+            self._submesh = band_meshes.in_background(surface, settings, background)
+            self._attach(surface, settings, owned_simplices(self._submesh), self._submesh.comm)
 
     @classmethod
-    def _on_mesh(
-        cls, surface: Surface, settings: BandSettings, mesh: MeshGeometry, scales: Array | None = None
+    def _in_lattice(cls, surface: Surface, settings: BandSettings) -> "Band":
+        if settings.sizing is None:
+            require_resolved(surface, settings)
+        return cls._on_cells(
+            surface, settings, band_meshes.in_lattice(surface, settings, fd.COMM_WORLD), fd.COMM_WORLD
+        )
+
+    @classmethod
+    def _on_cells(
+        cls,
+        surface: Surface,
+        settings: BandSettings,
+        simplices: Simplices,
+        comm: Comm,
+        scales: Array | None = None,
     ) -> "Band":
-        """`scales` are those at the mesh's vertices, if the settings do not give them."""
+        """`scales` are those at the vertices, if the settings do not give them."""
         band = cls.__new__(cls)
-        band._attach(surface, settings, mesh, scales)
+        band._attach(surface, settings, simplices, comm, scales)
         return band
 
     def _attach(
-        self, surface: Surface, settings: BandSettings, mesh: MeshGeometry, scales: Array | None = None
+        self,
+        surface: Surface,
+        settings: BandSettings,
+        simplices: Simplices,
+        comm: Comm,
+        scales: Array | None = None,
     ) -> None:
-        self.surface, self.settings, self.mesh, self.comm = surface, settings, mesh, mesh.comm
-        self.scheme, self.degree, self.spacing = settings.scheme.name, settings.degree, settings.spacing
-        self.epsilon = settings.epsilon
+        self.surface, self.settings, self.simplices, self.comm = surface, settings, simplices, comm
+        self.scheme, self.degree, self.spacing = (
+            settings.scheme.name,
+            settings.degree,
+            float(settings.spacing),
+        )
+        self.epsilon = float(settings.epsilon)
         with phase("build mesh"):
-            self.space = fd.FunctionSpace(mesh, "Lagrange", settings.degree)
-        self.cells, self.dofs = cell_count(mesh), int(self.space.dim())
-        self.vertex_scales = settings.scales(vertices_and_cells(mesh)[0]) if scales is None else scales
+            self.nodes = Nodes(simplices, settings.degree, comm)
+        self.cells, self.dofs = int(comm.allreduce(len(simplices.cells))), self.nodes.total
+        self.vertex_scales = settings.scales(simplices.vertices) if scales is None else scales
         self.finest_spacing = self.spacing * min(
             self.comm.allgather(float(self.vertex_scales.min(initial=1)))
         )
         self.is_graded = self.finest_spacing < self.spacing
         self.scales = (
-            at_nodes(self.space, self.vertex_scales)
+            self.nodes.from_vertices @ self.vertex_scales
             if self.is_graded
-            else np.ones(self.space.node_set.total_size)
+            else np.broadcast_to(1.0, self.nodes.count)
         )
-        with phase("project"):
-            nodes = node_points(self.space)
-            with collectively(self.comm):
-                self.feet = settings.scheme.project(surface, settings.spacing, nodes)
-                self.distances = settings.scheme.distances(surface, nodes, self.feet)
-                repair_nodes(surface, settings, nodes, self.scales, self.feet, self.distances)
-                normals = distances_and_normals(surface.level_set, self.feet)[1]
-        self.heights = self.distances / self.scales
-        # Only the gradient of p counts, and it rounds less about a nearby origin.
-        self.centred_feet = self.feet - surface.samples[0]
-        self.normal = self.nodal(normals)
+        with phase("project"), collectively(self.comm):
+            points = self.nodes.points
+            feet = settings.scheme.project(surface, settings.spacing, points)
+            self.distances = settings.scheme.distances(surface, points, feet)
+            repair_nodes(surface, settings, points, self.scales, feet, self.distances)
+            self.normals = np.ascontiguousarray(distances_and_normals(surface.level_set, feet)[1])
+            self.feet = np.ascontiguousarray(surface.clipped(feet))
+        self.end = BandEnd(surface.boundary, self.nodes, self.feet) if surface.boundary else None
+        self.heights = self.distances / self.scales if self.is_graded else self.distances
         self.profile = Profile(settings.q, settings.held_from)
         self.rule = settings.scheme.rule(surface.dim, settings.quadrature_degree)
-        self.calculus = settings.scheme.calculus(self)
-        self.dS = self.calculus.dS
+
+    def prepare_for_any_rank(self) -> None:
+        """Firedrake's objects are made on first use, by all ranks. A user may use one on a single rank."""
+        if self.comm.size > 1:
+            _ = self.dS, self.normal
+
+    @cached_property
+    def in_firedrake(self) -> BandSpace:
+        with phase("build mesh"):
+            return BandSpace(self.nodes, self._submesh, self.end)
+
+    @property
+    def mesh(self) -> MeshGeometry:
+        return self.in_firedrake.mesh
+
+    @property
+    def space(self) -> WithGeometry:
+        return self.in_firedrake.space
+
+    @cached_property
+    def normal(self) -> fd.Function:
+        return self.nodal(self.normals)
+
+    @cached_property
+    def calculus(self) -> Calculus:
+        return self.settings.scheme.calculus(self)
+
+    @property
+    def dS(self) -> WeightedMeasure:
+        return self.calculus.dS
+
+    @property
+    def description(self) -> str:
+        spacings = f"{self.finest_spacing:.3g} to " * self.is_graded + f"{self.spacing:.3g}"
+        return f"P{self.degree} at spacing {spacings}, {self.cells:,} cells, {self.dofs:,} dofs"
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "scheme": self.scheme,
+            "spacing": self.spacing,
+            "finest_spacing": self.finest_spacing,
+            "degree": self.degree,
+            "epsilon": self.epsilon,
+            "profile_power": self.profile.power,
+            "cutoff": self.settings.cutoff,
+            "quadrature_degree": self.settings.quadrature_degree,
+            "cells": self.cells,
+            "dofs": self.dofs,
+            "ranks": self.comm.size,
+            **({"fit": self.surface.fit} if self.surface.fit else {}),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Band: the {self.scheme} scheme, {self.description}>"
 
     def grad(self, u: Expr) -> Expr:
         """The surface gradient, plus a normal part that keeps solutions constant across the band.
@@ -155,7 +248,47 @@ class Band:
         Args:
             u: A UFL expression on the band. The gradient adds a last axis to its shape.
         """
-        return self.calculus.grad(u)
+        return self.calculus.tied_grad(u)
+
+    def stabilisation(
+        self, u: Expr, v: Expr, *, diffusion: Tensor = 0, reaction: Tensor = 0, velocity: Tensor | None = None
+    ) -> ufl.Form:
+        """The form that ties the layers of the band together. It vanishes for the true solution.
+
+        Give it the coefficients of your equation, as functions of position or as UFL, and it scales itself.
+
+        Args:
+            u: The unknown, or a trial function.
+            v: The test function.
+            diffusion: A scalar or a matrix.
+            reaction: What multiplies u v. In a time step, that includes 1/dt.
+            velocity: A vector. :meth:`transport` has this part already.
+
+        Raises:
+            PhaseFieldError: If no coefficient is given, so that there is nothing to scale it by.
+        """
+        return user_terms.stabilisation(self, u, v, diffusion, reaction, velocity)
+
+    def transport(self, velocity: Tensor, u: Expr, v: Expr) -> ufl.Form:
+        r"""The form of :math:`w \cdot \nabla_Γ u`, with the stabilisation that it needs under weak diffusion.
+
+        Args:
+            velocity: w, as a list of functions of position or as UFL. Only its tangential part counts.
+            u: What is carried: the unknown, or a trial function.
+            v: The test function.
+        """
+        return user_terms.transport(self, velocity, u, v)
+
+    @property
+    def solver_parameters(self) -> dict[str, Any]:
+        """Firedrake's ``solver_parameters`` for the band's multigrid; on a curve, for a direct solver."""
+        return user_terms.solver_parameters(self)
+
+    @property
+    def expected_gain(self) -> float:
+        """Roughly this degree's error in L2, against P1's in energy."""
+        resolution = min(self.spacing / length_scale(self.surface, self.degree), 1)
+        return float(min((0.25 * resolution) ** self.degree, self.settings.accuracy or 1))
 
     def extend(self, data: Tensor) -> fd.Function:
         """A ``Function`` that has the data's values on the surface, and is constant across the band.
@@ -166,10 +299,33 @@ class Band:
         Raises:
             PhaseFieldError: If the data is not finite on the surface.
         """
-        field = TensorField(data, "the data", self.surface.box)
-        with collectively(self.comm):
-            values = field.values(self.feet)
-        return self.nodal(values)
+        return user_terms.extended(self, data, "the data")
+
+    def ds(self, *faces: str) -> BoundaryMeasure:
+        """The measure on an open surface's boundary: ``flux * v * band.ds()`` is a form.
+
+        Args:
+            faces: Names of the box's faces, from ``"xmin"`` to ``"zmax"``. By default, all that cut the
+                surface.
+
+        Raises:
+            PhaseFieldError: If the surface is closed.
+        """
+        return user_terms.boundary_measure(self, faces)
+
+    def dirichlet(self, value: Tensor, *faces: str, space: WithGeometry | None = None) -> fd.DirichletBC:
+        """The condition that sets the values on an open surface's boundary.
+
+        Args:
+            value: A function of position. A UFL expression is taken as it is, and must be constant across
+                the band.
+            faces: As for :meth:`ds`.
+            space: Another space on the band's mesh, or a part of a mixed one, in place of ``band.space``.
+
+        Raises:
+            PhaseFieldError: If the surface is closed, or the value is not finite on its boundary.
+        """
+        return user_terms.dirichlet(self, value, faces, self.space if space is None else space)
 
     def at(self, u: fd.Function, points: Sequence[Sequence[float]] | Array) -> Array:
         """The values of a function at the closest points of the surface.
@@ -181,28 +337,22 @@ class Band:
         Raises:
             PhaseFieldError: If a point is far from the surface.
         """
-        with collectively(self.comm):
-            feet = self.surface.project(points)
-        return np.asarray(self.trace.probe([self.checked(u)], feet)[0][0])
+        return self.trace.at(self.values_of(u), points)
 
     def nodal(self, values: Array) -> fd.Function:
-        return nodal_function(self.space, values)
+        return self.in_firedrake.function(values)
 
-    def checked(self, u: fd.Function) -> fd.Function:
-        if not isinstance(u, fd.Function):
-            raise PhaseFieldError(f"expected a Function on the band, not a {type(u).__name__}")
-        if u.function_space().mesh() is not self.mesh or u.ufl_shape:
-            raise PhaseFieldError("expected a scalar Function on this band's mesh")
-        return u if u.ufl_element() == self.space.ufl_element() else fd.Function(self.space).interpolate(u)
+    def values_of(self, u: fd.Function) -> Array:
+        return self.in_firedrake.values(u)
 
     @cached_property
     def trace(self) -> Trace:
-        return Trace(self.surface, self.space, self.distances, self.spacing * self.vertex_scales)
+        return Trace(self.surface, self.nodes, self.distances, self.spacing * self.vertex_scales)
 
 
 def _graded_to_the_shape(
     surface: Surface, settings: BandSettings, comm: Comm
-) -> tuple[BandSettings, MeshGeometry]:
+) -> tuple[BandSettings, Simplices]:
     settings = graded_to(settings, sample_shape(surface, settings))[0]
     while True:
         try:

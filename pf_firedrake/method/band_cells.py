@@ -7,9 +7,11 @@ import numpy as np
 
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import too_coarse
-from pf_firedrake.support.arrays import Array, dot, place
+from pf_firedrake.support.arrays import Array, corner_means, dot, place
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm
+from pf_firedrake.surfaces.boundary import Boundary
+from pf_firedrake.surfaces.defects import CUT_ADVICE
 from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.zero_level import is_cut
@@ -28,10 +30,10 @@ def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]
         radius, cutoffs = side * surface.dim**0.5 / 2, settings.cutoff * settings.scales(centres)
         distances = settings.scheme.distances(surface, centres)
         beyond = ((centres < surface.box[:, 0] - margin) | (centres > surface.box[:, 1] + margin)).any(axis=1)
-        escaped = beyond & (np.abs(distances) < radius)
+        escaped = beyond & (np.abs(distances) < radius) & (not surface.is_open)
         if escaped.any():
             raise PhaseFieldError(
-                f"the box cuts the surface, which goes on to {place(centres[escaped][0])}; enlarge the box"
+                f"the box cuts the surface, which goes on to {place(centres[escaped][0])}; {CUT_ADVICE}"
             )
         near = np.abs(distances) <= cutoffs + radius
         # A cube whose centre has no projection may still reach into the band.
@@ -41,6 +43,8 @@ def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]
             near[undefined] |= np.abs(settings.scheme.distances(surface, corners)) <= cutoffs[undefined]
         if settings.sizing is not None:
             near |= settings.sizing.splits(centres, side)
+        if surface.boundary is not None:
+            beyond |= surface.boundary.shut_out(centres, radius)
         return near & ~beyond
 
     return test
@@ -55,11 +59,20 @@ class BandTest:
         self._missed = [np.empty((0, surface.dim + 1))]
 
     def __call__(self, vertices: Array, cells: Array) -> Array:
-        settings, scales = self._settings, self._settings.scales(vertices)
-        values, centroids = self._surface.level_set.values(vertices), vertices[cells].mean(axis=1)
-        heights = np.abs(self._distances(centroids)) / scales[cells].mean(axis=1)
-        kept, heaviness = settings.scheme.select(self._surface, settings, vertices, cells, scales, heights)
-        sound = kept & self._is_sound(vertices, cells, kept)
+        surface, settings, scales = self._surface, self._settings, self._settings.scales(vertices)
+        values, centroids = surface.level_set.values(vertices), corner_means(vertices, cells)
+        feet = surface.along_gradient(centroids) if settings.scheme.is_high_order else None
+        heights = np.abs(settings.scheme.distances(surface, centroids, feet)) / corner_means(scales, cells)
+        foreign = np.zeros(len(cells), bool)
+        if surface.is_open and feet is not None:
+            # These cells belong to what the box cuts off.
+            frame = Boundary(surface.box, ())
+            foreign = np.where(np.isnan(heights), ~frame.holds(centroids, 0), ~frame.holds(feet, 100))
+            foreign |= (surface.boundary or frame).shut_out(centroids)
+            heights[foreign] = np.inf
+        sound = self._is_sound(vertices, cells)
+        kept, heaviness = settings.scheme.select(surface, settings, vertices, cells, scales, heights, ~sound)
+        sound &= kept
 
         undefined = np.isnan(heights)
         corners = cells[undefined].ravel()
@@ -67,7 +80,8 @@ class BandTest:
         heights[undefined] = np.fmin.reduce(at_corners, axis=1) + settings.spacing / 2
         heaviness[undefined] = settings.weights(heights[undefined])
         missed = (kept | undefined) & ~sound & (heaviness > _NEGLIGIBLE_WEIGHT)
-        missed |= ~sound & is_cut(values, cells) & np.isfinite(values)[cells].all(axis=1)
+        cut = np.flatnonzero(~sound & ~foreign)
+        missed[cut] |= is_cut(values, cells[cut]) & np.isfinite(values)[cells[cut]].all(axis=1)
         self._missed.append(np.column_stack([centroids[missed], np.nan_to_num(heights[missed])]))
         return sound
 
@@ -77,13 +91,11 @@ class BandTest:
             cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"
             raise too_coarse(self._surface, self._settings, cause, missed[missed[:, -1].argsort(), :-1])
 
-    def _is_sound(self, vertices: Array, cells: Array, wanted: Array) -> Array:
-        """Whether all corners of the wanted cells project, and onto one sheet."""
-        normals = np.full(vertices.shape, np.nan)
-        used = np.unique(cells[wanted])
-        feet = self._surface.along_gradient(vertices[used])
-        normals[used] = distances_and_normals(self._surface.level_set, feet)[1]
-        agreements = [dot(normals[first], normals[second]) for first, second in combinations(cells.T, 2)]
+    def _is_sound(self, vertices: Array, cells: Array) -> Array:
+        """Whether all corners of each cell project, and onto one sheet."""
+        normals = distances_and_normals(self._surface.level_set, self._surface.along_gradient(vertices))[1]
+        at_corners = [normals.T.take(corner, axis=1).T for corner in cells.T]
+        agreements = [dot(first, second) for first, second in combinations(at_corners, 2)]
         return np.asarray(np.min(agreements, axis=0) > _OPPOSED)
 
     def _distances(self, points: Array) -> Array:
@@ -101,6 +113,9 @@ def repair_nodes(
     offset = 0.05 * settings.spacing * np.array([0.64, 0.6, 0.48])[: surface.dim]
     for shift in (offset, -offset, 8 * offset, -8 * offset):
         shifted = nodes[broken] + scales[broken, None] * shift
+        if surface.boundary is not None:
+            in_face = surface.boundary.lie_in(nodes[broken]).reshape(len(shifted), -1, 2).any(axis=2)
+            shifted = np.where(in_face, nodes[broken], shifted)
         feet[broken] = settings.scheme.project(surface, settings.spacing, shifted)
         distances[broken] = settings.scheme.distances(surface, shifted, feet[broken])
         heavy = settings.weights(distances[broken] / scales[broken]) > 10 * _NEGLIGIBLE_WEIGHT

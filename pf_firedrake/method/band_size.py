@@ -13,7 +13,7 @@ from pf_firedrake.surfaces.surface import Surface
 
 MEGABYTES_PER_RANK = 400
 # A solve is announced if it is expected to take this long. Estimating its error makes it so much longer.
-_LONG_SECONDS, _WITH_ESTIMATE = 20, 1.6
+_LONG_SECONDS, _WITH_ESTIMATE = 20, 2.2
 
 
 class TooLarge(PhaseFieldError):
@@ -47,7 +47,7 @@ def _cells_per_cube(dim: int, settings: BandSettings) -> int:
 
 def _size_of(cells: float, dim: int, degree: int) -> BandSize:
     entries = comb(degree + dim, dim) ** 2
-    size, seconds = cells * (1400 + 20 * entries), cells * (50 + 0.25 * entries) * 1e-6
+    size, seconds = cells * (1000 + 11 * entries), cells * (24 + 0.12 * entries) * 1e-6
     if dim == 2:
         # The factorisation.
         size += 250 * cells * degree**2

@@ -1,5 +1,6 @@
 """The surface measure and the surface gradient that a band stands in for."""
 
+# Across the band, a diffusion acts as if the profile were at least this.
 from dataclasses import dataclass
 
 import ufl
@@ -11,6 +12,8 @@ from pf_firedrake.method.measure import WeightedMeasure
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
+_TIED_WEIGHT = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Calculus:
@@ -19,20 +22,34 @@ class Calculus:
     dS: WeightedMeasure
     # Takes the gradient in space to that on Γ × ℝ; None stands for the identity.
     inverse_metric: Expr | None = None
-    # A direction in which p is constant.
+    # A unit direction in which p is constant, if the scheme has one.
     fibre: Expr | None = None
+    # The density of the boundary's measure on the band's end.
+    boundary_weight: Expr | None = None
+    # What `tied_grad` adds to the gradient, for a unit slope along the fibre.
+    tie: Expr | None = None
 
     def grad(self, u: Expr) -> Expr:
         return ufl.grad(u) if self.inverse_metric is None else ufl.dot(ufl.grad(u), self.inverse_metric)
+
+    def tied_grad(self, u: Expr) -> Expr:
+        """With a larger normal part where the weight is tiny, so that any diffusion ties the outer dofs."""
+        if self.tie is None:
+            return self.grad(u)
+        slope = ufl.dot(ufl.grad(u), self.fibre)
+        return self.grad(u) + (ufl.outer(slope, self.tie) if slope.ufl_shape else slope * self.tie)
+
+
+def _cosine(profile: Profile, epsilon: float, phi: Expr) -> Expr:
+    return ufl.cos(ufl.min_value(abs(phi / Constant(epsilon)), Constant(profile.held_from)))
 
 
 def diffuse_calculus(
     mesh: MeshGeometry, rule: QuadratureRule, profile: Profile, epsilon: float, phi: Expr, slope: Expr | float
 ) -> Calculus:
     """The paper's: dS = ϱ · slope · dx / (ĉ ε), where the slope is |∇φ| or its interpolant's."""
-    width = Constant(epsilon)
-    weight = ufl.cos(ufl.min_value(abs(phi / width), Constant(profile.held_from))) ** profile.power
-    return Calculus(WeightedMeasure(mesh, rule, weight * slope / (profile.integral * width)))
+    weight = _cosine(profile, epsilon, phi) ** profile.power
+    return Calculus(WeightedMeasure(mesh, rule, weight * slope / (profile.integral * Constant(epsilon))))
 
 
 def corrected_calculus(
@@ -44,14 +61,31 @@ def corrected_calculus(
     p: Expr,
     normal: Expr,
     scale: Expr | float,
+    is_open: bool,
 ) -> Calculus:
     """The calculus of Γ × ℝ, pulled back by x ↦ (p(x), height(x)).
 
     The height is the signed distance over the scale, which is 1 but where a graded band is narrower.
     """
     metric = ufl.grad(p) + ufl.outer(scale * normal, ufl.grad(height))
-    measure = diffuse_calculus(mesh, rule, profile, epsilon, height, abs(ufl.det(metric)) / scale).dS
-    return Calculus(measure, ufl.inv(metric), ufl.dot(scale * normal, ufl.cofac(metric)))
+    if is_open:
+        # The interpolated p strays from the surface. What that adds cancels over an area, but not along a
+        # line.
+        metric -= ufl.outer(normal, ufl.dot(normal, ufl.grad(p))) / ufl.dot(normal, normal)
+    cosine, determinant = _cosine(profile, epsilon, height), ufl.det(metric)
+    across = cosine**profile.power / (Constant(profile.integral * epsilon) * scale)
+    # A unit direction stays bounded where the projection nearly folds; G⁻¹ν would stall a solver there.
+    fibre = ufl.dot(scale * normal, ufl.cofac(metric))
+    facet = ufl.dot(ufl.cofac(metric), ufl.FacetNormal(mesh))
+    return Calculus(
+        WeightedMeasure(mesh, rule, across * abs(determinant)),
+        ufl.inv(metric),
+        fibre / ufl.sqrt(ufl.dot(fibre, fibre) + 1e-12),
+        across * ufl.sqrt(ufl.dot(facet, facet)),
+        ufl.sign(determinant)
+        * ufl.max_value(_TIED_WEIGHT**0.5 / cosine ** (profile.power // 2) - 1, 0)
+        * normal,
+    )
 
 
 def slope_of(phi: Expr) -> Expr:

@@ -1,4 +1,4 @@
-"""The paper's forms a_h and l_h, for either scheme."""
+"""The paper's forms a_h and l_h for either scheme, and the stabilisation across the band."""
 
 from dataclasses import replace
 
@@ -6,6 +6,9 @@ import ufl
 from ufl.core.expr import Expr
 
 from pf_firedrake.method.calculus import Calculus
+
+# The share of the diffusion with which all layers of the band are tied together.
+STABILISATION = 0.2
 
 
 def bilinear_form(
@@ -20,7 +23,5 @@ def linear_form(calculus: Calculus, v: Expr, source: Expr) -> ufl.Form:
 
 def normal_stabilisation(calculus: Calculus, u: Expr, v: Expr, strength: Expr) -> ufl.Form:
     """Ties the outer dofs, which have almost no weight, to the inner ones. It vanishes for u(p(x))."""
-    fibre = calculus.fibre
-    slopes = ufl.dot(fibre, ufl.grad(u)) * ufl.dot(fibre, ufl.grad(v))
-    # A unit direction stays bounded where the projection nearly folds; G⁻¹ν would stall the solver there.
-    return slopes / (ufl.dot(fibre, fibre) + 1e-12) * replace(calculus.dS, weight=strength)
+    slopes = (ufl.dot(ufl.grad(each), calculus.fibre) for each in (u, v))
+    return ufl.inner(*slopes) * replace(calculus.dS, weight=strength)

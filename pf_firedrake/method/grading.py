@@ -58,15 +58,17 @@ def sample_shape(surface: Surface, settings: BandSettings) -> ShapeSamples:
     while len(points):
         normals = distances_and_normals(surface.level_set, points)[1]
         curvatures = largest_curvatures(surface.level_set, points)
-        clearances = clearances_along(surface.level_set, points, normals, min(gap, limit) / 4, limit)
+        clearances = clearances_along(
+            surface.level_set, points, normals, min(gap, limit) / 4, limit, surface.boundary
+        )
         sparse = _allowed(settings, curvatures, clearances, dim) < min(1.5 * gap, settings.spacing)
         sparse &= gap > surface.size / MAX_INDEX and len(points) < _MOST_POINTS
         # A point that is replaced by closer ones keeps its demand, and hands on its area.
         levels.append((points, np.where(sparse, 0, areas), curvatures, clearances))
         around = points[sparse, None] + gap * stencil @ tangent_bases(normals[sparse])
-        points, gap, area = surface.along_gradient(around.reshape(-1, dim)), gap / 2, areas[sparse].sum()
+        points, gap, area = surface.onto(around.reshape(-1, dim)), gap / 2, areas[sparse].sum()
         points = points[np.isfinite(points).all(axis=1)]
-        cubes = np.floor((points - surface.samples[0]) / gap + 0.382).astype(np.int64)
+        cubes = morton.cubes_of((points - surface.samples[0]) / gap)
         points = points[np.unique(morton.keys(cubes), return_index=True)[1]]
         areas = np.full(len(points), area / max(len(points), 1))
     return ShapeSamples(*map(np.concatenate, zip(*levels, strict=True)))

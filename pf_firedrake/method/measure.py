@@ -45,3 +45,14 @@ class WeightedMeasure:
         positive = ufl.conditional(ufl.JacobianDeterminant(self.mesh) > 0, 1, 0)
         mirrored = _dx(self.mesh, self.rule.mirrored())
         return positive * weighted * _dx(self.mesh, self.rule) + (1 - positive) * weighted * mirrored
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryMeasure:
+    """The same over facets of the band's end."""
+
+    weight: ufl.core.expr.Expr
+    ds: ufl.Measure
+
+    def __rmul__(self, integrand: ufl.core.expr.Expr | float) -> ufl.Form:
+        return self.weight * integrand * self.ds

@@ -39,7 +39,7 @@ def combination(vectors: Sequence[Array] | Array, factors: Sequence[Array] | Arr
 
 
 def _cross(a: Array, b: Array) -> Array:
-    product = np.empty(a.shape)
+    product = np.empty(a.shape, a.dtype)
     for i in range(3):
         np.multiply(a[i - 2], b[i - 1], out=product[i])
         product[i] -= a[i - 1] * b[i - 2]

@@ -1,22 +1,21 @@
 """Functions of a band, seen on the exact surface: at points, under a rule, and on a mesh for pictures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from functools import cached_property
+from itertools import combinations, islice
 
-import firedrake as fd
 import numpy as np
-from firedrake.functionspaceimpl import WithGeometry
 
 from pf_firedrake.expressions.tensor_field import require_finite
-from pf_firedrake.meshing.meshes import vertex_numbers, vertices_and_cells
+from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.meshing.sizing import Sizing
-from pf_firedrake.method.lagrange import at_vertices
 from pf_firedrake.method.probe import Probe
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.parallel import collectively, gathered
 from pf_firedrake.support.point_tree import point_tree
+from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.extremum import climb
 from pf_firedrake.surfaces.projection import along_gradient
 from pf_firedrake.surfaces.surface import Surface
@@ -30,20 +29,30 @@ _CLIMBS = 12
 class Trace:
     """The surface within a band's cells."""
 
-    def __init__(self, surface: Surface, space: WithGeometry, distances: Array, spacings: Array) -> None:
+    def __init__(self, surface: Surface, nodes: Nodes, distances: Array, spacings: Array) -> None:
         """`distances` are those of the nodes, and `spacings` the local ones at the vertices."""
-        self._surface, self._mesh = surface, space.mesh()
-        self._comm, self._degree = self._mesh.comm, space.ufl_element().degree()
+        self._surface, self._simplices, self._comm, self._degree = (
+            surface,
+            nodes.simplices,
+            nodes.comm,
+            nodes.degree,
+        )
         self._spacing = max(self._comm.allgather(float(spacings.max(initial=0))))
         self._finest = min(self._comm.allgather(float(spacings.min(initial=np.inf))))
-        vertices, cells = vertices_and_cells(self._mesh)
-        sizes = np.abs(at_vertices(space, distances))
+        vertices, cells = nodes.simplices.vertices, nodes.simplices.cells
+        sizes = np.abs(nodes.at_vertices(distances))
         # Pushing the values away from zero keeps facets from collapsing at a vertex on the surface.
         values = np.where(surface.level_set.values(vertices) < 0, -1, 1) * (sizes + 0.02 * spacings)
         searched = is_cut(values, cells) | (sizes < 0.75 * spacings)[cells].any(axis=1)
-        self.probe = Probe(space, searched, self._finest)
-        self._level = zero_level(vertices, cells[: self._mesh.cell_set.size], values)
+        self.probe = Probe(vertices, cells, nodes.of_cells, nodes.basis, searched, self._finest, self._comm)
+        self._level = zero_level(vertices, cells, values)
         self._points = self._level.interpolate(vertices)
+
+    def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
+        """At the closest points of the surface to points that are the same on all ranks."""
+        with collectively(self._comm):
+            feet = self._surface.project(points)
+        return self.probe([values], feet)[0][0]
 
     def rules(self, extra_degree: int = 0, sizing: Sizing | None = None) -> Iterator[SurfaceRule]:
         """This rank's part of a rule on the surface, in equally many pieces on all ranks.
@@ -58,8 +67,30 @@ class Trace:
                 points, facets, cells = self._halved_to(sizing)
         for part in facet_chunks(rule, max(self._comm.allgather(len(facets)))):
             with collectively(self._comm):
-                lifted = lifted_rule(self._surface.level_set, points, facets[part], rule, self._spacing)
+                lifted = lifted_rule(
+                    self._surface.level_set, points, facets[part], rule, self._spacing, self._surface.boundary
+                )
             yield replace(lifted, cells=np.repeat(cells[part], len(rule.weights)))
+
+    def boundary_rule(self, extra_degree: int = 0, sizing: Sizing | None = None) -> SurfaceRule:
+        """This rank's part of a rule on an open surface's boundary."""
+        boundary, dim = self._surface.boundary, self._surface.dim
+        assert boundary is not None
+        rule = (
+            simplex_rule(1, 2 * self._degree + 2 + extra_degree)
+            if dim == 3
+            else QuadratureRule(np.ones((1, 1)), np.ones(1), 0)
+        )
+        with collectively(self._comm):
+            points, facets, cells = (
+                self._halved_to(sizing)
+                if sizing and sizing.depth
+                else (self._points, self._level.facets, self._level.cells)
+            )
+            sides = facets[:, list(combinations(range(dim), dim - 1))].reshape(-1, dim - 1)
+            rows = np.flatnonzero(np.any(boundary.end_the_band(points)[sides].all(axis=1), axis=1))
+            lifted = lifted_rule(self._surface.level_set, points, sides[rows], rule, self._spacing, boundary)
+        return replace(lifted, cells=np.repeat(cells[rows // dim], len(rule.weights)))
 
     def _halved_to(self, sizing: Sizing) -> tuple[Array, Array, Array]:
         """Points, facets, and the cell of each facet."""
@@ -74,9 +105,10 @@ class Trace:
         facets, cells = map(np.concatenate, zip((facets, cells), *finished, strict=True))
         return points, facets, cells
 
+    @cached_property
     def mesh(self) -> tuple[Array, Array]:
         """On rank 0, points on the surface and outward facets, fine enough for a smooth picture."""
-        keys = vertex_numbers(self._mesh)[self._level.edges]
+        keys = self._simplices.keys[self._level.edges]
         facets, points = merge(self._comm, keys, self._level.facets, self._points)
         with collectively(self._comm):
             points = self._onto_surface(points)
@@ -90,16 +122,22 @@ class Trace:
         measures, enough = facet_measures(points, facets), _ENOUGH_FACETS[self._surface.dim]
         return 0 < len(facets) < 5 * enough and measures.sum() ** 2 < 0.6 * enough * (measures @ measures)
 
-    def extremes(self, u: fd.Function) -> tuple[float, float]:
+    def extremes(self, u: Array) -> tuple[float, float]:
         """The least and the greatest value on the surface."""
         with collectively(self._comm):
             points = self._onto_surface(self._points)
-        values = self.probe([u], points)[0][0]
+        cells = np.empty(len(points), int)
+        cells[self._level.facets] = self._level.cells[:, None]
+        values = self.probe([u], points, cells)[0][0]
 
         def greatest(sign: int) -> float:
             starts = self._best_of_all_ranks(points, sign * values)
             search = climb(
-                self._surface.level_set, lambda x: sign * self.probe([u], x)[0][0], starts, self._spacing / 2
+                self._surface.level_set,
+                self._surface.onto,
+                lambda x: sign * self.probe([u], x)[0][0],
+                starts,
+                self._spacing / 2,
             )
             _, best = next(islice(search, 6 + round(np.log2(self._spacing / self._finest)), None))
             return float(max(self._comm.allgather(best.max(initial=-np.inf))))
@@ -116,6 +154,6 @@ class Trace:
         return rows[np.argsort(rows[:, -1])[-_CLIMBS:], :-1]
 
     def _onto_surface(self, points: Array) -> Array:
-        return require_finite(
-            along_gradient(self._surface.level_set, points, self._spacing), "the level set", points
-        )
+        surface = self._surface
+        feet = along_gradient(surface.level_set, points, self._spacing, surface.boundary)
+        return surface.clipped(require_finite(feet, "the level set", points))

@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from pf_firedrake.meshing.index_range import require_indices
 from pf_firedrake.meshing.lattice import Lattice, Simplices
 from pf_firedrake.meshing.meshes import cell_count, lattice_band
 from pf_firedrake.meshing.partition import cubes_near, partition_band
@@ -16,7 +17,7 @@ from pf_firedrake.method import forms
 from pf_firedrake.method.calculus import Calculus, diffuse_calculus, slope_of
 from pf_firedrake.method.lagrange import nodal_function, node_points
 from pf_firedrake.method.profile import Profile
-from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.paper.case import PaperCase, paper_cells
 from pf_firedrake.paper.surfaces import SURFACES
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.krylov import KrylovSolver
@@ -39,6 +40,7 @@ class PaperBand:
         self.surface = SURFACES[case.surface]
         self.profile = Profile(case.q)
         self.lattice = Lattice(np.zeros(self.surface.dim), case.cube_side, self.surface.bisections)
+        require_indices(paper_cells(case), self.surface.dim, case.degree, comm.size)
         level_set = self.surface.level_set
         in_band = within_cutoff(level_set.values, case.rule, case.cutoff)
         with phase("select cells"):
@@ -117,9 +119,8 @@ class PaperBand:
                 # The slopes differ so little that the first one's preconditioner serves the second.
                 solver.ksp.getPC().setReusePreconditioner(len(reactions) == 1)
                 results.append((solution, solver.solve(b, x)))
-        assert matrix is not None and solver is not None
+        assert solver is not None
         solver.close()
-        matrix.petscmat.destroy()
         return results
 
 

@@ -1,7 +1,7 @@
 """One computation of the paper, as data."""
 
 from dataclasses import dataclass
-from math import acos, isfinite
+from math import acos, isfinite, pi, sqrt
 
 from pf_firedrake.method.quadrature import tabulated_rule
 from pf_firedrake.paper.surfaces import SURFACES
@@ -55,3 +55,14 @@ class PaperCase:
     @property
     def cube_side(self) -> float:
         return self.h / SURFACES[self.surface].diameter
+
+
+def paper_cells(case: PaperCase) -> int:
+    """The cells in the volume |φ| ≤ cutoff: a slight overestimate, as the test drops the outermost."""
+    c, side = case.cutoff, case.cube_side
+    if case.surface == "circle":
+        return round(2 * pi * c * 4 / side**2)
+    if case.surface == "sphere":
+        return round(pi / 6 * (sqrt(1 + c) ** 3 - sqrt(1 - c) ** 3) * 24 / side**3)
+    # The integral of 1/|∇φ| over the surface of Example 3 is about 3.8.
+    return round(2 * c * 3.8 * 12 / side**3)

@@ -12,6 +12,7 @@ from pf_firedrake.paper.band import PaperBand
 from pf_firedrake.paper.recovered import RecoveredSum, on_sphere
 from pf_firedrake.paper.surfaces import exact_gradient, exact_solution
 from pf_firedrake.support.arrays import Array, dot, tangential
+from pf_firedrake.support.monomials import MonomialBasis, reference_nodes
 from pf_firedrake.surfaces.surface_rule import SurfaceRule, facet_chunks, lifted_rule
 from pf_firedrake.surfaces.zero_level import zero_level
 
@@ -39,12 +40,16 @@ class SurfaceErrors:
     """Sums of the squared errors of some solutions. Each has a row (E3, E4) for every solution."""
 
     def __init__(self, band: PaperBand, solutions: Sequence[fd.Function]) -> None:
-        self._band, self._solutions = band, solutions
+        self._band, self._solutions = band, [u.dat.data_ro_with_halos for u in solutions]
         vertices, cells = vertices_and_cells(band.mesh)
         phi = band.surface.level_set.values(vertices)
         # φ ≤ I_h φ ≤ φ + h², so only these cells can meet the surface.
         searched = (phi >= -1e-6)[cells].any(axis=1) & (phi <= band.case.h**2)[cells].any(axis=1)
-        self._probe = Probe(band.space, np.asarray(searched), band.case.h)
+        nodes, basis = (
+            band.space.cell_node_map().values_with_halo,
+            MonomialBasis(reference_nodes(band.space.finat_element)),
+        )
+        self._probe = Probe(vertices, cells, nodes, basis, np.asarray(searched), band.case.h, band.comm)
         self._level = zero_level(vertices, cells[: band.mesh.cell_set.size], phi)
         self._points = self._level.interpolate(vertices)
         self._mine = slice(band.comm.rank, None, band.comm.size)

@@ -1,45 +1,100 @@
-"""A closed triangulated surface as a camera sees it: flat, lit triangles, from back to front."""
+"""A triangulated surface as a camera sees it: lit triangles, from back to front."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-AZIMUTH, ELEVATION = np.radians(24), np.radians(32)
-_RIGHT = np.array([-np.sin(AZIMUTH), np.cos(AZIMUTH), 0])
-_EYE = np.array([np.cos(AZIMUTH) * np.cos(ELEVATION), np.sin(AZIMUTH) * np.cos(ELEVATION), np.sin(ELEVATION)])
-# Its rows point to the right, up, and at the viewer.
-CAMERA = np.array([_RIGHT, np.cross(_EYE, _RIGHT), _EYE])
-LIGHT = np.array([-2, 3, 6]) / 7
-FEWEST_TRIANGLES = 30_000
+from pf_firedrake.plotting.sampled_surface import SampledSurface
+from pf_firedrake.support.arrays import Array, norm
+
+_AZIMUTH, _ELEVATION = np.radians(24), np.radians(32)
+# The direction from the surface to the usual camera.
+EYE = np.array(
+    [np.cos(_AZIMUTH) * np.cos(_ELEVATION), np.sin(_AZIMUTH) * np.cos(_ELEVATION), np.sin(_ELEVATION)]
+)
+LIGHT = np.array([-2, 3, 9]) / 94**0.5
+# The brightness of what faces away from the light. The colour bar shows all from this to 1.
+DARKEST = 0.62
+FEWEST_TRIANGLES = 10_000
+# A point counts as shown if its normal is within 60° of the direction to the camera.
+_LEAST_FACING = 0.5
 
 
 @dataclass(frozen=True)
 class View:
     """What is left to draw of a surface."""
 
-    points: np.ndarray  # in the picture's plane, within [-1/2, 1/2]²
-    triangles: np.ndarray  # those that face the viewer, the farthest first
-    values: np.ndarray
-    brightness: np.ndarray  # from 0 to 1, at each point
+    points: Array  # in the picture's plane, within [-1/2, 1/2]²
+    triangles: Array  # those that may be seen, the farthest first
+    values: Array
+    brightness: Array  # at each point
 
 
-def view_of(points: np.ndarray, triangles: np.ndarray, values: np.ndarray, resolution: int) -> View:
+def camera(eye: Array) -> Array:
+    """Its rows point to the right, up, and at the viewer."""
+    right = np.cross([0, 0, 1] if abs(eye[2]) < 0.999 else [0, 1, 0], eye)
+    right /= norm(right)
+    return np.array([right, np.cross(eye, right), eye])
+
+
+def best_eyes(surface: SampledSurface) -> list[Array]:
+    """Two directions to look from: opposite ones, unless those hide the greatest or the least value."""
+    extremes = [int(surface.values.argmax()), int(surface.values.argmin())]
+    if np.ptp(surface.colour_range) > np.ptp(surface.values):
+        return [EYE, -EYE]
+    # The extreme that stands out more comes first.
+    middle = np.median(surface.values)
+    first, second = sorted(extremes, key=lambda point: -abs(surface.values[point] - middle))
+    front = _eye_for(surface, first, [EYE, -EYE])
+    return [front, -front if _shows(surface, second, front) else _eye_for(surface, second, [-front])]
+
+
+def broadest_eye(surface: SampledSurface) -> Array:
+    """The usual direction, unless the surface is flat or long and shows far more of itself from another."""
+    thinnest = np.linalg.eigh(np.cov(surface.points.T))[1][:, 0]
+    other = thinnest * np.copysign(1, thinnest @ EYE) + 0.4 * EYE
+    eyes = np.array([EYE, other / norm(other)])
+    usual, shown = np.abs(np.nan_to_num(surface.normals) @ eyes.T).mean(axis=0)
+    return np.asarray(eyes[int(shown > 1.2 * usual)])
+
+
+def _eye_for(surface: SampledSurface, point: int, preferred: list[Array]) -> Array:
+    normal, scattered = np.nan_to_num(surface.normals[point]), np.random.default_rng(0).normal(size=(40, 3))
+    trials = np.array([normal + 0.4 * preferred[0], *scattered])
+    trials /= norm(trials)[:, None]
+    eyes = [*preferred, trials[0], *trials[np.argsort(-trials @ normal)][:15]]
+    return next((eye for eye in eyes if _shows(surface, point, eye)), preferred[0])
+
+
+def _shows(surface: SampledSurface, point: int, eye: Array) -> bool:
+    facing = surface.normals[point] @ eye
+    if not (facing if surface.is_closed else abs(facing)) > _LEAST_FACING:
+        return False
+    x, y, nearness = (
+        axis[surface.cells] for axis in camera(eye) @ (surface.points - surface.points[point]).T
+    )
+    turns = x * np.roll(y, 1, axis=1) - y * np.roll(x, 1, axis=1)
+    covers = (turns > 0).all(axis=1) | (turns < 0).all(axis=1)
+    return not (nearness[covers].min(axis=1) > 1e-3 * np.ptp(surface.points, axis=0).max()).any()
+
+
+def view_of(surface: SampledSurface, eye: Array, resolution: int) -> View:
     """Project the surface, merging vertices that lie within 1/`resolution` of its width."""
-    seen = _fitted(_fitted(points) @ CAMERA.T)
+    seen = _fitted(_fitted(surface.points) @ camera(eye).T)
     group = _groups(seen, resolution)
-    # Normals come from the unmerged triangles, as the merged ones are too ragged to light.
-    area_vectors = _area_vectors(seen, triangles)
-    triangles = group[triangles]
-    normals = sum(_sums(corner, area_vectors, group.max() + 1) for corner in triangles.T)
-    totals = _sums(group, np.column_stack([seen, values, np.ones(len(seen))]), group.max() + 1)
-    seen, values = totals[:, :3] / totals[:, 4:], totals[:, 3] / totals[:, 4]
+    normals = np.nan_to_num(surface.normals) @ camera(eye).T
+    if not surface.is_closed:
+        normals *= np.sign(normals[:, 2:])
+    lit = DARKEST + (1 - DARKEST) * np.clip(normals @ LIGHT, 0, 1)
+    # Far parts are a little darker, which parts them from near ones of the same colour.
+    lit = DARKEST + (lit - DARKEST) * np.interp(seen[:, 2], [seen[:, 2].min(), seen[:, 2].max()], [0.7, 1])
+    sums = np.column_stack([np.bincount(group, column) for column in (*seen.T, surface.values, lit)])
+    fields = sums / np.bincount(group)[:, None]
 
-    a, b, c = triangles.T
-    triangles = triangles[(a != b) & (b != c) & (c != a)]
-    normals = _smoothed(np.asarray(normals), triangles)
-    triangles = triangles[_area_vectors(seen, triangles)[:, 2] > 0]
-    fields = np.column_stack([seen, values, _brightness(normals, seen[:, 2])])
+    triangles = group[surface.cells]
+    a, b, c = (fields[corner, :2] for corner in triangles.T)
+    areas = (b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0]
+    triangles = triangles[areas > 0 if surface.is_closed else areas != 0]
     # Blending colours across a large triangle would give some that are not on the colour bar.
     while 0 < len(triangles) < FEWEST_TRIANGLES:
         fields, triangles = _quartered(fields, triangles)
@@ -47,43 +102,18 @@ def view_of(points: np.ndarray, triangles: np.ndarray, values: np.ndarray, resol
     return View(fields[:, :2], triangles[farthest_first], fields[:, 3], fields[:, 4])
 
 
-def _fitted(points: np.ndarray) -> np.ndarray:
+def _fitted(points: Array) -> Array:
     low, high = points.min(axis=0), points.max(axis=0)
-    return (points - (low + high) / 2) / ((high - low).max() or 1)
+    return np.asarray((points - (low + high) / 2) / ((high - low).max() or 1))
 
 
-def _groups(points: np.ndarray, resolution: int) -> np.ndarray:
+def _groups(points: Array, resolution: int) -> Array:
     voxels = np.rint((points + 0.5) * resolution).astype(np.int64)
     keys = np.ravel_multi_index(tuple(voxels.T), (resolution + 1,) * 3)
-    return np.unique(keys, return_inverse=True)[1].astype(np.int32)
+    return np.unique(keys, return_inverse=True)[1]
 
 
-def _area_vectors(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    a, b, c = (np.take(points.astype(np.float32), corner, axis=0) for corner in triangles.T)
-    return np.cross(b - a, c - a)
-
-
-def _sums(group: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    group = group.astype(np.intp)
-    return np.column_stack([np.bincount(group, column, count) for column in rows.T])
-
-
-def _smoothed(normals: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Average over neighbours, since a surface cut from a lattice is faceted at the lattice's scale."""
-    start, end = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
-    neighbours = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(len(normals),) * 2)
-    for _ in range(3 if len(triangles) > FEWEST_TRIANGLES else 1):
-        normals = normals + neighbours @ normals
-    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
-
-
-def _brightness(normals: np.ndarray, nearness: np.ndarray) -> np.ndarray:
-    lit = 0.5 + 0.5 * np.clip(normals @ LIGHT, 0, 1)
-    # Far parts are a little darker, which parts them from near ones of the same colour.
-    return lit * np.interp(nearness, [nearness.min(), nearness.max()], [0.8, 1])
-
-
-def _quartered(fields: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _quartered(fields: Array, triangles: Array) -> tuple[Array, Array]:
     midpoints = (fields[triangles] + fields[np.roll(triangles, -1, axis=1)]) / 2
     a, b, c = triangles.T
     ab, bc, ca = len(fields) + np.arange(triangles.size).reshape(-1, 3).T

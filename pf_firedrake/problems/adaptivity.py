@@ -1,27 +1,21 @@
 """Chooses a graded band and a degree for a tolerance: solve, estimate, refine, and repeat."""
 
-from contextlib import closing
-
-import firedrake as fd
+from collections.abc import Callable
+from typing import TypeVar
 
 from pf_firedrake.method.band import Band
-from pf_firedrake.method.band_meshes import in_lattice
 from pf_firedrake.method.band_size import TooLarge, finest_spacing
 from pf_firedrake.method.grading import Demands, finer_where_refused, refined_by, sample_shape
-from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import spacing_for
-from pf_firedrake.problems.elliptic import LinearSystem
 from pf_firedrake.problems.equation import Equation
-from pf_firedrake.problems.estimate import LocalErrors, error_by_companion, error_of_edge, local_errors
 from pf_firedrake.problems.first_guess import (
-    DEFAULT_RELATIVE_TOLERANCE,
+    Guess,
     first_band,
-    guess_accuracy,
-    require_above_rounding,
     resolving,
 )
+from pf_firedrake.problems.local_errors import LocalErrors
 from pf_firedrake.problems.refinement import ErrorModel, plan_refinement
-from pf_firedrake.problems.solution import Solution
 from pf_firedrake.support.arrays import place
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 from pf_firedrake.support.progress import phase, stage
@@ -36,30 +30,39 @@ _NEGLIGIBLE = 0.01
 _FIRST_CAREFUL_ROUND = 3
 
 
-def solve_adaptively(
-    surface: Surface, equation: Equation, scheme: Scheme, degree: int | None, tolerance: float | None
-) -> Solution:
-    """`degree` is chosen too if it is not given. With no tolerance, the default relative one holds."""
+Result = TypeVar("Result")
+# On a band: a result if that is accurate enough, its errors, and the error that is wanted.
+Attempt = Callable[[Band], tuple[Result | None, LocalErrors, float]]
+
+
+def refine_until_accurate(
+    surface: Surface,
+    equation: Equation,
+    scheme: Scheme,
+    degree: int | None,
+    tolerance: float | None,
+    guess: Guess,
+    attempt: Attempt[Result],
+) -> Result:
+    """`degree` is chosen too if it is not given. The `tolerance` is for messages."""
     with phase("survey"):
-        guess = guess_accuracy(surface, equation, tolerance)
         demands = resolving(surface, equation, _NEGLIGIBLE * guess.of_size)
         largest = spacing_for(surface, scheme, scheme.max_degree, 1, graded=True)
         shape = sample_shape(surface, scheme.settings(surface, degree or 3, largest, guess.of_variation))
-        settings = first_band(surface, scheme, degree, guess.of_variation, shape, demands)
+        settings = first_band(surface, scheme, degree, guess, shape, demands)
     errors, plan, rounds = None, None, 0
     for _ in range(_MOST_ROUNDS):
         try:
             with stage(f"band {rounds + 1}"):
-                solution, errors, wanted = _solve_and_estimate(surface, equation, settings, tolerance)
+                result, errors, wanted = attempt(Band._in_lattice(surface, settings))
         except TooCoarse as refusal:
             demands = demands.joined(finer_where_refused(surface, settings, refusal))
             settings = refined_by(settings, demands)
             continue
         except TooLarge as refusal:
             raise _out_of_reach(str(refusal), errors, demands, tolerance) from None
-        if solution.estimated_error is not None:
-            return solution
-        del solution
+        if result is not None:
+            return result
 
         rounds += 1
         with phase("refine"):
@@ -90,33 +93,6 @@ def solve_adaptively(
             break
         settings = plan.settings
     raise _out_of_reach("the cells cannot become small enough", errors, demands, tolerance)
-
-
-def _solve_and_estimate(
-    surface: Surface, equation: Equation, settings: BandSettings, tolerance: float | None
-) -> tuple[Solution, LocalErrors, float]:
-    """The solution, with an estimate only if that is small enough; its errors; and the tolerance."""
-    band = Band._on_mesh(surface, settings, in_lattice(surface, settings, fd.COMM_WORLD))
-    with closing(LinearSystem(band, equation)) as system:
-        solution = system.solve()
-        with phase("estimate error"):
-            errors = local_errors(solution, equation, system)
-    del system
-    wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * errors.size
-    require_above_rounding(wanted, errors.size)
-    if (means := solution._means) is not None:
-        if 10 * means.rounding > wanted:
-            raise means.refusal("give a larger tolerance")
-        errors = errors.with_data_error(means.doubt)
-    # No solve is better than rounding.
-    floor = 1e-11 * errors.size + error_of_edge(band, errors)
-    if errors.total + floor <= wanted:
-        checked = error_by_companion(solution, errors, equation)
-        if checked > errors.of_elements > 0:
-            errors = errors.scaled(checked / errors.of_elements)
-        if errors.total + floor <= wanted:
-            solution.estimated_error = errors.total + floor
-    return solution, errors, wanted
 
 
 def _out_of_reach(

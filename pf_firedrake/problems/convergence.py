@@ -19,10 +19,7 @@ _COMPARED_POINTS = 10_000
 
 
 def study_level(problem: Problem, surface: Surface, equation: Equation, level: int) -> dict[str, Any]:
-    settings = settings_at_level(problem, surface, level)
-    solution = solve_on(
-        Band(surface, settings.spacing, settings.degree, scheme=settings.scheme.name), equation
-    )
+    solution = solve_on(Band._in_lattice(surface, settings_at_level(problem, surface, level)), equation)
     record = {"level": level, **solution.summary()}
     return record if problem.exact is not None else record | {"samples": _samples(solution)}
 
@@ -44,7 +41,7 @@ def _samples(solution: Solution) -> dict[str, list[Any]]:
 def _shared_points(surface: Surface) -> tuple[Array, Array]:
     margin = surface.resolution
     tight_box = np.column_stack([surface.seeds.min(axis=0) - margin, surface.seeds.max(axis=0) + margin])
-    crossings = scan(surface.level_set, tight_box)
+    crossings = scan(surface.level_set, surface.clipped(tight_box.T).T)
     areas = crossings.areas(surface.level_set)
     # At random, since a regular choice could fall in step with the lattice.
     chosen = np.random.default_rng(0).permutation(len(areas))[:_COMPARED_POINTS]

@@ -1,7 +1,6 @@
 """The table and the plot of a user's convergence study."""
 
 import json
-import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
-from pf_firedrake.io.markup import latex_table, number
+from pf_firedrake.io.markup import latex_table, number, plain_words
 from pf_firedrake.method.schemes import scheme_named
 from pf_firedrake.plotting.canvas import saved_figure
 from pf_firedrake.support.files import write_text
@@ -25,8 +24,7 @@ def convergence_table(records: Sequence[Record]) -> pd.DataFrame:
     """Errors against `exact` or, without it, the change from the last level and the error it implies."""
     records = sorted(records, key=lambda record: record["level"])
     table = pd.DataFrame(records, columns=[*_SIZES, "scheme", "degree"])
-    degree, scheme = records[0]["degree"], records[0]["scheme"]
-    expected = {"l2": scheme_named(scheme).order(degree), "h1": degree}
+    expected = _expected_orders(table)
     for norm in _NORMS:
         if "l2_error" in records[0]:
             sizes = table[f"{norm}_error"] = pd.Series([record[f"{norm}_error"] for record in records])
@@ -40,6 +38,11 @@ def convergence_table(records: Sequence[Record]) -> pd.DataFrame:
             orders = orders.fillna(expected[norm]).clip(upper=expected[norm])
             table[f"{norm}_estimate"] = sizes / (2 ** orders.where(orders > 0.25) - 1)
     return table
+
+
+def _expected_orders(table: pd.DataFrame) -> dict[str, int]:
+    degree = int(table["degree"][0])
+    return {"l2": scheme_named(table["scheme"][0]).order(degree), "h1": degree}
 
 
 def _change(coarse: Record, fine: Record, norm: str) -> float:
@@ -70,8 +73,7 @@ def as_text(table: pd.DataFrame) -> str:
 
 
 def write_table(name: str, table: pd.DataFrame, folder: Path) -> None:
-    # A file's name may hold anything; only these characters mean nothing to LaTeX and matplotlib.
-    title = f"{re.sub(r'[^A-Za-z0-9.-]+', ' ', name).strip()}: {_caption(table)}"
+    title = f"{plain_words(name)}: {_caption(table)}"
     write_text(folder / "convergence.csv", table.to_csv(index=False))
     headers, rows = _cells(table)
     two_lines = list(zip(*(header.rpartition(" ")[::2] for header in headers), strict=True))
@@ -83,9 +85,13 @@ def write_table(name: str, table: pd.DataFrame, folder: Path) -> None:
             shown = table[table[f"{norm}_{kind}"] > 0]
             order = table[f"{norm}_order"].iloc[-1]
             label = f"{norm.upper()} {kind}" + ("" if np.isnan(order) else f", last order {order:.2f}")
-            axes.plot(shown["spacing"], shown[f"{norm}_{kind}"], marker=marker, label=label)
+            spacings, sizes = shown["spacing"].to_numpy(), shown[f"{norm}_{kind}"].to_numpy()
+            (line,) = axes.plot(spacings, sizes, marker=marker, label=label)
             if len(shown):
                 axes.set(xscale="log", yscale="log")
+                slope, ends = _expected_orders(table)[norm], table["spacing"].to_numpy()[[0, -1]]
+                reference = 0.5 * sizes[-1] * (ends / spacings[-1]) ** slope
+                axes.plot(ends, reference, "--", color=line.get_color(), lw=0.8, label=f"slope {slope}")
         axes.set_xticks(table["spacing"], [f"{spacing:.3g}" for spacing in table["spacing"]])
         axes.set_xticks([], minor=True)
         axes.set(xlabel="spacing", ylabel="norm on the surface", title=title)

@@ -6,13 +6,13 @@ Such a defect acts like a small source. Its effect spreads over the whole surfac
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import firedrake as fd
 import numpy as np
 
-from pf_firedrake.method.lagrange import MonomialBasis
 from pf_firedrake.method.metric import combination, inner
 from pf_firedrake.method.quadrature import checking_rule, simplex_rule
+from pf_firedrake.problems.boundary_terms import data_on_boundary, flux_loads
 from pf_firedrake.problems.elliptic import LinearSystem
+from pf_firedrake.problems.equation import Equation
 from pf_firedrake.problems.extended_data import ExtendedData
 from pf_firedrake.solvers.cell_quadrature import LEAST_WEIGHT, CellQuadrature
 from pf_firedrake.solvers.coefficients import Feet
@@ -25,6 +25,7 @@ _CELLS_AT_ONCE = 2000
 # A jump may hide between a face and the rule's nearest points. That sliver holds at most about this share of
 # what the interpolant misses.
 _SLIVER_SHARE = 0.1
+_MISFIT_FACTOR = 2
 # These were fitted on the problems of `python -m benchmarks.sweep fit`.
 _INTERPOLATION_FACTOR, _UNRESOLVED_FACTOR = {2: 2.2, 3: 1.5}, 0.8
 
@@ -35,6 +36,11 @@ class Effects(NamedTuple):
     as_they_are: float
     by_chance: float
     at_worst: float
+
+    @property
+    def feared(self) -> float:
+        """From the difference of two rules. Along a jump that follows the lattice, both can err alike."""
+        return 2 * self.as_they_are + 4 * self.by_chance + self.at_worst / 20
 
     @classmethod
     def of_sums(cls, comm: Comm, defects: Array, response: float) -> "Effects":
@@ -52,13 +58,13 @@ class Effects(NamedTuple):
         return cls(system.response_to(cells, defects), at_worst * sums.by_chance / sums.at_worst, at_worst)
 
 
-def interpolation_errors(system: LinearSystem, areas: Array, u: fd.Function) -> Array:
+def interpolation_errors(system: LinearSystem, areas: Array, u: Array) -> Array:
     """For each cell, from interpolating the data and the surface. They add up as squares.
 
     `areas` are those of the surface within each cell. The cut cells stand for a thin band. A curve's is wide,
     and its outer cells err more, so there all are taken, with the band's own rule.
     """
-    band, at_nodes, defects = system.band, u.dat.data_ro_with_halos, np.zeros(len(areas))
+    band, defects = system.band, np.zeros(len(areas))
     dim, quadrature = band.surface.dim, CellQuadrature(band)
     rule = band.rule if dim == 2 else simplex_rule(dim, band.degree + 2)
     cells = np.flatnonzero((areas > 0) | (dim == 2))
@@ -70,7 +76,7 @@ def interpolation_errors(system: LinearSystem, areas: Array, u: fd.Function) -> 
                 folded = _determinants(metric.cofactors) * _determinants(quadrature.edges(part)) < 0
             else:
                 dS, heavy, folded = areas[part, None] * rule.weights, np.array(True), np.array(False)
-            missed, counted = _missed(system, part, rule, heavy, at_nodes)
+            missed, counted = _missed(system, part, rule, heavy, u)
             # Where the interpolated projection folds over, what should count against the rest counts with it.
             defects[part] = ((missed - 2 * folded * counted) * dS).sum(axis=1)
     effects = Effects.of_sources(system, cells, defects[cells])
@@ -90,13 +96,12 @@ def _missed(
 ) -> tuple[Array, Array]:
     """At the rule's points: what the band misses of f − a0 u at the heavy ones, and its interpolant."""
     band, data = system.band, system.data
-    assert system.rough is not None
     level_set, dim = band.surface.level_set, band.surface.dim
-    nodes = band.space.cell_node_map().values[cells]
-    basis = MonomialBasis(band.space).tabulate(rule.points[:, 1:])
+    nodes = band.nodes.of_cells[cells]
+    basis = band.nodes.basis.tabulate(rule.points[:, 1:])
     points = (basis.T @ band.feet[nodes]).reshape(-1, dim)
     offsets, normals = distances_and_normals(level_set, points)
-    points -= offsets[:, None] * normals
+    points = band.surface.clipped(points - offsets[:, None] * normals)
     heavy = heavy & np.isfinite(points).all(axis=1).reshape(len(cells), -1)
     marks = heavy & ~system.rough[cells, None]
     true, interpolated = (
@@ -109,19 +114,16 @@ def _missed(
     return np.where(heavy, true - interpolated * (1 + excess), 0), interpolated
 
 
-def rough_data_errors(
-    system: LinearSystem, cells: Array, u: fd.Function, per_energy: float
-) -> tuple[Array, float]:
+def rough_data_errors(system: LinearSystem, cells: Array, u: Array, per_energy: float) -> tuple[Array, float]:
     """The errors that arise in these rough cells, and the solution's size if their sources had one sign.
 
     `per_energy` turns an error in energy into one in u.
     """
-    band, at_nodes = system.band, u.dat.data_ro_with_halos
+    band = system.band
     lower = checking_rule(band.surface.dim, band.rule.degree)
     with collectively(band.comm):
         ours, others = (
-            _integrals(CellQuadrature(band, rule), system.data, cells, at_nodes)
-            for rule in (band.rule, lower)
+            _integrals(CellQuadrature(band, rule), system.data, cells, u) for rule in (band.rule, lower)
         )
     (smooth, missed, _, energies, _), per_energy = ours - others, per_energy * system.data.unit
     # On what is smooth, the band's rule is several times better than the lower one.
@@ -133,9 +135,7 @@ def rough_data_errors(
         (sources, Effects.of_sources(system, cells, sources)),
         (energies, Effects.of_sums(band.comm, energies, per_energy)),
     ):
-        # Along a jump that follows the lattice, two rules can err alike in every cell.
-        effect = 2 * effects.as_they_are + 4 * effects.by_chance + effects.at_worst / 20
-        errors += effect * np.abs(defects) / (band.comm.allreduce(np.abs(defects).sum()) or 1)
+        errors += effects.feared * np.abs(defects) / (band.comm.allreduce(np.abs(defects).sum()) or 1)
     return errors, leverage
 
 
@@ -175,3 +175,20 @@ def _net_source(data: ExtendedData, nodes: Array, basis: Array, u: Array, feet: 
     """f − a0 u where the basis is tabulated. The data is exact at the feet, and interpolated elsewhere."""
     f, a0 = (each.at(nodes, basis, feet) for each in (data.source, data.operator.reaction))
     return np.asarray(f - a0 * (u[nodes] @ basis))
+
+
+def boundary_errors(system: LinearSystem, equation: Equation, u: Array, area: float) -> Array:
+    """For each cell: the square of the error from missing the given values, and the error from the fluxes."""
+    band, errors = system.band, np.zeros((len(system.rough), 2))
+    rule, given = data_on_boundary(band, equation, True)
+    cells = np.asarray(rule.cells)
+    misfits = rule.weights * (band.trace.probe([u], rule.points, cells)[0][0] - given) ** 2
+    # A misfit that changes sign within a cell fades about as far from the boundary.
+    sides = band.spacing * band.vertex_scales[band.simplices.cells[cells]].mean(axis=1)
+    errors[:, 0] = np.bincount(cells, _MISFIT_FACTOR * sides * misfits / area, len(errors))
+    (cells, ours), (_, others) = (flux_loads(band, equation, extra) for extra in (4, 1))
+    defects = (ours - others).sum(axis=1) / system.data.unit
+    effects = Effects.of_sources(system, cells, defects)
+    shares = np.abs(defects) / (band.comm.allreduce(np.abs(defects).sum()) or 1)
+    errors[:, 1] = np.bincount(cells, effects.feared * shares, len(errors))
+    return errors

@@ -1,14 +1,21 @@
 """The data of −div_Γ(A ∇_Γ u) + a0 u = f, at points of the surface."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from pf_firedrake.expressions.parameters import Parameters, checked_parameters
+from pf_firedrake.expressions.piecewise import PiecewisePolynomial
+from pf_firedrake.expressions.spline import ImageField
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor, TensorField, require_finite
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.problems.boundary_conditions import BoundaryConditions, Condition, Given
 from pf_firedrake.problems.features import Features, find_features
+from pf_firedrake.readers.images import as_image
 from pf_firedrake.support.arrays import Array, dot, norm, place, tangent_projectors, tangential
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.extremum import find_pole
@@ -30,13 +37,29 @@ class Equation:
         reaction: Scalar,
         exact: Scalar | None,
         look_at: Sequence[Sequence[float]] | Array = (),
+        parameters: Parameters | None = None,
+        dirichlet: Given = None,
+        neumann: Given = None,
     ) -> None:
+        if source is None and exact is None and (dirichlet is not None or neumann is not None):
+            source = 0
         if source is None and exact is None:
             raise PhaseFieldError("give `source` (f), or `exact` (a solution u to derive it from)")
         self._surface, self._evaluate = surface, partial(evaluate_through_poles, surface)
+        if source is None and isinstance(exact, PiecewisePolynomial):
+            raise PhaseFieldError(
+                "a source cannot be derived from a Function, which has kinks; give `source` too"
+            )
+        self._parameters = checked_parameters(parameters, surface.parameters)
         self._look_at = surface.project(look_at) if np.size(look_at) else np.empty((0, surface.dim))
         self._largest_source = np.inf
-        self.diffusion = TensorField(diffusion, "diffusion", surface.box, self._evaluate)
+        self.diffusion = TensorField(
+            _with_image(surface, diffusion, "diffusion"),
+            "diffusion",
+            surface.box,
+            self._parameters,
+            self._evaluate,
+        )
         if self.diffusion.shape not in ((), (surface.dim, surface.dim)):
             raise PhaseFieldError(
                 f"diffusion has the shape {self.diffusion.shape}; "
@@ -45,6 +68,13 @@ class Equation:
         self.reaction = self._scalar(reaction, "reaction")
         self.source = None if source is None else self._scalar(source, "source")
         self.exact = None if exact is None else self._scalar(exact, "exact")
+        self.conditions = BoundaryConditions(surface, dirichlet, neumann, self._scalar)
+        for condition in self.conditions:
+            if condition.data is None and self.exact is None:
+                raise PhaseFieldError(
+                    f"`{condition.name}: exact` needs the key `exact`; give that, or a formula here"
+                )
+            self.boundary_data(condition, self.conditions.samples_of(condition))
         # Faults show at or between the survey's samples, before anything large is built.
         self.diffusion_at(surface.samples)
         self.reaction_at(surface.samples)
@@ -66,6 +96,13 @@ class Equation:
                 if getattr(entry, "constant", None) is None:
                     scale = least if data is self.diffusion else None
                     found.append(find_features(surface, entry, data.name, self._look_at, scale))
+        for condition in self.conditions:
+            if condition.data is not None and condition.data.constant is None and surface.dim == 3:
+                found.append(
+                    find_features(
+                        surface, condition.data.fields[0], condition.name, self._look_at, face=condition.face
+                    )
+                )
         return Features.joined(surface.dim, found)
 
     @cached_property
@@ -95,10 +132,13 @@ class Equation:
             raise _not_positive(zero, 0)
 
     def _find_pole(self, size: Callable[[Array], Array]) -> Array | None:
-        return find_pole(self._surface.level_set, size, self._surface.samples, self._surface.resolution)
+        surface = self._surface
+        return find_pole(surface.level_set, surface.onto, size, surface.samples, surface.resolution)
 
     def _scalar(self, given: Scalar, name: str) -> TensorField:
-        field = TensorField(given, name, self._surface.box, self._evaluate)
+        field = TensorField(
+            _with_image(self._surface, given, name), name, self._surface.box, self._parameters, self._evaluate
+        )
         if field.shape:
             raise PhaseFieldError(f"{name} has the shape {field.shape}; give one value")
         return field
@@ -135,6 +175,20 @@ class Equation:
         )
         _require_positive(np.linalg.eigvalsh(values)[:, 0], sizes, points)
         return values
+
+    def boundary_data(self, condition: Condition, points: Array) -> Array:
+        """The value, or the outward conormal flux, at points of the boundary in the condition's face."""
+        if condition.data is not None:
+            return condition.data.values(points)
+        assert self.exact is not None
+        if condition.sets_values:
+            return self.exact.values(points)
+        normals, outward = distances_and_normals(self._surface.level_set, points)[1], np.zeros(points.shape)
+        outward[:, condition.face // 2] = -((-1) ** condition.face)
+        conormals, slopes = tangential(outward, normals), tangential(self.exact.gradients(points), normals)
+        A = self.diffusion_at(points)
+        fluxes = np.einsum("nij,nj->ni", A, slopes) if A.ndim > 1 else A[:, None] * slopes
+        return np.asarray(dot(fluxes, conormals) / norm(conormals))
 
     def source_at(self, points: Array) -> Array:
         if self.source is not None:
@@ -174,6 +228,22 @@ class Equation:
                 - np.einsum("nii->n", shape) * dot(np.einsum("ni,nij->nj", normals, A), g)
             )
         return self.reaction.values(points) * self.exact.values(points) - divergence
+
+
+def _with_image(surface: Surface, given: Any, name: str) -> Any:
+    """An image that does not say where it lies shares the voxels of the surface's own."""
+    if not isinstance(given, Mapping):
+        return given
+    if "image" not in given or set(given) - {"image", "voxel_size"}:
+        raise PhaseFieldError(f"{name} from an image is a mapping of `image` and perhaps `voxel_size`")
+    image, own = as_image(given["image"], given.get("voxel_size")), surface.fitted and surface.fitted.image
+    if own and not image.is_placed and image.dim == own.dim:
+        if image.values.shape != own.values.shape:
+            raise PhaseFieldError(
+                f"{name}: {image.name} has another shape than the surface's image; give its voxel_size"
+            )
+        image = replace(image, axes=own.axes, origin=own.origin)
+    return ImageField(image, surface.samples, name)
 
 
 def _require_positive(smallest: Array, sizes: Array, points: Array) -> None:

@@ -1,72 +1,55 @@
 """Estimates a solution's root-mean-square error, in all and by place. docs/accuracy.md explains how."""
 
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from pf_firedrake.meshing.meshes import vertices_and_cells
 from pf_firedrake.method.band import Band
-from pf_firedrake.problems.defects import interpolation_errors, rough_data_errors
+from pf_firedrake.problems.defects import boundary_errors, interpolation_errors, rough_data_errors
 from pf_firedrake.problems.elliptic import LinearSystem
 from pf_firedrake.problems.equation import Equation
+from pf_firedrake.problems.first_guess import DEFAULT_RELATIVE_TOLERANCE, require_above_rounding
+from pf_firedrake.problems.local_errors import LocalErrors, summed_by_patch
 from pf_firedrake.problems.solution import Solution
-from pf_firedrake.support import morton
-from pf_firedrake.support.arrays import Array, dot, norm
+from pf_firedrake.support.arrays import Array, dot, mean_eigenvalues, norm
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.projection import fibres
 
 # These were fitted on the problems of `python -m benchmarks.sweep fit`.
 _SLOPE_FACTOR = {2: 1.2, 3: 1.5}
 _POLLUTION_FACTOR, _COMPANION_FACTOR, _EDGE_FACTOR = 6.0, 2.0, 3.0
 # No more is believed of what a higher degree gains than this share of the companion's error.
 _MOST_RATIO = 0.8
-# Up to so many cut cells, errors are summed over half cubes. Beyond, whole ones keep the planning quick.
-_MOST_CELLS_HALVED = 60_000
 
 
-@dataclass(frozen=True)
-class LocalErrors:
-    """Three terms of the error, for each patch of the surface. All ranks hold all patches."""
-
-    points: Array
-    areas: Array
-    # The side of the cubes there.
-    sides: Array
-    # From the slope of u along the true normal, and from interpolating the data and the surface.
-    # These are squares, and add up as such.
-    squares: Array
-    # What local errors in energy cause all over the surface, as at a sink or a barrier.
-    pollution: Array
-    # What the errors in integrating rough data cause.
-    data: Array
-    # The root-mean-square of u.
-    size: float
-    # What the band's own relative errors count against: how much u varies, or narrow sources could make it.
-    variation: float
-
-    @property
-    def of_elements(self) -> float:
-        return float(self.squares.sum() ** 0.5 + self.pollution.sum())
-
-    @property
-    def total(self) -> float:
-        return self.of_elements + float(self.data.sum())
-
-    @property
-    def worst_place(self) -> Array:
-        return self.points[
-            (self.squares / (self.squares.sum() ** 0.5 or 1) + self.pollution + self.data).argmax()
-        ]
-
-    def with_data_error(self, error: float) -> "LocalErrors":
-        """With one more, which arises all over the surface."""
-        return replace(self, data=self.data + error * self.areas / self.areas.sum())
-
-    def scaled(self, factor: float) -> "LocalErrors":
-        """With the elements' error multiplied."""
-        return replace(self, squares=factor**2 * self.squares, pollution=factor * self.pollution)
+def solve_and_estimate(
+    equation: Equation, tolerance: float | None, band: Band
+) -> tuple[Solution | None, LocalErrors, float]:
+    """The solution if its error is small enough; its errors; and the tolerance, or else the default one."""
+    with closing(LinearSystem(band, equation)) as system:
+        solution = system.solve()
+        with phase("estimate error"):
+            errors = local_errors(solution, equation, system)
+    del system
+    wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * errors.size
+    require_above_rounding(wanted, errors.size)
+    if (means := solution._means) is not None:
+        if 10 * means.rounding > wanted:
+            raise means.refusal("give a larger tolerance")
+        errors = errors.with_data_error(means.doubt)
+    # No solve is better than rounding.
+    floor = 1e-11 * errors.size + error_of_edge(band, errors)
+    if errors.total + floor <= wanted:
+        checked = error_by_companion(solution, errors, equation)
+        if checked > errors.of_elements > 0:
+            errors = errors.scaled(checked / errors.of_elements)
+        if errors.total + floor <= wanted:
+            solution.estimated_error = errors.total + floor
+            return solution, errors, wanted
+    return None, errors, wanted
 
 
 def local_errors(
@@ -74,19 +57,19 @@ def local_errors(
 ) -> LocalErrors:
     """`system` gave the solution."""
     band, comm, dim = solution.band, solution.band.comm, solution.band.surface.dim
-    corners = np.take(*vertices_and_cells(band.mesh), axis=0)[: band.mesh.cell_set.size]
+    corners = band.simplices.vertices[band.simplices.cells]
     sums, moments, extremes = np.zeros((3 + dim, len(corners))), np.zeros(5), [np.inf, -np.inf]
     # Subtracting a typical value keeps the variance of a nearly constant u from rounding.
     offset = float(solution.at(band.surface.samples[:1])[0])
     for rule in band.trace.rules(extra_degree=-2):
-        (values,), (gradients,) = band.trace.probe([solution.u], rule.points, rule.cells)
+        (values,), (gradients,) = band.trace.probe([solution.values], rule.points, rule.cells)
         with collectively(comm):
             A, a0 = equation.diffusion_at(rule.points), equation.reaction_at(rule.points)
-        alpha, weights = A if A.ndim == 1 else np.trace(A, axis1=1, axis2=2) / dim, np.abs(rule.weights)
+        alpha, weights = mean_eigenvalues(A), np.abs(rule.weights)
         # Along the direction of least diffusion, the same error in energy is a larger one in u.
         anisotropy = 1 if A.ndim == 1 else alpha / np.linalg.eigvalsh(A)[:, 0]
-        # The true solution has no slope along the normal. So this one is all error, the geometry's included.
-        across = dot(gradients, rule.normals) ** 2
+        # The true solution has no slope along the fibres. So this one is all error, the geometry's included.
+        across = dot(gradients, fibres(band.surface.boundary, rule.points, rule.normals)) ** 2
         for row, integrand in zip(
             sums, (1, anisotropy * across, alpha * across, *rule.points.T), strict=True
         ):
@@ -115,41 +98,20 @@ def local_errors(
         [(sums[3:, cut] / sums[0, cut]).T, sums[0, cut], squares, pollution, 0 * pollution]
     )
 
-    assert system.rough is not None
     terms, leverage, rough = np.zeros((len(corners), 4)), 0.0, np.flatnonzero(system.rough)
-    terms[:, 1] = interpolation_errors(system, sums[0], solution.u) ** 2
+    terms[:, 1] = interpolation_errors(system, sums[0], solution.values) ** 2
     if of_rough_data:
-        terms[rough, 3], leverage = rough_data_errors(system, rough, solution.u, per_energy)
+        terms[rough, 3], leverage = rough_data_errors(system, rough, solution.values, per_energy)
+    if equation.conditions:
+        terms[:, [1, 3]] += boundary_errors(system, equation, solution.values, area)
     rows[:, dim:] += terms[cut]
     # The terms of cells beside the surface count at their feet.
     beside = np.flatnonzero(terms.any(axis=1) & (sums[0] <= 0))
-    feet = band.feet[band.space.cell_node_map().values[beside]].mean(axis=1)
+    feet = band.feet[band.nodes.of_cells[beside]].mean(axis=1)
     rows = np.concatenate([rows, np.column_stack([feet, terms[beside]])])
     spread = np.ptp(np.concatenate(comm.allgather([x for x in extremes if np.isfinite(x)])))
     variation = max(deviation, spread / 4, leverage / 4)
-    return LocalErrors(*_summed_by_patch(band, rows), size, float(variation))
-
-
-def _summed_by_patch(band: Band, rows: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """Each row has a point, an area and the three terms. Return the fields of `LocalErrors` up to those."""
-    dim, sizing = band.surface.dim, band.settings.sizing
-    assert sizing is not None
-    halves = 2 if band.comm.allreduce(len(rows)) < _MOST_CELLS_HALVED else 1
-    sides = sizing.leaf_sides(rows[:, :dim])
-    cubes = np.floor((rows[:, :dim] - band.surface.samples[0]) * halves / sides[:, None] + 0.382).astype(
-        np.int64
-    )
-    keys = np.column_stack([morton.keys(cubes), np.rint(np.log2(band.spacing / sides)).astype(np.int64)])
-
-    def summed(keys: Array, rows: Array) -> tuple[Array, Array]:
-        keys, patches = np.unique(keys, axis=0, return_inverse=True)
-        return keys, np.column_stack([np.bincount(patches.ravel(), column, len(keys)) for column in rows.T])
-
-    parts = band.comm.allgather(summed(keys, np.column_stack([np.ones(len(rows)), rows])))
-    keys, sums = summed(*map(np.concatenate, zip(*parts, strict=True)))
-    points = sums[:, 1 : dim + 1] / sums[:, :1]
-    areas, squares, pollution, data = sums[:, dim + 1 :].T
-    return points, areas, sizing.leaf_sides(points), squares, pollution, data
+    return LocalErrors(*summed_by_patch(band, rows), size, float(variation))
 
 
 def error_of_edge(band: Band, errors: LocalErrors) -> float:
@@ -164,24 +126,37 @@ def error_by_companion(solution: Solution, errors: LocalErrors, equation: Equati
     two then say how much smaller the other's is, so no order of convergence is assumed.
     """
     band = solution.band
-    degree = band.degree - 1 or 2
-    rule_degree = band.settings.scheme.settings(band.surface, degree, band.spacing).quadrature_degree
-    settings = replace(band.settings, degree=degree, quadrature_degree=rule_degree)
-    other_band = Band._on_mesh(band.surface, settings, band.mesh, band.vertex_scales)
+    other_band = companion_band(band)
     with closing(LinearSystem(other_band, equation)) as system:
-        companion = system.solve()
+        companion = system.solve(other_band.nodes.interpolated(solution.values, band.nodes))
         with phase("estimate error"):
             theirs = local_errors(companion, equation, system, of_rough_data=False).of_elements
     with phase("estimate error"):
         sums = np.zeros(2)
         for rule in band.trace.rules(extra_degree=-1):
             ours, others = (
-                each.band.trace.probe([each.u], rule.points, rule.cells)[0][0]
+                each.band.trace.probe([each.values], rule.points, rule.cells)[0][0]
                 for each in (solution, companion)
             )
             sums += np.abs(rule.weights) @ np.column_stack([(ours - others) ** 2, np.ones(len(ours))])
     distance = np.divide(*band.comm.allreduce(sums)) ** 0.5
-    if degree > band.degree:
-        return float(1.2 * distance / (1 - min(theirs / (errors.of_elements or np.inf), _MOST_RATIO)))
-    ratio = min(errors.of_elements / (theirs or np.inf), _MOST_RATIO)
-    return float(_COMPANION_FACTOR * distance * ratio / (1 - ratio))
+    return float(error_from_distance(band, distance, errors.of_elements, theirs))
+
+
+def companion_band(band: Band) -> Band:
+    """Of one degree less on the same cells, or of one more than P1."""
+    degree = band.degree - 1 or 2
+    rule_degree = band.settings.scheme.settings(band.surface, degree, band.spacing).quadrature_degree
+    # Its error is larger, so its solver may stop sooner.
+    accuracy = band.settings.accuracy and band.settings.accuracy * (5 if degree < band.degree else 1)
+    settings = replace(band.settings, degree=degree, quadrature_degree=rule_degree, accuracy=accuracy)
+    return Band._on_cells(band.surface, settings, band.simplices, band.comm, band.vertex_scales)
+
+
+def error_from_distance(
+    band: Band, distance: Array | float, ours: Array | float, theirs: Array | float
+) -> Array:
+    """From the distance to the companion's result, and the local estimates of both."""
+    better, worse = (theirs, ours) if band.degree == 1 else (ours, theirs)
+    ratio = np.minimum(better / np.where(worse, worse, np.inf), _MOST_RATIO)
+    return np.asarray(distance / (1 - ratio) * (1.2 if band.degree == 1 else _COMPANION_FACTOR * ratio))

@@ -9,16 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from pf_firedrake.method.band import Band
-from pf_firedrake.method.lagrange import MonomialBasis
+from pf_firedrake.method.forms import STABILISATION
 from pf_firedrake.method.spacing import too_coarse
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.solvers.coefficients import Coefficient, Operator
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, mean_eigenvalues
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 
-_STABILISATION = 0.2
 _MOST_CONTRAST = 1e13
+# The least eigenvalue across the band is 15/ε² for a unit diffusion, and about 2/ε² for the stabilisation.
+_BY_DIFFUSION, _BY_STABILISATION = 10, 1.3
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,22 @@ class ExtendedData:
     contrast: float
     # What the data was divided by.
     unit: float
+    # No mode that varies across the band has an eigenvalue below this.
+    ceiling: float
 
 
-def extend_data(band: Band, equation: Equation) -> ExtendedData:
+def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedData:
+    """The stabilisation keeps the modes that vary across the band above the eigenvalue `highest`."""
     comm, dim = band.comm, band.surface.dim
     with collectively(comm):
         A, a0, f = (at(band.feet) for at in (equation.diffusion_at, equation.reaction_at, equation.source_at))
         # A band that was chosen for its accuracy evaluates the diffusion itself on such cells.
         if A.ndim > 1 and band.settings.accuracy is None:
             _require_positive_interpolant(band, A)
-    alpha = A if A.ndim == 1 else np.trace(A, axis1=1, axis2=2) / dim
+    alpha = mean_eigenvalues(A)
     stiffness = alpha + a0 * (band.spacing * band.scales / (2 * band.degree)) ** 2
+    widths = band.epsilon * band.scales
+    stiffness = np.maximum(stiffness, (highest - a0) * widths**2) if highest else stiffness
 
     def most(values: Array) -> float:
         return float(max(comm.allgather(values.max(initial=-np.inf))))
@@ -59,7 +65,7 @@ def extend_data(band: Band, equation: Equation) -> ExtendedData:
     def scaled(values: Array, constant: bool) -> Array | float:
         return most(values) / unit if constant else values / unit
 
-    strength = _STABILISATION * stiffness / (band.epsilon * band.scales)
+    strength = STABILISATION * stiffness / widths
 
     def exact(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         return lambda points: function(points) / unit
@@ -73,6 +79,7 @@ def extend_data(band: Band, equation: Equation) -> ExtendedData:
         Coefficient(scaled(strength, constant_strength), "logarithm"),
     )
     constant_f = equation.source is not None and equation.source.constant is not None
+    by_stabilisation = _BY_STABILISATION * band.settings.scheme.is_high_order
     return ExtendedData(
         operator,
         source=Coefficient(scaled(f, constant_f), exact=exact(equation.source_at)),
@@ -80,16 +87,17 @@ def extend_data(band: Band, equation: Equation) -> ExtendedData:
         least_reaction=-most(-a0) / unit,
         contrast=contrast,
         unit=unit,
+        ceiling=-most(-a0 - (_BY_DIFFUSION * alpha + by_stabilisation * stiffness) / widths**2),
     )
 
 
 def _require_positive_interpolant(band: Band, A: Array) -> None:
     """Look at the quadrature points of the cells on the surface where the least eigenvalue changes much."""
-    nodes = band.space.cell_node_map().values_with_halo
+    nodes = band.nodes.of_cells
     least = np.linalg.eigvalsh(A)[:, 0][nodes]
     on_surface = np.abs(band.heights)[nodes].min(axis=1) < 0.5 * band.epsilon
     suspects = nodes[on_surface & (least.max(axis=1) > 3 * least.min(axis=1))][:10_000]
-    basis = MonomialBasis(band.space).tabulate(band.rule.points[:, 1:])
+    basis = band.nodes.basis.tabulate(band.rule.points[:, 1:])
     indefinite = (np.linalg.eigvalsh(np.einsum("nq,cnij->cqij", basis, A[suspects]))[..., 0] <= 0).any(axis=1)
     if indefinite.any():
         cause = (

@@ -14,6 +14,7 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import Field
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.spline import ImageField
 from pf_firedrake.support.arrays import Array, tangent_bases
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.cover import Cover
@@ -68,25 +69,35 @@ class Features:
 
 
 def find_features(
-    surface: Surface, field: Field, name: str, look_at: Array, least: float | None = None
+    surface: Surface,
+    field: Field,
+    name: str,
+    look_at: Array,
+    least: float | None = None,
+    face: int | None = None,
 ) -> Features:
     """`look_at` are points around which the search goes to its full depth.
 
     `least` is given for an entry of the diffusion, and is its least eigenvalue. There a change counts against
     the local value. In other data it counts against the variation over the whole surface.
+    With a `face` of the box, only the boundary in that is searched.
     """
-    return _Search(surface, field, name, look_at, least).run()
+    return _Search(surface, field, name, look_at, least, face).run()
 
 
 class _Search:
     """The search for the features of one scalar function."""
 
     def __init__(
-        self, surface: Surface, field: Field, name: str, look_at: Array, least: float | None
+        self, surface: Surface, field: Field, name: str, look_at: Array, least: float | None, face: int | None
     ) -> None:
+        self._face = face
         self._surface, self._field, self._name, self._look_at = surface, field, name, look_at
         self._is_relative = least is not None
-        values = np.nan_to_num(field.values(surface.samples))
+        samples = surface.samples
+        if face is not None and surface.boundary is not None:
+            samples = surface.boundary.samples[surface.boundary.lie_in(surface.boundary.samples)[:, face]]
+        values = np.nan_to_num(field.values(samples))
         self._offset = 0.0 if self._is_relative else float(np.median(values))
         self._magnitude = float(np.abs(values).mean())
         self._variation = least or max(float(np.abs(values - self._offset).mean()), 1e-12 * self._magnitude)
@@ -97,10 +108,20 @@ class _Search:
         surface, size, is_formula = self._surface, self._surface.size, isinstance(self._field, Formula)
         cover = Cover.of(surface, _COARSEST * size)
         searched = size * (_FINEST if is_formula else _SAMPLED[surface.dim])
+        # An image has nothing finer than its voxels.
+        searched = (
+            min(searched, self._field.voxel)
+            if isinstance(self._field, ImageField) and surface.dim == 3
+            else searched
+        )
         parents = _Samples(cover.centres, *np.full((2, len(cover.centres)), np.nan))
         while len(cover.centres) and cover.side > _DEEPEST * size:
             forced = self._is_named(cover) | (not is_formula and cover.side > searched)
             halved, samples = self._examine(cover, parents, forced)
+            if self._face is not None:
+                halved &= (
+                    np.abs(cover.centres[:, self._face // 2] - surface.box.flat[self._face]) <= cover.side
+                )
             most = _MOST_CUBES if cover.side > _FINEST * size else _MOST_DEEP_CUBES
             if (halved & ~forced).sum() > most:
                 halved &= forced | (samples.bends > np.sort(samples.bends[halved & ~forced])[-most - 1])
@@ -124,11 +145,11 @@ class _Search:
             nearest = np.maximum(np.maximum(low - self._offset, self._offset - high), 0)
             thresholds = _SUSPICIOUS * np.fmax(self._variation, nearest)
             rows = np.flatnonzero((bends > thresholds) | forced)
-        feet[rows] = self._surface.along_gradient(cover.centres[rows])
+        feet[rows] = self._surface.onto(cover.centres[rows])
         values[rows] = field.values(feet[rows])
         # A second difference between the cube's point and its parent's.
         surprises = np.zeros(count)
-        middles = self._surface.along_gradient((feet[rows] + parents.feet[rows]) / 2)
+        middles = self._surface.onto((feet[rows] + parents.feet[rows]) / 2)
         surprises[rows] = np.abs(values[rows] - 2 * field.values(middles) + parents.values[rows])
         if not isinstance(field, Formula):
             low, high, bends = values, values, 4 * np.nan_to_num(surprises)
@@ -162,7 +183,7 @@ class _Search:
         """Each value's distance from a linear fit to those around it, their scatter about it, and they."""
         surface, dim = self._surface, self._surface.dim
         offsets = _stencil(dim) @ tangent_bases(distances_and_normals(surface.level_set, feet)[1])
-        points = surface.along_gradient((feet[:, None] + _REACH * side * offsets).reshape(-1, dim))
+        points = surface.onto((feet[:, None] + _REACH * side * offsets).reshape(-1, dim))
         around = self._field.values(points).reshape(len(feet), -1)
         offsets = (points.reshape(offsets.shape) - feet[:, None]) / (_REACH * side)
         known = np.isfinite(around) & np.isfinite(offsets).all(axis=2)
@@ -183,7 +204,7 @@ class _Search:
                 np.minimum(np.abs(values), np.abs(np.abs(values) - deviations)), 1e-6 * deviations
             )
             influence = (deviations / least).sum() * self._area_share(side)
-        elif self._name == "exact":
+        elif self._name == "exact" or self._face is not None:
             influence = deviations.max() / max(self._magnitude, self._variation)
         else:
             influence = deviations.sum() * self._area_share(side) / max(self._magnitude, self._variation)

@@ -7,7 +7,7 @@ import numpy as np
 from pf_firedrake.method.band_size import band_size, finest_spacing
 from pf_firedrake.method.grading import Demands, ShapeSamples, graded_to
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
-from pf_firedrake.method.spacing import spacing_for
+from pf_firedrake.method.spacing import rounded_down, spacing_for
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.support.arrays import place
 from pf_firedrake.support.errors import PhaseFieldError
@@ -20,18 +20,32 @@ _LEAST_RELATIVE_TOLERANCE = 1e-10
 _TRUE_SHARE = 0.28
 # A narrow source can be far stronger than the samples show, and magnifies the band's own errors.
 _ACCURACY_AT_FEATURES = 3e-4
+# For eigenvalues, fitted on the circle and the sphere.
+_WAVE_STEPS, _SHAPE_SHARE = {2: 2.0, 3: 2.3}, 1.0
 
 
-class Accuracy(NamedTuple):
+class Guess(NamedTuple):
     """A tolerance against rough guesses at the solution's size, and at how much it varies."""
 
     of_size: float
     of_variation: float
+    # For eigenvalues: that of the highest mode.
+    wave_number: float = 0
+
+    def spacing(self, surface: Surface, scheme: Scheme, degree: int) -> float:
+        if not self.wave_number:
+            return spacing_for(surface, scheme, degree, _TRUE_SHARE * self.of_variation, graded=True)
+        # An eigenvalue errs by the square of its mode's error in the gradient.
+        of_modes = (
+            _WAVE_STEPS[surface.dim] * degree * self.of_variation ** (1 / (2 * degree)) / self.wave_number
+        )
+        of_shape = spacing_for(surface, scheme, degree, _SHAPE_SHARE * self.of_variation, graded=True)
+        return rounded_down(min(of_modes, of_shape))
 
 
-def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None) -> Accuracy:
+def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None) -> Guess:
     if tolerance is None:
-        return Accuracy(DEFAULT_RELATIVE_TOLERANCE, DEFAULT_RELATIVE_TOLERANCE)
+        return Guess(DEFAULT_RELATIVE_TOLERANCE, DEFAULT_RELATIVE_TOLERANCE)
     points = surface.samples
     source, reaction = equation.source_at(points), equation.reaction_at(points)
     diffusion = equation.diffusion_at(points)
@@ -42,7 +56,11 @@ def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None
     variation = np.abs(source - constant * reaction).mean() / stiffness
     # This errs on the large side, since it decides which features may be left out.
     size = np.abs(source).mean() / (reaction.mean() or diffusion.mean() / surface.radius**2)
-    return Accuracy(*(float(tolerance / max(guess, 100 * tolerance)) for guess in (size, variation)))
+    for condition in equation.conditions:
+        data = equation.boundary_data(condition, equation.conditions.samples_of(condition))
+        data = data if condition.sets_values else data * surface.radius / diffusion.mean()
+        size, variation = max(size, np.abs(data).mean()), max(variation, data.std() / 2)
+    return Guess(*(float(tolerance / max(guess, 100 * tolerance)) for guess in (size, variation)))
 
 
 def require_above_rounding(tolerance: float, size: float) -> None:
@@ -69,15 +87,15 @@ def first_band(
     surface: Surface,
     scheme: Scheme,
     degree: int | None,
-    accuracy: float,
+    guess: Guess,
     shape: ShapeSamples,
     demands: Demands,
 ) -> BandSettings:
     """The cheapest on which a smooth solution should reach the accuracy."""
-    of_band = min(accuracy, _ACCURACY_AT_FEATURES) if len(demands.sizes) else accuracy
+    of_band = min(guess.of_variation, _ACCURACY_AT_FEATURES if len(demands.sizes) else 1)
 
     def choice(degree: int) -> tuple[float, BandSettings]:
-        spacing = spacing_for(surface, scheme, degree, _TRUE_SHARE * accuracy, graded=True)
+        spacing = guess.spacing(surface, scheme, degree)
         settings, count = graded_to(scheme.settings(surface, degree, spacing, of_band), shape, demands)
         return band_size(surface, settings, count).seconds, settings
 

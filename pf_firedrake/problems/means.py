@@ -4,11 +4,10 @@ There u = w + c. The band's equation gives w, with ∫ a0 w = 0. The constant c 
 on the surface, as dividing the band's own error in ∫ f by a small a0 would ruin it. With a0 = 0, c = 0.
 """
 
-import firedrake as fd
 import numpy as np
 
 from pf_firedrake.method.band import Band
-from pf_firedrake.method.lagrange import nodal_function
+from pf_firedrake.problems.boundary_terms import data_on_boundary
 from pf_firedrake.problems.components import component_labels
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.support.arrays import Array
@@ -32,21 +31,31 @@ class ComponentMeans:
     """Fixes the mean of the solution on each component where the reaction does not."""
 
     def __init__(
-        self, band: Band, equation: Equation, masses: Array, reactions: Array, most_diffusion: float
+        self,
+        band: Band,
+        equation: Equation,
+        masses: Array,
+        reactions: Array,
+        most_diffusion: float,
+        fixed: Array,
     ) -> None:
-        """`masses` and `reactions` are ∫ v dS and ∫ a0 v dS for this rank's dofs."""
+        """`masses` and `reactions` are ∫ v dS and ∫ a0 v dS for this rank's dofs.
+
+        `fixed` ones have given values.
+        """
         self._band, self._equation = band, equation
-        labels, self._count = component_labels(band.space)
-        self._labels = labels[: band.space.node_set.size]
-        self._label_function = nodal_function(band.space, labels.astype(float))
+        labels, self._count = component_labels(band.nodes)
+        self._labels, self._label_function = labels[: band.nodes.owned], labels.astype(float)
         self._areas, total_reactions = self._sums(masses), self._sums(reactions)
-        self.singular = total_reactions == 0
+        is_free = self._sums(fixed) == 0
+        self.singular = (total_reactions == 0) & is_free
         strengths = (
             total_reactions / self._areas * radius_for(self._areas, band.surface.dim) ** 2 / most_diffusion
         )
+        strengths[~is_free] = np.inf
         self._weak, self._pinned = strengths <= _WEAK_REACTION, strengths <= _REACTION_LOST_IN_ROUNDING
         self._masses = masses
-        self._weights = np.where(self.singular[self._labels], masses, reactions)
+        self._weights = np.where((total_reactions == 0)[self._labels], masses, reactions)
         # How uncertain the constants are, and how much of that is rounding, which no finer band removes.
         self._constants, self.doubt, self.rounding = np.zeros(self._count), 0.0, 0.0
         if self._weak.any():
@@ -58,7 +67,8 @@ class ComponentMeans:
         if unbalanced.any():
             worst = np.flatnonzero(unbalanced)[0]
             raise PhaseFieldError(
-                f"with no reaction the source must have zero mean on each component of the surface, "
+                f"with no reaction the source {'and the fluxes ' * bool(self._equation.conditions)}must "
+                f"have zero mean on each component of the surface, "
                 f"but on one it has the mean {sources[worst] / self._areas[worst]:.3g}; "
                 "subtract that, or give a positive reaction"
             )
@@ -70,36 +80,38 @@ class ComponentMeans:
     def components_at(self, points: Array) -> Array:
         return np.rint(self._band.trace.probe([self._label_function], points)[0][0]).astype(int)
 
-    def balance(self, load: fd.Cofunction) -> None:
-        """Make the load compatible."""
-        excess = np.where(self._weak, self._sums(load.dat.data_ro) / self._sums(self._weights), 0)
-        load.dat.data[:] -= excess[self._labels] * self._weights
+    def balanced(self, load: Array) -> Array:
+        """A compatible load."""
+        excess = np.where(self._weak, self._sums(load) / self._sums(self._weights), 0)
+        return np.asarray(load - excess[self._labels] * self._weights)
 
-    def pinned_dofs(self) -> Array:
-        """The global number of a heavy dof on each component where the matrix is singular.
+    def pinned_nodes(self) -> Array:
+        """Marks a heavy node on each component where the matrix is singular.
 
         With a compatible load, stiffening it changes the solution by a constant alone.
         """
-        numbers, dofs = self._band.space.dof_dset.lgmap.indices, []
+        numbers, pinned = self._band.nodes.halo.numbers, []
         for component in np.flatnonzero(self._pinned):
             mine = np.flatnonzero(self._labels == component)
             heaviest = [
                 (self._masses[node], numbers[node]) for node in mine[self._masses[mine].argsort()[-1:]]
             ]
-            dofs.append(max(self._band.comm.allreduce(heaviest))[1])
-        return np.array(dofs, int)
+            pinned.append(max(self._band.comm.allreduce(heaviest))[1])
+        return np.isin(numbers, pinned)
 
-    def centre(self, u: fd.Function) -> None:
-        """Leave only w."""
-        means = self._sums(self._weights * u.dat.data_ro) / self._sums(self._weights)
-        u.dat.data[:] -= np.where(self._weak, means, 0)[self._labels]
+    def centred(self, u: Array) -> Array:
+        """w alone."""
+        means = self._sums(self._weights * u) / self._sums(self._weights)
+        return np.asarray(u - np.where(self._weak, means, 0)[self._labels])
 
-    def finish(self, u: fd.Function) -> None:
-        self.centre(u)
-        u.dat.data[:] += self._constants[self._labels]
+    def finished(self, u: Array) -> Array:
+        return np.asarray(self.centred(u) + self._constants[self._labels])
 
-    def require_certain(self, u: fd.Function) -> None:
-        if self.doubt > 1e-4 * self._sums(np.abs(self._masses * u.dat.data_ro)).sum() / self._areas.sum():
+    def require_certain(self, u: Array) -> None:
+        if (
+            self.doubt
+            > 1e-4 * self._sums(np.abs(self._masses * u[: len(self._masses)])).sum() / self._areas.sum()
+        ):
             raise self.refusal("choose a finer spacing")
 
     def refusal(self, advice: str) -> PhaseFieldError:
@@ -112,7 +124,7 @@ class ComponentMeans:
         return np.asarray(self._band.comm.allreduce(np.bincount(self._labels, at_nodes, self._count) * 1.0))
 
     def _surface_integrals(self, extra_degree: int) -> Array:
-        """Of f, |f| and a0, on each component."""
+        """Of f, |f| and a0, on each component. The fluxes count with f."""
         sums = np.zeros((3, self._count))
         for rule in self._band.trace.rules(extra_degree, self._equation.quadrature_sizing):
             components = self.components_at(rule.points)
@@ -124,5 +136,11 @@ class ComponentMeans:
             sums += [
                 np.bincount(components, rule.weights * f, self._count)
                 for f in (source, abs(source), reaction)
+            ]
+        if self._equation.conditions:
+            rule, fluxes = data_on_boundary(self._band, self._equation, False, extra_degree)
+            components = self.components_at(rule.points)
+            sums[:2] += [
+                np.bincount(components, rule.weights * f, self._count) for f in (fluxes, abs(fluxes))
             ]
         return np.asarray(self._band.comm.allreduce(sums))

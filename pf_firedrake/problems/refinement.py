@@ -12,7 +12,7 @@ from pf_firedrake.method.band_size import band_size, finest_spacing
 from pf_firedrake.method.grading import Demands, ShapeSamples, columns, grading_cost, sizing_for
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import rounded_down
-from pf_firedrake.problems.estimate import LocalErrors
+from pf_firedrake.problems.local_errors import LocalErrors
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.surface import Surface

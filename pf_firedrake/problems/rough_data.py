@@ -7,11 +7,11 @@ So on these *rough* cells the data itself is integrated.
 import numpy as np
 
 from pf_firedrake.method.band import Band
-from pf_firedrake.method.lagrange import monomials, reference_nodes
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.problems.extended_data import ExtendedData
 from pf_firedrake.problems.features import Features
 from pf_firedrake.support.arrays import Array, norm, place
+from pf_firedrake.support.monomials import monomials
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.point_tree import point_tree
 
@@ -25,8 +25,11 @@ _UNRESOLVED_SHARE, _NOTABLE_INFLUENCE = 0.1, 1e-4
 
 def rough_cells(band: Band, data: ExtendedData, features: Features) -> Array:
     """A mark for each cell that this rank owns."""
-    nodes = band.space.cell_node_map().values
+    nodes = band.nodes.of_cells
     rough = np.zeros(len(nodes), bool)
+    # In P1 every slope would count as rough, and a kink errs no more than the elements do.
+    if not (band.settings.scheme.is_high_order and (band.degree > 1 or band.settings.accuracy)):
+        return rough
     for coefficient in data.source, data.operator.reaction, data.operator.diffusion:
         if not isinstance(coefficient.values, float):
             values = np.log(coefficient.values) if coefficient.guard == "logarithm" else coefficient.values
@@ -41,7 +44,7 @@ def rough_cells(band: Band, data: ExtendedData, features: Features) -> Array:
 
 def _has_large_highest_terms(band: Band, values: Array, nodes: Array) -> Array:
     """A cell counts by what the next lower degree misses of its values, by its weight and by its area."""
-    lower = np.linalg.qr(monomials(reference_nodes(band.space), band.degree - 1).T)[0]
+    lower = np.linalg.qr(monomials(band.nodes.hats[:, 1:], band.degree - 1).T)[0]
     missed = np.sqrt(((values - values @ lower @ lower.T) ** 2).sum(axis=tuple(range(1, values.ndim))))
     # What is only rounding would mark other cells on other numbers of ranks.
     missed *= missed > 1e-12 * max(band.comm.allgather(np.abs(values).max(initial=0)))
@@ -75,9 +78,7 @@ def describe_unresolved(band: Band, equation: Equation) -> str | None:
                 values, at_nodes = function(points), function(band.feet)
             mine = slice(comm.rank, None, comm.size)
             misfits = np.zeros(len(points))
-            misfits[mine] = np.abs(
-                band.trace.probe([band.nodal(at_nodes)], points[mine])[0][0] - values[mine]
-            )
+            misfits[mine] = np.abs(band.trace.probe([at_nodes], points[mine])[0][0] - values[mine])
             misfits = comm.allreduce(misfits)
             if misfits.max() > max(
                 _UNRESOLVED_SHARE * np.ptp(values),

@@ -1,25 +1,33 @@
 """The front door: a band or a surface and the data in, a solution out."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import isfinite
+from numbers import Real
 
 import firedrake as fd
 
+from pf_firedrake.expressions.parameters import Parameters
+from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
-from pf_firedrake.problems.adaptivity import solve_adaptively
+from pf_firedrake.problems.adaptivity import refine_until_accurate
+from pf_firedrake.problems.boundary_conditions import Given
 from pf_firedrake.problems.elliptic import solve_equation
 from pf_firedrake.problems.equation import Equation
+from pf_firedrake.problems.estimate import solve_and_estimate
+from pf_firedrake.problems.first_guess import guess_accuracy
+from pf_firedrake.problems.from_file import settings_at_level
 from pf_firedrake.problems.rough_data import describe_unresolved
 from pf_firedrake.problems.solution import Solution
 from pf_firedrake.problems.surface_norms import difference
 from pf_firedrake.problems.uniform_refinement import solve_uniformly
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.support.parallel import collectively
+from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
 
@@ -31,7 +39,12 @@ def solve(
     diffusion: Tensor = 1,
     reaction: Scalar = 1,
     exact: Scalar | None = None,
+    dirichlet: Given = None,
+    neumann: Given = None,
     tolerance: float | None = None,
+    spacing: float | None = None,
+    degree: int | None = None,
+    parameters: Parameters | None = None,
     look_at: Sequence[Sequence[float]] | Array = (),
 ) -> Solution:
     r"""Solve :math:`-\operatorname{div}_Γ (A \nabla_Γ u) + a_0 u = f`. The data are functions of position.
@@ -42,34 +55,54 @@ def solve(
         diffusion: A: a positive scalar, or a matrix whose tangential part is symmetric and positive.
         reaction: a0 ≥ 0. Where it is 0 on a whole component, the solution has zero mean there.
         exact: A known solution, against which the errors are measured.
+        dirichlet: On an open surface, the values on its boundary: a function of position, the word
+            ``"exact"``, or a mapping of those from the box's faces ``"xmin"`` to ``"zmax"``.
+        neumann: The outward conormal flux, given likewise. A face that neither names has no flux.
         tolerance: With a surface, the root-mean-square error wanted. By default it is 1e-3 of the
             solution's root-mean-square size.
+        spacing: With a surface, that of a uniform band to solve on, in place of a tolerance.
+        degree: With a surface, that of the elements.
+        parameters: Named constants for the formulas, beside those of the surface.
         look_at: Points near the surface, of the shape (n, dim), at which data that is a Python function
             may have a very narrow peak. Formulas need none.
 
     Raises:
         PhaseFieldError: If the problem is ill-posed, or the tolerance is out of reach.
     """
-    if not isinstance(band, Band | Surface):
-        raise PhaseFieldError(f"solve takes a Band or a Surface, not a {type(band).__name__}")
-    if tolerance is not None and isinstance(band, Band):
-        raise PhaseFieldError("a tolerance chooses the band; pass the Surface in its place")
-    if tolerance is not None and not (
-        isinstance(tolerance, int | float) and isfinite(tolerance) and tolerance > 0
-    ):
-        raise PhaseFieldError(f"tolerance must be a positive number, not {tolerance!r}")
-    surface, comm = (band.surface, band.comm) if isinstance(band, Band) else (band, fd.COMM_WORLD)
+    surface, comm = checked_request(band, tolerance, spacing, degree)
+    given = {"source": source, "diffusion": diffusion, "reaction": reaction, "exact": exact}
+    given |= {"dirichlet": dirichlet, "neumann": neumann}
+    data = {name: without_functions(value, name) for name, value in given.items()}
     with collectively(comm):
-        equation = Equation(surface, source, diffusion, reaction, exact, look_at)
-    if isinstance(band, Band):
-        return solve_on(band, equation)
-    return _solve_within(surface, equation, DEFAULT_SCHEME, None, tolerance)
+        equation = Equation(surface, **data, look_at=look_at, parameters=parameters)
+    if isinstance(band, Surface) and spacing is None:
+        return _solve_within(surface, equation, DEFAULT_SCHEME, degree, tolerance).prepared_for_any_rank()
+    return solve_on(
+        band if isinstance(band, Band) else Band(surface, spacing, degree), equation
+    ).prepared_for_any_rank()
+
+
+def checked_request(
+    band: Band | Surface, tolerance: float | None, spacing: float | None, degree: int | None
+) -> tuple[Surface, Comm]:
+    if not isinstance(band, Band | Surface):
+        raise PhaseFieldError(f"expected a Band or a Surface, not a {type(band).__name__}")
+    for name, value in {"tolerance": tolerance, "spacing": spacing, "degree": degree}.items():
+        if value is not None and isinstance(band, Band):
+            raise PhaseFieldError(f"a {name} chooses the band; pass the Surface in its place")
+    if tolerance is not None and not (isinstance(tolerance, Real) and isfinite(tolerance) and tolerance > 0):
+        raise PhaseFieldError(f"tolerance must be a positive number, not {tolerance!r}")
+    if tolerance is not None and spacing is not None:
+        raise PhaseFieldError("a tolerance chooses the spacing; give one or the other")
+    if degree is not None:
+        DEFAULT_SCHEME.require_degree(degree)
+    return (band.surface, band.comm) if isinstance(band, Band) else (band, fd.COMM_WORLD)
 
 
 def solve_problem(problem: Problem, surface: Surface, equation: Equation) -> Solution:
     if problem.spacing is None:
         return _solve_within(surface, equation, problem.scheme, problem.degree, problem.tolerance)
-    return solve_on(Band(surface, problem.spacing, problem.degree, scheme=problem.scheme.name), equation)
+    return solve_on(Band._in_lattice(surface, settings_at_level(problem, surface, 0)), equation)
 
 
 def solve_on(band: Band, equation: Equation) -> Solution:
@@ -82,13 +115,22 @@ def solve_on(band: Band, equation: Equation) -> Solution:
 def _solve_within(
     surface: Surface, equation: Equation, scheme: Scheme, degree: int | None, tolerance: float | None
 ) -> Solution:
-    method = solve_adaptively if scheme.is_high_order else solve_uniformly
-    return _measured(equation, method(surface, equation, scheme, degree, tolerance))
+    if not scheme.is_high_order:
+        return _measured(equation, solve_uniformly(surface, equation, scheme, degree, tolerance))
+    with phase("survey"):
+        guess = guess_accuracy(surface, equation, tolerance)
+    attempt = partial(solve_and_estimate, equation, tolerance)
+    return _measured(
+        equation, refine_until_accurate(surface, equation, scheme, degree, tolerance, guess, attempt)
+    )
 
 
 def _measured(equation: Equation, solution: Solution) -> Solution:
     band = solution.band
-    solution.warning = "; and ".join(filter(None, [band.surface.warning, solution.warning])) or None
+    solution.warning = (
+        "; and ".join(filter(None, [band.surface.warning, equation.conditions.warning, solution.warning]))
+        or None
+    )
     solution.searched_width = equation.features.searched_width
     if (exact := equation.exact) is not None:
 
@@ -98,7 +140,7 @@ def _measured(equation: Equation, solution: Solution) -> Solution:
 
         with phase("measure"):
             error = difference(
-                band, solution.u, reference, solution._means, sizing=equation.quadrature_sizing
+                band, solution.values, reference, solution._means, sizing=equation.quadrature_sizing
             )
         solution.l2_error, solution.h1_error = error.l2, error.h1
     return solution

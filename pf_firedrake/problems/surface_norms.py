@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import firedrake as fd
 import numpy as np
 
 from pf_firedrake.meshing.sizing import Sizing
@@ -28,7 +27,7 @@ class Difference:
 
 def difference(
     band: Band,
-    u: fd.Function,
+    u: Array,
     reference: Reference,
     means: ComponentMeans | None = None,
     extra_degree: int = 0,

@@ -46,7 +46,7 @@ def solve_uniformly(
             spacing *= 0.7
             continue
         with phase("estimate error"):
-            gap = difference(fine.band, fine.u, coarse._values_and_gradients)
+            gap = difference(fine.band, fine.values, coarse._values_and_gradients)
             unresolved = describe_unresolved(fine.band, equation)
         estimate = gap.l2 / gap.area**0.5
         wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * gap.size / gap.area**0.5

@@ -1,76 +1,75 @@
 """A matrix that is kept as the dense matrices of its cells.
 
-At high degree that takes no more memory than the sparse matrix, and saves building it.
+At high degree that takes less memory than the sparse matrix, and saves building it.
 """
 
 import numpy as np
-from firedrake.functionspaceimpl import WithGeometry
 from firedrake.petsc import PETSc
+from scipy import sparse
 
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.method.native import Library
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.parallel import Comm
 
-
-class Scatter:
-    """A rank's copy of some entries of a distributed vector, chosen by their global numbers."""
-
-    def __init__(self, like: PETSc.Vec, numbers: Array) -> None:
-        self._local = PETSc.Vec().createSeq(len(numbers), comm=PETSc.COMM_SELF)
-        wanted = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
-        self._scatter = PETSc.Scatter().create(like, wanted, self._local, None)
-
-    def read(self, vector: PETSc.Vec) -> Array:
-        """The entries, in an array that the next call overwrites."""
-        self._scatter.scatter(vector, self._local)
-        return np.asarray(self._local.array_r)
-
-    def add(self, values: Array, vector: PETSc.Vec) -> None:
-        self._local.array_w[:] = values
-        self._scatter.scatter(self._local, vector, PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+GROUP = 4
 
 
 class CellMatrices:
-    """A symmetric matrix on a band's space, as one dense block for each cell."""
+    """A symmetric matrix on a band's nodes. `blocks[c // GROUP, :, c % GROUP]` is cell c's lower triangle."""
 
-    def __init__(self, space: WithGeometry, blocks: Array) -> None:
-        """`blocks` has a symmetric matrix for each cell that this rank owns."""
-        self.space, self.blocks = space, blocks
-        self.comm = space.mesh().comm
-        self._nodes = space.cell_node_map().values.astype(np.intp)
-        self._numbers = space.dof_dset.lgmap.indices
-        self._selection = Scatter(space.dof_dset.layout_vec, self._numbers)
+    def __init__(self, nodes: Nodes) -> None:
+        self.nodes, self.comm = nodes, nodes.comm
+        self._cells, size = nodes.of_cells.shape
+        self.rows, self.columns = np.tril_indices(size)
+        self.blocks = np.zeros((-(-self._cells // GROUP), len(self.rows), GROUP))
+        self._library = Library(__file__, NODES=size, GROUP=GROUP)
 
-    @property
-    def dofs(self) -> Array:
-        """The global numbers of each cell's dofs."""
-        return np.asarray(self._numbers[self._nodes])
+    def double_diagonal(self, marks: Array) -> None:
+        """At the marked nodes."""
+        cells, places = marks[self.nodes.of_cells].nonzero()
+        self.blocks[cells // GROUP, places * (places + 3) // 2, cells % GROUP] *= 2
 
-    def double_diagonal(self, dofs: Array) -> None:
-        cells, nodes = np.isin(self.dofs, dofs).nonzero()
-        self.blocks[cells, nodes, nodes] *= 2
+    def decouple(self, marks: Array) -> None:
+        """Leave only the diagonal in the rows and the columns of the marked nodes."""
+        cells = np.flatnonzero(marks[self.nodes.of_cells].any(axis=1))
+        marks = marks[self.nodes.of_cells[cells]]
+        kept = ~(marks[:, self.rows] | marks[:, self.columns]) | (self.rows == self.columns)
+        self.blocks[cells // GROUP, :, cells % GROUP] *= kept
+
+    def times(self, values: Array) -> Array:
+        """From the owned nodes to the owned nodes."""
+        nodes, product = self.nodes, np.zeros(self.nodes.count)
+        values = np.ascontiguousarray(nodes.halo.extended(values), float)
+        self._library("multiply", self._cells, self.blocks, nodes.of_cells, values, product)
+        return nodes.halo.reduced(product)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        products = self._selection.read(x).take(self._nodes)[:, None] @ self.blocks
-        y.zeroEntries()
-        self._selection.add(np.bincount(self._nodes.ravel(), products.ravel(), len(self._numbers)), y)
+        y.array_w[:] = self.times(x.array_r)
 
     def operator(self) -> PETSc.Mat:
         """A matrix that can only be multiplied with."""
-        sizes = self.space.dof_dset.layout_vec.getSizes()
-        return PETSc.Mat().createPython((sizes, sizes), self, self.comm)
+        return PETSc.Mat().createPython([(self.nodes.owned, self.nodes.total)] * 2, self, self.comm)
+
+    def in_p1(self) -> "CellMatrices":
+        linear = CellMatrices(Nodes(self.nodes.simplices, 1, self.comm))
+        hats = np.ascontiguousarray((self.nodes.hats @ linear.nodes.hats.T).T)
+        self._library("restrict_to", len(self.blocks), self.blocks, len(hats), hats, linear.blocks)
+        return linear
 
     def assembled(self) -> PETSc.Mat:
-        owned, dofs = self.space.node_set.size, self.dofs
-        return summed(self.comm, (owned, owned), dofs[:, :, None], dofs[:, None], self.blocks)
-
-
-def summed(comm: Comm, owned: tuple[int, int], rows: Array, columns: Array, values: Array) -> PETSc.Mat:
-    """The sparse matrix of these entries, with global rows and columns. A negative one is left out."""
-    matrix = PETSc.Mat().create(comm)
-    matrix.setSizes([(size, None) for size in owned])
-    matrix.setType("aij")
-    matrix.setPreallocationCOO(
-        *(np.broadcast_to(numbers, values.shape).astype(PETSc.IntType).ravel() for numbers in (rows, columns))
-    )
-    matrix.setValuesCOO(values.ravel())
-    return matrix
+        nodes, entries = self.nodes, self.blocks.swapaxes(1, 2).reshape(-1, len(self.rows))[: self._cells]
+        rows, columns = (nodes.of_cells[:, places].ravel() for places in (self.rows, self.columns))
+        entries = (entries * np.where(self.rows == self.columns, 0.5, 1)).ravel()
+        local = sparse.csr_matrix((entries, (rows, columns)), (nodes.count,) * 2)
+        local = local + local.T
+        matrix = PETSc.Mat().create(self.comm)
+        matrix.setSizes([(nodes.owned, nodes.total)] * 2)
+        matrix.setType("aij")
+        if self.comm.size == 1:
+            matrix.setPreallocationCSR((local.indptr, local.indices, local.data))
+            matrix.assemble()
+        else:
+            local, numbers = local.tocoo(), nodes.halo.numbers.astype(PETSc.IntType)
+            matrix.setPreallocationCOO(numbers[local.row], numbers[local.col])
+            matrix.setValuesCOO(local.data)
+        return matrix

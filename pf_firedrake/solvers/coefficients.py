@@ -4,12 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-import firedrake as fd
 import numpy as np
-from firedrake.functionspaceimpl import WithGeometry
-from ufl.core.expr import Expr
 
-from pf_firedrake.method.lagrange import nodal_function
 from pf_firedrake.support.arrays import Array
 
 
@@ -29,14 +25,6 @@ class Coefficient:
     guard: Literal["none", "logarithm", "clip"] = "none"
     # The function that the values were taken from, for cells on which its interpolant is poor.
     exact: Callable[[Array], Array] | None = None
-
-    def on(self, space: WithGeometry) -> Expr:
-        if isinstance(self.values, float):
-            return fd.Constant(self.values)
-        if self.guard == "logarithm":
-            return fd.exp(nodal_function(space, np.log(self.values)))
-        function = nodal_function(space, self.values)
-        return fd.max_value(function, 0) if self.guard == "clip" else function
 
     def at(self, nodes: Array, basis: Array, feet: Feet | None = None) -> Array | float:
         """The same where the basis is tabulated, with the last axes (cell, point). Exact at the feet."""

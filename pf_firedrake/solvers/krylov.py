@@ -1,12 +1,14 @@
 """Linear solvers, through petsc4py. One that does not converge raises."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import count
+from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 
 from pf_firedrake.support import progress
+from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 
 Options = Mapping[str, str | int | float]
@@ -42,10 +44,31 @@ OPTIONS: dict[str, Options] = {
 _prefixes = (f"pf_firedrake_{number}_" for number in count())
 
 
+def preconditioner(matrix: PETSc.Mat, options: Options) -> PETSc.PC:
+    """One that is set up, for any matrix."""
+    pc = PETSc.PC().create(matrix.comm)
+    pc.setOptionsPrefix(next(_prefixes))
+    database = PETSc.Options(pc.getOptionsPrefix())
+    for name, value in options.items():
+        database[name] = value
+    try:
+        pc.setOperators(matrix)
+        pc.setFromOptions()
+        pc.setUp()
+    finally:
+        for name in options:
+            del database[name]
+    return pc
+
+
 class KrylovSolver:
-    """A PETSc solver for a symmetric positive matrix, with options of its own."""
+    """A PETSc solver for a symmetric positive matrix, with options of its own.
+
+    Closing it frees the matrix.
+    """
 
     def __init__(self, matrix: PETSc.Mat, options: Options, rtol: float) -> None:
+        self._matrix = matrix
         self.ksp = ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOptionsPrefix(next(_prefixes))
         self._database = PETSc.Options(ksp.getOptionsPrefix())
@@ -76,7 +99,27 @@ class KrylovSolver:
             )
         return int(iterations)
 
+    def solved(self, right_side: Array) -> tuple[Array, int]:
+        """The same for the entries that this rank owns."""
+        return self._on_arrays(self.solve, right_side)
+
+    def preconditioned(self, right_side: Array) -> Array:
+        """One application of the preconditioner, which for a factorisation is a solve with no check."""
+        return self._on_arrays(self.ksp.getPC().apply, right_side)[0]
+
+    def _on_arrays(
+        self, solve: Callable[[PETSc.Vec, PETSc.Vec], Any], right_side: Array
+    ) -> tuple[Array, Any]:
+        load, solution = self._matrix.createVecs()
+        load.array_w[:] = right_side
+        result, values = solve(load, solution), solution.array_r.copy()
+        # On several ranks, PETSc would keep them until it next collects its garbage.
+        load.destroy()
+        solution.destroy()
+        return values, result
+
     def close(self) -> None:
         for name in self._database.getAll():
             del self._database[name]
         self.ksp.destroy()
+        self._matrix.destroy()

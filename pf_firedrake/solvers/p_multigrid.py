@@ -5,82 +5,91 @@ from collections.abc import Callable
 import numpy as np
 from firedrake.petsc import PETSc
 
-from pf_firedrake.meshing.meshes import vertex_numbers, vertices_and_cells
-from pf_firedrake.method.lagrange import barycentric_nodes
 from pf_firedrake.solvers import krylov
-from pf_firedrake.solvers.cell_matrices import CellMatrices, summed
+from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.solvers.krylov import KrylovSolver
 from pf_firedrake.solvers.vertex_blocks import VertexBlocks
+from pf_firedrake.support.arrays import Array
 
 # Beyond this many vertices, a cycle of algebraic multigrid stands in for the factorisation in P1.
-_MOST_VERTICES_FACTORISED = 100_000
+MOST_VERTICES_FACTORISED = 100_000
+# No residual is asked to fall below this share of the first, which matters where P1 holds the solution.
+_ROUNDING = 1e-13
 
 
 class PMultigrid:
     """A solver that multiplies the P1 solution's error in energy by `reduction`."""
 
     def __init__(self, matrix: CellMatrices, reduction: float, most_iterations: int) -> None:
-        self._blocks, self._operator = VertexBlocks(matrix), matrix.operator()
-        self._prolongation, self._linear = _p1_matrices(matrix)
-        name = "cholesky" if self._linear.getSize()[0] <= _MOST_VERTICES_FACTORISED else "multigrid"
+        linear, self._reduction = matrix.in_p1(), reduction
+        self._matrix, self._blocks, self._operator = (
+            matrix,
+            VertexBlocks(matrix, linear.nodes),
+            matrix.operator(),
+        )
+        self._linear, self._vertices = linear.assembled(), linear.nodes.halo
+        self._prolongation = matrix.nodes.from_vertices
+        if matrix.comm.size > 1:
+            self._prolongation = self._prolongation[: matrix.nodes.owned] @ linear.nodes.from_vertices.T
+        self._restriction = self._prolongation.T
+        name = "cholesky" if linear.nodes.total <= MOST_VERTICES_FACTORISED else "multigrid"
         self._coarse = KrylovSolver(self._linear, krylov.OPTIONS[name], 1e-8)
         self._restricted, self._solved = self._linear.createVecs()
         options = {"ksp_type": "cg", "ksp_norm_type": "natural", "pc_type": "python"}
-        self._fine = KrylovSolver(self._operator, {**options, "ksp_max_it": most_iterations}, reduction)
+        self._fine = KrylovSolver(self._operator, {**options, "ksp_max_it": most_iterations}, _ROUNDING)
         self._fine.ksp.getPC().setPythonContext(self)
 
-    def solve(self, load: PETSc.Vec, solution: PETSc.Vec) -> int:
-        """Return the number of iterations."""
-        correction, residual = self._operator.createVecs()
-
-        def update_residual() -> None:
-            self._operator.mult(solution, residual)
-            residual.aypx(-1, load)
-
+    def solved(self, load: Array, given: Array | None, guess: Array | None) -> tuple[Array, int]:
+        """The solution, and the number of iterations. `given` are the boundary values that it lacks."""
         # Measured against the load, a large constant part of the solution would end the iteration too soon.
-        self.solve_in_p1(load, solution)
-        update_residual()
-        iterations = self._fine.solve(residual, correction)
-        solution.axpy(1, correction)
-        update_residual()
+        solution = self.solved_in_p1(load)
+        residual = load - self._matrix.times(solution)
+        error_of_p1 = self._root_of_product(residual, self._fine.preconditioned(residual))
+        if guess is not None:
+            solution = guess + self.solved_in_p1(load - self._matrix.times(guess))
+            residual = load - self._matrix.times(solution)
+        wanted, iterations = self._reduction * error_of_p1, 0
+        while True:
+            self._fine.ksp.setTolerances(atol=wanted)
+            correction, more = self._fine.solved(residual)
+            solution, iterations = solution + correction, iterations + more
+            residual = load - self._matrix.times(solution)
+            if given is None:
+                break
+            # P1 cannot drop to 0 at the fixed nodes alone, so the first residual overstated its error.
+            before = wanted
+            wanted = max(self._reduction * self._missed_by_p1(solution + given), _ROUNDING * error_of_p1)
+            if not wanted < before / 1.5:
+                break
         # Ending in P1, which holds the constants, makes ∫ a0 u = ∫ f to rounding.
-        self.solve_in_p1(residual, correction)
-        solution.axpy(1, correction)
-        return iterations
+        return solution + self.solved_in_p1(residual), iterations
 
-    def solve_in_p1(self, load: PETSc.Vec, solution: PETSc.Vec) -> None:
-        self._in_p1(self._coarse.solve, load, solution)
+    def solved_in_p1(self, load: Array) -> Array:
+        return self._in_p1(self._coarse.solve, load)
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
         """The preconditioner, as PETSc calls it."""
-        self._in_p1(self._coarse.ksp.getPC().apply, residual, correction)
-        self._blocks.add(residual, correction)
+        given = residual.array_r
+        np.add(
+            self._in_p1(self._coarse.ksp.getPC().apply, given), self._blocks.times(given), correction.array_w
+        )
 
     def close(self) -> None:
         self._fine.close()
         self._coarse.close()
-        for matrix in self._prolongation, self._linear, self._operator:
-            matrix.destroy()
 
-    def _in_p1(self, solve: Callable[..., object], residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        self._prolongation.multTranspose(residual, self._restricted)
+    def _missed_by_p1(self, values: Array) -> float:
+        """The distance in energy to the linear interpolant."""
+        nodes = self._matrix.nodes
+        missed = (
+            values - (nodes.from_vertices @ nodes.at_vertices(nodes.halo.extended(values)))[: nodes.owned]
+        )
+        return self._root_of_product(missed, self._matrix.times(missed))
+
+    def _root_of_product(self, first: Array, second: Array) -> float:
+        return float(np.nan_to_num(abs(self._matrix.comm.allreduce(first @ second)) ** 0.5))
+
+    def _in_p1(self, solve: Callable[..., object], residual: Array) -> Array:
+        self._restricted.array_w[:] = self._vertices.reduced(self._restriction @ residual)
         solve(self._restricted, self._solved)
-        self._prolongation.mult(self._solved, correction)
-
-
-def _p1_matrices(matrix: CellMatrices) -> tuple[PETSc.Mat, PETSc.Mat]:
-    """The interpolation from P1, and the matrix on P1."""
-    space, mesh = matrix.space, matrix.space.mesh()
-    hats = barycentric_nodes(space)
-    corners = vertex_numbers(mesh)[vertices_and_cells(mesh)[1]]
-    dofs, vertices = space.node_set.size, mesh.coordinates.node_set.size
-
-    nodes = space.cell_node_map().values_with_halo
-    places = np.empty(space.node_set.total_size, np.intp)
-    places[nodes.ravel()] = np.arange(nodes.size)
-    cell, node = np.divmod(places[:dofs], len(hats))
-    rows, columns = space.dof_dset.lgmap.indices[:dofs, None], np.where(hats[node] > 1e-8, corners[cell], -1)
-    prolongation = summed(matrix.comm, (dofs, vertices), rows, columns, hats[node])
-
-    corners, blocks = corners[: len(matrix.blocks)], hats.T @ matrix.blocks @ hats
-    return prolongation, summed(matrix.comm, (vertices,) * 2, corners[:, :, None], corners[:, None], blocks)
+        return np.asarray(self._prolongation @ self._vertices.extended(self._solved.array_r))

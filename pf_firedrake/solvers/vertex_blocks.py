@@ -5,87 +5,91 @@ cannot damp that, and these blocks do. They are whole on any number of ranks.
 """
 
 import numpy as np
-from firedrake.petsc import PETSc
-from scipy.linalg import lapack
 
-from pf_firedrake.meshing.meshes import vertex_numbers, vertices_and_cells
-from pf_firedrake.method.lagrange import barycentric_nodes
-from pf_firedrake.solvers.cell_matrices import CellMatrices, Scatter
+from pf_firedrake.meshing.halo import Halo
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.method.native import Library
+from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Exchange, collectively
 
 
 class VertexBlocks:
-    """The inverses of a matrix's blocks at the vertices."""
+    """The inverses of a matrix's blocks at the vertices, in single precision."""
 
-    def __init__(self, matrix: CellMatrices) -> None:
-        vertices, dofs, values = _parts_by_vertex(matrix)
-        members, numbers = np.unique(np.concatenate([part.ravel() for part in dofs]), return_inverse=True)
-        blocks = np.empty(len(members), np.intp)
-        blocks[numbers] = np.concatenate(
-            [np.repeat(vertex, part.shape[1]) for vertex, part in zip(vertices, dofs, strict=True)]
+    def __init__(self, matrix: CellMatrices, linear: Nodes) -> None:
+        """`linear` are the nodes of P1 on the same cells."""
+        nodes, self._library = matrix.nodes, Library(__file__, GROUP=GROUP)
+        # A tie goes to the first corner. Cells that share a node agree on it, as they order their corners
+        # alike.
+        nearest = nodes.hats.round(8).argmax(axis=1)
+        corners = linear.of_cells[:, linear.hats.argmax(axis=0)]
+        vertices = np.empty(nodes.count, np.int32)
+        vertices[nodes.of_cells] = corners[:, nearest]
+        entries = np.flatnonzero(nearest[matrix.rows] == nearest[matrix.columns])
+        rows, columns = matrix.rows[entries].astype(np.int32), matrix.columns[entries].astype(np.int32)
+
+        # Entries at a vertex of another rank go to that rank.
+        cells, pairs = (
+            (corners >= linear.owned)[:, nearest[rows]].nonzero()
+            if nodes.comm.size > 1
+            else np.empty((2, 0), int)
         )
-        sizes = np.bincount(blocks)[blocks]
+        ends, numbers = nodes.of_cells[cells, np.array([rows[pairs], columns[pairs]])], nodes.halo.numbers
+        at = linear.halo.numbers[vertices[ends[0]]]
+        exchange = Exchange(nodes.comm, linear.halo.owners(at))
+        at, foreign = exchange.send(at) - linear.halo.starts[nodes.comm.rank], exchange.send(numbers[ends].T)
+        values = exchange.send(matrix.blocks[cells // GROUP, entries[pairs], cells % GROUP])
 
-        # Blocks of one size lie together, so that each size is one call to LAPACK or BLAS.
-        order = np.lexsort((blocks, sizes))
-        _, firsts, of_block = np.unique(blocks[order], return_index=True, return_inverse=True)
-        row_starts, columns = np.empty((2, len(members)), np.intp)
-        row_starts[order] = np.cumsum(sizes[order]) - sizes[order]
-        columns[order] = np.arange(len(members)) - firsts[of_block]
+        first = nodes.halo.starts[nodes.comm.rank]
+        ghosts = np.unique(
+            np.concatenate([nodes.halo.ghosts, foreign[(foreign < first) | (foreign >= first + nodes.owned)]])
+        )
+        self._halo = Halo(nodes.comm, nodes.owned, ghosts)
 
-        entries, ends = np.zeros(sizes.sum()), np.cumsum([part.size for part in dofs])
-        for part, flat in zip(values, np.split(numbers, ends[:-1]), strict=True):
-            local = flat.reshape(part.shape[:2])
-            np.add.at(
-                entries, (row_starts[local][:, :, None] + columns[local][:, None]).ravel(), part.ravel()
-            )
+        def places(numbers: Array) -> Array:
+            is_owned = (numbers >= first) & (numbers < first + nodes.owned)
+            return np.where(is_owned, numbers - first, nodes.owned + np.searchsorted(ghosts, numbers))
 
-        self._selection = Scatter(matrix.space.dof_dset.layout_vec, members[order])
-        self._inverses: list[tuple[slice, Array]] = []
-        row = entry = 0
-        for size, rows in zip(*np.unique(sizes, return_counts=True), strict=True):
-            alike = entries[entry : entry + rows * size].reshape(-1, size, size)
-            self._inverses.append((slice(row, row + rows), alike))
-            row, entry = row + rows, entry + rows * size
-        with collectively(matrix.comm):
-            for _, alike in self._inverses:
-                _invert(alike)
+        local, foreign = places(numbers), places(foreign)
+        block_of = np.full(nodes.owned + len(ghosts), linear.owned)
+        block_of[local] = np.minimum(vertices, linear.owned)
+        block_of[foreign] = at[:, None]
+        sizes = np.bincount(block_of, minlength=linear.owned + 1)[:-1]
+        self._sizes, self._members = (
+            sizes.astype(np.int32),
+            np.argsort(block_of, kind="stable")[: sizes.sum()].astype(np.int32),
+        )
+        slots = np.full(len(block_of), -1, np.int32)
+        slots[self._members] = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
+        starts = np.concatenate([[0], np.cumsum(sizes * (sizes + 1) // 2)])
 
-    def add(self, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        given = self._selection.read(residual)
-        solved = np.empty_like(given)
-        for rows, inverses in self._inverses:
-            solved[rows] = (given[rows].reshape(len(inverses), 1, -1) @ inverses).ravel()
-        self._selection.add(solved, correction)
+        blocks = np.zeros(starts[-1])
+        self._library(
+            "gather",
+            *nodes.of_cells.shape,
+            nodes.of_cells,
+            matrix.blocks,
+            len(rows),
+            rows,
+            columns,
+            slots[local],
+            starts[block_of[local]],
+            blocks,
+        )
+        low, high = np.sort(slots[foreign], axis=1).T
+        np.add.at(blocks, starts[at] + high * (high + 1) // 2 + low, values)
+        self._roots = np.empty(len(blocks), np.float32)
+        with collectively(nodes.comm):
+            if self._library("invert", len(sizes), self._sizes, blocks, self._roots):
+                raise PhaseFieldError(
+                    "the matrix is singular to rounding. Check that the diffusion does not vary by many "
+                    "orders of magnitude, or choose a finer spacing or a lower degree"
+                )
 
-
-def _invert(blocks: Array) -> None:
-    """In place. Cholesky's way is three times as fast as NumPy's inverse, and keeps the blocks positive."""
-    for block in blocks:
-        factor, failed = lapack.dpotrf(block.T, overwrite_a=True)
-        if failed:
-            raise PhaseFieldError(
-                "the matrix is singular to rounding. Check that the diffusion does not vary by many orders "
-                "of magnitude, or choose a finer spacing or a lower degree"
-            )
-        root = lapack.dtrtri(factor, overwrite_c=True)[0]
-        block[:] = root @ root.T
-
-
-def _parts_by_vertex(matrix: CellMatrices) -> tuple[list[Array], list[Array], list[Array]]:
-    """For each corner of a cell: its vertex, its dofs and their entries, on the rank that owns the vertex."""
-    mesh, comm, cell_dofs = matrix.space.mesh(), matrix.comm, matrix.dofs
-    corners = vertex_numbers(mesh)[vertices_and_cells(mesh)[1][: len(cell_dofs)]]
-    starts = np.cumsum([0, *comm.allgather(mesh.coordinates.node_set.size)])
-    # A tie goes to the first corner. Cells that share a dof agree on it, as they order their corners alike.
-    nearest = barycentric_nodes(matrix.space).round(8).argmax(axis=1)
-    vertices, dofs, values = [], [], []
-    for corner, vertex in enumerate(corners.T):
-        nodes = np.flatnonzero(nearest == corner)
-        exchange = Exchange(comm, np.searchsorted(starts, vertex, side="right") - 1)
-        vertices.append(exchange.send(vertex) - starts[comm.rank])
-        dofs.append(exchange.send(cell_dofs[:, nodes]))
-        values.append(exchange.send(matrix.blocks[:, nodes[:, None], nodes]))
-    return vertices, dofs, values
+    def times(self, residual: Array) -> Array:
+        given = self._halo.extended(residual)
+        solved = np.zeros(len(given))
+        self._library("apply", len(self._sizes), self._sizes, self._roots, self._members, given, solved)
+        return self._halo.reduced(solved)

@@ -37,3 +37,17 @@ def tangent_bases(normals: Array) -> Array:
     first = np.cross(normals, np.eye(3)[np.abs(normals).round(6).argmin(axis=1)])
     first /= norm(first)[:, None]
     return np.stack([first, np.cross(normals, first)], axis=1)
+
+
+def rows_where(marks: Array, points: Array) -> Array:
+    """`points[marks]`, with each coordinate in one piece of memory, where NumPy is several times as fast."""
+    return np.compress(marks, points.T, axis=1).T
+
+
+def corner_means(at_vertices: Array, cells: Array) -> Array:
+    return np.asarray(sum(at_vertices.T.take(corner, axis=-1) for corner in cells.T)).T / cells.shape[1]
+
+
+def mean_eigenvalues(values: Array) -> Array:
+    """Of a matrix at each point. Scalars stay as they are."""
+    return values if values.ndim == 1 else np.asarray(np.trace(values, axis1=1, axis2=2) / values.shape[1])

@@ -1,7 +1,9 @@
 """The cores and memory that this process may use, within the limits of a container or a batch job."""
 
+import hashlib
 import math
 import os
+import platform
 import resource
 import sys
 from collections.abc import Iterator, Sequence
@@ -36,6 +38,16 @@ def usable_cores(root: Path = ROOT, membership: Path = MEMBERSHIP) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quotas = _limits("cpu", QUOTA_FILES, root, membership)
     return min([cores, *(math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2)])
+
+
+def processor_kind(description: Path = Path("/proc/cpuinfo")) -> str:
+    """A short name that differs between processors with other instructions."""
+    lines = {
+        line
+        for line in _text(description).splitlines()
+        if line.startswith(("flags", "Features", "isa", "cpu\t"))
+    }
+    return hashlib.sha256(repr((platform.machine(), sorted(lines))).encode()).hexdigest()[:8]
 
 
 def total_memory_mb() -> int:

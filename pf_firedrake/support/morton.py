@@ -28,3 +28,8 @@ def keys(indices: Array) -> Array:
 def distinct(indices: Array) -> Array:
     """The different rows, in Z-order."""
     return indices[np.unique(keys(indices), return_index=True)[1]]
+
+
+def cubes_of(points: Array) -> Array:
+    """The unit cubes that hold the points. They are shifted, so that no round coordinate lies on a face."""
+    return np.floor(points + 0.382).astype(np.int64)

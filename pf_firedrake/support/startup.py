@@ -1,12 +1,19 @@
-"""Imports Firedrake for our own commands, in two thirds of the time and memory."""
+"""Imports Firedrake in half the time, and sets the process up for large arrays."""
 
+import ctypes
 import gc
 import importlib
 import os
 import sys
+from contextlib import suppress
+from pathlib import Path
+
+from pf_firedrake.support.machine import processor_kind
 
 # Firedrake imports these for its plots and its VTK files if it can, and does without them otherwise.
 _UNUSED = ("matplotlib", "vtkmodules")
+# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
+_ALLOCATOR = {-1: 2**27, -3: 2**24}
 
 
 def launcher_rank() -> int | None:
@@ -17,12 +24,21 @@ def launcher_rank() -> int | None:
     return None
 
 
-def import_firedrake() -> None:
-    if launcher_rank() is None and "SLURM_STEP_ID" not in os.environ:
-        # A process on its own needs no daemon from Open MPI, and no search for fast networks.
-        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-        os.environ.setdefault("OMPI_MCA_pml", "ob1")
-    hidden = [name for name in _UNUSED if name not in sys.modules]
+def keep_freed_memory() -> None:
+    """glibc would hand each of NumPy's temporaries back to the system, whose page faults then cost most."""
+    with suppress(AttributeError):
+        for parameter, value in _ALLOCATOR.items():
+            ctypes.CDLL(None).mallopt(parameter, value)
+
+
+def import_firedrake(is_whole: bool = False) -> None:
+    """A user's program needs it whole, since it may write Firedrake's own VTK files and plots."""
+    if "firedrake" in sys.modules:
+        return
+    options = {name: value for name, value in _mpi_options().items() if name not in os.environ}
+    os.environ.update(options)
+    _keep_kernels_apart_by_processor()
+    hidden = [name for name in _UNUSED if not (is_whole or name in sys.modules)]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     # Modules live for ever, so the collector would only scan them again and again.
     gc.disable()
@@ -33,3 +49,26 @@ def import_firedrake() -> None:
         gc.enable()
         for name in hidden:
             del sys.modules[name]
+        # MPI has started. A launcher that this process calls may need the network.
+        for name in options:
+            del os.environ[name]
+
+
+def _mpi_options() -> dict[str, str]:
+    # Ranks on one machine need no search for a network, which takes a second, and complains if there is none.
+    local = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "^tcp,openib,ofi,uct,usnic"}
+    if launcher_rank() is None and "SLURM_STEP_ID" not in os.environ:
+        # A process on its own needs no daemon from Open MPI.
+        return local | {"OMPI_MCA_ess_singleton_isolated": "1"}
+    is_local = os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", "") == os.environ.get("OMPI_COMM_WORLD_SIZE")
+    return local if is_local else {}
+
+
+def _keep_kernels_apart_by_processor() -> None:
+    """Kernels are compiled for the processor at hand, and the nodes that share a cache may have others."""
+    # Firedrake's own default.
+    home = Path(sys.prefix) if os.access(sys.prefix, os.W_OK) else Path.home()
+    default = Path(os.environ.get("FIREDRAKE_CACHE_DIR", home / ".cache"), "pyop2")
+    cache = Path(os.environ.get("PYOP2_CACHE_DIR", default))
+    cache = cache.parent if cache.name.startswith("processor-") else cache
+    os.environ["PYOP2_CACHE_DIR"] = str(cache / f"processor-{processor_kind()}")

@@ -6,7 +6,8 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import Field
 from pf_firedrake.support.arrays import Array, dot
-from pf_firedrake.surfaces.projection import distances_and_normals
+from pf_firedrake.surfaces.boundary import Boundary
+from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals, fibres
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,18 @@ class Clearances:
 
 
 def walk_normals(
-    level_set: Field, samples: Array, normals: Array, first_step: float, limit: float
+    level_set: Field,
+    samples: Array,
+    normals: Array,
+    first_step: float,
+    limit: float,
+    boundary: Boundary | None,
 ) -> Clearances:
     clearances, linear_range = np.full(len(samples), np.inf), np.inf
     reached = 0.0
     while reached < min(limit, 2 * clearances.min()):
         reached += max(first_step, 0.2 * reached)
-        blocked, ratios = _look(level_set, samples, normals, reached)
+        blocked, ratios = _look(level_set, samples, normals, reached, boundary)
         clearances[blocked] = np.minimum(clearances[blocked], reached / 1.1)
         if ((ratios > 2) | (ratios < 0.4)).any():
             linear_range = min(linear_range, reached)
@@ -37,23 +43,37 @@ def walk_normals(
 
 
 def clearances_along(
-    level_set: Field, points: Array, normals: Array, first_step: float, limit: float
+    level_set: Field,
+    points: Array,
+    normals: Array,
+    first_step: float,
+    limit: float,
+    boundary: Boundary | None,
 ) -> Array:
     """The clearance at every point, or infinity where it is beyond the limit."""
     clearances, rows, reached = np.full(len(points), np.inf), np.arange(len(points)), first_step
     while len(rows) and reached < 1.2 * limit:
-        blocked = _look(level_set, points[rows], normals[rows], reached)[0]
+        blocked = _look(level_set, points[rows], normals[rows], reached, boundary)[0]
         clearances[rows[blocked]] = reached / 1.1
         rows, reached = rows[~blocked], 1.2 * reached
     return clearances
 
 
-def _look(level_set: Field, points: Array, normals: Array, distance: float) -> tuple[Array, Array]:
+@np.errstate(all="ignore")
+def _look(
+    level_set: Field, points: Array, normals: Array, distance: float, boundary: Boundary | None
+) -> tuple[Array, Array]:
     """Whether φ has turned back at this distance on either side, and there φ/|∇φ| over the distance."""
-    sides = np.array([[distance], [-distance]])
-    beside = (points + sides[..., None] * normals).reshape(-1, points.shape[1])
+    sides, directions = np.array([[distance], [-distance]]), fibres(boundary, points, normals)
+    steps = directions / dot(directions, normals)[:, None]
+    beside = (points + sides[..., None] * steps).reshape(-1, points.shape[1])
     distances, turned = distances_and_normals(level_set, beside)
     ratios = distances.reshape(2, -1) / sides
-    free = (dot(turned.reshape(2, *normals.shape), normals) > 0) & (ratios > 0)
+    free = (dot(turned.reshape(2, *normals.shape), directions) > 0) & (ratios > 0)
+    if boundary is not None:
+        # A face may stand in the way too.
+        feet = along_gradient(level_set, beside, distance, boundary)
+        heights = dot(beside - feet, distances_and_normals(level_set, feet)[1]).reshape(2, -1) / sides
+        free &= (heights > 0.5) & ~(boundary.shut_out(beside) & ~boundary.holds(beside, -1)).reshape(2, -1)
     # The gradient may be undefined at a point by accident of the formula.
-    return ~free.all(axis=0) & np.isfinite(normals).all(axis=1), ratios
+    return ~free.all(axis=0) & np.isfinite(steps).all(axis=1), ratios

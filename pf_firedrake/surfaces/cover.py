@@ -56,4 +56,6 @@ def _meet(surface: Surface, centres: Array, side: float) -> Array:
             meet[~meet] = (
                 surface.seed_tree.query(centres[~meet], p=np.inf, distance_upper_bound=side / 2)[0] < side
             )
+    if surface.boundary is not None:
+        meet &= surface.boundary.holds(centres, -side / 2 / surface.boundary.rounding)
     return np.asarray(meet)

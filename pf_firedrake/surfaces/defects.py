@@ -8,10 +8,15 @@ from pf_firedrake.expressions.fields import Field
 from pf_firedrake.support.arrays import Array, dot, norm, place, tangent_projectors
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.point_tree import point_tree
+from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals
 from pf_firedrake.surfaces.scan import Crossings
 
 _SUSPECTS = 100
+CUT_ADVICE = (
+    "enlarge the box, or give `dirichlet` or `neumann` to solve on the part that it holds "
+    "(in Python, make the Surface with open=True)"
+)
 
 
 def _vanishing_gradient(point: Array) -> PhaseFieldError:
@@ -48,7 +53,7 @@ def require_continuous(level_set: Field, crossings: Crossings, chosen: Array, ro
         )
 
 
-def require_defined(level_set: Field, crossings: Crossings) -> None:
+def require_defined(level_set: Field, crossings: Crossings, box: Array) -> None:
     """The surface must not run into a region where the level set is undefined."""
     if not np.isnan(crossings.values).any():
         return
@@ -56,11 +61,13 @@ def require_defined(level_set: Field, crossings: Crossings) -> None:
     projectors = tangent_projectors(np.nan_to_num(distances_and_normals(level_set, points)[1]))
     steps = projectors * crossings.spacing[:, None]
     around = np.concatenate([points[:, None] + steps, points[:, None] - steps]).reshape(-1, points.shape[1])
+    around = np.clip(around, box[:, 0], box[:, 1])
     undefined = around[np.isnan(level_set.values(around))]
     if len(undefined):
         raise PhaseFieldError(
             f"the level set is NaN or infinite near {place(undefined[0])}, where the surface runs; "
-            "it must be defined on all of a closed surface, and on both sides of it"
+            "it must be defined on all of the surface, and on both sides of it. For an open surface such "
+            "as a hemisphere, write the whole sphere, cut it by the box, and give `dirichlet` or `neumann`"
         )
 
 
@@ -73,8 +80,7 @@ def require_inside(crossings: Crossings) -> None:
         margins = (np.minimum(points - low, high - points) / crossings.spacing).min(axis=1)
         if len(points) and margins.min() < 0.25:
             raise PhaseFieldError(
-                f"the box cuts the surface near {place(points[margins.argmin()])}; enlarge the box, "
-                "since the surface must be closed and lie inside it"
+                f"the box cuts the surface near {place(points[margins.argmin()])}; {CUT_ADVICE}"
             )
 
 
@@ -124,7 +130,9 @@ def require_slope(level_set: Field, samples: Array, length: float) -> None:
 
 
 @np.errstate(all="ignore")
-def require_no_singular_point(level_set: Field, samples: Array, curvatures: Array, length: float) -> None:
+def require_no_singular_point(
+    level_set: Field, samples: Array, curvatures: Array, length: float, box: Array
+) -> None:
     """Look for ∇φ = 0 from the most curved and the flattest places, and see whether φ = 0 there too."""
     slopes = norm(level_set.gradients(samples))
     suspects = np.concatenate([np.argsort(-curvatures)[:_SUSPECTS], np.argsort(slopes)[:_SUSPECTS]])
@@ -139,6 +147,7 @@ def require_no_singular_point(level_set: Field, samples: Array, curvatures: Arra
             return
     values, gradients = level_set.values_and_gradients(points)
     singular = (norm(gradients) <= 1e-4 * slopes) & (np.abs(values) <= 1e-7 * slopes * length)
+    singular &= Boundary(box, ()).holds(points, -1e4)
     singular[singular] = ~only_touches(level_set, points[singular], length)
     if singular.any():
         raise _vanishing_gradient(points[singular][0])

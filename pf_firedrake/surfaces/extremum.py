@@ -7,21 +7,23 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import Field
 from pf_firedrake.support.arrays import Array, tangent_projectors
-from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals
+from pf_firedrake.surfaces.projection import distances_and_normals
 
 
 def climb(
-    level_set: Field, function: Callable[[Array], Array], starts: Array, radius: float
+    level_set: Field,
+    project: Callable[[Array], Array],
+    function: Callable[[Array], Array],
+    starts: Array,
+    radius: float,
 ) -> Iterator[tuple[Array, Array]]:
     """Yield ever better points and their values, one for each start, halving the radius each time."""
     best, dim = starts, starts.shape[1]
     stencil = np.array(list(product((0, -1, 1), repeat=dim)))
-    length, rows = radius, np.arange(len(starts))
+    rows = np.arange(len(starts))
     while True:
         projectors = np.nan_to_num(tangent_projectors(distances_and_normals(level_set, best)[1]))
-        trials = along_gradient(
-            level_set, (best[:, None] + radius * stencil @ projectors).reshape(-1, dim), length
-        )
+        trials = project((best[:, None] + radius * stencil @ projectors).reshape(-1, dim))
         trials = trials.reshape(len(best), len(stencil), dim)
         trials = np.where(np.isfinite(trials), trials, best[:, None])
         values = function(trials.reshape(-1, dim)).reshape(len(best), len(stencil))
@@ -31,13 +33,17 @@ def climb(
 
 
 def find_pole(
-    level_set: Field, size: Callable[[Array], Array], samples: Array, radius: float
+    level_set: Field,
+    project: Callable[[Array], Array],
+    size: Callable[[Array], Array],
+    samples: Array,
+    radius: float,
 ) -> Array | None:
     """A point between the samples where a non-negative function grows without bound, if there is one."""
     sizes = size(samples)
     starts = np.argsort(sizes)[-4:]
     history = [sizes[starts]]
-    for points, values in climb(level_set, size, samples[starts], 2 * radius):
+    for points, values in climb(level_set, project, size, samples[starts], 2 * radius):
         history.append(values)
         # A pole doubles, at least, for every few halvings of the radius. A peak levels off.
         growing = values > 1.5 * history[max(len(history) - 9, 0)]

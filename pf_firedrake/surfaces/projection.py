@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from pf_firedrake.expressions.fields import Field
-from pf_firedrake.support.arrays import Array, dot, norm, tangent_projectors, tangential
+from pf_firedrake.support.arrays import Array, dot, norm, rows_where, tangent_projectors, tangential
+from pf_firedrake.surfaces.boundary import Boundary
 
-_CHUNK_POINTS = 1 << 15
+_CHUNK_POINTS = 1 << 13
 
 
 @np.errstate(all="ignore")
@@ -29,33 +30,71 @@ def shape_operators(level_set: Field, points: Array) -> Array:
     return projectors @ level_set.hessians(points) @ projectors / slopes[:, None, None]
 
 
+@np.errstate(all="ignore")
+def fibres(boundary: Boundary | None, points: Array, normals: Array) -> Array:
+    """The unit directions that the projection follows."""
+    if boundary is None:
+        return normals
+    bent = boundary.weights(points) * normals
+    return np.asarray(bent / norm(bent)[:, None])
+
+
 def _in_chunks(project: Callable[..., Array], *arrays: Array) -> Array:
     parts = (np.array_split(array, len(array) // _CHUNK_POINTS + 1) for array in arrays)
     return np.concatenate(list(map(project, *parts)))
 
 
-def along_gradient(level_set: Field, points: Array, length: float) -> Array:
+def along_gradient(level_set: Field, points: Array, length: float, boundary: Boundary | None = None) -> Array:
     """Follow ∇φ by Newton's method. `length` is the scale against which distances count as small."""
-    return _in_chunks(lambda part: _newton(level_set, part, length), points)
+    return _in_chunks(lambda part: _newton(level_set, part, length, boundary), points)
 
 
 @np.errstate(all="ignore")
-def _newton(level_set: Field, points: Array, length: float) -> Array:
-    result = np.full(points.shape, np.nan)
-    rows = np.arange(len(points))
+def correct_leaps(
+    level_set: Field, points: Array, feet: Array, clearance: float, boundary: Boundary | None
+) -> None:
+    """From the core of a thin part, a step can leap the nearest sheet. Shorter steps replace those feet.
+
+    `clearance` is half the least gap between two sheets.
+    """
+    rows = np.flatnonzero(norm(feet - points) > 2 * clearance)
+    if not len(rows):
+        return
+    starts, ways = points[rows], feet[rows] - points[rows]
+    (distances, normals), lengths = distances_and_normals(level_set, starts), norm(ways)
+    # The surface is met early: on the way to the foot, or straight down the slope.
+    down = -(np.sign(distances) * lengths)[:, None] * normals
+    trials = 0.5 * ways, 0.85 * ways, 0.97 * ways, 0.2 * down, 0.6 * down
+    doubtful = np.any([distances * level_set.values(starts + trial) < 0 for trial in trials], axis=0)
+    if doubtful.any():
+        others = along_gradient(level_set, starts[doubtful], clearance / 4, boundary)
+        nearer = norm(others - starts[doubtful]) < 0.8 * lengths[doubtful]
+        feet[rows[doubtful][nearer]] = others[nearer]
+
+
+@np.errstate(all="ignore")
+def _newton(level_set: Field, points: Array, length: float, boundary: Boundary | None = None) -> Array:
+    result = np.empty(points.shape, order="F")
+    rows, points = np.arange(len(points)), np.asfortranarray(points)
     tolerance = 1e-9 * length + 16 * np.spacing(np.fmax.reduce(np.abs(points), axis=None, initial=0))
     for _ in range(80):
         distances, normals = distances_and_normals(level_set, points)
+        if boundary is not None:
+            bent = fibres(boundary, points, normals)
+            # In a corner of the box there is no direction, and a point that is on the surface needs none.
+            distances = np.where(np.abs(distances) <= tolerance, distances, distances / dot(bent, normals))
+            normals = np.nan_to_num(bent)
         # Steps saturate smoothly, so that a point where ∇φ is small is not thrown far away.
         steps = distances / np.sqrt(1 + (distances / (4 * length)) ** 2)
         points = points - steps[:, None] * normals
-        arrived = np.abs(distances) <= tolerance
-        result[rows[arrived]] = points[arrived]
         moving = np.abs(distances) > tolerance
         if not moving.all():
-            rows, points = rows[moving], points[moving]
+            # Those that have not arrived are NaN, or will be overwritten.
+            result.T[:, rows] = points.T
+            rows, points = rows[moving], rows_where(moving, points)
         if not len(rows):
             break
+    result[rows] = np.nan
     return result
 
 

@@ -1,27 +1,41 @@
-"""A closed curve or surface, and what a first survey finds out about it."""
+"""A curve or a surface, and what a first survey finds out about it."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pf_firedrake.expressions.fields import Field, Negated
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.parameters import Parameters, checked_parameters, constant
 from pf_firedrake.expressions.tensor_field import Scalar, as_field
+from pf_firedrake.readers.images import as_image
+from pf_firedrake.readers.meshes import as_mesh
 from pf_firedrake.support import morton
-from pf_firedrake.support.arrays import Array, norm, place
+from pf_firedrake.support.arrays import Array, norm, place, tangential
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces import defects
+from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.clearance import walk_normals
+from pf_firedrake.surfaces.cut_faces import find_boundary, without_box_edges
+from pf_firedrake.surfaces.fitting.fitted import Fitted
+from pf_firedrake.surfaces.fitting.grids import fitted_level_set
+from pf_firedrake.surfaces.fitting.images import fit_image
+from pf_firedrake.surfaces.fitting.meshes import fit_mesh
 from pf_firedrake.surfaces.projection import (
     along_gradient,
     closest_points,
+    correct_leaps,
     distances_and_normals,
     largest_curvatures,
 )
 from pf_firedrake.surfaces.scan import Crossings, scan
+
+Box = Sequence[Sequence[float]] | Array
 
 _WANTED_SAMPLES = 3000
 # In radii. A point farther from the surface than this is more likely a mistake than a measurement.
@@ -29,26 +43,49 @@ _FARTHEST_POINT = 1 / 3
 
 
 class Surface:
-    """A closed curve or surface, given as the zero set of a function. Making one imports no Firedrake.
+    """A curve or a surface, given as the zero set of a function. Making one imports no Firedrake.
 
     Args:
         level_set: A function of position that changes sign across the surface. Its scale and sign do not
-            matter. A formula may be an equation, such as ``"x^2 + y^2 = 1"``.
-        box: ``[[low, high], ...]`` for 2 or 3 coordinates. It must hold the whole surface.
+            matter. A formula may be an equation, such as ``"x^2 + y^2 = 1"``. It may also be known on a grid:
+            an array whose points span the box, one of SciPy's ``RegularGridInterpolator``, or a Firedrake
+            ``Function``. A smooth surface is then fitted to it.
+        box: ``[[low, high], ...]`` for 2 or 3 coordinates. It must hold the whole surface, unless that is
+            open. An interpolator or a ``Function`` needs none.
+        parameters: Named constants, such as ``{"R": 1, "r": 0.6}``, for this and all formulas on the surface.
+        open: Whether the box may cut the surface, which then ends there.
+        smoothing: For a level set on a grid, the width of the smoothing. By default it is about one step.
 
     Attributes:
-        warning: Names a place, left out of the surface, where the level set only touches zero. Or ``None``.
+        fit: If the surface was fitted to data, how near it lies: the entry ``fit`` of ``summary.json``.
+            Otherwise ``None``.
+        warning: Says if the fit changed the topology, or where the level set only touches zero. Or ``None``.
 
     Raises:
-        PhaseFieldError: If the zero set is empty, not smooth, or cut by the box.
+        PhaseFieldError: If the zero set is empty or not smooth, or is cut by the box and not open.
     """
 
-    def __init__(self, level_set: Scalar, box: Sequence[Sequence[float]] | Array) -> None:
-        self.box = _checked_box(box)
-        self.dim = len(self.box)
-        field = as_field(level_set, "level_set", self.box, equation=True)
+    def __init__(
+        self,
+        level_set: Scalar | Array | Fitted,
+        box: Box | None = None,
+        *,
+        parameters: Parameters | None = None,
+        open: bool = False,
+        smoothing: float | None = None,
+    ) -> None:
+        self.parameters = checked_parameters(parameters)
+        box = None if box is None else _checked_box(box, self.parameters)
+        self.fitted = fitted_level_set(level_set, box, smoothing)
+        if self.fitted is not None:
+            level_set, box = self.fitted.spline, self.fitted.box(open) if box is None else box
+        self.box = _checked_box(box, self.parameters)
+        self.dim, self.is_open, self.fit = len(self.box), bool(open), self.fitted and self.fitted.facts
+        field = as_field(level_set, "level_set", self.box, self.parameters, equation=True)
         self.formula = field.text if isinstance(field, Formula) else None
         crossings, touched = defects.without_touching_points(field, scan(field, self.box))
+        if open:
+            crossings, on_edges = without_box_edges(field, crossings, self.box)
         self.resolution = float(crossings.spacing.max())
 
         chosen = _thinned(crossings.midpoints, crossings.spacing)
@@ -56,39 +93,114 @@ class Surface:
         defects.require_continuous(field, crossings, chosen, roots)
         samples = np.concatenate([roots, self._zeros_between_grid_points(field, crossings)])
         defects.require_surface(crossings, samples)
-        defects.require_defined(field, crossings)
+        defects.require_defined(field, crossings, self.box)
         touching = defects.only_touches(field, samples, self.resolution) & bool(len(roots))
         touched, samples = np.concatenate([touched, samples[touching]]), samples[~touching]
-        self.warning = None
-        if len(touched):
-            self.warning = (
+        self._touches_zero, warnings = bool(len(touched)), [self.fitted.warning if self.fitted else None]
+        if self._touches_zero:
+            warnings.append(
                 f"the level set touches zero without changing sign at {place(touched[0], self.resolution)}; "
                 "such places are no part of the surface"
             )
+        self.warning = "; and ".join(filter(None, warnings)) or None
         defects.require_surface(crossings, samples)
         defects.require_slope(field, samples, self.resolution)
-        samples = along_gradient(field, samples, self.resolution)
+        self.estimated_area = float(crossings.areas(field).sum()) or self.resolution ** (self.dim - 1)
+        self.boundary = (
+            find_boundary(field, crossings, self.box, samples, on_edges, self.radius) if open else None
+        )
+        if self.boundary is not None:
+            ends = self.boundary.samples
+            samples = np.concatenate([samples, ends[:: len(ends) // 500 + 1]])
+        samples = along_gradient(field, samples, self.resolution, self.boundary)
 
         faces = crossings.face_values
-        # From here on φ is positive outside, whatever its sign was.
-        self.level_set: Field = field if (faces > 0).sum() >= (faces < 0).sum() else Negated(field)
-        self.samples = samples[np.isfinite(samples).all(axis=1)]
+        # From here on φ is positive outside, whatever its sign was. An open surface has no outside.
+        is_reversed = self.boundary is None and (faces > 0).sum() < (faces < 0).sum()
+        self.level_set: Field = Negated(field) if is_reversed else field
+        self.samples = self.clipped(samples[np.isfinite(samples).all(axis=1)])
         defects.require_surface(crossings, self.samples)
         self.normals = distances_and_normals(self.level_set, self.samples)[1]
         slopes = norm(field.gradients(self.samples))
         self._flattest, self._steepest = float(np.nanmin(slopes)), float(np.nanmax(slopes))
         self.curvatures = largest_curvatures(self.level_set, self.samples)
-        defects.require_no_singular_point(field, self.samples, self.curvatures, self.resolution)
-        defects.require_inside(crossings)
+        defects.require_no_singular_point(field, self.samples, self.curvatures, self.resolution, self.box)
+        if not open:
+            defects.require_inside(crossings)
         defects.require_no_crease(self.level_set, self.samples, self.normals, self.resolution)
         self.seeds = np.concatenate([self.samples, crossings.midpoints])
-        self.estimated_area = float(crossings.areas(field).sum()) or self.resolution ** (self.dim - 1)
 
         limit = min(self.size, 4 / max(self.curvatures.max(), 1 / self.size))
         room = walk_normals(
-            self.level_set, self.samples, self.normals, min(limit, self.resolution) / 16, limit
+            self.level_set, self.samples, self.normals, min(limit, self.resolution) / 16, limit, self.boundary
         )
         self.clearances, self.linear_range = room.clearances, room.linear_range
+
+    @classmethod
+    def from_image(
+        cls,
+        image: str | Path | Array,
+        *,
+        label: float | None = None,
+        level: float | None = None,
+        voxel_size: float | Sequence[float] | None = None,
+        smoothing: float | None = None,
+        box: Box | None = None,
+        parameters: Parameters | None = None,
+        open: bool = False,
+    ) -> "Surface":
+        """A smooth surface around an object in a 2D or 3D image.
+
+        Args:
+            image: A NIfTI, TIFF, PNG or ``.npy`` file, or an array whose axis 0 is x.
+            label: The value of the object's voxels. A mask, which has two values, needs none.
+            level: In place of a label, the grey value at the surface.
+            voxel_size: One length, or one for each axis, in place of the file's.
+            smoothing: The width of the smoothing, as a length.
+            box: By default it holds the whole object.
+            parameters: As for a level set.
+            open: Whether the surface ends at the box, or at the image's edge. Otherwise it is closed there.
+
+        Raises:
+            PhaseFieldError: If the file cannot be read, or holds no such object.
+        """
+        fitted = fit_image(as_image(image, voxel_size), label, level, smoothing, open)
+        return cls(fitted, box, parameters=parameters, open=open)
+
+    @classmethod
+    def from_mesh(
+        cls,
+        mesh: str | Path | tuple[Array, Array],
+        *,
+        smoothing: float | None = None,
+        box: Box | None = None,
+        parameters: Parameters | None = None,
+        open: bool = False,
+    ) -> "Surface":
+        """A smooth surface near a mesh of triangles. Its sharp edges are rounded, and small holes closed.
+
+        Args:
+            mesh: An STL, OBJ, PLY, OFF or VTK file, or the arrays of its vertices and its triangles.
+            smoothing: The width of the smoothing, as a length.
+            box: By default it holds the whole mesh.
+            parameters: As for a level set.
+            open: Whether the box may cut the surface.
+
+        Raises:
+            PhaseFieldError: If the file cannot be read, or is an open sheet whose rim the box does not cut
+                off.
+        """
+        cutting = _checked_box(box, checked_parameters(parameters)) if open and box is not None else None
+        return cls(fit_mesh(as_mesh(mesh), smoothing, cutting), box, parameters=parameters, open=open)
+
+    def __repr__(self) -> str:
+        kind, measure = ("curve", "length") if self.dim == 2 else ("surface", "area")
+        given = (
+            ("data" if self.fit else "a function")
+            if self.formula is None
+            else repr(textwrap.shorten(self.formula, 60, placeholder="…"))
+        )
+        return f"<Surface: a {kind} of {measure} about {self.estimated_area:.3g}, from {given}>"
 
     @cached_property
     def seed_tree(self) -> Any:
@@ -105,12 +217,24 @@ class Surface:
 
     def along_gradient(self, points: Array) -> Array:
         """The corrected scheme's projection. If it depended on the spacing, it would limit the order."""
-        feet = along_gradient(self.level_set, points, min(self.radius, self.linear_range) / 4)
+        feet = along_gradient(self.level_set, points, min(self.radius, self.linear_range) / 4, self.boundary)
+        correct_leaps(self.level_set, points, feet, float(self.clearances.min()), self.boundary)
         # φ/|∇φ| vanishes at a pole of φ too, and Newton's method may stop there.
         feet[~(np.abs(self.level_set.values(feet)) <= 1e-3 * self.radius * self._steepest)] = np.nan
-        if self.warning:
+        if self._touches_zero:
             feet[norm(self.level_set.gradients(feet)) < 1e-4 * self._flattest] = np.nan
         return feet
+
+    def clipped(self, points: Array) -> Array:
+        """Moved into the box, if that cuts the surface."""
+        return points if self.boundary is None else self.boundary.clipped(points)
+
+    def onto(self, points: Array) -> Array:
+        """The same projection, onto the part of the surface that the box holds."""
+        feet = self.along_gradient(self.clipped(points))
+        if self.boundary is not None:
+            feet[~self.boundary.holds(feet, -10)] = np.nan
+        return self.clipped(feet)
 
     def project(self, points: Sequence[Sequence[float]] | Array, rows: Array | None = None) -> Array:
         """The closest points of the surface. A far point is an error, which names it by `rows` if given."""
@@ -119,6 +243,11 @@ class Surface:
             raise PhaseFieldError(f"points must have the shape (n, {self.dim}), not {points.shape}")
         limit = _FARTHEST_POINT * self.radius
         feet = self._closest_points(points, min(limit, self.linear_range) / 4)
+        if (
+            self.boundary is not None
+            and (beyond := ~self.boundary.holds(feet, 0) & np.isfinite(points).all(axis=1)).any()
+        ):
+            feet[beyond] = self._closest_on_boundary(points[beyond])
         far = np.flatnonzero(~(norm(points - feet) <= limit))
         if len(far):
             name = f"point {far[0]}" if rows is None else f"the point in row {rows[far[0]]}"
@@ -145,13 +274,22 @@ class Surface:
                 feet[rows[gains > 1e-12 * length]] = others[gains > 1e-12 * length]
         return feet
 
+    def _closest_on_boundary(self, points: Array) -> Array:
+        feet = self.onto(self.seeds[self.seed_tree.query(points)[1]])
+        for _ in range(40):
+            trials = self.onto(
+                feet + 0.7 * tangential(points - feet, distances_and_normals(self.level_set, feet)[1])
+            )
+            feet = np.where(np.isfinite(trials), trials, feet)
+        return feet
+
     def _zeros_between_grid_points(self, field: Field, crossings: Crossings) -> Array:
         """Zeros that no change of sign shows: thin components, and places where φ only touches zero."""
         axes = [axis[2::5] for axis in crossings.axes]
         points = np.array(np.meshgrid(*axes, indexing="ij")).reshape(self.dim, -1).T
         distances, _ = distances_and_normals(field, points)
         zeros = along_gradient(field, points[np.abs(distances) < 5 * self.resolution], self.resolution)
-        zeros = zeros[((zeros >= self.box[:, 0]) & (zeros <= self.box[:, 1])).all(axis=1)]
+        zeros = zeros[Boundary(self.box, ()).holds(zeros, 1e4 * self.is_open)]
         return zeros[_thinned(zeros, crossings.spacing, _WANTED_SAMPLES // 3)]
 
 
@@ -160,10 +298,12 @@ def radius_for(area: Array | float, dim: int) -> Array:
     return np.asarray((area / (2 * np.pi * (dim - 1))) ** (1 / (dim - 1)))
 
 
-def _checked_box(box: Sequence[Sequence[float]] | Array) -> Array:
+def _checked_box(box: Any, parameters: Mapping[str, float]) -> Array:
     advice = "box must be [[low, high], ...] for 2 or 3 coordinates, with finite low < high"
     try:
-        array = np.array(box, dtype=float)
+        array = np.array(
+            [[constant(x, parameters) if isinstance(x, str) else x for x in pair] for pair in box], float
+        )
     except (TypeError, ValueError):
         raise PhaseFieldError(advice) from None
     if array.shape not in ((2, 2), (3, 2)) or not np.isfinite(array).all() or (np.diff(array) <= 0).any():

@@ -9,9 +9,10 @@ from pf_firedrake.expressions.fields import Field
 from pf_firedrake.support.arrays import Array, dot, norm, place, tangential
 from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.support.quadrature_rule import QuadratureRule
+from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.projection import distances_and_normals
 
-_CHUNK_POINTS = 1 << 15
+_CHUNK_POINTS = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,12 @@ def facet_chunks(rule: QuadratureRule, most_facets: int) -> Iterator[slice]:
 
 @np.errstate(all="ignore")
 def lifted_rule(
-    level_set: Field, points: Array, facets: Array, rule: QuadratureRule, spacing: float
+    level_set: Field,
+    points: Array,
+    facets: Array,
+    rule: QuadratureRule,
+    spacing: float,
+    boundary: Boundary | None = None,
 ) -> SurfaceRule:
     """Each point x moves to y = x + t·n(x) on the surface, and its weight takes the exact Jacobian.
 
@@ -45,8 +51,10 @@ def lifted_rule(
     flat = rule.points_in(points, facets)
     values, gradients = level_set.values_and_gradients(flat)
     slopes = norm(gradients)
-    directions = gradients / slopes[:, None]
-    heights = -values / slopes
+    steepest = gradients / slopes[:, None]
+    bends = 1 if boundary is None else boundary.weights(flat)
+    directions = bends * steepest
+    heights = -values / slopes / dot(directions, steepest)
     tolerance = 1e-13 * spacing + 8 * np.spacing(np.abs(flat).max(initial=0))
     for _ in range(30):
         lifted = flat + heights[:, None] * directions
@@ -62,12 +70,21 @@ def lifted_rule(
     hessians = level_set.hessians(flat)
     images = []
     for corner in range(1, facets.shape[1]):
-        edge = np.repeat(points[facets[:, corner]] - points[facets[:, 0]], len(rule.weights), axis=0)
-        turn = tangential(np.einsum("nij,nj->ni", hessians, edge), directions) / slopes[:, None]
+        edge = np.repeat((points[facets[:, corner]] - points[facets[:, 0]]).T, len(rule.weights), axis=1).T
+        turn = tangential(np.einsum("nij,nj->ni", hessians, edge), steepest) / slopes[:, None]
+        if boundary is not None:
+            change = boundary.weights(flat + 1e-5 * edge) - boundary.weights(flat - 1e-5 * edge)
+            turn = bends * turn + change / 2e-5 * steepest
         moved = edge + heights[:, None] * turn
         images.append(moved - directions * (dot(moved, normals) / dot(directions, normals))[:, None])
-    if len(images) == 1:
+    if facets.shape[1] < points.shape[1]:
+        # A piece of the boundary.
+        jacobians = norm(images[0]) if images else np.ones(len(flat))
+    elif len(images) == 1:
         jacobians = images[0][:, 1] * normals[:, 0] - images[0][:, 0] * normals[:, 1]
     else:
-        jacobians = dot(np.cross(images[0], images[1]), normals) / 2
+        a, b = images[0].T, images[1].T
+        terms = (normals[:, i] * (a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2]) for i in range(3))
+        jacobians = np.asarray(sum(terms)) / 2
+    lifted = lifted if boundary is None else boundary.clipped(lifted)
     return SurfaceRule(lifted, jacobians * np.tile(rule.weights, len(facets)), normals)

@@ -35,7 +35,7 @@ class ZeroLevel:
 
 def is_cut(values: Array, cells: Array) -> Array:
     """A vertex on the surface counts as positive, which keeps the zero level closed."""
-    negatives = (values < 0)[cells].sum(axis=1)
+    negatives = sum((values < 0).view(np.int8).take(corner) for corner in cells.T)
     return (negatives > 0) & (negatives < cells.shape[1])
 
 

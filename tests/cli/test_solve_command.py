@@ -10,6 +10,8 @@ import pytest
 import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
+import pf_firedrake
+
 SPHERE = {"level_set": "x^2 + y^2 + z^2 - 1", "box": [[-2, 2]] * 3}
 
 
@@ -26,7 +28,11 @@ def test_a_solve_writes_its_files_and_a_few_lines(command, problem, tmp_path, ra
     assert (done.returncode, done.stderr) == (0, "")
     assert len(done.stdout.splitlines()) == 4 and done.stdout.count("Solved") == 1
     out = tmp_path / "a" / "b"
-    assert sorted(os.listdir(out)) == ["summary.json", "surface.png", "surface.vtu", "values.csv"]
+    assert sorted(os.listdir(out)) == [
+        "summary.json",
+        *(f"surface.{kind}" for kind in ("html", "pdf", "png", "svg", "vtu")),
+        "values.csv",
+    ]
 
     summary = json.loads((out / "summary.json").read_text())
     assert {"format", "spacing", "degree", "cells", "dofs", "iterations", "seconds", "epsilon"} <= set(
@@ -128,6 +134,7 @@ def test_progress_shows_once_on_a_terminal(problem, tmp_path, launcher):
     subprocess.run(
         words, cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, stderr=terminal, check=True
     )
+    os.set_blocking(reading, False)
     shown = os.read(reading, 1 << 16).decode()
     assert shown.count("start Firedrake") == 1 and "assemble" in shown and "\n" not in shown
 
@@ -139,3 +146,7 @@ def test_an_example_is_written_but_never_over_an_edited_file(command, tmp_path):
     assert "exists already" in command("example", "ellipse").stderr
     assert (tmp_path / "ellipse.yaml").read_text() == "mine"
     assert "did you mean 'torus'" in command("example", "taurus").stderr
+
+
+def test_the_version_is_printed(command):
+    assert command("--version").stdout == f"pf-firedrake {pf_firedrake.__version__}\n"

@@ -3,9 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.linalg import eigh
 
-import pf_firedrake as pf
 from pf_firedrake.expressions.tensor_field import as_field
 
 DEMOS = Path(__file__).parents[2] / "demos"
@@ -65,22 +63,16 @@ def test_eigenvalues(run):
         3.886474935,
         3.886474935,
     ]
-    assert names["torus_values"] == pytest.approx(torus, rel=2e-4, abs=1e-8)
+    assert names["spectrum"].values == pytest.approx(torus, rel=1e-4, abs=1e-8)
 
 
-def test_spurious_modes_begin_at_fifteen_over_epsilon_squared():
-    import firedrake as fd
-
-    band = pf.Band(pf.Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), 0.15, 3)
-    u, v = fd.TrialFunction(band.space), fd.TestFunction(band.space)
-    forms = fd.inner(band.grad(u), band.grad(v)), u * v
-    stiffness, mass = (
-        fd.assemble(form * band.dS).petscmat.convert("dense").getDenseArray().copy() for form in forms
-    )
-    values = np.sort(1 / eigh(mass, stiffness + mass, eigvals_only=True)[-40:] - 1)
-    true = np.repeat(np.arange(21) ** 2, 2)[1:41]
-    first_spurious = values[np.flatnonzero(np.abs(values - true) > 0.01 * true + 1e-6)[0]]
-    assert first_spurious == pytest.approx(15 / band.epsilon**2, rel=0.02)
+def test_a_stirred_dye_keeps_its_amount_and_its_latitude(run, tmp_path):
+    names = run("advection_diffusion")
+    (amount, height), (amount_after, height_after) = names["before"], names["after"]
+    assert amount_after == pytest.approx(amount, rel=1e-3)
+    # The flow keeps z, which diffusion makes decay at the rate 2D.
+    assert height_after == pytest.approx(height * np.exp(-2 * 0.002 * 4), rel=2e-3)
+    assert (tmp_path / "dye.pvd").read_text().count("<DataSet") == 11
 
 
 def test_noise_grows_into_a_saturated_pattern(run):

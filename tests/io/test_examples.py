@@ -30,8 +30,9 @@ def table_rows(heading):
 def test_the_box_holds_a_surface(saved, text):
     problem = read_problem(saved(text))
     values = problem.level_set.on_grid([np.linspace(low, high, 21) for low, high in problem.box])
-    assert values.min() < 0
-    assert all(values.take([0, -1], axis).min() > 0 for axis in range(problem.dim))
+    assert values.min() < 0 < values.max()
+    is_closed = all(values.take([0, -1], axis).min() > 0 for axis in range(problem.dim))
+    assert is_closed == (problem.dirichlet is None and problem.neumann is None)
 
 
 def test_unknown_example():

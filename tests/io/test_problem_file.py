@@ -63,7 +63,7 @@ def test_calls_in_a_matrix_keep_their_commas(saved):
         ({"spaceing": 0.1}, "line 4: unknown key 'spaceing'; did you mean 'spacing'"),
         ({"Level-Set": "x"}, "did you mean 'level_set'"),
         ({"f": 1}, "did you mean 'source'"),
-        ({"qqq": 1}, "the keys are level_set, box"),
+        ({"qqq": 1}, "the keys are .*level_set, .*box"),
         ({"level_set": None}, "'level_set' is missing"),
         ({"level_set": ""}, "line 1: level_set has no value"),
         ({"level_set": 1}, "line 1: level_set: a constant"),

@@ -1,7 +1,7 @@
 import pytest
 
-from pf_firedrake.io.text import read_text
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.text import read_text
 
 TEXT = "exact: sin(π x)\nspacing: 0.1\n"
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pf_firedrake.io.yaml_file import read_yaml
+from pf_firedrake.io.yaml_file import read_yaml, read_yaml_with_lines
 from pf_firedrake.support.errors import PhaseFieldError
 
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12))
@@ -79,7 +79,7 @@ MISTAKES = {
 @pytest.mark.parametrize("text", MISTAKES, ids=lambda text: text[:30])
 def test_mistake_is_named(saved, text):
     with pytest.raises(PhaseFieldError, match=rf"input\.txt.*{MISTAKES[text]}"):
-        read_yaml(saved(text))
+        read_yaml_with_lines(saved(text))
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
@@ -88,6 +88,6 @@ def test_any_text_is_read_or_explained(tmp_path_factory, pieces):
     path = tmp_path_factory.getbasetemp() / "random.yaml"
     path.write_text("a: " + "".join(pieces), encoding="utf-8")
     try:
-        assert "a" in read_yaml(path)
+        assert "a" in read_yaml_with_lines(path)[0]
     except PhaseFieldError as error:
         assert "random.yaml" in str(error)

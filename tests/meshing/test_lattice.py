@@ -7,11 +7,11 @@ from mpi4py import MPI
 
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.meshing.lattice import MAX_INDEX, Lattice
-from pf_firedrake.meshing.locate import Locator
 from pf_firedrake.meshing.partition import cubes_near, partition_band
 from pf_firedrake.meshing.selection import cubes_within, within_cutoff
 from pf_firedrake.method.quadrature import tabulated_rule
 from pf_firedrake.support import morton
+from pf_firedrake.support.locate import Locator
 from pf_firedrake.surfaces.scan import scan
 from pf_firedrake.surfaces.zero_level import facet_measures, facet_normals, genus, subdivided, zero_level
 
@@ -78,7 +78,7 @@ def test_points_are_located_in_stretched_cells_and_never_outside(dim):
     mesh = Lattice(np.zeros(dim), 0.25).cells(block(dim, 4))
     vertices = mesh.vertices * np.array([1, 0.05, 1])[:dim]
     points = np.random.default_rng(0).uniform(-1.2, 1.2, (3000, dim)) * np.array([1, 0.05, 1])[:dim]
-    locator = Locator(vertices, mesh.cells, 0.01)
+    locator = Locator(vertices, mesh.cells)
     cells = locator.cells_at(points)
     inside = (np.abs(points) < vertices.max(axis=0)).all(axis=1)
     assert ((cells >= 0) == inside).all()

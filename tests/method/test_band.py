@@ -46,7 +46,7 @@ def test_polynomials_are_evaluated_exactly(sphere, degree):
     band = Band(sphere, 0.3, degree)
     x = fd.SpatialCoordinate(band.mesh)
     u = fd.Function(band.space).interpolate((0.3 + x[0] - 0.5 * x[1] + 0.2 * x[2]) ** degree)
-    (values,), (gradients,) = band.trace.probe([u], sphere.samples)
+    (values,), (gradients,) = band.trace.probe([band.values_of(u)], sphere.samples)
     slope = np.array([1, -0.5, 0.2])
     linear = 0.3 + sphere.samples @ slope
     assert values == pytest.approx(linear**degree, abs=1e-10)
@@ -56,7 +56,7 @@ def test_polynomials_are_evaluated_exactly(sphere, degree):
 def test_a_point_outside_the_band_is_an_error(ellipse):
     band = Band(ellipse, 0.05)
     with pytest.raises(PhaseFieldError, match="hole"):
-        band.trace.probe([band.extend("x")], np.array([[1.5, 0], [0.5, 0]]))
+        band.trace.probe([band.feet[:, 0]], np.array([[1.5, 0], [0.5, 0]]))
 
 
 @pytest.mark.parametrize(("scheme", "error"), [("corrected", 1e-5), ("paper", 3e-3)])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from pf_firedrake.meshing.lattice import Lattice
-from pf_firedrake.meshing.locate import Locator
 from pf_firedrake.paper.recovered import FITTED_OFFSETS, RecoveredSum, first_vertices
+from pf_firedrake.support.locate import Locator
 
 ROOT = Path(__file__).parents[2]
 
@@ -17,7 +17,7 @@ def test_the_first_vertex_is_the_cells_end_of_the_edge_that_was_bisected_last():
 
     def corners(bisections):
         mesh = Lattice(np.zeros(3), 0.25, bisections).cells(np.array(list(product(range(4), repeat=3))))
-        return mesh.vertices[mesh.cells[Locator(mesh.vertices, mesh.cells, 0).cells_at(points)]]
+        return mesh.vertices[mesh.cells[Locator(mesh.vertices, mesh.cells).cells_at(points)]]
 
     # The second bisection halves the edge from a parent's vertex 0 to its vertex 2.
     ends, children = corners(1)[:, [0, 2]], corners(2)

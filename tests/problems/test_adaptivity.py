@@ -130,3 +130,14 @@ def test_the_estimate_sees_the_band_fold_in_a_valley():
     flower = Surface("hypot(x, y) - 1 - 0.2 cos(5 atan2(y, x))", [[-2, 2]] * 2)
     solution = solve(flower, exact="x y", diffusion=[[2, 1], [1, 2]], tolerance=1e-5)
     assert rms(solution) <= solution.estimated_error <= 1e-5
+
+
+def test_a_node_at_the_core_of_a_thin_tube_does_not_project_onto_another_tube():
+    level_set = "((x^2 + y^2)^2 - x^2 + y^2)^2 + z^2 = 1/100"
+    double_torus = Surface(level_set, [[-1.5, 1.5], [-1, 1], [-0.5, 0.5]])
+    core = np.column_stack([np.linspace(0.99, 1.01, 200), np.full(200, 0.02), np.zeros(200)])
+    assert np.linalg.norm(double_torus.along_gradient(core) - core, axis=1).max() < 0.1
+    solution = solve(double_torus, exact="x y")
+    assert rms(solution) < solution.estimated_error < 1.5e-4
+    assert solution.band.dofs < 300_000
+    assert solution.area == pytest.approx(2.9837, rel=1e-3)

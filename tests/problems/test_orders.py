@@ -41,7 +41,7 @@ def rms(solution):
         ("ellipse", "corrected", 4, (0.08, 0.04), 1e-9),
         ("ellipse", "corrected", 5, (0.12, 0.06), 3e-10),
         ("ellipse", "corrected", 6, (0.16, 0.08), 1e-10),
-        pytest.param("sphere", "corrected", 4, (0.3, 0.15), 3e-7, marks=full),
+        pytest.param("sphere", "corrected", 4, (0.2, 0.1), 5e-8, marks=full),
         pytest.param("sphere", "corrected", 5, (0.35, 0.2), 1e-7, marks=full),
         pytest.param("sphere", "corrected", 6, (0.35, 0.25), 3e-8, marks=full),
         ("sphere", "paper", 1, (0.1, 0.05), 6e-3),

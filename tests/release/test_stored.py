@@ -47,7 +47,7 @@ def test_every_target_and_config_key_is_known(command, stored):
     planned = command("reproduce", *TARGETS, "--dry-run", "--config", "gamma=6", "ranks=2")
     assert set(TARGETS) <= set(re.findall(r"^(\w+) +1$", planned, re.MULTILINE))
     planned = command("reproduce", "--dry-run", "--configfile", "other.yaml", "--config", "max_level=0")
-    assert "results/figures/table3.md" in planned and "table2" not in planned
+    assert "results/figures/table3.md" in planned and not re.search(r"table2[/.]\w", planned)
 
 
 def test_a_folder_of_stored_results_is_taken_up(command, stored):

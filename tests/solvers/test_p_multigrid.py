@@ -23,13 +23,28 @@ def fail(*_):
     ids=str,
 )
 def test_it_stops_well_within_the_error_of_the_elements(sphere, monkeypatch, degree, data):
-    band = Band(sphere, 0.36, degree)
+    require_a_small_gap(Band(sphere, 0.36, degree), data, monkeypatch)
+
+
+@pytest.mark.parametrize(("degree", "exact"), [(2, "x y + z"), (3, "1e4 + x y + z"), (4, "sin(x) cos(y)")])
+def test_boundary_values_do_not_end_it_sooner(monkeypatch, degree, exact):
+    graph = Surface("z - 0.3 sin(2x) cos(y)", [[-1, 1]] * 3, open=True)
+    require_a_small_gap(Band(graph, 0.2, degree), {"exact": exact, "dirichlet": "exact"}, monkeypatch)
+
+
+def test_constant_boundary_values_are_kept_to_rounding():
+    graph = Surface("z - 0.3 sin(2x) cos(y)", [[-1, 1]] * 3, open=True)
+    solution = solve(Band(graph, 0.3, 3), exact=7, dirichlet=7)
+    assert solution.solver == "p-multigrid" and solution.l2_error < 1e-9
+
+
+def require_a_small_gap(band, data, monkeypatch):
     iterated = solve(band, **data)
     monkeypatch.setattr(band_solver, "PMultigrid", fail)
     direct = solve(band, **data)
     assert (iterated.solver, direct.solver) == ("p-multigrid", "cholesky")
 
-    gap = difference(band, iterated.u, direct._values_and_gradients)
+    gap = difference(band, iterated.values, direct._values_and_gradients)
     assert gap.l2 < 0.02 * direct.l2_error and gap.h1 < 0.02 * direct.h1_error
 
 
@@ -42,7 +57,7 @@ def test_the_iterations_for_each_digit_do_not_grow_as_the_spacing_falls(sphere, 
 def test_algebraic_multigrid_serves_as_the_coarse_solver(sphere, monkeypatch):
     band = Band(sphere, 0.15, 2)
     factorised = solve(band, exact="1e6 + sin(pi z)")
-    monkeypatch.setattr(p_multigrid, "_MOST_VERTICES_FACTORISED", 0)
+    monkeypatch.setattr(p_multigrid, "MOST_VERTICES_FACTORISED", 0)
     cycled = solve(band, exact="1e6 + sin(pi z)")
     assert cycled.solver == "p-multigrid" and cycled.iterations < 25
     assert cycled.l2_error != factorised.l2_error

@@ -1,5 +1,8 @@
 """A position in a formula's tokens, and the messages that point at it."""
 
+from collections.abc import Mapping
+
+from pf_firedrake.expressions.formula.indices import with_indices_read
 from pf_firedrake.expressions.formula.tokens import Token, mistake, tokenize
 from pf_firedrake.support.errors import PhaseFieldError
 
@@ -10,9 +13,9 @@ DECIMAL_COMMA = "write decimals with a point, as in 0.5"
 class Cursor:
     """Steps through a formula's tokens."""
 
-    def __init__(self, text: str, dim: int) -> None:
+    def __init__(self, text: str, dim: int, parameters: Mapping[str, float]) -> None:
         self.text = text
-        self.tokens = tokenize(text, dim)
+        self.tokens = list(with_indices_read(text, tokenize(text, dim, parameters), dim))
         self.index = 0
 
     @property

@@ -1,6 +1,6 @@
 """A formula with its exact first and second derivatives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -19,14 +19,17 @@ class Formula:
     NaN or infinite, without a warning: only the caller knows whether that place matters.
     """
 
-    def __init__(self, text: str, dim: int, *, equation: bool = False) -> None:
+    def __init__(
+        self, text: str, dim: int, *, equation: bool = False, parameters: Mapping[str, float] | None = None
+    ) -> None:
         if not isinstance(text, str):
             raise PhaseFieldError(f"a formula is text, such as 'x^2 + y', not a {type(text).__name__}")
         if dim not in (2, 3):
             raise PhaseFieldError(f"a formula has 2 or 3 coordinates, not {dim}")
         self.text = text
         self.dim = dim
-        self._graph, self._root = parse(text, dim, equation)
+        self.parameters = dict(parameters or {})
+        self._graph, self._root = parse(text, dim, equation, self.parameters)
         self.constant: float | None = self._graph.value(self._root)
 
     def values(self, points: np.ndarray) -> np.ndarray:
@@ -69,7 +72,9 @@ class Formula:
         return f"Formula({self.text!r}, {self.dim})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Formula) and (self.text, self.dim) == (other.text, other.dim)
+        return isinstance(other, Formula) and all(
+            getattr(self, name) == getattr(other, name) for name in ("text", "dim", "parameters")
+        )
 
     def __hash__(self) -> int:
         return hash((self.text, self.dim))

@@ -8,7 +8,7 @@ atom    = number | name | function [exponent] "(" sum {"," sum} ")" | "(" sum ")
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from pf_firedrake.expressions.formula.cursor import CLOSING, DECIMAL_COMMA, Cursor
@@ -25,13 +25,13 @@ _BINARY = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide"}
 _BEGINS_A_FACTOR = ("name", "function", "√", *CLOSING)
 
 
-def parse(text: str, dim: int, equation: bool) -> tuple[Graph, int]:
+def parse(text: str, dim: int, equation: bool, parameters: Mapping[str, float]) -> tuple[Graph, int]:
     """The graph of a formula, and its root."""
     if len(text) > MAX_LENGTH:
         raise PhaseFieldError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
     if not text.strip():
         raise PhaseFieldError("the formula is empty")
-    parser = _Parser(text, dim)
+    parser = _Parser(text, dim, parameters)
     root = parser.sum()
     if equation and (sign := parser.take("=")):
         root = parser.finite(parser.graph.apply("subtract", root, parser.sum()), sign)
@@ -43,8 +43,9 @@ def parse(text: str, dim: int, equation: bool) -> tuple[Graph, int]:
 class _Parser(Cursor):
     """Builds the graph by recursive descent, with one method for each rule of the grammar."""
 
-    def __init__(self, text: str, dim: int) -> None:
-        super().__init__(text, dim)
+    def __init__(self, text: str, dim: int, parameters: Mapping[str, float]) -> None:
+        super().__init__(text, dim, parameters)
+        self.constants = {**CONSTANTS, **parameters}
         self.graph = Graph()
         self.enclosing: list[str] = []
         self.a_bar_might_have_opened = False
@@ -90,6 +91,7 @@ class _Parser(Cursor):
         return self.graph.apply("negative", node) if negative else node
 
     def power(self) -> int:
+        is_parameter = self.next.text in self.constants and self.next.text not in CONSTANTS
         base = self.atom()
         if superscript := self.take("superscript"):
             if self.next.kind in ("^", "superscript"):
@@ -101,7 +103,7 @@ class _Parser(Cursor):
             exponent = self.signed()
         if self.at_factor() and self.last.kind not in CLOSING.values():
             # x^2y and e^x sin(y) have one reading in print, but e^2x and 2^xy have two.
-            monomial = self.graph.value(base) is None and self.last.kind == "number"
+            monomial = (self.graph.value(base) is None or is_parameter) and self.last.kind == "number"
             if not monomial and not (self.next.kind == "function" and self.last.end < self.next.start):
                 raise self.error("a^bc is ambiguous; write a^(b*c) or a^b*c")
         return self.raised(base, exponent, caret)
@@ -112,8 +114,8 @@ class _Parser(Cursor):
             raise self.error("a number, a name or a bracket is missing")
         if token.kind == "number":
             return self.number(token)
-        if token.text in CONSTANTS:
-            return self.graph.constant(CONSTANTS[token.text])
+        if token.text in self.constants:
+            return self.graph.constant(self.constants[token.text])
         if token.kind == "name":
             return self.graph.coordinate(COORDINATES.index(token.text))
         if token.kind == "function":

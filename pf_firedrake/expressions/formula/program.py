@@ -55,11 +55,11 @@ class Program:
     def at_points(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first root, of shape (n,), and the others, of shape (n, k) and NaN wherever the first is."""
         first = np.empty(len(points))
-        others = np.empty((len(points), len(self._roots) - 1))
+        others = np.empty((len(self._roots) - 1, len(points))).T
         size = min(_CHUNK, self.capacity)
         for start in range(0, len(points), size):
             rows = slice(start, start + size)
-            first[rows], *columns = self.run(list(np.ascontiguousarray(points[rows].T)))
+            first[rows], *columns = self.run([np.ascontiguousarray(axis) for axis in points[rows].T])
             for index, column in enumerate(columns):
                 others[rows, index] = column
             if columns and (undefined := np.isnan(first[rows])).any():

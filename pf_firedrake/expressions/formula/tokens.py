@@ -2,10 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from pf_firedrake.expressions.formula.vocabulary import COORDINATES, FUNCTIONS, NAMES, SYNONYMS, unknown_name
+from pf_firedrake.expressions.formula.vocabulary import (
+    COORDINATES,
+    FUNCTIONS,
+    NAMES,
+    SYNONYMS,
+    prefixed_name,
+    unknown_name,
+)
 from pf_firedrake.support.errors import PhaseFieldError
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
@@ -20,15 +27,17 @@ _SPELLINGS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "==": "="}
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<superscript>[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
-      | (?:np\.|numpy\.|math\.)?(?P<name>π|[A-Za-z_α-ορ-ω][A-Za-z_0-9]*)
+      | (?:np\.|numpy\.|math\.)?(?P<name>π|[A-Za-z_α-ορ-ωΑ-Ω][A-Za-z_0-9]*)
       | (?P<symbol>\*\*|\.[*/^]|==|[-+*/^=,|√()\[\]{}])
       | \s+""",
     re.VERBOSE,
 )
+_PREFIXED = re.compile(r"([A-Za-z_]\w*(?:\.|::))+(?P<name>[A-Za-z]\w*)")
 _LEADING_FACTOR = re.compile("pi|[xyz]")
 _ADVICE = {
     **dict.fromkeys("<>≤≥", "a formula has no inequalities; use min, max or abs for pieces"),
     "\\": "LaTeX is not read; write \\frac{a}{b} as (a)/(b), and \\sin as sin",
+    **dict.fromkeys(":₀₁₂₃", "the coordinates are x, y and z, or x[0], x[1] and x[2]"),
     ";": "separate arguments with a comma, and write decimals with a point",
     "\ufffd": "the file is in an unknown encoding; save it as UTF-8",
 }
@@ -51,7 +60,7 @@ def mistake(text: str, position: int, cause: str) -> PhaseFieldError:
     return PhaseFieldError(f"{place} of {excerpt!r}: {cause}")
 
 
-def tokenize(text: str, dim: int) -> list[Token]:
+def tokenize(text: str, dim: int, parameters: Collection[str] = ()) -> list[Token]:
     plain = "".join(map(_plain, text))
     tokens: list[Token] = []
     position = 0
@@ -61,8 +70,12 @@ def tokenize(text: str, dim: int) -> list[Token]:
             character = text[position]
             advice = _ADVICE.get(character, "the operators are + - * / and ^")
             raise mistake(text, position, f"{character!r} (U+{ord(character):04X}) is not allowed; {advice}")
-        if match.lastgroup == "name":
-            tokens.extend(_names(text, match["name"], match.start("name"), dim))
+        if match.lastgroup == "name" and (prefixed := _PREFIXED.match(plain, match.start("name"))):
+            raise mistake(text, position, prefixed_name(prefixed.group(), prefixed["name"], dim))
+        if match.lastgroup == "name" and match["name"] in parameters:
+            tokens.append(Token("name", match["name"], *match.span()))
+        elif match.lastgroup == "name":
+            tokens.extend(_names(text, match["name"], match.start("name"), dim, parameters))
         elif match.lastgroup == "symbol":
             symbol = _SPELLINGS.get(match.group(), match.group())
             tokens.append(Token(symbol, symbol, *match.span()))
@@ -79,7 +92,7 @@ def _plain(character: str) -> str:
     return " " if unicodedata.category(character) == "Cf" else _LOOKALIKES.get(character, character)
 
 
-def _names(text: str, word: str, start: int, dim: int) -> Iterator[Token]:
+def _names(text: str, word: str, start: int, dim: int, parameters: Collection[str] = ()) -> Iterator[Token]:
     """The names in a word: one, or coordinates and pi run together before a last one, as in xysin."""
     rest, position = word.lower(), start
     while rest:
@@ -88,9 +101,24 @@ def _names(text: str, word: str, start: int, dim: int) -> Iterator[Token]:
         elif factor := _LEADING_FACTOR.match(rest):
             piece = factor.group()
         else:
-            raise mistake(text, start, unknown_name(word, dim))
+            raise mistake(text, start, unknown_name(word, dim, parameters))
         if piece in COORDINATES[dim:]:
             raise mistake(text, position, "z is not a coordinate in 2D; remove it, or give the box 3 pairs")
         name = SYNONYMS.get(piece, piece)
         yield Token("function" if name in FUNCTIONS else "name", name, position, position + len(piece))
         rest, position = rest[len(piece) :], position + len(piece)
+
+
+def fault_in_name(name: object) -> str | None:
+    """Why a parameter cannot have this name, if it cannot."""
+    match = _TOKEN.fullmatch(name) if isinstance(name, str) else None
+    if not isinstance(name, str) or match is None or match["name"] != name:
+        advice = ", and put a space after the colon" * (":" in str(name))
+        return f"begin with a letter, and go on with letters, digits and _{advice}"
+    if re.fullmatch("[eE][0-9]+", name):
+        return "after a number it would read as a power of ten"
+    try:
+        meaning = "*".join(token.text for token in _names(name, name, 0, 3))
+    except PhaseFieldError:
+        return None
+    return f"in a formula it already means {meaning}"

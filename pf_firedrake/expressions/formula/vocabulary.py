@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from collections.abc import Collection
 from functools import reduce
 
 from pf_firedrake.expressions.formula.graph import Graph
@@ -28,6 +29,7 @@ SYNONYMS = {
     "π": "pi",
 }
 NAMES = (*COORDINATES, *CONSTANTS, *FUNCTIONS, *SYNONYMS)
+_CONDITIONS = ("where", "if", "ifelse", "conditional", "piecewise", "select", "heaviside", "step")
 _SPELLED_OUT = {
     "r": "sqrt(x^2 + y^2), or with + z^2, for a radius",
     "theta": "atan2(y, x) for the polar angle",
@@ -46,17 +48,49 @@ def call(graph: Graph, function: str, arguments: list[int]) -> int:
     return graph.apply(function, *arguments)
 
 
-def unknown_name(name: str, dim: int) -> str:
+def coordinate_advice(dim: int) -> str:
+    indexed = ", ".join(f"x[{axis}]" for axis in range(dim))
+    return f"the coordinates are {', '.join(COORDINATES[:dim])}, which may be written {indexed}"
+
+
+def prefixed_name(written: str, name: str, dim: int) -> str:
+    if name.lower() in NAMES:
+        return f"unknown name {written[:30]!r}; leave out the prefix, and write {name.lower()}"
+    return unknown_name(name, dim, ())
+
+
+def unknown_name(name: str, dim: int, parameters: Collection[str]) -> str:
     """Why a name is refused, with the nearest right one."""
     word, cause = name.lower(), f"unknown name {name[:30]!r}"
     coordinates = ", ".join(COORDINATES[:dim])
-    if word[0] in COORDINATES and word[1:].isdigit():
-        return f"{cause}; the coordinates are {coordinates}, and a power is written {word[0]}^{word[1:4]}"
+    for parameter in parameters:
+        rest = name.removeprefix(parameter) if name.startswith(parameter) else name.removesuffix(parameter)
+        if word == parameter.lower():
+            return f"{cause}; the case of a parameter counts, so did you mean {parameter!r}?"
+        if rest != name and (rest.lower() in NAMES or rest in parameters):
+            return f"{cause}; put a * or a space between {parameter} and {rest}"
+    if word[0] in COORDINATES and (digits := word[1:].lstrip("_")).isdigit():
+        power = f"a power is written {word[0]}^{digits[:3]}, and a constant goes in `parameters`"
+        return f"{cause}; {coordinate_advice(dim)}; {power}"
+    if word in _CONDITIONS:
+        return (
+            f"{cause}; a formula has no conditions. Use min, max, abs or sign: "
+            "(1 + sign(x))/2 is 1 where x > 0, and 0 where x < 0"
+        )
     if word[:-1] in (*FUNCTIONS, *SYNONYMS) and word[-1] in COORDINATES:
         return f"{cause}; did you mean {word[:-1]}({word[-1]})?"
     if word in _SPELLED_OUT:
-        return f"{cause}; the coordinates are {coordinates}, so write {_SPELLED_OUT[word]}"
+        return (
+            f"{cause}; the coordinates are {coordinates}, so write {_SPELLED_OUT[word]}, "
+            f"or define it in `parameters`"
+        )
     # Here phi is far more often the level set or an angle than a slip for pi.
-    if len(word) > 1 and word != "phi" and (nearest := difflib.get_close_matches(word, NAMES, n=1)):
+    if (
+        len(word) > 1
+        and word != "phi"
+        and (nearest := difflib.get_close_matches(word, [*NAMES, *parameters], n=1, cutoff=0.65))
+    ):
         return f"{cause}; did you mean {nearest[0]!r}?"
-    return f"{cause}; a formula may use only {coordinates}, pi, e, numbers and the usual functions"
+    return (
+        f"{cause}; a formula may use only {coordinates}, pi, e, numbers, the usual functions and `parameters`"
+    )

@@ -10,6 +10,7 @@ from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.metric import Metric
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.surface import Surface
 
@@ -73,6 +74,12 @@ class Scheme(ABC):
         """Of the L2 error."""
         return degree + 1 if self.is_high_order else 2
 
+    def require_degree(self, degree: object) -> None:
+        if isinstance(degree, bool | float) or degree not in range(1, self.max_degree + 1):
+            raise PhaseFieldError(
+                f"degree must be 1 to {self.max_degree} for the {self.name} scheme, not {degree!r}"
+            )
+
     def room(self, settings: BandSettings, dim: int) -> float:
         """The clearance that a band with these settings needs, in spacings."""
         return self.safe_clearance
@@ -116,15 +123,21 @@ class Scheme(ABC):
         cells: Array,
         scales: Array,
         at_centroids: Array,
+        weighed: Array,
     ) -> tuple[Array, Array]:
-        """Which cells the band wants, and the weight of each. `at_centroids` are heights."""
+        """Which cells the band wants, and the weight of each that is `weighed`.
+
+        `at_centroids` are heights.
+        """
 
     @abstractmethod
     def calculus(self, band: "Band") -> "Calculus":
         """The band's measure and gradient in UFL."""
 
     @abstractmethod
-    def metric(self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array) -> Metric:
+    def metric(
+        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
+    ) -> Metric:
         """The same at quadrature points, from the reference derivatives of x, p and the height.
 
         The normals come multiplied by the scale.

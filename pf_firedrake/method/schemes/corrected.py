@@ -10,7 +10,7 @@ from pf_firedrake.method.metric import Metric, cofactors_and_determinants, inner
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
-from pf_firedrake.support.arrays import Array, norm
+from pf_firedrake.support.arrays import Array, corner_means, dot, norm
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.surface import Surface
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pf_firedrake.method.calculus import Calculus
 
 _PROFILE = Profile(6)
+# On an open surface, the band's own errors are kept to this share of the elements' error in L2.
+_OPEN_SHARE, _GRADED_OPEN_SHARE = 0.003, 0.03
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,16 @@ class CorrectedScheme(Scheme):
             resolution = (accuracy / model.graded_margin / 0.35**degree) ** (1 / (degree + 1))
         resolution = min(max(resolution, 1e-9), 1)
         h1_error = max((0.35 * resolution) ** degree, 1e-11)
+        l2_error = h1_error * resolution
+        if surface.boundary is not None:
+            # The band's errors in the weight no longer cancel: a flux is weighed on other points than the
+            # cells are, and a patch often runs along the lattice.
+            h1_error = l2_error = max(
+                l2_error * (_OPEN_SHARE if accuracy is None else _GRADED_OPEN_SHARE), 1e-11
+            )
         # A narrow source magnifies the edge's error, so a graded band may go further.
         share, least = (model.edge_share, 1e-11) if accuracy is None else (model.graded_edge_share, 1e-14)
-        edge_weight = min(max(share * h1_error * resolution, least), 1e-3)
+        edge_weight = min(max(share * l2_error, least), 1e-3)
         edge, held_from = _PROFILE.inverse(edge_weight), _PROFILE.inverse(1e-2 * edge_weight)
         rule_degree = model.rule_degrees[degree - 1]
         needed = model.unresolved_width * (0.5 / h1_error) ** (1 / (rule_degree - degree + 2))
@@ -106,7 +115,14 @@ class CorrectedScheme(Scheme):
 
     def distances(self, surface: Surface, points: Array, feet: Array | None = None) -> Array:
         feet = surface.along_gradient(points) if feet is None else feet
-        return np.sign(surface.level_set.values(points)) * norm(points - feet)
+        values, lengths = surface.level_set.values(points), norm(points - feet)
+        if surface.boundary is not None:
+            # Its fibres are oblique, and the band must be as thick there as elsewhere. But from far away a
+            # fibre may wander to a foot whose tangent plane passes near its start.
+            gradients = surface.level_set.gradients(feet)
+            rises = np.maximum(np.abs(dot(points - feet, gradients)), np.abs(values) / 1.5)
+            lengths = np.minimum(lengths, rises / norm(gradients))
+        return np.asarray(np.sign(values) * lengths)
 
     def reach(self, surface: Surface) -> float:
         return np.inf
@@ -119,36 +135,60 @@ class CorrectedScheme(Scheme):
         cells: Array,
         scales: Array,
         at_centroids: Array,
+        weighed: Array,
     ) -> tuple[Array, Array]:
         """Those whose mean weight, for a quadratic height, is at least the weight at the cut-off."""
+        from pf_firedrake.method.mean_weights import mean_weights
+
         means, rule = settings.weights(at_centroids), self.rule(surface.dim, settings.quadrature_degree)
-        # A cell that reaches no farther in than this has too little weight to be kept.
-        near = np.flatnonzero(at_centroids < settings.cutoff + 0.75 * settings.spacing)
+        at_vertices = self.distances(surface, vertices) / scales
+        lowest = np.min([np.abs(at_vertices).take(corner) for corner in cells.T], axis=0)
+        # A cell that reaches no farther in than this has too little weight to be kept. The weight is convex
+        # near the cut-off, so one whose centroid is well within that has enough.
+        near = (at_centroids < settings.cutoff + 0.75 * settings.spacing) & ~(
+            lowest > settings.cutoff + 0.25 * settings.spacing
+        )
+        near = np.flatnonzero(near & (weighed | (at_centroids > settings.cutoff - 0.1 * settings.spacing)))
         first, second = np.array(list(combinations(range(cells.shape[1]), 2))).T
-        ends = np.sort([cells[near][:, first], cells[near][:, second]], axis=0).astype(np.int64)
-        edges, numbers = np.unique(ends[0] * len(vertices) + ends[1], return_inverse=True)
-        pairs = np.array(np.divmod(edges, len(vertices)))
-        at_middles = self.distances(surface, vertices[pairs].mean(axis=0)) / scales[pairs].mean(axis=0)
-        at_corners = (self.distances(surface, vertices) / scales)[cells[near]]
-        bulges = at_middles[numbers.reshape(ends.shape[1:])]
+        ends = cells[near][:, first].astype(np.int64), cells[near][:, second]
+        edges, numbers = np.unique(np.minimum(*ends) * len(vertices) + np.maximum(*ends), return_inverse=True)
+        pairs = np.array(np.divmod(edges, len(vertices))).T
+        at_middles = self.distances(surface, corner_means(vertices, pairs)) / corner_means(scales, pairs)
+        at_corners = at_vertices[cells[near]]
+        bulges = at_middles[numbers.reshape(ends[0].shape)]
         bulges -= (at_corners[:, first] + at_corners[:, second]) / 2
         hats = rule.points.T
-        integrated = (
-            settings.weights(at_corners @ hats + bulges @ (4 * hats[first] * hats[second])) @ rule.weights
+        terms, basis = np.hstack([at_corners, bulges]), np.vstack([hats, 4 * hats[first] * hats[second]])
+        known = np.isfinite(terms.sum(axis=1))
+        means[near[known]] = mean_weights(
+            terms[known] / settings.epsilon, basis, rule.weights, Profile(settings.q)
         )
-        means[near] = np.where(np.isnan(integrated), means[near], integrated)
         return means >= settings.weights(np.array(settings.cutoff)), means
 
     def calculus(self, band: "Band") -> "Calculus":
         from pf_firedrake.method.calculus import corrected_calculus
 
-        height, p = band.nodal(band.heights), band.nodal(band.centred_feet)
+        # Only the gradient of p counts, and it rounds less about a nearby origin.
+        height, p = band.nodal(band.heights), band.nodal(band.feet - band.surface.samples[0])
         scale = band.nodal(band.scales) if band.is_graded else 1
         return corrected_calculus(
-            band.mesh, band.rule, band.profile, band.epsilon, height, p, band.normal, scale
+            band.mesh,
+            band.rule,
+            band.profile,
+            band.epsilon,
+            height,
+            p,
+            band.normal,
+            scale,
+            band.end is not None,
         )
 
-    def metric(self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array) -> Metric:
+    def metric(
+        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
+    ) -> Metric:
+        if is_open:
+            strays = np.array([inner(slopes, normals) for slopes in foot_slopes])
+            height_slopes = height_slopes - strays / inner(normals, normals)
         cofactors, determinants = cofactors_and_determinants(foot_slopes + height_slopes[:, None] * normals)
         return Metric(cofactors, determinants, determinants, [inner(row, normals) for row in cofactors])
 

@@ -61,6 +61,7 @@ class PaperScheme(Scheme):
         cells: Array,
         scales: Array,
         at_centroids: Array,
+        weighed: Array,
     ) -> tuple[Array, Array]:
         test = within_cutoff(partial(self.distances, surface), self.rule(surface.dim, _Q), settings.cutoff)
         return test(vertices, cells), settings.weights(at_centroids)
@@ -71,7 +72,9 @@ class PaperScheme(Scheme):
         d = band.nodal(band.distances)
         return diffuse_calculus(band.mesh, band.rule, band.profile, band.epsilon, d, slope_of(d))
 
-    def metric(self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array) -> Metric:
+    def metric(
+        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
+    ) -> Metric:
         cofactors, determinants = cofactors_and_determinants(edges)
         gradient = combination(cofactors, height_slopes)
         return Metric(cofactors, determinants, density=inner(gradient, gradient) ** 0.5)

@@ -106,7 +106,7 @@ MISTAKES = {
     "9^9^9^9": "limit",
     "(10^100)^100": "too large",
     "__import__('os')": "unknown name",
-    "x.real": "not allowed",
+    "x.real": "unknown name 'real'",
     "$(x)": "not allowed",
 }
 

@@ -5,16 +5,14 @@ import numpy as np
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.point_tree import point_tree
 
-# A point on a facet goes to the cell on this side of it, whatever the numbering and the ranks.
-_TIE_BREAK = 1e-7 * np.array([1.0, 0.6180339887, 0.2928932188])
-_SLACK = 1e-10
+# How far outside a cell, in its own coordinates, a point still counts as inside.
+SLACK = 1e-10
 
 
 class Locator:
     """Searches simplices by their nearest centroids."""
 
-    def __init__(self, vertices: Array, cells: Array, nudge: float) -> None:
-        """`nudge` is a length of about the cells' size, the same on all ranks."""
+    def __init__(self, vertices: Array, cells: Array) -> None:
         corners = vertices[cells]
         self._origins = corners[:, 0].copy()
         self.inverse_jacobians = _inverses(corners[:, 1:] - corners[:, :1])
@@ -27,22 +25,13 @@ class Locator:
             (group, point_tree(centroids[group], built_fast=True), 1.001 * radii[group].max())
             for group in groups
         ]
-        self._nudge = nudge * _TIE_BREAK[: vertices.shape[1]]
 
     def reference_points(self, cells: Array, points: Array) -> Array:
         return np.einsum("nij,nj->ni", self.inverse_jacobians[cells], points - self._origins[cells])
 
-    def cells_at(self, points: Array, guesses: Array | None = None, nudged: bool = True) -> Array:
-        """The cell of each point, or -1. Nothing is extrapolated.
-
-        `guesses` are cells to try first. Unless it is `nudged`, a point on a facet may go to either side.
-        """
+    def cells_at(self, points: Array) -> Array:
+        """The cell of each point, or -1. Nothing is extrapolated."""
         found = np.full(len(points), -1)
-        if not self._groups:
-            return found
-        points = points + nudged * self._nudge
-        if guesses is not None:
-            found = np.where(self._hold(guesses, points), guesses, found)
         for group, tree, radius in self._groups:
             pending, tried = np.flatnonzero(found < 0), 0
             # Nearest centroid first, until the centroids are too far for their cells to reach the point.
@@ -60,7 +49,7 @@ class Locator:
 
     def _hold(self, cells: Array, points: Array) -> Array:
         reference = list(self.reference_points(cells, points).T)
-        return np.asarray((np.minimum.reduce(reference) >= -_SLACK) & (sum(reference) <= 1 + _SLACK))
+        return np.asarray((np.minimum.reduce(reference) >= -SLACK) & (sum(reference) <= 1 + SLACK))
 
 
 def _inverses(edges: Array) -> Array:

@@ -1,0 +1,75 @@
+"""`pf-firedrake eigen`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, outdated, require_writable
+from pf_firedrake.cli.start import with_firedrake
+from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
+from pf_firedrake.io.problem_file import read_problem
+from pf_firedrake.method.spacing import require_resolved
+from pf_firedrake.problems.eigenvalues.eigenproblem import require_count
+from pf_firedrake.problems.first_guess import DEFAULT_RELATIVE_TOLERANCE
+from pf_firedrake.problems.from_file import eigenproblem, settings_at_level
+from pf_firedrake.support.files import write_json, write_text
+from pf_firedrake.support.parallel import Comm, collectively
+from pf_firedrake.support.progress import phase_seconds
+
+_TABLE, _PICTURES = "eigenvalues.csv", ("modes.vtu", "modes.png")
+_MOST_PRINTED = 20
+
+
+def eigen(file: Path, folder: Path | None, count: int, plot: bool) -> int:
+    start = time.perf_counter()
+    require_count(count)
+    problem = read_problem(file, for_eigenvalues=True)
+    out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, _TABLE, *_PICTURES * plot]
+    require_writable(out, names, [file, *(each.path for each in problem.files)])
+    posed = eigenproblem(problem, count)
+    settings = settings_at_level(problem, posed.surface, 0)
+    if problem.spacing is not None:
+        require_resolved(posed.surface, settings)
+
+    def work(comm: Comm) -> None:
+        from pf_firedrake.method.band import Band
+        from pf_firedrake.problems.eigenvalues.eigen import spectrum_on, spectrum_within
+        from pf_firedrake.solvers.eigensolver import require_slepc
+
+        require_slepc()
+        if problem.spacing is None:
+            spectrum = spectrum_within(posed, problem.scheme, problem.degree, problem.tolerance)
+        else:
+            spectrum = spectrum_on(Band._in_lattice(posed.surface, settings), posed)
+        used = {key: value for key, value in problem.as_mapping().items() if key not in ("source", "exact")}
+        summary = {"format": SUMMARY_FORMAT, "problem": used, **spectrum.summary()}
+        if problem.spacing is None:
+            summary["tolerance"] = problem.tolerance or DEFAULT_RELATIVE_TOLERANCE
+        rows = list(
+            zip(range(count), spectrum.values.tolist(), spectrum.estimated_errors.tolist(), strict=True)
+        )
+        with drafted(out, comm, outdated(out, _PICTURES, names)) as draft:
+            if plot:
+                spectrum.write(*(draft / name for name in _PICTURES))
+            summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
+            with collectively(comm):
+                if comm.rank == 0:
+                    lines = (f"{index},{value!r},{error:.3g}\n" for index, value, error in rows)
+                    write_text(draft / _TABLE, "".join(["index,eigenvalue,estimated_error\n", *lines]))
+                    write_json(draft / SUMMARY, summary)
+        if comm.rank == 0:
+            print(
+                f"Eigenvalues of {file} on {on_the_surface(problem.dim, summary)}.",
+                on_the_band(summary),
+                sep="\n",
+            )
+            print(*_table(rows, summary), *closing_lines(summary, out), sep="\n")
+
+    return with_firedrake(work)
+
+
+def _table(rows: list[tuple[int, float, float]], summary: dict[str, Any]) -> list[str]:
+    lines = [f"{index:5}  {value:<16.10g} {error:.1e}" for index, value, error in rows]
+    if len(lines) > _MOST_PRINTED:
+        lines[_MOST_PRINTED - 2 : -1] = ["    …"]
+    return [f"index  eigenvalue       estimated error{leaving_out(summary)}", *lines]

@@ -1,0 +1,38 @@
+"""Sentences that several commands print."""
+
+from pathlib import Path
+from typing import Any
+
+
+def on_the_surface(dim: int, summary: dict[str, Any]) -> str:
+    return f"{'a curve of length' if dim == 2 else 'a surface of area'} {summary['area']:.6g}"
+
+
+def on_the_band(summary: dict[str, Any]) -> str:
+    spacings = "{finest_spacing:.2g} to " * (summary["finest_spacing"] < summary["spacing"]) + "{spacing:g}"
+    text = "The {scheme} scheme, P{degree} at spacing " + spacings + ": {cells:,} cells, {dofs:,} dofs, "
+    return (text + "{seconds:.1f} s on {ranks} rank").format_map(summary) + "s" * (summary["ranks"] > 1) + "."
+
+
+def leaving_out(summary: dict[str, Any]) -> str:
+    return ", which leaves out the fit to the data" if "fit" in summary else ""
+
+
+def on_the_fit(fit: dict[str, Any]) -> str:
+    counts = (
+        f"{words} {fit[f'{key}_before']} before and {fit[f'{key}_after']} after"
+        for key, words in (("components", "components"), ("genus", "genus"))
+        if f"{key}_after" in fit
+    )
+    return (
+        f"The surface is a smooth fit to the data. Smoothing {fit['smoothing']:.3g}; distance "
+        f"{fit['mean_distance']:.2g} on average and {fit['largest_distance']:.2g} at most; "
+        f"{'; '.join(counts)}."
+    )
+
+
+def closing_lines(summary: dict[str, Any], folder: Path) -> list[str]:
+    lines = [on_the_fit(summary["fit"])] if "fit" in summary else []
+    if summary.get("warning"):
+        lines.append(f"Warning: {summary['warning']}.")
+    return [*lines, f"Wrote {', '.join(summary['files'])} in {folder}."]

@@ -1,0 +1,92 @@
+"""A Firedrake `Function` as a function of position, which any rank can evaluate anywhere by itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.locate import Locator
+from pf_firedrake.support.monomials import MonomialBasis, reference_nodes
+
+_CHUNK_POINTS = 1 << 14
+
+
+class PiecewisePolynomial:
+    """A polynomial on each simplex of a mesh, and NaN outside it."""
+
+    def __init__(self, locator: Locator, basis: MonomialBasis, by_cell: Array, bounds: Array) -> None:
+        """`by_cell` has the values at each cell's nodes, and `bounds` is the mesh's bounding box."""
+        self._locator, self._basis, self._by_cell, self.bounds = locator, basis, by_cell, bounds
+
+    @property
+    def node_spacing(self) -> float:
+        """That of a typical cell."""
+        volumes = 1 / np.abs(np.linalg.det(self._locator.inverse_jacobians))
+        return float(np.median(volumes) ** (1 / len(self.bounds)) / self._basis.degree)
+
+    def values(self, points: Array) -> Array:
+        return self._jets(points)[:, 0]
+
+    def gradients(self, points: Array) -> Array:
+        return self._jets(points)[:, 1:]
+
+    def _jets(self, points: Array) -> Array:
+        if points.shape[1] != len(self.bounds):
+            raise PhaseFieldError(
+                f"the Function is in {len(self.bounds)}D, and the box in {points.shape[1]}D"
+            )
+        jets, cells = np.full((len(points), 1 + points.shape[1]), np.nan), np.full(len(points), -1)
+        finite = np.isfinite(points).all(axis=1)
+        cells[finite] = self._locator.cells_at(points[finite])
+        found = np.flatnonzero(cells >= 0)
+        for rows in np.array_split(found, len(found) // _CHUNK_POINTS + 1):
+            reference = self._locator.reference_points(cells[rows], points[rows])
+            jets[rows, 0], slopes = self._basis.evaluate(self._by_cell[cells[rows]], reference)
+            jets[rows, 1:] = np.einsum("ni,nij->nj", slopes, self._locator.inverse_jacobians[cells[rows]])
+        return jets
+
+
+def is_function(given: Any) -> bool:
+    return hasattr(given, "ufl_shape") and hasattr(given, "dat") and hasattr(given, "function_space")
+
+
+def without_functions(given: Any, name: str) -> Any:
+    """The data, with a copy on every rank for each `Function` in it. All ranks call this together."""
+    if isinstance(given, list | tuple):
+        return [without_functions(entry, name) for entry in given]
+    if isinstance(given, Mapping):
+        return {key: without_functions(entry, name) for key, entry in given.items()}
+    if not is_function(given):
+        return given
+    import firedrake as fd
+
+    if isinstance(given, fd.Constant):
+        return given.values().reshape(given.ufl_shape).tolist()
+    mesh, shape = given.function_space().mesh(), given.ufl_shape
+    element = mesh.ufl_coordinate_element()
+    dim = element.reference_value_shape[0]
+    if (element.cell.cellname, element.degree()) != ({2: "triangle", 3: "tetrahedron"}.get(dim), 1):
+        raise PhaseFieldError(f"{name} must be a Function on straight triangles in 2D, or tetrahedra in 3D")
+    degree = max(given.ufl_element().embedded_superdegree, 1)
+    if given.ufl_element().family() != "Lagrange":
+        space = fd.FunctionSpace(mesh, "DG", degree)
+        given = fd.Function(
+            fd.TensorFunctionSpace(mesh, "DG", degree, shape) if shape else space
+        ).interpolate(given)
+    space = given.function_space()
+    corners, by_cell = (
+        np.concatenate(mesh.comm.allgather(each.dat.data_ro_with_halos[each.cell_node_map().values]))
+        for each in (mesh.coordinates, given)
+    )
+    vertices = corners.reshape(-1, dim)
+    locator = Locator(vertices, np.arange(len(vertices)).reshape(-1, dim + 1))
+    bounds, basis = (
+        np.column_stack([vertices.min(axis=0), vertices.max(axis=0)]),
+        MonomialBasis(reference_nodes(space.finat_element)),
+    )
+    by_cell, entries = by_cell.reshape(*by_cell.shape[:2], *shape), np.empty(shape, object)
+    for index in np.ndindex(shape):
+        entries[index] = PiecewisePolynomial(locator, basis, by_cell[(..., *index)], bounds)
+    return entries.tolist()

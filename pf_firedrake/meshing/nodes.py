@@ -1,0 +1,120 @@
+"""Numbers the nodes of Lagrange elements from a list of cells.
+
+Firedrake numbers them through DMPlex's edges and faces, which take longer to build than a solve does.
+"""
+
+import numpy as np
+import ufl
+from finat.element_factory import create_element
+from finat.ufl import FiniteElement
+from scipy.sparse import csr_matrix
+
+from pf_firedrake.meshing.halo import Halo, claims
+from pf_firedrake.meshing.lattice import Simplices
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.monomials import MonomialBasis, reference_nodes
+from pf_firedrake.support.parallel import Comm, Exchange
+
+
+class Nodes:
+    """The nodes of a rank's cells: first those that it owns, and then the ghosts.
+
+    Cells must list the vertices that they share in the same order. A cell's nodes come in Firedrake's order.
+    """
+
+    def __init__(self, simplices: Simplices, degree: int, comm: Comm) -> None:
+        self.simplices, self.degree, self.comm = simplices, degree, comm
+        dim = simplices.vertices.shape[1]
+        element = create_element(FiniteElement("Lagrange", (ufl.triangle, ufl.tetrahedron)[dim - 2], degree))
+        reference = reference_nodes(element)
+        self.basis = MonomialBasis(reference)
+        # The barycentric coordinates of a cell's nodes.
+        self.hats = np.column_stack([1 - reference.sum(axis=1), reference])
+        self.hats[np.abs(self.hats) < 1e-12] = 0
+        self.of_cells = np.empty((len(simplices.cells), len(reference)), np.int32)
+
+        corners_of, places_of, count = element.cell.get_topology(), element.entity_dofs(), 0
+        kinds = []
+        for kind in range(min(dim + 1, degree)):
+            corners, places = (
+                np.array([each[kind][n] for n in sorted(each[kind])]) for each in (corners_of, places_of)
+            )
+            numbers, ends = _entities(simplices, corners)
+            self.of_cells[:, places] = (
+                count + places.shape[1] * numbers[..., None] + np.arange(places.shape[1])
+            )
+            kinds.append((ends, self.hats[places[0]][:, corners[0]]))
+            count += len(ends) * places.shape[1]
+        self.count = count
+        # Interpolates linearly between the vertices.
+        self.from_vertices = _interpolation(kinds, len(simplices.vertices))
+        self.halo = self._put_ghosts_last(kinds) if comm.size > 1 else Halo(comm, count, np.empty(0, int))
+        self.owned, self.total = self.halo.owned, int(self.halo.starts[-1])
+
+    @property
+    def points(self) -> Array:
+        return np.asarray(self.from_vertices @ self.simplices.vertices)
+
+    def at_vertices(self, values: Array) -> Array:
+        picked = np.empty((len(self.simplices.vertices), *values.shape[1:]), values.dtype)
+        picked[self.simplices.cells] = values[self.of_cells[:, self.hats.argmax(axis=0)]]
+        return picked
+
+    def interpolated(self, values: Array, other: "Nodes") -> Array:
+        """From the nodes of another degree on the same cells."""
+        result = np.empty(self.count)
+        result[self.of_cells] = values[other.of_cells] @ other.basis.tabulate(self.hats[:, 1:])
+        return result
+
+    def summed(self, of_cells: Array, by_cell: Array) -> Array:
+        """At the owned nodes, the sum over the cells of all ranks of these values at their nodes."""
+        return self.halo.reduced(np.bincount(of_cells.ravel(), by_cell.ravel(), self.count).astype(float))
+
+    def _put_ghosts_last(self, kinds: list[tuple[Array, Array]]) -> Halo:
+        comm, keys = self.comm, self.simplices.keys.astype(np.int64)
+        is_shared, candidates, names, start = claims(keys, comm)[2], [], [], 0
+        for ends, weights in kinds:
+            entity, place = np.divmod(
+                np.arange(len(weights) * is_shared[ends].all(axis=1).sum()), len(weights)
+            )
+            entity = np.flatnonzero(is_shared[ends].all(axis=1))[entity]
+            candidates.append(start + len(weights) * entity + place)
+            names.append(
+                np.column_stack([np.pad(keys[ends[entity]], [(0, 0), (0, 4 - ends.shape[1])], "edge"), place])
+            )
+            start += len(ends) * len(weights)
+        shared = np.concatenate(candidates)
+        ranks, places, _ = claims(np.concatenate(names), comm)
+        is_ghost, foreign = np.zeros(self.count, bool), ranks != comm.rank
+        is_ghost[shared[foreign]] = True
+        order, renumbered = np.argsort(is_ghost, kind="stable"), np.empty(self.count, np.int32)
+        renumbered[order] = np.arange(self.count)
+        self.of_cells, self.from_vertices = renumbered[self.of_cells], self.from_vertices[order]
+        owned, exchange = self.count - int(foreign.sum()), Exchange(comm, ranks[foreign])
+        numbers = (comm.exscan(owned) or 0) + renumbered[shared].astype(np.int64)
+        return Halo(comm, owned, exchange.answer(numbers[exchange.send(places[foreign])]))
+
+
+def _entities(simplices: Simplices, corners: Array) -> tuple[Array, Array]:
+    """The numbers of each cell's vertices, edges or faces with these corners, and the vertices of each."""
+    cells, count = simplices.cells, max(len(simplices.vertices), 1)
+    if corners.shape[1] == cells.shape[1]:
+        return np.arange(len(cells))[:, None], cells
+    numbers, ends = cells[:, corners[:, 0]], np.arange(len(simplices.vertices), dtype=np.int32)[:, None]
+    for corner in corners.T[1:]:
+        codes, inverse = np.unique(numbers.astype(np.int64) * count + cells[:, corner], return_inverse=True)
+        numbers = inverse.reshape(numbers.shape)
+        ends = np.column_stack([ends[codes // count], (codes % count).astype(np.int32)])
+    return numbers, ends
+
+
+def _interpolation(kinds: list[tuple[Array, Array]], vertex_count: int) -> csr_matrix:
+    """Each kind of entity has the vertices of all, and the weights of those at each node of one."""
+    columns = np.concatenate([np.repeat(ends, len(weights), axis=0).ravel() for ends, weights in kinds])
+    entries = np.concatenate([np.tile(weights.ravel(), len(ends)) for ends, weights in kinds])
+    lengths = np.repeat(
+        [ends.shape[1] for ends, _ in kinds], [len(ends) * len(weights) for ends, weights in kinds]
+    )
+    return csr_matrix(
+        (entries, columns, np.concatenate([[0], lengths.cumsum()])), (len(lengths), vertex_count)
+    )

@@ -1,0 +1,36 @@
+"""The flat ends of an open surface's band, which the projection maps onto the surface's boundary."""
+
+import numpy as np
+from mpi4py import MPI
+
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.surfaces.boundary import Boundary
+
+
+class BandEnd:
+    """This rank's facets in the faces of the box. Each is a cell and the corner that it leaves out."""
+
+    def __init__(self, boundary: Boundary, nodes: Nodes, feet: Array) -> None:
+        self._nodes, vertices, cells = nodes, nodes.simplices.vertices, nodes.simplices.cells
+        ends, dim = boundary.end_the_band(vertices), vertices.shape[1]
+        near = np.flatnonzero(np.any(ends, axis=1)[cells].sum(axis=1) >= dim)
+        in_face = ends[cells[near]]
+        rows, faces = (in_face.sum(axis=1) == dim).nonzero()
+        self.cells, self.corners = near[rows], in_face[rows, :, faces].argmin(axis=1)
+        # Marks each facet's nodes among those of its cell.
+        self._places = nodes.hats.T[self.corners] == 0
+        # For each facet, the faces of the box that hold its part of the boundary: two, along an edge.
+        self.faces = (boundary.lie_in(feet[nodes.of_cells[self.cells]]) | ~self._places[..., None]).all(
+            axis=1
+        )
+
+    def vertices(self, facets: Array) -> Array:
+        cells = self._nodes.simplices.cells[self.cells[facets]]
+        return cells[np.arange(cells.shape[1]) != self.corners[facets, None]].reshape(-1, cells.shape[1] - 1)
+
+    def marked_nodes(self, facets: Array) -> Array:
+        """Marks the nodes of these facets, and of those that the other ranks give."""
+        marks = np.zeros(self._nodes.count)
+        marks[self._nodes.of_cells[self.cells[facets]][self._places[facets]]] = 1
+        return self._nodes.halo.agreed(marks, MPI.MAX) > 0

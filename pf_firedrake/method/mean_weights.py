@@ -1,0 +1,15 @@
+"""The mean of the profile over cells, which decides whether the band keeps them."""
+
+import numpy as np
+
+from pf_firedrake.method.native import Library
+from pf_firedrake.method.profile import Profile
+from pf_firedrake.support.arrays import Array
+
+
+def mean_weights(terms: Array, basis: Array, weights: Array, profile: Profile) -> Array:
+    """The argument of the profile at a cell's quadrature points is its row of `terms` times the basis."""
+    means, arrays = np.empty(len(terms)), map(np.ascontiguousarray, (terms, basis, weights))
+    library = Library(__file__, TERMS=len(basis), POWER=profile.power)
+    library("mean_weights", len(terms), len(weights), *arrays, means)
+    return means

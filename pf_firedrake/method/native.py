@@ -1,0 +1,86 @@
+"""Loops that NumPy is too slow for. Each is in a C file beside its module, and Firedrake compiles it."""
+
+import ctypes
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsctools import get_petscvariables
+from pyop2 import compilation
+
+from pf_firedrake.support.arrays import Array
+
+
+class Library:
+    """The functions of one C file. They take `long` integers, doubles and contiguous arrays."""
+
+    def __init__(self, module_file: str, **definitions: int | str) -> None:
+        self._code = _compiled(module_file, tuple(definitions.items()))
+
+    def __call__(self, name: str, *arguments: int | float | Array) -> int:
+        return int(getattr(self._code, name)(*map(_converted, arguments)))
+
+
+@cache
+def _compiled(module_file: str, definitions: tuple[tuple[str, int | str], ...]) -> ctypes.CDLL:
+    macros = "".join(f"#define {name} {value}\n" for name, value in definitions)
+    # Firedrake lowers GCC 15 to -O2, for the sake of kernels that are unlike these.
+    code = '#if defined(__GNUC__) && !defined(__clang__)\n#pragma GCC optimize("O3")\n#endif\n' + macros
+    code += Path(module_file).with_suffix(".c").read_text(encoding="utf-8")
+    # Each rank loads it when it first needs it, which others may never do.
+    return ctypes.CDLL(compilation.make_so(_compiler(), code, "c", MPI.COMM_SELF))
+
+
+@cache
+def _compiler() -> Any:
+    """Firedrake's own `load` would run the compiler each time, to learn which it is."""
+    kind = compilation._compiler or compilation.sniff_compiler(get_petscvariables()["CC"], MPI.COMM_SELF)
+    return kind((), ("-lm",))
+
+
+def _converted(argument: int | float | Array) -> Any:
+    if isinstance(argument, np.ndarray):
+        assert argument.flags.c_contiguous
+        return ctypes.c_void_p(argument.ctypes.data)
+    return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument)
+
+
+class Symbol:
+    """A number in C. Arithmetic on it adds statements to a list, so a formula for arrays can write itself."""
+
+    def __init__(self, statements: list[str], expression: str) -> None:
+        self._statements, self._name = statements, f"t{len(statements)}"
+        statements.append(f"const double {self._name} = {expression};")
+
+    def __str__(self) -> str:
+        return self._name
+
+    def _with(self, operator: str, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        return Symbol(self._statements, f"{self} {operator} {other}")
+
+    def __add__(self, other: Any) -> Any:
+        return self._with("+", other)
+
+    def __sub__(self, other: Any) -> Any:
+        return self._with("-", other)
+
+    def __mul__(self, other: Any) -> Any:
+        return self._with("*", other)
+
+    def __truediv__(self, other: Any) -> Any:
+        return self._with("/", other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Symbol":
+        return Symbol(self._statements, f"-{self}")
+
+    def __abs__(self) -> "Symbol":
+        return Symbol(self._statements, f"fabs({self})")
+
+    def __pow__(self, power: float) -> "Symbol":
+        return Symbol(self._statements, {2: f"{self} * {self}", 0.5: f"sqrt({self})"}[power])

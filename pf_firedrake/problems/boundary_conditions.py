@@ -1,0 +1,91 @@
+"""Which faces of the box set values on an open surface's boundary, and which set fluxes."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from pf_firedrake.expressions.tensor_field import Scalar, TensorField
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.boundary import FACES, face_number
+from pf_firedrake.surfaces.surface import Surface
+
+# A function of position, the word "exact", or a mapping of those from the faces' names.
+Given = Scalar | Mapping[str, Scalar] | None
+
+
+@dataclass(frozen=True)
+class Condition:
+    """On one face. With no data, it comes from the exact solution."""
+
+    name: str
+    face: int
+    data: TensorField | None
+
+    @property
+    def sets_values(self) -> bool:
+        return self.name == "dirichlet"
+
+
+class BoundaryConditions(list[Condition]):
+    """Where the boundary lies in two faces, the earlier condition holds."""
+
+    def __init__(
+        self,
+        surface: Surface,
+        dirichlet: Given,
+        neumann: Given,
+        as_field: Callable[[Scalar, str], TensorField],
+    ) -> None:
+        self._surface, self.warning = surface, None
+        given = {
+            name: value
+            for name, value in (("dirichlet", dirichlet), ("neumann", neumann))
+            if value is not None
+        }
+        if given and not surface.is_open:
+            raise PhaseFieldError(
+                f"`{next(iter(given))}` needs a surface that the box may cut; make it with open=True"
+            )
+        plain = [name for name, value in given.items() if not isinstance(value, Mapping)]
+        if len(plain) > 1:
+            raise PhaseFieldError(
+                "`dirichlet` and `neumann` both claim every face; name the faces of one, as in "
+                "`dirichlet: {zmin: 0}`"
+            )
+
+        def add(name: str, face: int, value: Scalar) -> None:
+            is_exact = isinstance(value, str) and value.strip().lower() == "exact"
+            self.append(Condition(name, face, None if is_exact else as_field(value, name)))
+
+        for name, faces in given.items():
+            for key, value in faces.items() if isinstance(faces, Mapping) else ():
+                if (face := face_number(key, surface.dim)) in [each.face for each in self]:
+                    raise PhaseFieldError(f"the face {FACES[face]} has two conditions; keep one")
+                add(name, face, value)
+        named, cut = [each.face for each in self], surface.boundary.faces if surface.boundary else ()
+        for name, face in product(plain, (face.number for face in cut if face.number not in named)):
+            add(name, face, given[name])  # type: ignore[arg-type]
+        if given and not cut:
+            self.warning = (
+                "the box does not cut the surface, so it is closed and no boundary condition applies"
+            )
+        elif idle := [FACES[each.face] for each in self if len(self.samples_of(each)) < surface.dim - 1]:
+            self.warning = (
+                f"the surface has no boundary on {' or '.join(idle)}, so the condition there is not used"
+            )
+        self[:] = [each for each in self if cut and len(self.samples_of(each)) >= surface.dim - 1]
+
+    def samples_of(self, condition: Condition) -> Array:
+        boundary = self._surface.boundary
+        assert boundary is not None
+        return boundary.samples[boundary.lie_in(boundary.samples)[:, condition.face]]
+
+    def shared_out(self, faces: Array) -> Iterator[tuple[Condition, Array]]:
+        """Each condition and its pieces of the boundary, from marks of the faces that hold each piece."""
+        free = np.ones(len(faces), bool)
+        for condition in self:
+            yield condition, np.flatnonzero(free & faces[:, condition.face])
+            free &= ~faces[:, condition.face]

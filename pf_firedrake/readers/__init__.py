@@ -1,0 +1,1 @@
+"""Images and triangle meshes as arrays, read by their fields' own libraries."""

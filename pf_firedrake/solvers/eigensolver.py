@@ -1,0 +1,125 @@
+"""The lowest eigenvalues of K x = λ M x on a band, by SLEPc's Krylov–Schur method.
+
+The outer dofs have almost no mass, so M is no inner product to rely on. B = K + σM is one, and the largest
+eigenvalues μ = σ/(λ + σ) of σM x = μ B x are the ones that are wanted.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.support import progress
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+
+_NO_SLEPC = (
+    "eigenvalues need SLEPc, and this Firedrake has none. Add slepc4py of your petsc4py's version, from "
+    "conda-forge or as its page on PyPI says. Or, in a clone, set PF_FIREDRAKE_BUILD to conda or source, "
+    "and ./run builds a Firedrake that has it"
+)
+_MOST_RESTARTS = 300
+
+Map = Callable[[Array], Array]
+
+
+def require_slepc() -> Any:
+    try:
+        return import_module("slepc4py.SLEPc")
+    except ImportError:
+        raise PhaseFieldError(_NO_SLEPC) from None
+
+
+class Pairs(NamedTuple):
+    """Eigenvalues μ, bounds on their relative errors, and vectors at the owned nodes, one to a row."""
+
+    values: Array
+    residuals: Array
+    vectors: Array
+
+    def joined(self, other: "Pairs", count: int) -> "Pairs":
+        both = Pairs(*map(np.concatenate, zip(self, other, strict=True)))
+        return Pairs(*(each[np.argsort(-both.values, kind="stable")[:count]] for each in both))
+
+
+class _Shell:
+    """A map of arrays, as PETSc calls a matrix or a preconditioner."""
+
+    def __init__(self, function: Map) -> None:
+        self._function = function
+
+    def mult(self, _: object, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self._function(x.array_r)
+
+    apply = mult
+
+
+class Eigensolver:
+    """The maps are σM, B and B's inverse."""
+
+    def __init__(self, nodes: Nodes, mass: Map, shifted: Map, inverse: Map, tolerance: float) -> None:
+        self._nodes, self._maps, self._inverse, self._tolerance = nodes, (mass, shifted), inverse, tolerance
+        self._random = np.random.default_rng(nodes.comm.rank)
+        self.solves = 0
+
+    def largest(self, count: int, known: Array) -> Pairs:
+        """`count` pairs, besides the `known` eigenvectors.
+
+        From one starting vector, only rounding brings in the other copies of a multiple eigenvalue. So the
+        search starts again, away from all that was found, until it finds nothing that belongs in the list.
+        """
+        found, wanted = self._search(count, known), 1
+        while True:
+            more = self._search(wanted, np.concatenate([known, found.vectors]))
+            missed = int((more.values > found.values[count - 1] * (1 + self._tolerance)).sum())
+            found, wanted = found.joined(more, len(found.values) + missed), min(2 * missed, count)
+            if not missed:
+                return Pairs(*(each[:count] for each in found))
+
+    def _search(self, count: int, known: Array) -> Pairs:
+        SLEPc, nodes = require_slepc(), self._nodes
+        with ExitStack() as stack:
+
+            def freed(each: Any) -> Any:
+                stack.callback(each.destroy)
+                return each
+
+            def vector(values: Array) -> PETSc.Vec:
+                return freed(PETSc.Vec().createWithArray(values, (nodes.owned, nodes.total), comm=nodes.comm))
+
+            sizes, solver = [(nodes.owned, nodes.total)] * 2, freed(SLEPc.EPS().create(nodes.comm))
+            solver.setOperators(
+                *(freed(PETSc.Mat().createPython(sizes, _Shell(each), nodes.comm)) for each in self._maps)
+            )
+            solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+            solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+            solver.setPurify(False)
+            solver.setDimensions(count, min(count + max(count // 2, 24), nodes.total - len(known)))
+            solver.setTolerances(self._tolerance, _MOST_RESTARTS)
+            ksp = solver.getST().getKSP()
+            ksp.setType("preonly")
+            ksp.getPC().setType("python")
+            ksp.getPC().setPythonContext(_Shell(self._counted))
+            if len(known):
+                solver.setDeflationSpace([vector(row) for row in known])
+            solver.setInitialSpace(
+                vector(self._counted(self._maps[0](self._random.normal(size=nodes.owned))))
+            )
+            solver.solve()
+            if (converged := solver.getConverged()) < count:
+                raise PhaseFieldError(
+                    f"the eigensolver did not converge: it found {converged} of {count} eigenvalues. "
+                    "They may lie too close together, as under a reaction that is far larger than it varies"
+                )
+            vectors, numbers = np.empty((converged, nodes.owned)), range(converged)
+            values = [solver.getEigenpair(number, vector(vectors[number])).real for number in numbers]
+            return Pairs(np.array(values), np.array([solver.getErrorEstimate(n) for n in numbers]), vectors)
+
+    def _counted(self, load: Array) -> Array:
+        self.solves += 1
+        progress.report(f"iteration {self.solves}")
+        return self._inverse(load)

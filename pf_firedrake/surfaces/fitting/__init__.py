@@ -1,0 +1,1 @@
+"""Smooth level sets that are fitted to images, meshes and values on a grid."""

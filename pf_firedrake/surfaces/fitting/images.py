@@ -1,0 +1,203 @@
+"""Fits a level set to a mask, a label or a grey level of an image, or to a level set's values on a grid."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.expressions.spline import Spline
+from pf_firedrake.readers.images import Image
+from pf_firedrake.support.arrays import Array, norm
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.fitting.contour import Contour
+from pf_firedrake.surfaces.fitting.fitted import (
+    MAX_GRID_POINTS,
+    Fitted,
+    checked_smoothing,
+    default_smoothing,
+    measured_fit,
+    nothing_left,
+    sharply_smoothed,
+    signed_distances,
+)
+
+# The least default smoothing, in voxels: of a mask, whose steps must go, and of grey values.
+_OF_MASK, _OF_GREY = 2.0, 1.0
+# The steps of a mask are first smoothed by this many voxels.
+_OF_STEPS = 0.75
+
+
+def fit_image(
+    image: Image, label: float | None, level: float | None, smoothing: float | None, is_open: bool
+) -> Fitted:
+    if label is not None and level is not None:
+        raise PhaseFieldError("give a label or a level, and not both")
+    if not all(isinstance(value, Real | None) for value in (label, level)):
+        raise PhaseFieldError("a label or a level is one number")
+    smoothing = checked_smoothing(smoothing)
+    if level is None:
+        fitted = _fit_object(replace(image, values=_mask(image, label)), smoothing, is_open)
+    else:
+        grey = _signed(image, level, keeps_sign=is_open)
+        is_whole = is_open or (_border(grey.values) > 0).all()
+        fitted = fit_values(grey, smoothing) if is_whole else _fit_object(grey, smoothing, is_open)
+    return replace(fitted, image=replace(image, values=np.broadcast_to(0, image.values.shape)))
+
+
+def fit_values(image: Image, smoothing: float | None) -> Fitted:
+    """Values that grow like a distance are smoothed as they are, which leaves a cubic unchanged."""
+    if not image.values.min() < 0 < image.values.max():
+        raise PhaseFieldError(
+            f"there is no surface in {image.name}: it goes from {image.values.min():.3g} to "
+            f"{image.values.max():.3g} and has no zero"
+        )
+    is_open = bool(_border(image.values).min() < 0 < _border(image.values).max())
+    if not is_open and _border(image.values).max() < 0:
+        image = replace(image, values=-image.values)
+    if image.values.size > MAX_GRID_POINTS // 4 or not _grows_like_a_distance(
+        image, data := Contour.of(image)
+    ):
+        return _fit_object(image, smoothing, is_open)
+    smoothing = smoothing or _OF_GREY * float(image.steps.max())
+    if smoothing > np.ptp(data.vertices, axis=0).max() / 2:
+        raise nothing_left(smoothing)
+    margins = np.ceil(6 * smoothing / image.steps).astype(int) + 3
+    values = np.pad(image.values.astype(float), np.column_stack([margins] * 2), "reflect", reflect_type="odd")
+    smooth = replace(
+        image, values=sharply_smoothed(values, smoothing / image.steps), origin=image.points(-margins)
+    )
+    return measured_fit(smooth, data, smoothing, image.bounds())
+
+
+def _border(values: Array) -> Array:
+    return np.concatenate([values.take([0, -1], axis).ravel() for axis in range(values.ndim)])
+
+
+def _mask(image: Image, label: float | None) -> Array:
+    values = np.nan_to_num(image.values) if image.values.dtype.kind == "f" else image.values
+    least, most = values.min(), values.max()
+    if label is not None:
+        # Labels that were stored scaled come back a little off.
+        mask = np.abs(values - label) < 1e-3 if values.dtype.kind == "f" else values == label
+        if not mask.any():
+            raise PhaseFieldError(f"{image.name} has no voxel with the label {label:g}; {_contents(values)}")
+    elif least == most:
+        raise PhaseFieldError(f"the mask in {image.name} is empty: all its voxels are {float(least):g}")
+    elif ((values != least) & (values != most)).any():
+        raise PhaseFieldError(
+            f"{image.name} is no mask; {_contents(values)}. Give the `label` of one object, or a grey `level`"
+        )
+    else:
+        mask = values != (0 if 0 in (least, most) else least)
+        # A dark shape on a light ground.
+        mask ^= _border(mask).all()
+    return np.asarray(mask)
+
+
+def _contents(values: Array) -> str:
+    distinct = np.unique(values).astype(float)
+    if len(distinct) > 12:
+        return f"it has {len(distinct):,} values, from {distinct[0]:g} to {distinct[-1]:g}"
+    return f"its values are {', '.join(f'{value:g}' for value in distinct)}"
+
+
+def _signed(image: Image, level: float, keeps_sign: bool) -> Image:
+    """Positive on the side of the level that most of the image's edge has.
+
+    What is not finite counts as that.
+    """
+    values = image.values.astype(np.float32 if image.values.size > 2**24 else float) - level
+    finite = np.isfinite(values)
+    least, most = values.min(where=finite, initial=np.inf), values.max(where=finite, initial=-np.inf)
+    if not least < 0 < most:
+        raise PhaseFieldError(
+            f"{image.name} goes from {least + level:g} to {most + level:g}, "
+            f"and does not cross the level {level:g}"
+        )
+    if not keeps_sign and (_border(values) < 0).sum() > (_border(values) > 0).sum():
+        values, most = -values, -least
+    return replace(image, values=np.where(finite, values, most))
+
+
+def _grows_like_a_distance(image: Image, data: Contour) -> bool:
+    spline, points = Spline(image), data.sampled(2000)
+    gradients = spline.gradients(points)
+    for distance in np.array([-4, 4]) * image.steps.max():
+        ratios = spline.values(points + distance * gradients / norm(gradients)[:, None]) / (
+            distance * norm(gradients)
+        )
+        ratios = ratios[np.isfinite(ratios)]
+        if len(ratios) and not (np.quantile(ratios, 0.25) > 0.6 and np.quantile(ratios, 0.75) < 1.7):
+            return False
+    return bool(np.isfinite(gradients).any())
+
+
+def _fit_object(image: Image, smoothing: float | None, is_open: bool) -> Fitted:
+    """The object is a mask, or where the values are negative."""
+    from scipy.ndimage import map_coordinates
+
+    is_mask, open_box = image.values.dtype == bool, image.bounds() if is_open else None
+    inside = image.values if is_mask else image.values < 0
+    if inside.all() and is_open:
+        raise PhaseFieldError(f"the object fills all of {image.name}")
+    rows = [
+        np.flatnonzero(inside.any(axis=tuple(set(range(image.dim)) - {axis}))) for axis in range(image.dim)
+    ]
+    # An open object goes on beyond the image's edge, far enough for its end not to matter.
+    margin = 8 + is_open * (max(inside.shape) // 4)
+    numbers = [np.arange(row[0] - margin, row[-1] + margin + 1) for row in rows]
+    clipped = [np.clip(each, 0, length - 1) for each, length in zip(numbers, inside.shape, strict=True)]
+    values = image.values[np.ix_(*clipped)].astype(np.float32)
+    values = 0.5 - values if is_mask else values
+    for axis, (each, clip) in enumerate(zip(numbers, clipped, strict=True)):
+        beyond = np.moveaxis(values, axis, 0)
+        rim = np.isin(each, each[[0, -1]]) if is_open else each != clip
+        beyond[rim] = np.maximum(np.abs(beyond[rim]), 1e-30)
+    crop = replace(image, values=values, origin=image.points(np.array([each[0] for each in numbers])))
+    data = shape = Contour.of(crop)
+    volume = float((values < 0).sum() * abs(np.linalg.det(image.axes)))
+    least = (_OF_MASK if is_mask else _OF_GREY) * float(np.sqrt(image.steps.max() * image.steps.mean()))
+    smoothing = smoothing or max(
+        default_smoothing(np.ptp(data.vertices, axis=0), volume, data.measures.sum()), least
+    )
+    if is_mask:
+        crop = replace(crop, values=sharply_smoothed(values, min(smoothing / least, 1) * _OF_STEPS, 2))
+        if crop.values.min() >= 0:
+            raise nothing_left(smoothing)
+        shape = Contour.of(crop)
+    distances = signed_distances(
+        shape,
+        lambda points: map_coordinates(crop.values, crop.indices(points).T, order=1, cval=1) < 0,
+        smoothing,
+    )
+    smooth = replace(distances, values=sharply_smoothed(distances.values, smoothing / distances.steps))
+    if is_mask:
+        smooth = _true_to_mask(smooth, replace(crop, values=values < 0), 2 * smoothing)
+    return measured_fit(smooth, data, smoothing, open_box)
+
+
+def _true_to_mask(smooth: Image, mask: Image, width: float) -> Image:
+    """Shift the surface, smoothly over this width, until it gains as many voxels as it loses."""
+    from scipy.ndimage import affine_transform, gaussian_filter
+
+    def resampled(image: Image, like: Image, **options: Any) -> Array:
+        matrix = np.linalg.solve(image.axes, like.axes)
+        return np.asarray(
+            affine_transform(
+                image.values, matrix, image.indices(like.origin), like.values.shape, order=1, **options
+            )
+        )
+
+    voxel = float(mask.steps.mean())
+    # Linear interpolation would round the distance off by an eighth of its second derivative.
+    sharpened = 2 * smooth.values - gaussian_filter(smooth.values, 0.47, mode="nearest")
+    distances = resampled(replace(smooth, values=sharpened), mask, mode="nearest").astype(np.float32)
+    near = np.maximum(1 - np.abs(distances) / voxel, 0)
+    density, shifts = gaussian_filter(near / voxel, width / mask.steps), np.zeros_like(distances)
+    for _ in range(3):
+        lost = (mask.values.astype(np.float32) - (distances < shifts)) * (near > 0)
+        shifts += gaussian_filter(lost, width / mask.steps) / (density + 0.1 * density.max())
+    return replace(
+        smooth, values=smooth.values - resampled(replace(mask, values=shifts), smooth, mode="nearest")
+    )

@@ -1,0 +1,129 @@
+"""Fits a level set to a triangle mesh, as programs really export them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pf_firedrake.readers.libraries import library
+from pf_firedrake.readers.meshes import Mesh
+from pf_firedrake.support.arrays import Array, dot, norm, place
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.point_tree import point_tree
+from pf_firedrake.surfaces.boundary import Boundary
+from pf_firedrake.surfaces.fitting.contour import Contour
+from pf_firedrake.surfaces.fitting.fitted import (
+    Fitted,
+    checked_smoothing,
+    default_smoothing,
+    measured_fit,
+    sharply_smoothed,
+    signed_distances,
+)
+from pf_firedrake.surfaces.zero_level import facet_measures, facet_normals
+
+# A mesh whose holes take more than this share of all directions, as seen from its faces, encloses nothing.
+_MOST_MISSING = 0.07
+
+
+def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> Fitted:
+    """An open sheet is allowed if the `cutting_box` leaves out all of its rim."""
+    igl, smoothing, data = library("igl"), checked_smoothing(smoothing), _oriented(_welded(mesh))
+    sides, area = np.ptp(data.vertices, axis=0), float(data.measures.sum())
+    is_sheet = False
+
+    def winding(points: Array) -> Array:
+        return np.asarray(igl.fast_winding_number(data.vertices, data.facets, np.ascontiguousarray(points)))
+
+    steps = (
+        1e-4
+        * sides.max()
+        * facet_normals(data.vertices, data.facets)
+        / np.maximum(data.measures, 1e-300)[:, None]
+    )
+    outer = winding(data.centroids + steps)
+    if len(data.rims) and np.abs(outer - np.rint(outer)) @ data.measures > _MOST_MISSING * area:
+        rim = data.vertices[data.rims.ravel()]
+        is_sheet = cutting_box is not None and not Boundary(cutting_box, ()).holds(rim, 1e4).any()
+        if not is_sheet:
+            raise PhaseFieldError(
+                f"{mesh.name} is an open sheet, or is truncated: it encloses nothing, "
+                f"and has a rim at {place(rim[0])}. "
+                "Close it, or give a `box` that cuts off the rim, and `dirichlet` or `neumann`"
+            )
+    # Where parts overlap, some faces lie inside, and are no part of the surface.
+    shape = data if is_sheet else Contour(data.vertices, data.facets[outer < 0.75])
+    volume = np.inf if is_sheet else _volumes(shape.vertices, shape.facets).sum()
+    if not volume > 1e-6 * area * sides.max():
+        raise PhaseFieldError(f"{mesh.name} is flat, or an open sheet with two sides: it encloses nothing")
+    smoothing = smoothing or default_smoothing(sides, volume, area)
+
+    def is_inside(points: Array) -> Array:
+        if is_sheet:
+            return np.asarray(
+                igl.signed_distance(
+                    points, data.vertices, data.facets, igl.SIGNED_DISTANCE_TYPE_PSEUDONORMAL
+                )[0]
+                < 0
+            )
+        return winding(points) > 0.5
+
+    distances = signed_distances(shape, is_inside, smoothing)
+    smooth = replace(distances, values=sharply_smoothed(distances.values, smoothing / distances.steps))
+    fitted = measured_fit(smooth, shape, smoothing, cutting_box)
+    if cutting_box is None:
+        fitted.facts.update({f"{key}_before": count for key, count in data.topology().items()})
+    return fitted
+
+
+def _welded(mesh: Mesh) -> Contour:
+    """With one vertex at each place, and no face that is degenerate or repeated."""
+    from scipy.sparse import coo_matrix, csgraph
+
+    used, triangles = np.unique(mesh.triangles, return_inverse=True)
+    vertices, copies = np.unique(mesh.vertices[used], axis=0, return_inverse=True)
+    pairs = point_tree(vertices).query_pairs(2e-6 * np.ptp(vertices, axis=0).max(), output_type="ndarray")
+    graph = coo_matrix((np.ones(len(pairs), bool), tuple(pairs.T)), (len(vertices),) * 2)
+    _, first, places = np.unique(csgraph.connected_components(graph, directed=False)[1], True, True)
+    vertices, triangles = vertices[first], places[copies.ravel()][triangles.reshape(-1, 3)]
+    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+    triangles = triangles[np.sort(np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)[1])]
+    if not facet_measures(vertices, triangles).any():
+        raise PhaseFieldError(f"all the triangles of {mesh.name} have no area")
+    return Contour(vertices, triangles.astype(np.int64))
+
+
+def _volumes(vertices: Array, triangles: Array) -> Array:
+    """Of the cones from the middle to each triangle."""
+    middle = vertices[triangles[:, 0]].mean(axis=0)
+    return dot(facet_normals(vertices, triangles), vertices[triangles[:, 0]] - middle) / 3
+
+
+def _oriented(mesh: Contour) -> Contour:
+    """All faces outward. A part that lies wholly inside another is a cavity."""
+    igl, vertices = library("igl"), mesh.vertices
+    triangles, parts = igl.bfs_orient(mesh.facets)
+    kept = dot(facet_normals(vertices, triangles), facet_normals(vertices, mesh.facets))
+    # An open patch has no inside, and goes by most of its faces.
+    flips = np.bincount(parts, np.sign(kept) * mesh.measures) < 0
+    triangles = np.where(flips[parts, None], triangles[:, ::-1], triangles)
+    if _volumes(vertices, triangles).sum() < 0:
+        triangles = triangles[:, ::-1].copy()
+    members = np.split(np.argsort(parts, kind="stable"), np.cumsum(np.bincount(parts))[:-1])
+    shells = []
+    for rows in members:
+        part = Contour(vertices, triangles[rows])
+        rim = norm(np.diff(vertices[part.rims], axis=1)).sum()
+        if len(rows) > 3 and rim**2 < 4 * part.measures.sum():
+            shells.append(rows)
+            triangles[rows] = triangles[rows, :: 1 if _volumes(vertices, part.facets).sum() > 0 else -1]
+    bounds = np.array(
+        [[f(vertices[triangles[rows]], axis=(0, 1)) for f in (np.min, np.max)] for rows in shells]
+    )
+    depths = np.zeros(len(shells), int)
+    for rows, (low, high) in zip(shells, bounds, strict=True):
+        for inner in np.flatnonzero(((bounds[:, 0] > low) & (bounds[:, 1] < high)).all(axis=1)):
+            points = vertices[np.unique(triangles[shells[inner]])]
+            depths[inner] += (igl.fast_winding_number(vertices, triangles[rows], points) > 0.5).all()
+    for rows, depth in zip(shells, depths, strict=True):
+        triangles[rows] = triangles[rows, :: (-1) ** depth]
+    return Contour(vertices, np.ascontiguousarray(triangles))

@@ -1,0 +1,63 @@
+"""`surface.html`, in a real browser with no network."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import pf_firedrake as pf
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+SOFTWARE_GL = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-background-networking"]
+EYE = "document.getElementById('surface')._fullLayout.scene._scene.getCamera().eye"
+
+
+@pytest.fixture(scope="module")
+def solution(sphere):
+    return pf.solve(sphere, exact="x + 2y + 3z", spacing=0.3)
+
+
+def probed(page, x, y):
+    """The numbers that the page shows at a pixel, once it has drawn the surface."""
+    label = page.locator(".hovertext")
+    for step in range(200):
+        page.mouse.move(x + step % 2, y)
+        page.wait_for_timeout(100)
+        if label.count():
+            break
+    text = label.text_content().replace("−", "-")
+    return text, np.array(re.findall(r"-?\d+\.?\d*(?:e-?\d+)?", text.partition("=")[2]), float)
+
+
+@pytest.mark.skipif(BROWSER is None, reason="Chromium is not on the PATH")
+def test_the_page_turns_and_probes_with_no_network(solution, tmp_path):
+    name = "<b>u</b></script>%{x}"
+    pf.write_surface(solution.band, solution.u, tmp_path / "surface.html", label=name)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=SOFTWARE_GL)
+        page = browser.new_context(offline=True, viewport={"width": 700, "height": 500}).new_page()
+        requests, errors = [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto((tmp_path / "surface.html").as_uri())
+
+        text, (u, *point) = probed(page, 320, 250)
+        assert text.startswith(name) and np.linalg.norm(point) == pytest.approx(1, abs=1e-3)
+        assert u == pytest.approx(np.dot(point, [1, 2, 3]), abs=0.01)
+        before = page.evaluate(EYE)
+        page.mouse.down()
+        page.mouse.move(450, 250, steps=3)
+        page.mouse.up()
+        assert abs(page.evaluate(EYE)["x"] - before["x"]) > 0.1
+    assert errors == [] and [url for url in requests if not url.startswith(("file:", "data:", "blob:"))] == []
+
+
+def test_a_notebook_gets_the_same_figure_and_readable_text(solution, ellipse):
+    mesh = solution.plot().data[0]
+    assert mesh.intensity == pytest.approx(mesh.x + 2 * mesh.y + 3 * mesh.z, abs=0.01)
+    graph = pf.solve(ellipse, "x", spacing=0.1).plot().data[1]
+    assert graph.x[-1] == pytest.approx(7.93272, rel=1e-4)
+    assert "area about 12.6" in repr(solution.band.surface) and "P2 at spacing 0.3" in repr(solution.band)
+    assert f"L2 error {solution.l2_error:.2e}" in repr(solution)
