@@ -5,10 +5,6 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 
-# Only --software-deployment-method apptainer reads this, and that route has not been tried.
-container: "docker://firedrakeproject/firedrake-vanilla-default:2026.10.0"
-
-
 report: "workflow/report/workflow.rst"
 
 

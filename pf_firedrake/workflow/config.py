@@ -42,6 +42,17 @@ def entries(config: Config, section: str) -> Config:
     return {name: entry for name, entry in (config.get(section) or {}).items() if entry is not None}
 
 
+def left_out(config: Config) -> list[str]:
+    """The sections and entries that are null."""
+    sections = ("tables", "example3", "theorem", "corrected")
+    return [name for name in sections if config[name] is None] + [
+        f"{section}.{name}"
+        for section in ("tables", "problems")
+        for name, entry in (config.get(section) or {}).items()
+        if entry is None
+    ]
+
+
 @contextmanager
 def blamed_on(prefix: str) -> Iterator[None]:
     """Say where a refused value came from."""

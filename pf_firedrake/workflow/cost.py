@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cache
-from math import ceil, pi, sqrt
+from math import ceil
 
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.band_size import MEGABYTES_PER_RANK, band_size
-from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.paper.case import PaperCase, paper_cells
 from pf_firedrake.paper.surfaces import SURFACES
 from pf_firedrake.problems.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.surfaces.surface import Surface
@@ -24,8 +24,8 @@ _PER_CELL: dict[tuple[int, int], tuple[float, float]] = {
     (3, 2): (2500, 200),
 }
 _FULL_MESH = {2: (900, 15), 3: (2200, 25)}
-# The integrals of 1 and of 1/|∇φ| over the surface of Example 3, rounded.
-_EXAMPLE3_AREA, _EXAMPLE3_VOLUME_PER_PHI = 80, 3.8
+# The area of the surface of Example 3, rounded.
+_EXAMPLE3_AREA = 80
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,6 @@ class Cost:
 
     def seconds(self, ranks: int) -> int:
         return ceil(_START_SECONDS + self.work_seconds / ranks**0.8)
-
-
-def paper_cells(case: PaperCase) -> int:
-    """The cells in the volume |φ| ≤ cutoff: a slight overestimate, as the test drops the outermost."""
-    c, side = case.cutoff, case.cube_side
-    if case.surface == "circle":
-        return round(2 * pi * c * 4 / side**2)
-    if case.surface == "sphere":
-        return round(pi / 6 * (sqrt(1 + c) ** 3 - sqrt(1 - c) ** 3) * 24 / side**3)
-    return round(2 * c * _EXAMPLE3_VOLUME_PER_PHI * 12 / side**3)
 
 
 def paper_cost(case: PaperCase) -> Cost:

@@ -37,5 +37,6 @@ def _digest(modules: set[str]) -> str:
     for name in sorted(modules):
         stem = PACKAGE.parent.joinpath(*name.split("."))
         path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
-        digest.update(name.encode() + hashlib.sha256(path.read_bytes()).digest())
+        for source in filter(Path.exists, (path, path.with_suffix(".c"))):
+            digest.update(name.encode() + hashlib.sha256(source.read_bytes()).digest())
     return digest.hexdigest()[:16]

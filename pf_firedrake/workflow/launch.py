@@ -11,6 +11,7 @@ from pathlib import Path
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import write_json
 from pf_firedrake.workflow.jobs import Job
+from pf_firedrake.workflow.site import kept_slurm_variables
 
 TETHER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
 ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
@@ -22,8 +23,6 @@ SHARED_MACHINE = {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
 AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-# SLURM's executor drops SLURM_CONF inside a job, and at some sites srun cannot do without it.
-KEPT_SLURM_CONF = "PF_FIREDRAKE_SLURM_CONF"
 COMPILE_CACHES = {
     "PYOP2_CACHE_DIR": "pyop2",
     "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc",
@@ -77,8 +76,7 @@ def job_environment(job: Job, on_cluster: bool) -> dict[str, str]:
         environment = AS_ROOT | environment
     if not on_cluster:
         return SHARED_MACHINE | environment
-    if KEPT_SLURM_CONF in environment:
-        environment["SLURM_CONF"] = environment[KEPT_SLURM_CONF]
+    environment = kept_slurm_variables(environment) | environment
     # A cache for each job: on a shared file system, jobs that compile into one cache at once can fail.
     cache = Path(".snakemake", "compiled", job.name).absolute()
     return environment | {name: str(cache / folder) for name, folder in COMPILE_CACHES.items()}

@@ -12,6 +12,8 @@ from snakemake.utils import read_job_properties
 LOGS = Path("results", "logs", "pbs")
 # qstat's answer for a job that has ended on a server that keeps no history.
 GONE = re.compile("unknown job id|job has finished", re.IGNORECASE)
+# The substate of a job that was moved to another server, and has ended there.
+FINISHED_ELSEWHERE = "92"
 
 
 def qsub_options(job: dict[str, Any]) -> list[str]:
@@ -37,19 +39,26 @@ def submit(jobscript: str) -> int:
 
 
 def status(job_id: str) -> str:
+    """With no history on the server, `qstat -x` lists nothing and yet succeeds.
+
+    Plain `qstat` follows a moved job.
+    """
     for options in (["-x", "-f"], ["-f"]):
         answer = subprocess.run(["qstat", *options, job_id], capture_output=True, text=True)
-        if answer.returncode == 0:
-            return status_from(answer.stdout)
+        if known := status_from(answer.stdout):
+            return known
     # If the job is gone, Snakemake decides by its outputs. Otherwise the server is busy: ask again later.
     return "success" if GONE.search(answer.stderr) else "running"
 
 
-def status_from(listing: str) -> str:
-    fields = dict(re.findall(r"^\s*(job_state|Exit_status) = (\S+)", listing, re.MULTILINE))
-    if fields.get("job_state") != "F":
-        return "running"
-    return "success" if fields.get("Exit_status") == "0" else "failed"
+def status_from(listing: str) -> str | None:
+    fields = dict(re.findall(r"^\s*(job_state|substate|Exit_status) = (\S+)", listing, re.MULTILINE))
+    state = fields.get("job_state")
+    if state in ("F", "X") or (state == "M" and "Exit_status" in fields):
+        return "success" if fields.get("Exit_status") == "0" else "failed"
+    if state == "M" and fields.get("substate") == FINISHED_ELSEWHERE:
+        return "success"
+    return None if state in (None, "M") else "running"
 
 
 if __name__ == "__main__":

@@ -111,5 +111,8 @@ class Plan:
             # A study without an exact solution compares levels, so max_level always leaves it two.
             for level in range(max(2, len(self._levels(study["levels"])))):
                 spec, cost = {"problem": problem.as_mapping(), "level": level}, problem_cost(problem, level)
+                if problem.files:
+                    # A changed file must change the spec.
+                    spec["digests"] = [file.digest for file in problem.files]
                 job = self._add(f"studies/{name}/level{level}", "problem_level", spec, cost)
                 self.studies.setdefault(name, []).append(job)

@@ -11,12 +11,13 @@ from typing import Any
 from snakemake.logging import logger
 
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.workflow.config import load_config
+from pf_firedrake.workflow.config import left_out, load_config
 from pf_firedrake.workflow.folder import claim_folder
-from pf_firedrake.workflow.launch import KEPT_SLURM_CONF, launch
+from pf_firedrake.workflow.launch import launch
 from pf_firedrake.workflow.plan import Plan
 from pf_firedrake.workflow.provenance import Provenance
 from pf_firedrake.workflow.resources import Resources
+from pf_firedrake.workflow.site import keep_names_as_text, keep_slurm_variables
 
 
 class Run:
@@ -28,6 +29,9 @@ class Run:
         settings = workflow.config_settings
         with _ending_on_error():
             self.plan = Plan(load_config(root, settings.configfiles, settings.config))
+        if (omitted := left_out(self.plan.config)) and not workflow.remote_exec:
+            logger.warning(f"Left out, as the config sets them to null: {', '.join(omitted)}.")
+        keep_names_as_text(workflow.resource_settings)
         self.resources = Resources(self.plan, workflow)
         self.provenance = Provenance(self.plan, root)
         _pass_on_environment(root)
@@ -85,8 +89,7 @@ def _ending_on_error() -> Iterator[None]:
 def _pass_on_environment(root: Path) -> None:
     """Make jobs and the cluster profiles run this Python and, from a checkout, that checkout's code."""
     os.environ["PF_FIREDRAKE_WORKFLOW_PYTHON"] = sys.executable
-    if "SLURM_CONF" in os.environ:
-        os.environ[KEPT_SLURM_CONF] = os.environ["SLURM_CONF"]
+    keep_slurm_variables()
     if (root / "pf_firedrake").is_dir():
         others = [path for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys([str(root), *others]))

@@ -17,7 +17,7 @@ from pf_firedrake.support.files import write_json
 from pf_firedrake.support.machine import peak_megabytes
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase_seconds
-from pf_firedrake.support.startup import import_firedrake
+from pf_firedrake.support.startup import import_firedrake, keep_freed_memory
 
 RECORD_FORMAT = 1
 JOB_MODULES = {
@@ -30,6 +30,7 @@ JOB_MODULES = {
 
 
 def run_job(kind: str, spec_path: str, record_path: str, *outputs: str) -> int:
+    keep_freed_memory()
     import_firedrake()
     from firedrake import COMM_WORLD as comm
 

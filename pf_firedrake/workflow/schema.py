@@ -36,11 +36,15 @@ def normalised(value: Any, schema: Mapping[str, Any], where: str = "") -> Any:
         return {
             str(key): normalised(item, _schema_of(str(key), schema, where), f"{where}{key}.")
             for key, item in value.items()
+            # An empty entry changes nothing. This is how --config gives one.
+            if item != "" or not where
         }
     if isinstance(value, list) and "array" in types:
         return [normalised(item, schema["items"], where) for item in value]
     if "null" in types and value in ("null", "None", "~"):
         return None
+    if isinstance(value, str) and value.lower() in schema.get("enum", ()):
+        return value.lower()
     if {"integer", "number"} & set(types) and type(value) in (str, int, float):
         return _number(value, "integer" in types)
     return value

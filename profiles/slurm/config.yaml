@@ -4,7 +4,7 @@
 default-resources:
   slurm_account: None
   slurm_partition: None
-  launcher: None # srun, unless you name another, such as mpiexec or "'srun --mpi=pmix'"
+  launcher: None # srun, unless you name another, such as mpiexec or srun --mpi=pmix
 
 executor: slurm
 jobs: 50

@@ -12,7 +12,7 @@ CHECKOUT = Path(__file__).parents[2]
 STAND_INS = Path(__file__).with_name("stand_ins")
 RUN_THE_STAND_IN = f"__import__('runpy').run_path({str(STAND_INS / 'job.py')!r})"
 # What ./run sets, and a user of the wheel does not have.
-SET_BY_RUN = re.compile("OMPI_|PRTE_|OMP_|OPENBLAS_|PYTHONPATH")
+SET_BY_RUN = re.compile("OMPI_(MCA|ALLOW)|PRTE_|OMP_|OPENBLAS_|PYTHONPATH")
 
 
 class Folder:

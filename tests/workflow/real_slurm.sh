@@ -45,9 +45,9 @@ ProctrackType=proctrack/pgid
 TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
-MpiDefault=pmix
+MpiDefault=none
 NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=trial Nodes=ALL Default=YES State=UP
+PartitionName=all Nodes=ALL Default=YES State=UP
 CONF
 
 chmod 711 "$state"
@@ -59,11 +59,13 @@ start slurmctld -D
 start slurmd -D ${SLURM_STEPD:+-d "$SLURM_STEPD"}
 timeout 30 sh -c 'until sinfo --noheader --format %T | grep -q idle; do sleep 1; done'
 
-for ranks in 1 2; do
+# The partition has a name that Snakemake would evaluate.
+for trial in "1 srun" "2 srun" "2 mpiexec"; do
+    read -r ranks launcher <<<"$trial"
     # This SLURM keeps no accounts, so sacct has nothing to say.
-    timeout 300 snakemake table1 --snakefile "$checkout/Snakefile" --directory "$state/ranks$ranks" \
-        --profile "$checkout/profiles/slurm" --slurm-status-command squeue \
-        --slurm-init-seconds-before-status-checks 5 --config max_level=0 ranks=$ranks
-    cat "$state/ranks$ranks/results/provenance/jobs.csv" "$state/ranks$ranks/results/figures/table1.md"
+    SLURM_MPI_TYPE=pmix timeout 300 snakemake table1 --snakefile "$checkout/Snakefile" --directory "$state/$launcher$ranks" \
+        --profile "$checkout/profiles/slurm" --slurm-status-command squeue --slurm-init-seconds-before-status-checks 5 \
+        --default-resources slurm_partition=all "launcher=$launcher" --config max_level=0 "ranks=$ranks"
+    cat "$state/$launcher$ranks"/results/{provenance/jobs.csv,figures/table1.md}
 done
-squeue --states all --Format JobID,State,NumTasks,NumCPUs,MinMemory,TimeLimit
+squeue --states all --Format JobID,Partition,State,NumTasks,NumCPUs,MinMemory,TimeLimit

@@ -15,9 +15,10 @@ from pf_firedrake.workflow.plan import Plan
 
 SCHEDULER = Path(__file__).with_name("stand_ins") / "scheduler.py"
 COMMANDS = "sbatch srun sacct sacctmgr sinfo squeue scontrol scancel qsub qstat qdel site-mpirun"
+# Snakemake would evaluate these names.
 SITE = {
-    "slurm": ["slurm_account=maths", "slurm_partition=short"],
-    "pbs": ["pbs_account=maths", "pbs_queue=short", "launcher=site-mpirun"],
+    "slurm": ["slurm_account=2024-123", "slurm_partition=all"],
+    "pbs": ["pbs_account=2024-123", "pbs_queue=all", "launcher=site-mpirun"],
 }
 # SLURM's executor waits 40 s before its first look at the queue, and has no option against that.
 IMPATIENT_SNAKEMAKE = """
@@ -40,6 +41,7 @@ class Cluster:
         folder.command = [sys.executable, "-c", IMPATIENT_SNAKEMAKE]
         folder.environment |= {
             "SLURM_CONF": "the site's",
+            "SLURM_MPI_TYPE": "pmix",
             "STAND_IN_STATE": str(self.state),
             "PATH": f"{self.state}:{folder.environment['PATH']}",
         }
@@ -92,13 +94,14 @@ def test_a_table_through_the_scheduler_with_a_retry(cluster, real):
     if (warm := Path(sys.prefix, ".cache")).is_dir():
         cache.symlink_to(warm)
     (cluster.state / "kill_next").touch()
+    (cluster.state / "history").touch()
     cluster.run(
         real, "table1", "--config", "max_level=0", "ranks=2", "--default-resources", *SITE[cluster.profile]
     )
 
     first, retry = cluster.requests()  # and no more, since the table is rendered locally
     for request in (first, retry):
-        assert (request["tasks"], request["cpus"], request["site"]) == (2, 1, ["maths", "short"])
+        assert (request["tasks"], request["cpus"], request["site"]) == (2, 1, ["2024-123", "all"])
     assert retry["mb"] == pytest.approx(2 * first["mb"], abs=1)
     launcher = "srun" if cluster.profile == "slurm" else "site-mpirun"
     assert [call[:3] for call in cluster.calls("srun", "site-mpirun")] == [[launcher, "-n", "2"]]
@@ -130,6 +133,13 @@ def test_the_unedited_profile_sizes_each_job_by_its_cost(cluster, mock):
         ("echo '    job_state = F'", "failed"),
         ("echo 'qstat: cannot connect to server' >&2; exit 1", "running"),
         ("echo 'qstat: Unknown Job Id 7.head' >&2; exit 153", "success"),
+        # With no history, `qstat -x` lists nothing and succeeds, whether or not the job still runs.
+        ("[ $1 = -x ] || echo '    job_state = R'", "running"),
+        ("[ $1 = -x ] && exit; echo 'qstat: Unknown Job Id 7.head' >&2; exit 153", "success"),
+        # A job that was moved to another server.
+        ("[ $1 = -x ] && echo '    job_state = M' || echo '    job_state = R'", "running"),
+        ("echo '    job_state = M'; echo '    substate = 92'", "success"),
+        ("[ $1 = -x ] && echo '    job_state = M' || echo 'qstat: 7.head Job has finished' >&2", "success"),
     ],
 )
 def test_the_status_of_a_pbs_job_with_no_exit_status(tmp_path, monkeypatch, script, status):
@@ -137,3 +147,12 @@ def test_the_status_of_a_pbs_job_with_no_exit_status(tmp_path, monkeypatch, scri
     (tmp_path / "qstat").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     assert pbs.status("7.head") == status
+
+
+@pytest.mark.parametrize("name", ["default", "profiles/default"])
+def test_a_users_folder_does_not_displace_the_workflows_profile(real, name):
+    (real.path / name).mkdir(parents=True)
+    (real.path / name / "config.yaml").write_text("no-such-option: 1\n")
+    real.command, real.location = [sys.executable, "-m", "pf_firedrake", "reproduce"], []
+    real.environment["PYTHONPATH"] = str(real.root)
+    assert real.would_solve("table1", "--config", "max_level=0") == {"table1/level0"}

@@ -3,7 +3,7 @@
 import pytest
 
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.workflow.config import load_config
+from pf_firedrake.workflow.config import left_out, load_config
 from pf_firedrake.workflow.plan import Plan
 
 CIRCLE = "level_set: x^2 + y^2 - 1\nbox: [[-2, 2], [-2, 2]]\nexact: x*y\nspacing: 0.1\n"
@@ -140,3 +140,22 @@ def test_snakemake_refuses_before_any_solve(real, arguments, message):
     assert message in output
     assert "Traceback" not in output
     assert not (real.path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["tables:\n  table3:\n    # solver: jacobi\n", "tables:\n", "example3:\ntheorem:\n", "# nothing\n"],
+)
+def test_an_empty_entry_changes_nothing(plan, text):
+    assert plan(text).is_paper_set and left_out(plan(text).config) == []
+
+
+def test_what_null_leaves_out_is_said(mock):
+    (mock.path / "mine.yaml").write_text("tables: {table3: null}\ntheorem: ~\n")
+    output = mock.run("--dry-run", "--configfile", "mine.yaml")
+    assert "theorem, tables.table3." in output
+    assert "table3/level0" not in output and "table4/level0" in output
+
+
+def test_a_solver_may_be_named_in_capitals(plan):
+    assert plan("tables: {table3: {solver: JACOBI}}").tables[3][0].solver == "jacobi"

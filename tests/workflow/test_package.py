@@ -91,6 +91,8 @@ def test_a_bundled_profile_goes_by_its_name(checkout, tmp_path, monkeypatch, arg
     monkeypatch.chdir(tmp_path)
     assert snakemake_arguments(arguments)[-2:] == ["--profile", str(checkout / "profiles" / "pbs")]
     (tmp_path / "pbs").mkdir()
+    assert snakemake_arguments(arguments)[-2:] == ["--profile", str(checkout / "profiles" / "pbs")]
+    (tmp_path / "pbs" / "config.yaml").touch()
     assert snakemake_arguments(arguments)[-2:] == ["--profile", "pbs"]
 
 

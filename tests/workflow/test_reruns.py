@@ -69,7 +69,8 @@ def test_a_live_run_holds_the_folder_and_a_killed_one_does_not(mock):
             wait_until(lambda: started.exists() and started.read_text())
             solves = psutil.Process(first.pid).children(recursive=True)
             assert "another run is at work" in mock.run(*command, succeeds=False)
-            assert len(solves) >= 2 and not any(map(has_ended, solves))
+            # A launcher's helpers come and go.
+            assert sum(not has_ended(process) for process in solves) >= 2
             first.kill()
             wait_until(lambda: all(map(has_ended, solves)))
         finally:

@@ -1,10 +1,11 @@
 # The config, the plan of the run, and the names that the other rule files share.
 
+from itertools import chain
 from pathlib import Path
 
 from pf_firedrake.workflow.fingerprint import code_fingerprint, solve_fingerprint
 from pf_firedrake.workflow.folder import copy_files
-from pf_firedrake.workflow.render import render
+from pf_firedrake.workflow.render import render, render_apart
 from pf_firedrake.workflow.run import Run
 
 WORKFLOW_DIR = Path(workflow.basedir, "workflow")

@@ -92,8 +92,8 @@ if WITH_EXAMPLE3:
         params:
             reactions=REACTIONS,
             code=code_fingerprint("pf_firedrake.paper.reports.figure1"),
-        script:
-            "../scripts/render_figure1.py"
+        run:
+            render_apart("paper.reports.figure1", input.surface, *chain(*zip(params.reactions, output)))
 
 
 rule compare:
