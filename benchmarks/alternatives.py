@@ -3,21 +3,17 @@
 ./run python -m benchmarks.alternatives      about 2 minutes
 """
 
-import time
-from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-import firedrake as fd
-
-from benchmarks.measured import print_machine, print_table
+from benchmarks.by_forms import assemble_forms
+from benchmarks.measured import print_machine, print_table, seconds
 from pf_firedrake import Band, Surface
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.problems.extended_data import extend_data
 from pf_firedrake.solvers import krylov
-from pf_firedrake.solvers.assembly import assemble_forms
 from pf_firedrake.solvers.band_solver import BandSolver
-from pf_firedrake.solvers.cell_assembly import assemble_cells
+from pf_firedrake.solvers.cell_assembly import assemble
 from pf_firedrake.solvers.krylov import KrylovSolver
 
 SPHERE = Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
@@ -25,27 +21,21 @@ EQUATION = Equation(SPHERE, None, 1, 1, "sin(pi z)")
 CASES = (2, 0.2), (2, 0.1), (2, 0.05), (3, 0.2), (3, 0.1), (4, 0.4), (4, 0.2)
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
 def compare(degree: int, spacing: float) -> list[str]:
     band = Band(SPHERE, spacing, degree)
-    data, u = extend_data(band, EQUATION), fd.Function(band.space)
-    routes = assemble_forms, assemble_cells
-    by_forms, by_cells = (partial(route, band, data.operator, [data.source]) for route in routes)
+    data = extend_data(band, EQUATION)
+    by_forms = partial(assemble_forms, band, data.operator, [data.source])
+    by_cells = partial(assemble, band, data.operator, [data.source])
     # The first calls compile the kernels and build the sparsity pattern, which are left out.
-    (sparse, _), (cells, (load,)) = by_forms(), by_cells()
+    (sparse, (their_load,)), (cells, (load,)) = by_forms(), by_cells()
 
     def iterate() -> int:
+        assert cells is not None
         with closing(BandSolver(band, cells, data.contrast)) as solver:
-            return solver.solve(load, u)
+            return solver.solved(load)[1]
 
     def factorise() -> None:
-        with load.dat.vec_ro as b, u.dat.vec_wo as x:
-            KrylovSolver(sparse, krylov.OPTIONS["cholesky"], 1e-10).solve(b, x)
+        KrylovSolver(sparse, krylov.OPTIONS["cholesky"], 1e-10).solved(their_load.dat.data_ro)
 
     ratios = [
         seconds(theirs) / seconds(ours) for theirs, ours in ((by_forms, by_cells), (factorise, iterate))
@@ -55,5 +45,5 @@ def compare(degree: int, spacing: float) -> list[str]:
 
 if __name__ == "__main__":
     print_machine()
-    headers = ["Sphere", "Dofs", "Forms ÷ dense products", "MUMPS ÷ p-multigrid", "Iterations"]
+    headers = ["Sphere", "Dofs", "Forms ÷ the kernel", "MUMPS ÷ p-multigrid", "Iterations"]
     print_table("Times, as ratios", headers, [compare(*case) for case in CASES])

@@ -67,7 +67,7 @@ class Axisymmetric:
         squares = area = 0.0
         for rule in solution.band.trace.rules(4):
             angles = np.arccos(np.clip(rule.points @ self.axis, -1, 1))
-            errors = solution.band.trace.probe([solution.u], rule.points, rule.cells)[0][0] - np.interp(
+            errors = solution.band.trace.probe([solution.values], rule.points, rule.cells)[0][0] - np.interp(
                 angles, *self.profile
             )
             squares, area = squares + rule.weights @ errors**2, area + rule.weights.sum()

@@ -1,6 +1,6 @@
 """Problems with something small in the data or the shape, each solved in a process of its own, on one core.
 
-./run python -m benchmarks.graded [NAME ...]      about 6 minutes for all
+./run python -m benchmarks.graded [NAME ...]      about 3 minutes for all
 """
 
 import json
@@ -10,6 +10,7 @@ from typing import Any
 
 import pf_firedrake as pf
 from benchmarks.axisymmetric import Axisymmetric
+from benchmarks.known_problems import PEAK
 from benchmarks.measured import measure, print_machine, print_table
 from pf_firedrake.support.machine import peak_megabytes
 
@@ -32,11 +33,10 @@ AXISYMMETRIC = {
         None,
     ),
 }
-_PEAK = "x*y + exp(-((x - 0.48)^2 + (y - 0.6)^2 + (z - 0.64)^2)/0.05^2)"
 _RINGS = "".join(f"(({a}^2 + {b}^2 - 0.64)^2 + ({c}^2 - 1)^2)" for a, b, c in ("xyz", "yzx", "zxy"))
 # The level set, the box's half sides, the solution and the tolerance.
 MANUFACTURED = {
-    "peak, width 0.05": ("x^2 + y^2 + z^2 - 1", (2, 2, 2), _PEAK, 1e-5),
+    "peak, width 0.05": ("x^2 + y^2 + z^2 - 1", (2, 2, 2), PEAK, 1e-5),
     "step90": ("x^2/4 + y^2 + 4*z^2/(1 + 0.5*sin(pi*x))^2 - 1", (3, 2, 2), "x*y", None),
     "six joined rings": (f"{_RINGS} - 0.02", (1.5, 1.5, 1.5), "x*y", None),
     "flat ellipsoid": ("x^2 + y^2 + (z/0.1)^2 - 1", (1.5, 1.5, 0.5), "x*y", None),
@@ -45,6 +45,7 @@ MANUFACTURED = {
 
 def solved(name: str) -> dict[str, Any]:
     """The time and the memory are taken before the comparison with a reference in one dimension."""
+    # Naming it imports Firedrake, which is not timed.
     solve, start = pf.solve, time.perf_counter()
     if name in AXISYMMETRIC:
         problem, tolerance = AXISYMMETRIC[name]
@@ -55,7 +56,7 @@ def solved(name: str) -> dict[str, Any]:
         solution = solve(pf.Surface(level_set, [[-x, x] for x in sides]), exact=exact, tolerance=tolerance)
     result = solution.summary() | {"seconds": time.perf_counter() - start, "megabytes": peak_megabytes()}
     squares = sum(
-        rule.weights @ solution.band.trace.probe([solution.u], rule.points, rule.cells)[0][0] ** 2
+        rule.weights @ solution.band.trace.probe([solution.values], rule.points, rule.cells)[0][0] ** 2
         for rule in solution.band.trace.rules(-2)
     )
     error = problem.error_of(solution) if name in AXISYMMETRIC else result["l2_error"] / solution.area**0.5

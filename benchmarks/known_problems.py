@@ -12,6 +12,8 @@ from benchmarks.axisymmetric import Axisymmetric
 
 # No constant is fitted on the seeds that are reported.
 REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080))
+# A solution on the unit sphere, for the race and the table of small features.
+PEAK = "x*y + exp(-((x - 0.48)^2 + (y - 0.6)^2 + (z - 0.64)^2)/0.05^2)"
 # In the coordinates X, Y and Z, which are then turned, moved and scaled.
 SHAPES = {
     2: {

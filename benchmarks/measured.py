@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -43,6 +43,12 @@ def measure(
     if check and process.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{text}")
     return Measured(seconds, peak / 2**20, process.returncode, text)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def python_on(ranks: int) -> list[str]:

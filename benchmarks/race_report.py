@@ -21,6 +21,7 @@ PHASES = {
     "Mesh": ("build mesh",),
     "Assemble": ("assemble", "means"),
     "Solve": ("solve",),
+    "Estimate": ("estimate error", "refine"),
     "Measure": ("measure",),
 }
 # The fastest runs that reach an error, on one core and on two.
@@ -46,6 +47,8 @@ def print_tables(runs: pd.DataFrame, import_seconds: float) -> None:
     for surface, target in product(runs["surface"].unique(), TARGETS):
         case = [surface, f"{target:.0e}"]
         ours, tuned, untuned = sides = [fastest(runs, side, surface, target) for side in list(NAMES)[:3]]
+        if not (ours or tuned):
+            continue
         seconds = [both(pair, "seconds", 1) for pair in sides]
         times.append([*case, *seconds, ratios(ours, tuned), ratios(ours, untuned)])
         cells = (
@@ -53,8 +56,10 @@ def print_tables(runs: pd.DataFrame, import_seconds: float) -> None:
             for pair in sides
         )
         sizes.append([*case, *(cell for group in cells for cell in group)])
-        if ours and tuned and target <= 1e-5:
-            profiles.append([*case, *profile(ours[0], tuned[0])])
+        if ours and tuned and target == 1e-5:
+            profiles.append([surface, *profile(ours[0], tuned[0])])
+            for automatic in fastest(runs, "tolerance", surface, target)[:1]:
+                profiles.append([f"{surface}, tolerance", *profile(automatic, ours[0])])
 
     case, names = ["Surface", "Error"], ["Ours", "Tuned", "Demo"]
     against = ["Ours ÷ tuned", "Ours ÷ demo"]
@@ -62,24 +67,40 @@ def print_tables(runs: pd.DataFrame, import_seconds: float) -> None:
     print(f"\n`import firedrake` takes {import_seconds:.1f} s.")
     columns = [column for name in names for column in (name, "Dofs", "MiB")]
     print_table("Degree, spacing, size and peak memory", [*case, *columns], sizes)
-    columns = ["Start", *PHASES, "Iterations", "Tuned: start", "Tuned: the rest", "µs a dof: ours, tuned"]
-    print_table("Seconds by phase, on one core", [*case, *columns], profiles)
-
-
-def profile(ours: pd.Series, peer: pd.Series) -> list[str]:
-    work, peers_work = (sum(run["phases"].values()) for run in (ours, peer))
-    phases = [sum(ours["phases"].get(name, 0) for name in names) for names in PHASES.values()]
-    return [
-        *(f"{seconds:.2f}" for seconds in (ours["seconds"] - work, *phases)),
-        f"{ours['iterations']:.0f}",
-        *(f"{seconds:.2f}" for seconds in (peer["seconds"] - peers_work, peers_work)),
-        f"{1e6 * work / ours['dofs']:.0f}, {1e6 * peers_work / peer['dofs']:.0f}",
+    columns = [
+        "Surface",
+        "Dofs",
+        "Start",
+        *PHASES,
+        "Work",
+        "The other's start",
+        "Its work",
+        "Work ÷ its work",
     ]
+    print_table(
+        "Seconds to 1e-5 on one core, beside the tuned peer; or a tolerance beside ours by hand",
+        columns,
+        profiles,
+    )
+
+
+def profile(ours: pd.Series, other: pd.Series) -> list[str]:
+    work, others_work = (sum(run["phases"].values()) for run in (ours, other))
+    phases = [sum(ours["phases"].get(name, 0) for name in names) for names in PHASES.values()]
+    figures = (
+        ours["seconds"] - work,
+        *phases,
+        work,
+        other["seconds"] - others_work,
+        others_work,
+        work / others_work,
+    )
+    return [f"{ours['dofs']:,}", *(f"{figure:.2f}" for figure in figures)]
 
 
 def plot(runs: pd.DataFrame, path: Path) -> None:
-    with saved_figure(path, (9, 3.6), dpi=130) as figure:
-        panels = figure.subplots(1, 3, sharey=True, sharex=True)
+    with saved_figure(path, (12, 3.6), dpi=110) as figure:
+        panels = figure.subplots(1, runs["surface"].nunique(), sharey=True, sharex=True)
         for axes, surface in zip(panels, runs["surface"].unique(), strict=True):
             for (colour, side), cores in product(enumerate(NAMES), (1, 2)):
                 group = runs[(runs["surface"] == surface) & (runs["side"] == side) & (runs["cores"] == cores)]

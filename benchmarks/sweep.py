@@ -1,6 +1,6 @@
 """Sets the tolerance and the estimate against the true error, on problems with known solutions.
 
-./run python -m benchmarks.sweep [report | fit] [JOBS]      about 40 minutes on one core
+./run python -m benchmarks.sweep [report | fit] [JOBS]      about 13 minutes with two jobs
 
 `report` has 200 problems, on which nothing was fitted. `fit` has the 280 for tuning the estimate's constants.
 """

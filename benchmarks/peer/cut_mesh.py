@@ -5,14 +5,13 @@ from itertools import permutations, product
 import netgen.meshing
 import ngsolve
 import numpy as np
-from surfaces import Surface, curvature
+from surfaces import POSITION, Surface, curvature
 
 # Kuhn's tetrahedra in this basis are those of the body-centred cubic lattice, which are rounder and
 # give a smaller error. It is scaled to unit volume: a spacing gives as many cells as cubes of that side.
 BASIS = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1]]) / 4 ** (1 / 3)
 # Keeps the vertices off the surfaces and their planes of symmetry.
 OFFSET = (0.13, 0.29, 0.41)
-BISECTIONS = 5
 
 
 def cut_mesh(surface: Surface, spacing: float) -> ngsolve.Mesh:
@@ -40,9 +39,9 @@ def refined(
     # New vertices can bring the surface into a cell that it did not cut before.
     is_near = (np.abs(surface.level_set(*points.T)) < margin)[cells].any(axis=1)
     cells = cells[is_near | is_cut(surface, points, cells)]
-    bend = curvature(surface).Compile()
+    bend = (surface.sharpness(*POSITION) if surface.sharpness else curvature(surface)).Compile()
     centroid = ngsolve.IntegrationRule([(0.25, 0.25, 0.25)], [1 / 6])
-    for _ in range(BISECTIONS):
+    for _ in range(surface.bisections):
         # A new mesh makes Netgen split the longest edges. Otherwise cells flatten, and the mapping folds.
         mesh = mesh_of(points, cells)
         marked = is_cut(surface, points, cells)

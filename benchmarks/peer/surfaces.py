@@ -1,10 +1,11 @@
-"""The race's three problems, -Δu + u = f on a level set, as NGSolve coefficient functions."""
+"""The race's problems, -Δu + u = f on a level set, as NGSolve coefficient functions."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import ngsolve
+import numpy as np
 from ngsolve import CF, Norm
 
 Formula = Callable[[Any, Any, Any], Any]
@@ -17,11 +18,23 @@ class Surface(NamedTuple):
     box: tuple[tuple[float, float], ...]
     newton_steps: int  # one is exact for a signed distance
     refine_above: float | None = None  # cells shrink in proportion where the curvature is greater
+    # Takes the curvature's place, where it is the solution that needs small cells.
+    sharpness: Formula | None = None
+    bisections: int = 5
 
 
 def root(value: Any) -> Any:
     """The square root of a coefficient function or an array, so that one formula serves both."""
     return ngsolve.sqrt(value) if isinstance(value, CF) else value**0.5
+
+
+def sine(value: Any) -> Any:
+    return ngsolve.sin(value) if isinstance(value, CF) else np.sin(value)
+
+
+def from_peak(x: Any, y: Any, z: Any) -> Any:
+    """The squared distance."""
+    return (x - 0.48) * (x - 0.48) + (y - 0.6) * (y - 0.6) + (z - 0.64) * (z - 0.64)
 
 
 # As in ngsxfem's demo, each level set is written as near to a distance as it can be: it lowers the error.
@@ -44,6 +57,23 @@ SURFACES = {
         box=((-1, 1.25), (-1, 1), (-1, 1)),
         newton_steps=3,
         refine_above=3.0,
+    ),
+    "peak": Surface(
+        level_set=lambda x, y, z: root(x * x + y * y + z * z) - 1,
+        exact=lambda x, y, z: x * y + ngsolve.exp(-from_peak(x, y, z) / 0.05**2),
+        box=((-1, 1), (-1, 1), (-1, 1)),
+        newton_steps=1,
+        refine_above=1.7,
+        sharpness=lambda x, y, z: 1 / root(0.05**2 + from_peak(x, y, z) / 2),
+        bisections=12,
+    ),
+    "step90": Surface(
+        level_set=lambda x, y, z: root(x * x / 4 + y * y + (2 * z / (1 + 0.5 * sine(math.pi * x))) ** 2) - 1,
+        exact=lambda x, y, z: x * y,
+        box=((-2, 2), (-1, 1), (-0.75, 0.75)),
+        newton_steps=3,
+        refine_above=2.0,
+        bisections=8,
     ),
 }
 

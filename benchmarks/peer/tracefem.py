@@ -16,7 +16,7 @@ SMALLEST_SPACING, LARGEST_SPACING = 0.02, 1.0
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("surface", choices=["sphere", "torus", "dziuk"])
+    parser.add_argument("surface", choices=["sphere", "torus", "dziuk", "peak", "step90"])
     parser.add_argument("--degree", type=int, choices=range(1, 9), required=True)
     parser.add_argument("--spacing", type=float, required=True)
     parser.add_argument("--threads", type=int, default=1)

@@ -1,0 +1,34 @@
+"""What `solve` assembles, by Firedrake's forms: the statement that the fast kernel is held to."""
+
+from collections.abc import Sequence
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
+
+from pf_firedrake.method import forms
+from pf_firedrake.method.band import Band
+from pf_firedrake.solvers.coefficients import Coefficient, Operator
+
+
+def _in_ufl(band: Band, coefficient: Coefficient) -> Expr:
+    if isinstance(coefficient.values, float):
+        return fd.Constant(coefficient.values)
+    if coefficient.guard == "logarithm":
+        return fd.exp(band.nodal(np.log(coefficient.values)))
+    function = band.nodal(coefficient.values)
+    return fd.max_value(function, 0) if coefficient.guard == "clip" else function
+
+
+def assemble_forms(
+    band: Band, operator: Operator, densities: Sequence[Coefficient]
+) -> tuple[PETSc.Mat, list[fd.Cofunction]]:
+    calculus, u, v = band.calculus, fd.TrialFunction(band.space), fd.TestFunction(band.space)
+    loads = [fd.assemble(forms.linear_form(calculus, v, _in_ufl(band, density))) for density in densities]
+    form = forms.bilinear_form(
+        calculus, u, v, _in_ufl(band, operator.diffusion), _in_ufl(band, operator.reaction)
+    )
+    if calculus.fibre is not None:
+        form += forms.normal_stabilisation(calculus, u, v, _in_ufl(band, operator.stabilisation))
+    return fd.assemble(form).petscmat, loads
