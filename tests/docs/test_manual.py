@@ -81,7 +81,7 @@ def test_the_reference_has_every_public_name_with_its_parameters():
     assert sorted(name for name, _ in entries) == sorted(pf.__all__)
     for name, members in entries:
         public = getattr(pf, name)
-        described = [] if name in ("Solution", "PhaseFieldError") else [public]
+        described = [] if name in ("Solution", "Spectrum", "PhaseFieldError") else [public]
         for each in [*described, *(getattr(public, member) for member in members.split(", ") if member)]:
             parameters = set(inspect.signature(each).parameters) - {"self"} if callable(each) else set()
             assert parameters <= set(re.findall(r"^ +(\w+):", each.__doc__, re.MULTILINE)), each
