@@ -1,6 +1,5 @@
 """The surface measure and the surface gradient that a band stands in for."""
 
-# Across the band, a diffusion acts as if the profile were at least this.
 from dataclasses import dataclass
 
 import ufl
@@ -12,6 +11,7 @@ from pf_firedrake.method.measure import WeightedMeasure
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
+# Across the band, a diffusion acts as if the profile were at least this.
 _TIED_WEIGHT = 0.01
 
 

@@ -114,6 +114,8 @@ def solver_parameters(band: "Band") -> dict[str, Any]:
         "ksp_gmres_restart": 100,
         "ksp_max_it": 1000,
         "ksp_rtol": max(min(0.1 * band.expected_gain, 1e-5), 1e-12),
+        # While the matrix stays the same, a solve starts from the best combination of the last ten solutions.
+        "ksp_guess_type": "pod",
         "pc_type": "python",
         "pc_python_type": "pf_firedrake.solvers.form_multigrid.FormMultigrid",
     }

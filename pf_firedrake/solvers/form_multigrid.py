@@ -24,6 +24,8 @@ class FormMultigrid:
         matrix = pc.getOperators()[1]
         if not matrix.getType().endswith("aij"):
             raise PhaseFieldError("the band's multigrid needs an assembled matrix; keep mat_type: aij")
+        # PETSc's product by groups of like rows takes twice as long on a band as its plain one.
+        matrix.setOption(PETSc.Mat.Option.USE_INODES, False)
         if not hasattr(self, "_prolongation"):
             self._prolongation, self._blocks_of_rows = _from_vertices(get_function_space(pc.getDM()))
         self._free, linear = ~_given_values(matrix), matrix.ptap(self._prolongation)

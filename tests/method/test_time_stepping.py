@@ -103,6 +103,28 @@ def test_irksome_steps_with_the_bands_multigrid():
     assert 0 < iterations[1] < min(60, 1.5 * iterations[0])
 
 
+def test_steps_start_from_the_last_solutions_and_follow_a_changed_matrix():
+    band, rate = on_sphere(0.4)[0], fd.Constant(100)
+    u, v, heat = fd.TrialFunction(band.space), fd.TestFunction(band.space), band.extend("exp(2x) sin(3y)")
+    form = (rate * u * v + fd.inner(band.grad(u), band.grad(v))) * band.dS
+    form += band.stabilisation(u, v, diffusion=1, reaction=rate)
+    load, new, direct = rate * heat * v * band.dS, fd.Function(heat), fd.Function(heat)
+    problem = fd.LinearVariationalProblem(form, load, new, constant_jacobian=True)
+    solver, iterations = fd.LinearVariationalSolver(problem, solver_parameters=band.solver_parameters), []
+    reference = fd.LinearVariationalSolver(fd.LinearVariationalProblem(form, load, direct))
+    for step in range(14):
+        if step == 12:
+            rate.assign(5)
+            solver.invalidate_jacobian()
+        solver.solve()
+        reference.solve()
+        iterations.append(solver.snes.ksp.getIterationNumber())
+        misses = band.at(new, band.surface.samples[::40]) - band.at(direct, band.surface.samples[::40])
+        assert np.abs(misses).max() < 1e-5
+        heat.assign(new)
+    assert 2 * iterations[11] <= iterations[0]
+
+
 def test_multigrid_for_a_system_on_several_ranks(on_ranks):
     script = """
         import firedrake as fd
