@@ -58,6 +58,21 @@ class Effects(NamedTuple):
         return cls(system.response_to(cells, defects), at_worst * sums.by_chance / sums.at_worst, at_worst)
 
 
+class _RoughIntegrals(NamedTuple):
+    """For each rough cell. D is what the interpolant misses of A."""
+
+    # Of f − a0 u: its interpolant, and what that misses.
+    interpolated: Array
+    missed: Array
+    # The size of what is missed, where the nodes see a jump that the rule's points do not.
+    unseen: Array
+    # D∇u · ∇u.
+    missed_energy: Array
+    # |D∇u|² / A. Where D is large, as at a jump, u has a kink that the elements cannot follow, and this
+    # measures the energy of their error.
+    kink_energy: Array
+
+
 def interpolation_errors(system: LinearSystem, areas: Array, u: Array) -> Array:
     """For each cell, from interpolating the data and the surface. They add up as squares.
 
@@ -125,11 +140,13 @@ def rough_data_errors(system: LinearSystem, cells: Array, u: Array, per_energy: 
         ours, others = (
             _integrals(CellQuadrature(band, rule), system.data, cells, u) for rule in (band.rule, lower)
         )
-    (smooth, missed, _, energies, _), per_energy = ours - others, per_energy * system.data.unit
+    per_energy *= system.data.unit
     # On what is smooth, the band's rule is several times better than the lower one.
-    sources, leverage = smooth / 5 + missed, system.response_to(cells, np.abs(ours[0] + ours[1]))
-    errors = _UNRESOLVED_FACTOR * per_energy * np.abs(ours[4])
-    slivers = _SLIVER_SHARE * np.abs(ours[2])
+    sources = (ours.interpolated - others.interpolated) / 5 + (ours.missed - others.missed)
+    energies = ours.missed_energy - others.missed_energy
+    leverage = system.response_to(cells, np.abs(ours.interpolated + ours.missed))
+    errors = _UNRESOLVED_FACTOR * per_energy * np.abs(ours.kink_energy)
+    slivers = _SLIVER_SHARE * np.abs(ours.unseen)
     errors += system.response_to(cells, slivers) * slivers / (band.comm.allreduce(slivers.sum()) or 1)
     for defects, effects in (
         (sources, Effects.of_sources(system, cells, sources)),
@@ -139,14 +156,7 @@ def rough_data_errors(system: LinearSystem, cells: Array, u: Array, per_energy: 
     return errors, leverage
 
 
-def _integrals(quadrature: CellQuadrature, data: ExtendedData, all_cells: Array, u: Array) -> Array:
-    """For each cell, the integrals of five things.
-
-    The first two are f − a0 u interpolated, and what that misses. The third is the size of the second, where
-    the nodes see a jump that the rule's points do not. The last two are D∇u · ∇u and |D∇u|² / A, in which
-    D is what the interpolant misses of A. Where that is much, as at a jump, u has a kink that the elements
-    cannot follow, and the last integral measures the energy of their error.
-    """
+def _integrals(quadrature: CellQuadrature, data: ExtendedData, all_cells: Array, u: Array) -> _RoughIntegrals:
     integrals, basis, step = np.zeros((5, len(all_cells))), quadrature.values, 2 * quadrature.cells_at_once
     for start in range(0, len(all_cells), step):
         cells = all_cells[start : start + step]
@@ -168,7 +178,7 @@ def _integrals(quadrature: CellQuadrature, data: ExtendedData, all_cells: Array,
             alpha = np.trace(A) / len(A) if A.ndim > 2 else A
             energies = [inner(slopes, fluxes), inner(fluxes, fluxes) / alpha]
             sums[3:] = (np.where(feet.marks, energies, 0) * dS).sum(axis=2)
-    return integrals
+    return _RoughIntegrals(*integrals)
 
 
 def _net_source(data: ExtendedData, nodes: Array, basis: Array, u: Array, feet: Feet | None) -> Array:
