@@ -87,18 +87,19 @@ class TensorField:
         return field.constant if isinstance(field, Formula) and not self.shape else None
 
     def values(self, points: Array) -> Array:
-        values = np.stack([self._evaluate(field.values, points) for field in self.fields], axis=1)
+        values = np.array([self._evaluate(field.values, points) for field in self.fields]).T
         return require_finite(values, self.name, points).reshape(len(points), *self.shape)
 
     def gradients(self, points: Array) -> Array:
-        gradients = np.stack([self._evaluate(field.gradients, points) for field in self.fields], axis=1)
+        # As for the values, each entry lies in one piece of memory.
+        gradients = np.moveaxis([self._evaluate(field.gradients, points).T for field in self.fields], -1, 0)
         gradients = require_finite(gradients, f"the gradient of {self.name}", points)
         return gradients.reshape(len(points), *self.shape, points.shape[1])
 
 
 def require_finite(values: Array, name: str, points: Array) -> Array:
-    finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
-    if not finite.all():
+    if not np.isfinite(values).all():
+        finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
         raise PhaseFieldError(
             f"{name} is NaN or infinite at {place(points[~finite][0])} on the surface; "
             "it must be finite on all of it"

@@ -16,7 +16,15 @@ from pf_firedrake.method.band_size import finest_spacing
 from pf_firedrake.problems.boundary_conditions import BoundaryConditions, Condition, Given
 from pf_firedrake.problems.features import Features, find_features
 from pf_firedrake.readers.images import as_image
-from pf_firedrake.support.arrays import Array, dot, norm, place, tangent_projectors, tangential
+from pf_firedrake.support.arrays import (
+    Array,
+    dot,
+    least_eigenvalues,
+    norm,
+    place,
+    tangential,
+    tangential_part,
+)
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.extremum import find_pole
 from pf_firedrake.surfaces.poles import evaluate_through_poles
@@ -89,8 +97,7 @@ class Equation:
     def features(self) -> Features:
         """The narrow ones of all the data. A derived source has those of `exact`."""
         surface, found = self._surface, []
-        diffusion = self.diffusion_at(surface.samples)
-        least = float((np.linalg.eigvalsh(diffusion) if diffusion.ndim > 1 else diffusion).min())
+        least = float(least_eigenvalues(self.diffusion_at(surface.samples)).min())
         for data in filter(None, (self.diffusion, self.reaction, self.source or self.exact)):
             for entry in dict.fromkeys(data.fields):
                 if getattr(entry, "constant", None) is None:
@@ -123,11 +130,7 @@ class Equation:
             )
 
     def _require_uniformly_positive(self) -> None:
-        def inverse_of_least(points: Array) -> Array:
-            values = self.diffusion_at(points)
-            return 1 / (np.linalg.eigvalsh(values)[:, 0] if self.diffusion.shape else values)
-
-        zero = self._find_pole(inverse_of_least)
+        zero = self._find_pole(lambda points: 1 / least_eigenvalues(self.diffusion_at(points)))
         if zero is not None:
             raise _not_positive(zero, 0)
 
@@ -160,8 +163,7 @@ class Equation:
             _require_positive(values, values, points)
             return values
         normals = distances_and_normals(self._surface.level_set, points)[1]
-        projectors = tangent_projectors(normals)
-        values = projectors @ values @ projectors
+        values = tangential_part(values, normals)
         sizes = np.abs(values).max(axis=(1, 2))
         skew = np.abs(values - values.swapaxes(1, 2)).max(axis=(1, 2)) > 1e-8 * sizes
         if skew.any():
@@ -170,10 +172,9 @@ class Equation:
                 "make the entries (i, j) and (j, i) equal"
             )
         mean = np.trace(values, axis1=1, axis2=2) / (self._surface.dim - 1)
-        values = (values + values.swapaxes(1, 2)) / 2 + mean[:, None, None] * (
-            np.eye(len(normals.T)) - projectors
-        )
-        _require_positive(np.linalg.eigvalsh(values)[:, 0], sizes, points)
+        values = (values + values.swapaxes(1, 2)) / 2
+        values += np.moveaxis(normals.T[:, None] * (mean * normals.T), -1, 0)
+        _require_positive(least_eigenvalues(values), sizes, points)
         return values
 
     def boundary_data(self, condition: Condition, points: Array) -> Array:
@@ -204,11 +205,8 @@ class Equation:
         """With P the tangent projector, S = ∇_Γ ν and g = P ∇u, expand div_Γ(P A g) by the product rule."""
         assert self.exact is not None
         level_set, exact = self._surface.level_set, self.exact.fields[0]
-        steepest, gradient, hessian = (
-            level_set.gradients(points),
-            exact.gradients(points),
-            exact.hessians(points),
-        )
+        steepest, hessian = level_set.gradients(points), exact.hessians(points)
+        values, gradient = exact.values_and_gradients(points)
         normals = steepest / norm(steepest)[:, None]
         g, across = tangential(gradient, normals), dot(gradient, normals)
         A, slopes = self.diffusion.values(points), self.diffusion.gradients(points)
@@ -217,17 +215,19 @@ class Equation:
             laplacian = np.einsum("nii->n", hessian) - dot(np.einsum("nij,nj->ni", hessian, normals), normals)
             divergence = A * laplacian + dot(slopes, g)
         else:
-            projectors, shape = tangent_projectors(normals), shape_operators(level_set, points)
+            shape = shape_operators(level_set, points)
             # ∇_Γ g, less a part along the normal, −ν ⊗ S g.
-            hessian = projectors @ hessian @ projectors - across[:, None, None] * shape
+            hessian = tangential_part(hessian, normals) - across[:, None, None] * shape
+            along_g = np.einsum("nijk,nj->nik", slopes, g)
             fluxes_across = np.einsum("nki,ni->nk", A, normals)
             divergence = (
                 np.einsum("nij,nji->n", A, hessian)
-                + dot(np.einsum("nijk,nki->nj", slopes, projectors), g)
+                + np.einsum("nii->n", along_g)
+                - dot(np.einsum("nik,nk->ni", along_g, normals), normals)
                 - dot(fluxes_across, np.einsum("nkl,nl->nk", shape, g))
                 - np.einsum("nii->n", shape) * dot(np.einsum("ni,nij->nj", normals, A), g)
             )
-        return self.reaction.values(points) * self.exact.values(points) - divergence
+        return self.reaction.values(points) * values - divergence
 
 
 def _with_image(surface: Surface, given: Any, name: str) -> Any:

@@ -13,7 +13,7 @@ from pf_firedrake.problems.equation import Equation
 from pf_firedrake.problems.first_guess import DEFAULT_RELATIVE_TOLERANCE, require_above_rounding
 from pf_firedrake.problems.local_errors import LocalErrors, summed_by_patch
 from pf_firedrake.problems.solution import Solution
-from pf_firedrake.support.arrays import Array, dot, mean_eigenvalues, norm
+from pf_firedrake.support.arrays import Array, dot, least_eigenvalues, mean_eigenvalues, norm
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.projection import fibres
@@ -67,7 +67,7 @@ def local_errors(
             A, a0 = equation.diffusion_at(rule.points), equation.reaction_at(rule.points)
         alpha, weights = mean_eigenvalues(A), np.abs(rule.weights)
         # Along the direction of least diffusion, the same error in energy is a larger one in u.
-        anisotropy = 1 if A.ndim == 1 else alpha / np.linalg.eigvalsh(A)[:, 0]
+        anisotropy = alpha / least_eigenvalues(A)
         # The true solution has no slope along the fibres. So this one is all error, the geometry's included.
         across = dot(gradients, fibres(band.surface.boundary, rule.points, rule.normals)) ** 2
         for row, integrand in zip(

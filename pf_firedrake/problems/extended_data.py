@@ -13,7 +13,7 @@ from pf_firedrake.method.forms import STABILISATION
 from pf_firedrake.method.spacing import too_coarse
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.solvers.coefficients import Coefficient, Operator
-from pf_firedrake.support.arrays import Array, mean_eigenvalues
+from pf_firedrake.support.arrays import Array, least_eigenvalues, mean_eigenvalues
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 
@@ -94,7 +94,7 @@ def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedD
 def _require_positive_interpolant(band: Band, A: Array) -> None:
     """Look at the quadrature points of the cells on the surface where the least eigenvalue changes much."""
     nodes = band.nodes.of_cells
-    least = np.linalg.eigvalsh(A)[:, 0][nodes]
+    least = least_eigenvalues(A)[nodes]
     on_surface = np.abs(band.heights)[nodes].min(axis=1) < 0.5 * band.epsilon
     suspects = nodes[on_surface & (least.max(axis=1) > 3 * least.min(axis=1))][:10_000]
     basis = band.nodes.basis.tabulate(band.rule.points[:, 1:])

@@ -7,7 +7,7 @@ import numpy as np
 from pf_firedrake.method.band import Band
 from pf_firedrake.method.metric import Metric
 from pf_firedrake.solvers.coefficients import Feet
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, rows_where
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
 _POINTS_AT_ONCE = 1 << 13
@@ -58,6 +58,7 @@ class CellQuadrature:
     def feet(self, cells: Array, profile: Array) -> Feet:
         """The projections of those quadrature points whose weight counts."""
         heavy = profile > LEAST_WEIGHT
-        points = self._band.surface.onto((self.values.T @ self._band.feet[self.nodes[cells]])[heavy])
+        near = self._band.feet[self.nodes[cells]].transpose(2, 0, 1) @ self.values
+        points = self._band.surface.onto(rows_where(heavy.ravel(), near.reshape(len(near), -1).T))
         heavy[heavy] = found = np.isfinite(points).all(axis=1)
-        return Feet(heavy, points[found])
+        return Feet(heavy, points if found.all() else rows_where(found, points))

@@ -30,6 +30,13 @@ def tangent_projectors(normals: Array) -> Array:
     return np.eye(normals.shape[1]) - normals[:, :, None] * normals[:, None, :]
 
 
+def tangential_part(matrices: Array, normals: Array) -> Array:
+    """P M P for the tangent projectors P. NumPy's products of many small matrices are far slower."""
+    M, n = np.moveaxis(matrices, 0, -1), np.ascontiguousarray(normals.T)
+    M = M - np.einsum("ijn,jn->in", M, n)[:, None] * n
+    return np.moveaxis(M - n[:, None] * np.einsum("in,ijn->jn", n, M), -1, 0)
+
+
 def tangent_bases(normals: Array) -> Array:
     """Orthonormal tangents, of the shape (n, dim − 1, dim)."""
     if normals.shape[1] == 2:
@@ -51,3 +58,16 @@ def corner_means(at_vertices: Array, cells: Array) -> Array:
 def mean_eigenvalues(values: Array) -> Array:
     """Of a matrix at each point. Scalars stay as they are."""
     return values if values.ndim == 1 else np.asarray(np.trace(values, axis1=1, axis2=2) / values.shape[1])
+
+
+def least_eigenvalues(values: Array) -> Array:
+    """Of symmetric matrices that have their mean eigenvalue along the normal. Scalars stay as they are."""
+    if values.ndim == 1:
+        return values
+    means, deviators = mean_eigenvalues(values), values.copy("K")
+    for axis in range(values.shape[1]):
+        deviators[:, axis, axis] -= means
+    # Squares of tiny or huge entries would leave the range of floats.
+    sizes = np.maximum(np.abs(deviators).max(axis=(1, 2)), np.finfo(float).tiny)
+    deviators /= sizes[:, None, None]
+    return np.asarray(means - sizes * np.sqrt(np.einsum("nij,nij->n", deviators, deviators) / 2))

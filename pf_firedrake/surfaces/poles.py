@@ -24,10 +24,10 @@ def evaluate_through_poles(
     as undefined if they change when their point moves by next to nothing.
     """
     values = function(points)
-    sizes = np.abs(values).reshape(len(points), values.size // max(len(points), 1)).max(axis=1, initial=0)
-    rows = np.flatnonzero(~(sizes < usual))
-    if not len(rows):
+    if not values.size or (-usual < values.min() and values.max() < usual):
         return values
+    sizes = np.abs(values).max(axis=tuple(range(1, values.ndim)))
+    rows = np.flatnonzero(~(sizes < usual))
     tangents = tangent_bases(distances_and_normals(surface.level_set, points[rows])[1])
     moved = function(points[rows] + 1e-11 * surface.radius * tangents.sum(axis=1))
     unsteady = ~(np.abs(moved - values[rows]).reshape(len(rows), -1).max(axis=1) <= 0.01 * sizes[rows])

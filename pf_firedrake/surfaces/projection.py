@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pf_firedrake.expressions.fields import Field
-from pf_firedrake.support.arrays import Array, dot, norm, rows_where, tangent_projectors, tangential
+from pf_firedrake.support.arrays import Array, dot, norm, rows_where, tangential, tangential_part
 from pf_firedrake.surfaces.boundary import Boundary
 
 _CHUNK_POINTS = 1 << 13
@@ -26,8 +26,7 @@ def shape_operators(level_set: Field, points: Array) -> Array:
     """The tangential derivative of the normal, whose eigenvalues are the curvatures and 0."""
     gradients = level_set.gradients(points)
     slopes = norm(gradients)
-    projectors = tangent_projectors(gradients / slopes[:, None])
-    return projectors @ level_set.hessians(points) @ projectors / slopes[:, None, None]
+    return tangential_part(level_set.hessians(points), gradients / slopes[:, None]) / slopes[:, None, None]
 
 
 @np.errstate(all="ignore")
