@@ -88,7 +88,7 @@ def refine_until_accurate(
                 )
                 for each in models
             )
-            plan = min(plans, key=lambda plan: plan.cost)
+            plan = min(plans, key=lambda plan: plan.cost * guess.effort(surface, plan.settings.degree))
         if plan.error > max(0.9 * errors.total, wanted):
             break
         settings = plan.settings

@@ -42,6 +42,10 @@ class Guess(NamedTuple):
         of_shape = spacing_for(surface, scheme, degree, _SHAPE_SHARE * self.of_variation, graded=True)
         return rounded_down(min(of_modes, of_shape))
 
+    def effort(self, surface: Surface, degree: int) -> float:
+        """Multiplies the cost of a band. The eigensolver's factors favour P2 more than multigrid does."""
+        return 0.5 if self.wave_number and surface.dim == 3 and degree == 2 else 1
+
 
 def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None) -> Guess:
     if tolerance is None:
@@ -97,7 +101,7 @@ def first_band(
     def choice(degree: int) -> tuple[float, BandSettings]:
         spacing = guess.spacing(surface, scheme, degree)
         settings, count = graded_to(scheme.settings(surface, degree, spacing, of_band), shape, demands)
-        return band_size(surface, settings, count).seconds, settings
+        return band_size(surface, settings, count).seconds * guess.effort(surface, degree), settings
 
     # Narrow features need more than P2.
     lowest = 3 if len(demands.sizes) else 2

@@ -36,6 +36,8 @@ class ErrorModel:
     # Otherwise the errors are taken to fall as they do at a jump.
     is_smooth: bool = True
     data_power: float = _DATA_POWERS[0]
+    # Whether the elements' error has once fallen far less than was foretold.
+    has_disappointed: bool = False
 
     @property
     def terms(self) -> list[tuple[Array, float, float]]:
@@ -80,16 +82,20 @@ class ErrorModel:
             if power <= self.data_power
             and errors.data.sum() <= max(1.5 * self.errors.data @ ratios**power, target / 4)
         )
-        return ErrorModel(
-            errors, self.degree, self.is_smooth and not fell_slowly, next(powers, _DATA_POWERS[-1])
-        )
+        data_power = next(powers, _DATA_POWERS[-1])
+        # With smooth data, one slow fall is no sign of a jump: the gain of a degree is only a guess, and the
+        # companion may have raised the estimate.
+        is_rough = fell_slowly and (self.has_disappointed or data_power < _DATA_POWERS[0])
+        is_smooth, has_disappointed = self.is_smooth and not is_rough, self.has_disappointed or fell_slowly
+        return ErrorModel(errors, self.degree, is_smooth, data_power, has_disappointed)
 
     def in_other_degrees(self, highest: int) -> list["ErrorModel"]:
         """A higher degree may pay where all is smooth, and a lower one where the error is the data's."""
         is_by_data = (
             self.data_power < _DATA_POWERS[0] and float(self.errors.data.sum()) > self.errors.of_elements
         )
-        steps = [1] * (self.is_smooth and self.degree < highest) + [-1] * (is_by_data and self.degree > 2)
+        may_rise = not self.has_disappointed and self.degree < highest
+        steps = [1] * may_rise + [-1] * (is_by_data and self.degree > 2)
         return [self._in_degree(self.degree + step) for step in steps]
 
     def _in_degree(self, degree: int) -> "ErrorModel":

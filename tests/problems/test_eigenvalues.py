@@ -67,6 +67,13 @@ def test_the_ellipsoid_from_its_formula_and_from_its_mask():
     assert pf.eigen(mask, 4).values == pytest.approx(ELLIPSOID, rel=5e-3)
 
 
+def test_a_degree_that_gains_little_does_not_lead_to_a_band_for_a_jump():
+    rounded_cube = pf.Surface("x^4 + y^4 + z^4 - 1", [[-2, 2]] * 3)
+    spectrum = pf.eigen(rounded_cube, 20)
+    assert 1e-4 < (spectrum.estimated_errors[1:] / spectrum.values[1:]).max() <= 1e-3
+    assert spectrum.band.dofs < 30_000
+
+
 def test_equal_components_have_a_zero_each_and_all_their_copies():
     circles = " ".join(f"((x - {3 * n})^2 + y^2 - 1)" for n in range(4))
     surface = pf.Surface(circles, [[-1.5, 10.5], [-1.5, 1.5]])
