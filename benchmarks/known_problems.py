@@ -12,6 +12,8 @@ from benchmarks.axisymmetric import Axisymmetric
 
 # No constant is fitted on the seeds that are reported.
 REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080))
+# The same for surfaces and curves that the box cuts.
+REPORTED_OPEN_SEEDS, FITTING_OPEN_SEEDS = range(2100, 2180), range(2000, 2100)
 # A solution on the unit sphere, for the race and the table of small features.
 PEAK = "x*y + exp(-((x - 0.48)^2 + (y - 0.6)^2 + (z - 0.64)^2)/0.05^2)"
 # In the coordinates X, Y and Z, which are then turned, moved and scaled.
@@ -35,6 +37,26 @@ SHAPES = {
         "two spheres": "min(hypot(X - 0.8, Y, Z) - 0.7, hypot(X + 0.55, Y, Z) - 0.4)",
     },
 }
+# Each is cut by the faces of [0, 1] on the axes that are named. A plane in the middle of its box lies in
+# a mirror plane of the lattice.
+PATCHES = {
+    2: {
+        "level line": ("y", "x"),
+        "line": ("y - 0.4 x - 0.03", "x"),
+        "wave": ("y - 0.2 sin(5x)", "x"),
+        "quarter circle": ("x^2 + y^2 - 0.7", "xy"),
+    },
+    3: {
+        "level plane": ("z", "xy"),
+        "raised plane": ("z - 0.037", "xy"),
+        "tilted plane": ("z - 0.1 x - 0.5 y", "xy"),
+        "plane with a bump": ("z - 0.2 exp(-20 ((x - 0.4)^2 + (y - 0.5)^2))", "xy"),
+        "saddle": ("z - x y", "xy"),
+        "tube": ("x^2 + y^2 - 0.5", "z"),
+        "cap": ("x^2 + y^2 + (z + 0.3)^2 - 1", "z"),
+        "octant": ("x^2 + y^2 + z^2 - 0.7", "xyz"),
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -52,19 +74,40 @@ class KnownProblem:
 
 def known_problem(seed: int) -> KnownProblem:
     rng = np.random.default_rng(seed)
-    return (_manufactured if rng.random() < 0.65 else _axisymmetric)(rng, 2 if rng.random() < 0.45 else 3)
+    if seed >= FITTING_OPEN_SEEDS[0]:
+        return _on_patch(rng, 2 if rng.random() < 0.25 else 3)
+    return (_on_closed if rng.random() < 0.65 else _axisymmetric)(rng, 2 if rng.random() < 0.45 else 3)
 
 
-def _manufactured(rng: np.random.Generator, dim: int) -> KnownProblem:
-    """The source is derived from a chosen solution."""
-    shape, names = str(rng.choice(list(SHAPES[dim]))), "xyz"[:dim]
+def _on_closed(rng: np.random.Generator, dim: int) -> KnownProblem:
+    shape = str(rng.choice(list(SHAPES[dim])))
     # Some surfaces lie square to the lattice and centred on it, where errors are least likely to cancel.
     turn = special_ortho_group.rvs(dim, random_state=rng) if rng.random() < 0.6 else np.eye(dim)
     shift = rng.uniform(-0.3, 0.3, dim) * (rng.random() < 0.7)
     level_set = SHAPES[dim][shape]
     for name, row, offset in zip("XYZ", turn, shift, strict=False):
         level_set = level_set.replace(name, f"({_linear(row)} + {offset:.4f})")
-    surface = pf.Surface(level_set, [[-2.3, 2.3]] * dim)
+    return _manufactured(rng, shape, pf.Surface(level_set, [[-2.3, 2.3]] * dim), {})
+
+
+def _on_patch(rng: np.random.Generator, dim: int) -> KnownProblem:
+    shape = str(rng.choice(list(PATCHES[dim])))
+    level_set, cut = PATCHES[dim][shape]
+    box = [[0, 1] if axis in cut else [-1.5, 1.5] for axis in "xyz"[:dim]]
+    conditions: dict[str, dict[str, Any]] = {
+        "values": {"dirichlet": "exact"},
+        "fluxes": {"neumann": "exact"},
+        "both": {"dirichlet": {f"{cut[0]}min": "exact"}, "neumann": "exact"},
+    }
+    kind = str(rng.choice(list(conditions)))
+    return _manufactured(rng, f"{shape} with {kind}", pf.Surface(level_set, box, open=True), conditions[kind])
+
+
+def _manufactured(
+    rng: np.random.Generator, shape: str, surface: pf.Surface, conditions: dict[str, Any]
+) -> KnownProblem:
+    """The source is derived from a chosen solution."""
+    dim, names = surface.dim, "xyz"[: surface.dim]
 
     def wave(most: float) -> str:
         direction = rng.normal(size=dim)
@@ -105,7 +148,7 @@ def _manufactured(rng: np.random.Generator, dim: int) -> KnownProblem:
     return KnownProblem(
         f"{shape}, A: {A}, a0: {a0}{peaks}",
         surface,
-        {"exact": exact, "diffusion": diffusions[A], "reaction": reactions[a0]},
+        {"exact": exact, "diffusion": diffusions[A], "reaction": reactions[a0], **conditions},
         _tolerance(rng, -8 if dim == 2 else -4.7, -2),
         lambda solution: (solution.l2_error or np.nan) / solution.area**0.5,
     )

@@ -92,8 +92,8 @@ class TensorField:
 
     def gradients(self, points: Array) -> Array:
         # As for the values, each entry lies in one piece of memory.
-        gradients = np.moveaxis([self._evaluate(field.gradients, points).T for field in self.fields], -1, 0)
-        gradients = require_finite(gradients, f"the gradient of {self.name}", points)
+        gradients = np.array([self._evaluate(field.gradients, points).T for field in self.fields])
+        gradients = require_finite(np.moveaxis(gradients, -1, 0), f"the gradient of {self.name}", points)
         return gradients.reshape(len(points), *self.shape, points.shape[1])
 
 

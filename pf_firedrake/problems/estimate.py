@@ -10,6 +10,7 @@ from pf_firedrake.method.band import Band
 from pf_firedrake.problems.defects import boundary_errors, interpolation_errors, rough_data_errors
 from pf_firedrake.problems.elliptic import LinearSystem
 from pf_firedrake.problems.equation import Equation
+from pf_firedrake.problems.fibre_slopes import diffusion_by_cell, squared_slopes, unseen_share
 from pf_firedrake.problems.first_guess import DEFAULT_RELATIVE_TOLERANCE, require_above_rounding
 from pf_firedrake.problems.local_errors import LocalErrors, summed_by_patch
 from pf_firedrake.problems.solution import Solution
@@ -65,9 +66,7 @@ def local_errors(
         (values,), (gradients,) = band.trace.probe([solution.values], rule.points, rule.cells)
         with collectively(comm):
             A, a0 = equation.diffusion_at(rule.points), equation.reaction_at(rule.points)
-        alpha, weights = mean_eigenvalues(A), np.abs(rule.weights)
-        # Along the direction of least diffusion, the same error in energy is a larger one in u.
-        anisotropy = alpha / least_eigenvalues(A)
+        (anisotropy, alpha), weights = _slope_weights(A), np.abs(rule.weights)
         # The true solution has no slope along the fibres. So this one is all error, the geometry's included.
         across = dot(gradients, fibres(band.surface.boundary, rule.points, rule.normals)) ** 2
         for row, integrand in zip(
@@ -90,21 +89,15 @@ def local_errors(
     # An error in energy changes u by about that share of u's energy: of all of u, or of the part that varies.
     per_energy = max(size / (diffused + reacted or np.inf), deviation / (diffused or np.inf))
 
-    cut = np.flatnonzero(sums[0] > 0)
-    diameters = np.max([norm(a - b) for a, b in combinations(corners[cut].swapaxes(0, 1), 2)], axis=0)
-    squares = (_SLOPE_FACTOR[dim] * diameters / band.degree) ** 2 * sums[1, cut] / area
-    pollution = _POLLUTION_FACTOR * per_energy * sums[2, cut]
-    rows = np.column_stack(
-        [(sums[3:, cut] / sums[0, cut]).T, sums[0, cut], squares, pollution, 0 * pollution]
-    )
-
     terms, leverage, rough = np.zeros((len(corners), 4)), 0.0, np.flatnonzero(system.rough)
-    terms[:, 1] = interpolation_errors(system, sums[0], solution.values) ** 2
+    terms[:, 1:3] = _errors_by_slopes(solution, equation, sums[1:3], area, per_energy).T
+    terms[:, 1] += interpolation_errors(system, sums[0], solution.values) ** 2
     if of_rough_data:
         terms[rough, 3], leverage = rough_data_errors(system, rough, solution.values, per_energy)
     if equation.conditions:
         terms[:, [1, 3]] += boundary_errors(system, equation, solution.values, area)
-    rows[:, dim:] += terms[cut]
+    cut, terms[:, 0] = np.flatnonzero(sums[0] > 0), sums[0]
+    rows = np.column_stack([(sums[3:, cut] / sums[0, cut]).T, terms[cut]])
     # The terms of cells beside the surface count at their feet.
     beside = np.flatnonzero(terms.any(axis=1) & (sums[0] <= 0))
     feet = band.feet[band.nodes.of_cells[beside]].mean(axis=1)
@@ -112,6 +105,27 @@ def local_errors(
     spread = np.ptp(np.concatenate(comm.allgather([x for x in extremes if np.isfinite(x)])))
     variation = max(deviation, spread / 4, leverage / 4)
     return LocalErrors(*summed_by_patch(band, rows), size, float(variation))
+
+
+def _errors_by_slopes(
+    solution: Solution, equation: Equation, on_surface: Array, area: float, per_energy: float
+) -> Array:
+    """For each cell, the squared error and the pollution. `on_surface` has its weighted squared slopes."""
+    band = solution.band
+    corners = band.simplices.vertices[band.simplices.cells]
+    diameters = np.max([norm(a - b) for a, b in combinations(corners.swapaxes(0, 1), 2)], axis=0)
+    in_band = _slope_weights(diffusion_by_cell(band, equation)) * squared_slopes(band, solution.values[None])
+    both = np.array([on_surface, in_band])
+    both[:, 0] *= (_SLOPE_FACTOR[band.surface.dim] * diameters / band.degree) ** 2 / area
+    both[:, 1] *= _POLLUTION_FACTOR * per_energy
+    return np.asarray(both[0] + unseen_share(band, *band.comm.allreduce(both.sum(axis=2)))[:, None] * both[1])
+
+
+def _slope_weights(A: Array) -> Array:
+    """What a squared slope along the fibres is multiplied by for the error in u, and for that in energy."""
+    alpha = mean_eigenvalues(A)
+    # Along the direction of least diffusion, the same error in energy is a larger one in u.
+    return np.array([alpha / least_eigenvalues(A), alpha])
 
 
 def error_of_edge(band: Band, errors: LocalErrors) -> float:

@@ -87,7 +87,7 @@ class ErrorModel:
         # companion may have raised the estimate.
         is_rough = fell_slowly and (self.has_disappointed or data_power < _DATA_POWERS[0])
         is_smooth, has_disappointed = self.is_smooth and not is_rough, self.has_disappointed or fell_slowly
-        return ErrorModel(errors, self.degree, is_smooth, data_power, has_disappointed)
+        return ErrorModel(errors, self.degree, is_smooth, data_power, bool(has_disappointed))
 
     def in_other_degrees(self, highest: int) -> list["ErrorModel"]:
         """A higher degree may pay where all is smooth, and a lower one where the error is the data's."""

@@ -60,5 +60,5 @@ class CellQuadrature:
         heavy = profile > LEAST_WEIGHT
         near = self._band.feet[self.nodes[cells]].transpose(2, 0, 1) @ self.values
         points = self._band.surface.onto(rows_where(heavy.ravel(), near.reshape(len(near), -1).T))
-        heavy[heavy] = found = np.isfinite(points).all(axis=1)
+        heavy[heavy] = found = np.asarray(np.isfinite(points).all(axis=1))
         return Feet(heavy, points if found.all() else rows_where(found, points))

@@ -115,3 +115,11 @@ def test_a_users_own_form_with_values_and_a_flux(on_ranks, ranks):
     """
     # u = x exp(z)
     assert on_ranks(ranks, script) == pytest.approx([*[np.e, -0.6 * np.e**0.5] * 2, 4 * np.pi], abs=2e-3)
+
+
+@pytest.mark.parametrize(("dim", "ratio", "tolerance"), [(3, 10, 1e-3), (3, 1, 1e-4), (2, 1, 1e-6)])
+def test_the_estimate_sees_the_error_in_a_mirror_plane_of_the_lattice(dim, ratio, tolerance):
+    flat = pf.Surface("xyz"[dim - 1], [[0, 1]] * (dim - 1) + [[-1.5, 1.5]], open=True)
+    diffusion = np.diag([1, ratio, 1][:dim])
+    solution = pf.solve(flat, exact="cos(3 pi x)", neumann=0, diffusion=diffusion, tolerance=tolerance)
+    assert error(solution) <= solution.estimated_error <= min(tolerance, 30 * error(solution))

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from benchmarks import known_spectra
 from benchmarks.axisymmetric import Axisymmetric
-from benchmarks.known_problems import FITTING_SEEDS, REPORTED_SEEDS
-from benchmarks.sweep import outcome
+from benchmarks.known_problems import FITTING_SEEDS, REPORTED_OPEN_SEEDS, REPORTED_SEEDS
+from benchmarks.sweep import outcome, spectrum_outcome
 
 
 @pytest.mark.parametrize("axis", [(1, 0), (0, 0, 1)])
@@ -32,3 +33,16 @@ def test_no_problem_misses_its_tolerance_and_the_median_is_within_ten_times():
 def test_the_edge_of_a_coarse_band_causes_no_miss(seed):
     result = outcome(seed)
     assert result.error <= result.estimate <= result.tolerance
+
+
+@pytest.mark.full
+def test_no_open_surface_and_no_spectrum_misses_its_tolerance():
+    results = [*map(outcome, REPORTED_OPEN_SEEDS), *map(spectrum_outcome, known_spectra.REPORTED_SEEDS)]
+    assert [result for result in results if not result.error <= result.tolerance] == []
+
+
+@pytest.mark.parametrize("seed", [30, 54])
+def test_the_estimate_of_eigenvalues_sees_the_error_in_a_mirror_plane_of_the_lattice(seed):
+    result = spectrum_outcome(seed)
+    assert "= 0.0 " in result.description
+    assert 1 < result.effectivity < 10 and result.error <= result.tolerance

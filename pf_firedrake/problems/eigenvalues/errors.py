@@ -10,6 +10,7 @@ from pf_firedrake.problems.eigenvalues.eigenproblem import Eigenproblem
 from pf_firedrake.problems.eigenvalues.modes import Modes
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.problems.estimate import error_from_distance
+from pf_firedrake.problems.fibre_slopes import diffusion_by_cell, squared_slopes, unseen_share
 from pf_firedrake.problems.local_errors import LocalErrors, summed_by_patch
 from pf_firedrake.support.arrays import Array, mean_eigenvalues, norm
 from pf_firedrake.support.parallel import collectively
@@ -49,7 +50,9 @@ class ModeErrors:
         # One rule's own error could hide a mismatch by chance.
         mismatches = np.maximum(*np.abs([energies / masses - values, others[1] / others[0] - values]))
         self.of_shape = _SHAPE_FACTOR * _envelope(np.maximum(mismatches - across, 0), modes)
-        self.of_slopes = _SLOPE_FACTOR * _envelope(across, modes)
+        alpha = mean_eigenvalues(diffusion_by_cell(band, problem.equation))
+        unseen = [self._unseen(modes.vectors, batch, alpha, across[batch]) for batch in batches]
+        self.of_slopes = _SLOPE_FACTOR * _envelope(across + np.concatenate(unseen), modes)
         self.of_data = _JUMP_FACTOR * rough
         self.floor = modes.residuals + _ROUNDING * (values[-1] + problem.offset)
         shares = np.maximum(
@@ -131,6 +134,15 @@ class ModeErrors:
                 total[:, cells] += (summing @ (part.T / scales)).T
         self._by_cell = np.maximum(self._by_cell, by_cell.max(axis=1))
         return sums
+
+    def _unseen(self, vectors: Array, batch: Array, alpha: Array, across: Array) -> Array:
+        """For each mode: the energy of a slope along the fibres that does not show on the surface."""
+        energies = alpha * squared_slopes(self._band, vectors[batch[0] : batch[-1] + 1])
+        totals = self._band.comm.allreduce(energies.sum(axis=1))
+        shares = unseen_share(self._band, np.abs(across), totals)
+        relative = energies * (shares / self._scales[batch])[:, None]
+        self._by_cell[0] = np.maximum(self._by_cell[0], relative.max(axis=0))
+        return np.asarray(shares * totals)
 
 
 def _envelope(errors: Array, modes: Modes) -> Array:
