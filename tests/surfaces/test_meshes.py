@@ -69,3 +69,15 @@ def test_an_open_sheet_is_refused_unless_the_box_cuts_off_its_rim():
         pf.Surface.from_mesh(dome)
     cap = pf.Surface.from_mesh(dome, box=[[-2, 2], [-2, 2], [0.4, 2]], open=True, smoothing=0.06)
     assert pf.solve(cap, 1, dirichlet=1).area == pytest.approx(2 * np.pi * 0.6, rel=0.015)
+
+
+def test_the_fit_is_the_same_in_map_coordinates_and_in_any_unit():
+    def largest_distance(unit, offset):
+        surface = pf.Surface.from_mesh((unit * BALL.vertices + offset, BALL.faces), smoothing=0.1 * unit)
+        return surface.fit["largest_distance"] / unit
+
+    usual = largest_distance(1, 0)
+    assert usual < 0.005
+    assert [largest_distance(50, [4e5, 5e6, 100]), largest_distance(1e-12, 0)] == pytest.approx(
+        [usual] * 2, rel=0.01
+    )

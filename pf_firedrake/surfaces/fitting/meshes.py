@@ -1,6 +1,7 @@
 """Fits a level set to a triangle mesh, as programs really export them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,10 +31,7 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
     igl, smoothing, data = library("igl"), checked_smoothing(smoothing), _oriented(_welded(mesh))
     sides, area = np.ptp(data.vertices, axis=0), float(data.measures.sum())
     is_sheet = False
-
-    def winding(points: Array) -> Array:
-        return np.asarray(igl.fast_winding_number(data.vertices, data.facets, np.ascontiguousarray(points)))
-
+    winding = partial(_winding_numbers, data.vertices, data.facets)
     steps = (
         1e-4
         * sides.max()
@@ -73,6 +71,13 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
     if cutting_box is None:
         fitted.facts.update({f"{key}_before": count for key, count in data.topology().items()})
     return fitted
+
+
+def _winding_numbers(vertices: Array, triangles: Array, points: Array) -> Array:
+    # libigl works in single precision here, which is too little far from the origin or in extreme units.
+    middle, size = vertices.mean(axis=0), np.ptp(vertices, axis=0).max()
+    vertices, points = (np.ascontiguousarray((each - middle) / size) for each in (vertices, points))
+    return np.asarray(library("igl").fast_winding_number(vertices, triangles, points))
 
 
 def _welded(mesh: Mesh) -> Contour:
@@ -123,7 +128,7 @@ def _oriented(mesh: Contour) -> Contour:
     for rows, (low, high) in zip(shells, bounds, strict=True):
         for inner in np.flatnonzero(((bounds[:, 0] > low) & (bounds[:, 1] < high)).all(axis=1)):
             points = vertices[np.unique(triangles[shells[inner]])]
-            depths[inner] += (igl.fast_winding_number(vertices, triangles[rows], points) > 0.5).all()
+            depths[inner] += (_winding_numbers(vertices, triangles[rows], points) > 0.5).all()
     for rows, depth in zip(shells, depths, strict=True):
         triangles[rows] = triangles[rows, :: (-1) ** depth]
     return Contour(vertices, np.ascontiguousarray(triangles))
