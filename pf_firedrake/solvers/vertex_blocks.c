@@ -1,5 +1,6 @@
 /* Symmetric positive blocks of any sizes, as lower triangles one after another. See vertex_blocks.py. */
 #include <math.h>
+#include <string.h>
 
 /* Adds entries of the cells' matrices to the blocks. A node with the slot -1 is in another rank's block. */
 int gather(long cells, long size, const int *nodes, const double *matrices, long pairs, const int *rows,
@@ -17,8 +18,10 @@ int gather(long cells, long size, const int *nodes, const double *matrices, long
     return 0;
 }
 
-/* Writes the inverse of each block's Cholesky factor. Rounding that cannot make the block indefinite. */
-int invert(long count, const int *sizes, double *block, float *out) {
+/* Overwrites the first half of the blocks with the inverse of each one's Cholesky factor, in single precision.
+   Rounding that cannot make the block indefinite. */
+int invert(long count, const int *sizes, double *block) {
+    char *out = (char *)block;
     for (long b = 0; b < count; b++) {
         const long n = sizes[b];
         double factor[n + 1], *row = block;
@@ -38,7 +41,7 @@ int invert(long count, const int *sizes, double *block, float *out) {
                 for (long k = 0; k <= j; k++) row[k] += multiple * above[k];
             }
         }
-        for (; block < row; block++) *out++ = *block;
+        for (; block < row; out += sizeof(float)) memcpy(out, &(float){*block++}, sizeof(float));
     }
     return 0;
 }

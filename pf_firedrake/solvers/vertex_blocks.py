@@ -80,13 +80,15 @@ class VertexBlocks:
         )
         low, high = np.sort(slots[foreign], axis=1).T
         np.add.at(blocks, starts[at] + high * (high + 1) // 2 + low, values)
-        self._roots = np.empty(len(blocks), np.float32)
         with collectively(nodes.comm):
-            if self._library("invert", len(sizes), self._sizes, blocks, self._roots):
+            if self._library("invert", len(sizes), self._sizes, blocks):
                 raise PhaseFieldError(
                     "the matrix is singular to rounding. Check that the diffusion does not vary by many "
                     "orders of magnitude, or choose a finer spacing or a lower degree"
                 )
+        # A second array would raise the whole solve's peak of memory.
+        blocks.resize(-(-len(blocks) // 2), refcheck=False)
+        self._roots = blocks.view(np.float32)
 
     def times(self, residual: Array) -> Array:
         given = self._halo.extended(residual)
