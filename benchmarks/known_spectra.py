@@ -11,7 +11,7 @@ import pf_firedrake as pf
 from pf_firedrake.support.arrays import Array
 
 # No constant is fitted on the seeds that are reported.
-REPORTED_SEEDS, FITTING_SEEDS = range(200, 320), range(120)
+REPORTED_SEEDS, FITTING_SEEDS = range(600, 720), (*range(120), *range(200, 320), *range(400, 520))
 # More wave numbers than any count needs.
 _WAVES = np.arange(40)
 

@@ -36,7 +36,8 @@ class Outcome(NamedTuple):
 def outcome(seed: int) -> Outcome:
     start, problem = time.perf_counter(), known_problems.known_problem(seed)
     surface = problem.surface
-    group = "open curves and surfaces" if surface.boundary else "curves" if surface.dim == 2 else "surfaces"
+    closed = "closed curves" if surface.dim == 2 else "closed surfaces"
+    group = "open curves and surfaces" if surface.boundary else closed
     try:
         solution = problem.solve()
     except PhaseFieldError as refusal:
@@ -90,7 +91,9 @@ def main() -> None:
         else (known_problems.REPORTED_SEEDS, known_problems.REPORTED_OPEN_SEEDS, known_spectra.REPORTED_SEEDS)
     )
     results = list(outcomes(outcome, closed, arguments.jobs))
-    rows = [_summary(name, [r for r in results if r.group == name]) for name in ("curves", "surfaces")]
+    rows = [
+        _summary(name, [r for r in results if r.group == name]) for name in sorted({r.group for r in results})
+    ]
     rows.append(_summary("both", results))
     for solve, seeds in (outcome, patches), (spectrum_outcome, spectra):
         results = list(outcomes(solve, seeds, arguments.jobs))

@@ -41,8 +41,9 @@ def test_no_open_surface_and_no_spectrum_misses_its_tolerance():
     assert [result for result in results if not result.error <= result.tolerance] == []
 
 
-@pytest.mark.parametrize("seed", [30, 54])
-def test_the_estimate_of_eigenvalues_sees_the_error_in_a_mirror_plane_of_the_lattice(seed):
+@pytest.mark.parametrize(
+    "seed", [54, 297, 437], ids=["in a mirror plane", "along the lattice", "the lowest of a hemisphere"]
+)
+def test_no_mode_hides_its_error(seed):
     result = spectrum_outcome(seed)
-    assert "= 0.0 " in result.description
-    assert 1 < result.effectivity < 10 and result.error <= result.tolerance
+    assert 1.2 < result.effectivity < 10 and result.error <= result.tolerance

@@ -22,6 +22,10 @@ from pf_firedrake.surfaces.surface_rule import SurfaceRule
 _SLOPE_FACTOR, _SHAPE_FACTOR = 6.0, 1.5
 # What a quadrature rule misses of a jump, against what the interpolant does.
 _JUMP_FACTOR = 1.0
+# On an interval, the relative error of degree k is about 0.19 e^(k/(k − 1)), for the error e of degree k − 1.
+_WAVE_FACTOR = 2 * 0.19
+# That says too much where the lower degree locks, as P1 does under an anisotropic diffusion.
+_MOST_RAISED = 2.5
 _ROUNDING = 1e-12
 # A mode whose energy or mass on the surface is off by this share is not one of the surface's.
 _UNRESOLVED = 0.3
@@ -34,6 +38,7 @@ class ModeErrors:
 
     def __init__(self, modes: Modes, problem: Eigenproblem) -> None:
         self._band, self._values = band, values = modes.band, modes.values
+        self._sizes = np.maximum(values, values[modes.zeros])
         self._scales = np.maximum(values, values[modes.zeros] * (not problem.offset)) + problem.offset
         # For each cell: its area and the sums for its centroid; then the largest relative errors of any mode.
         self._places = np.zeros((1 + band.surface.dim, len(band.simplices.cells)))
@@ -49,15 +54,13 @@ class ModeErrors:
         others, (masses, energies, across, rough) = integrals(-2), integrals(0)
         # One rule's own error could hide a mismatch by chance.
         mismatches = np.maximum(*np.abs([energies / masses - values, others[1] / others[0] - values]))
-        self.of_shape = _SHAPE_FACTOR * _envelope(np.maximum(mismatches - across, 0), modes)
+        self.of_shape = _SHAPE_FACTOR * _envelope(np.maximum(mismatches - across, 0), modes, 4)
         alpha = mean_eigenvalues(diffusion_by_cell(band, problem.equation))
         unseen = [self._unseen(modes.vectors, batch, alpha, across[batch]) for batch in batches]
-        self.of_slopes = _SLOPE_FACTOR * _envelope(across + np.concatenate(unseen), modes)
+        self.of_slopes = _SLOPE_FACTOR * _envelope(across + np.concatenate(unseen), modes, 1.2)
         self.of_data = _JUMP_FACTOR * rough
         self.floor = modes.residuals + _ROUNDING * (values[-1] + problem.offset)
-        shares = np.maximum(
-            np.abs(masses - 1), np.maximum(across, mismatches) / np.maximum(values, values[modes.zeros])
-        )
+        shares = np.maximum(np.abs(masses - 1), np.maximum(across, mismatches) / self._sizes)
         self.are_resolved = modes.are_below_ceiling and bool(shares.max() < _UNRESOLVED)
 
     @property
@@ -84,6 +87,10 @@ class ModeErrors:
         """Raise the estimates to what the eigenvalues of another degree show."""
         distances = np.abs(companion._values - self._values)
         checked = error_from_distance(self._band, distances, self.of_elements, companion.of_elements)
+        if (degree := self._band.degree) > 1:
+            # A mode that runs along the lattice can err with little slope across the band.
+            of_waves = _WAVE_FACTOR * self._sizes * (distances / self._sizes) ** (degree / (degree - 1))
+            checked = np.maximum(checked, np.minimum(of_waves, _MOST_RAISED * self.of_elements))
         self.of_slopes = np.maximum(self.of_slopes, checked - self.of_shape)
 
     def by_patch(self) -> LocalErrors:
@@ -145,11 +152,11 @@ class ModeErrors:
         return np.asarray(shares * totals)
 
 
-def _envelope(errors: Array, modes: Modes) -> Array:
-    """A mode may hide its error by chance, so each gets the largest relative one below or near it."""
+def _envelope(errors: Array, modes: Modes, reach: float) -> Array:
+    """A mode may hide its error by chance. Each gets the largest relative one up to `reach` times its λ."""
     values, divisors = modes.values, np.where(np.arange(len(errors)) < modes.zeros, np.inf, modes.values)
     return np.asarray(
-        values * np.maximum.accumulate(errors / divisors)[values.searchsorted(1.2 * values, "right") - 1]
+        values * np.maximum.accumulate(errors / divisors)[values.searchsorted(reach * values, "right") - 1]
     )
 
 
