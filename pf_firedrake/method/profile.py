@@ -1,7 +1,7 @@
 """The weight across the band. `calculus.py` has it in UFL."""
 
 from dataclasses import dataclass
-from math import acos, comb, pi, prod
+from math import acos, comb, pi
 
 import numpy as np
 
@@ -25,8 +25,7 @@ class Profile:
         return pi * comb(self.power, self.power // 2) / 2**self.power
 
     def __call__(self, r: Array) -> Array:
-        # Products take a fraction of the time of a power.
-        return np.asarray(prod([np.cos(np.minimum(np.abs(r), self.held_from)) ** 2] * (self.q + 1)))
+        return np.asarray(np.cos(np.minimum(np.abs(r), self.held_from)) ** self.power)
 
     def inverse(self, weight: float) -> float:
         return acos(weight ** (1 / self.power))

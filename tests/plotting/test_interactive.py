@@ -50,7 +50,8 @@ def test_the_page_turns_and_probes_with_no_network(solution, tmp_path):
         page.mouse.down()
         page.mouse.move(450, 250, steps=3)
         page.mouse.up()
-        assert abs(page.evaluate(EYE)["x"] - before["x"]) > 0.1
+        # The camera glides to its new place. If it never gets there, this raises.
+        page.wait_for_function(f"old => Math.hypot({EYE}.x - old.x, {EYE}.y - old.y) > 0.5", arg=before)
     assert errors == [] and [url for url in requests if not url.startswith(("file:", "data:", "blob:"))] == []
 
 
