@@ -1,6 +1,6 @@
 """Time to the first ten eigenvalues, against LaPy's surface finite elements, on one core.
 
-./run python -m benchmarks.spectra      about 12 minutes
+./run python -m benchmarks.spectra      about 8 minutes
 
 Start-up is left out, and LaPy is given its mesh for nothing.
 """
