@@ -58,8 +58,8 @@ def local_errors(
 ) -> LocalErrors:
     """`system` gave the solution."""
     band, comm, dim = solution.band, solution.band.comm, solution.band.surface.dim
-    corners = band.simplices.vertices[band.simplices.cells]
-    sums, moments, extremes = np.zeros((3 + dim, len(corners))), np.zeros(5), [np.inf, -np.inf]
+    cell_count = len(band.simplices.cells)
+    sums, moments, extremes = np.zeros((3 + dim, cell_count)), np.zeros(5), [np.inf, -np.inf]
     # Subtracting a typical value keeps the variance of a nearly constant u from rounding.
     offset = float(solution.at(band.surface.samples[:1])[0])
     for rule in band.trace.rules(extra_degree=-2):
@@ -72,7 +72,7 @@ def local_errors(
         for row, integrand in zip(
             sums, (1, anisotropy * across, alpha * across, *rule.points.T), strict=True
         ):
-            row += np.bincount(np.asarray(rule.cells), weights * integrand, len(corners))
+            row += np.bincount(np.asarray(rule.cells), weights * integrand, cell_count)
         shifted = values - offset
         moments += (
             np.array([1 + 0 * values, shifted, shifted**2, alpha * dot(gradients, gradients), a0 * values**2])
@@ -89,7 +89,7 @@ def local_errors(
     # An error in energy changes u by about that share of u's energy: of all of u, or of the part that varies.
     per_energy = max(size / (diffused + reacted or np.inf), deviation / (diffused or np.inf))
 
-    terms, leverage, rough = np.zeros((len(corners), 4)), 0.0, np.flatnonzero(system.rough)
+    terms, leverage, rough = np.zeros((cell_count, 4)), 0.0, np.flatnonzero(system.rough)
     terms[:, 1:3] = _errors_by_slopes(solution, equation, sums[1:3], area, per_energy).T
     terms[:, 1] += interpolation_errors(system, sums[0], solution.values) ** 2
     if of_rough_data:

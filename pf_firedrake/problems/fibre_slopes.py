@@ -22,8 +22,10 @@ def squared_slopes(band: Band, vectors: Array) -> Array:
     """For each of the vectors and each cell, the integral under dS. The paper's scheme has no fibres."""
     count = len(band.simplices.cells)
     integrals = np.zeros((len(vectors), count))
+    if not band.settings.scheme.is_high_order:
+        return integrals
     quadrature = CellQuadrature(band, simplex_rule(band.surface.dim, 2 * band.degree))
-    for start in range(0, count * band.settings.scheme.is_high_order, quadrature.cells_at_once):
+    for start in range(0, count, quadrature.cells_at_once):
         cells = np.arange(start, min(start + quadrature.cells_at_once, count))
         _, dS, metric = quadrature.at(cells)
         assert metric.fibre is not None

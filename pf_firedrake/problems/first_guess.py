@@ -21,7 +21,7 @@ _TRUE_SHARE = 0.28
 # A narrow source can be far stronger than the samples show, and magnifies the band's own errors.
 _ACCURACY_AT_FEATURES = 3e-4
 # For eigenvalues, fitted on the circle and the sphere.
-_WAVE_STEPS, _SHAPE_SHARE = {2: 2.0, 3: 2.3}, 1.0
+_WAVE_STEPS = {2: 2.0, 3: 2.3}
 
 
 class Guess(NamedTuple):
@@ -39,7 +39,7 @@ class Guess(NamedTuple):
         of_modes = (
             _WAVE_STEPS[surface.dim] * degree * self.of_variation ** (1 / (2 * degree)) / self.wave_number
         )
-        of_shape = spacing_for(surface, scheme, degree, _SHAPE_SHARE * self.of_variation, graded=True)
+        of_shape = spacing_for(surface, scheme, degree, self.of_variation, graded=True)
         return rounded_down(min(of_modes, of_shape))
 
     def effort(self, surface: Surface, degree: int) -> float:
