@@ -31,6 +31,28 @@ def probed(page, x, y):
     return text, np.array(re.findall(r"-?\d+\.?\d*(?:e-?\d+)?", text.partition("=")[2]), float)
 
 
+def eye(page):
+    place = page.evaluate(EYE)
+    return np.array([place[axis] for axis in "xyz"])
+
+
+def dragged_away(page, start):
+    """The camera's place after a drag.
+
+    Plotly carries a turn on until its next frame. With slow frames a drag ends at any angle, and one
+    that ends near the start is repeated.
+    """
+    for _ in range(10):
+        page.mouse.move(320, 250)
+        page.mouse.down()
+        page.mouse.move(450, 250, steps=3)
+        page.mouse.up()
+        page.wait_for_timeout(500)
+        if np.linalg.norm((place := eye(page)) - start) > 0.5:
+            break
+    return place
+
+
 @pytest.mark.skipif(BROWSER is None, reason="Chromium is not on the PATH")
 def test_the_page_turns_and_probes_with_no_network(solution, tmp_path):
     name = "<b>u</b></script>%{x}"
@@ -46,12 +68,10 @@ def test_the_page_turns_and_probes_with_no_network(solution, tmp_path):
         text, (u, *point) = probed(page, 320, 250)
         assert text.startswith(name) and np.linalg.norm(point) == pytest.approx(1, abs=1e-3)
         assert u == pytest.approx(np.dot(point, [1, 2, 3]), abs=0.01)
-        before = page.evaluate(EYE)
-        page.mouse.down()
-        page.mouse.move(450, 250, steps=3)
-        page.mouse.up()
-        # The camera glides to its new place. If it never gets there, this raises.
-        page.wait_for_function(f"old => Math.hypot({EYE}.x - old.x, {EYE}.y - old.y) > 0.5", arg=before)
+        before = eye(page)
+        after = dragged_away(page, before)
+        assert np.linalg.norm(after - before) > 0.5
+        assert np.linalg.norm(after) == pytest.approx(np.linalg.norm(before), rel=1e-3)
     assert errors == [] and [url for url in requests if not url.startswith(("file:", "data:", "blob:"))] == []
 
 
