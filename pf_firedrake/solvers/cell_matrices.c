@@ -1,21 +1,25 @@
 /* Symmetric matrices of NODES rows, one for each cell, as lower triangles. Those of GROUP cells are
    interleaved, so that one instruction serves them all. See cell_matrices.py. */
 #define PACKED (NODES * (NODES + 1) / 2)
+#define AHEAD 128
 
 typedef double Group __attribute__((vector_size(8 * GROUP), aligned(8)));
 
-static inline void times(const Group *entry, const Group *restrict x, Group *restrict y) {
-#pragma GCC unroll 20
-    for (int i = 0; i < NODES; i++) {
-        Group sums[2] = {entry[i] * x[i], {0}};
-        int j = 0;
-        for (; j + 1 < i; j += 2) {
-            sums[0] += entry[j] * x[j], sums[1] += entry[j + 1] * x[j + 1];
-            y[j] += entry[j] * x[i], y[j + 1] += entry[j + 1] * x[i];
+/* Two rows at a time, which halves the stores. Without asking for entries ahead, memory and arithmetic would
+   take turns. */
+static inline void times(const Group *row, const Group *restrict x, Group *restrict y) {
+    if (NODES % 2) y[0] = *row++ * x[0];
+    for (int i = NODES % 2; i < NODES; i += 2) {
+        const Group *const next = row + i + 1, a = x[i], b = x[i + 1];
+        Group first = row[i] * a + next[i] * b, second = next[i] * a + next[i + 1] * b;
+        for (int j = 0; j < i; j++) {
+            __builtin_prefetch(row + 2 * j + AHEAD);
+            first += row[j] * x[j], second += next[j] * x[j];
+            y[j] += row[j] * a + next[j] * b;
         }
-        if (j < i) sums[0] += entry[j] * x[j], y[j] += entry[j] * x[i];
-        y[i] = sums[0] + sums[1];
-        entry += i + 1;
+        __builtin_prefetch(row + 2 * i + AHEAD), __builtin_prefetch(row + 2 * i + 2 + AHEAD);
+        y[i] = first, y[i + 1] = second;
+        row = next + i + 2;
     }
 }
 
@@ -26,10 +30,7 @@ int multiply(long cells, const Group *blocks, const int *nodes, const double *in
         const int *own[GROUP];
         Group x[NODES], y[NODES];
         for (int l = 0; l < GROUP; l++) own[l] = nodes + (l < filled ? l : 0) * NODES;
-        for (int j = 0; j < NODES; j++) {
-            __builtin_prefetch(blocks + PACKED + 2 * j);
-            x[j] = (Group){in[own[0][j]], in[own[1][j]], in[own[2][j]], in[own[3][j]]};
-        }
+        for (int j = 0; j < NODES; j++) x[j] = (Group){in[own[0][j]], in[own[1][j]], in[own[2][j]], in[own[3][j]]};
         times(blocks, x, y);
         for (int l = 0; l < filled; l++)
             for (int j = 0; j < NODES; j++) out[own[l][j]] += y[j][l];

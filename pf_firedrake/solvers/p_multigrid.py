@@ -21,18 +21,17 @@ class PMultigrid:
     """A solver that multiplies the P1 solution's error in energy by `reduction`."""
 
     def __init__(self, matrix: CellMatrices, reduction: float, most_iterations: int) -> None:
-        linear, self._reduction = matrix.in_p1(), reduction
-        self._matrix, self._blocks, self._operator = (
-            matrix,
-            VertexBlocks(matrix, linear.nodes),
-            matrix.operator(),
-        )
-        self._linear, self._vertices = linear.assembled(), linear.nodes.halo
+        self._matrix, self._operator, self._reduction = matrix, matrix.operator(), reduction
+        # What this order frees is reused, which keeps the peak of memory down.
+        linear = matrix.in_p1()
+        self._linear, vertices = linear.assembled(), linear.nodes
+        del linear
+        self._blocks, self._vertices = VertexBlocks(matrix, vertices), vertices.halo
         self._prolongation = matrix.nodes.from_vertices
         if matrix.comm.size > 1:
-            self._prolongation = self._prolongation[: matrix.nodes.owned] @ linear.nodes.from_vertices.T
+            self._prolongation = self._prolongation[: matrix.nodes.owned] @ vertices.from_vertices.T
         self._restriction = self._prolongation.T
-        name = "cholesky" if linear.nodes.total <= MOST_VERTICES_FACTORISED else "multigrid"
+        name = "cholesky" if vertices.total <= MOST_VERTICES_FACTORISED else "multigrid"
         self._coarse = KrylovSolver(self._linear, krylov.OPTIONS[name], 1e-8)
         self._restricted, self._solved = self._linear.createVecs()
         options = {"ksp_type": "cg", "ksp_norm_type": "natural", "pc_type": "python"}

@@ -63,35 +63,33 @@ class VertexBlocks:
         )
         slots = np.full(len(block_of), -1, np.int32)
         slots[self._members] = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
-        starts = np.concatenate([[0], np.cumsum(sizes * (sizes + 1) // 2)])
-
-        blocks = np.zeros(starts[-1])
-        self._library(
-            "gather",
-            *nodes.of_cells.shape,
-            nodes.of_cells,
-            matrix.blocks,
-            len(rows),
-            rows,
-            columns,
-            slots[local],
-            starts[block_of[local]],
-            blocks,
-        )
         low, high = np.sort(slots[foreign], axis=1).T
-        np.add.at(blocks, starts[at] + high * (high + 1) // 2 + low, values)
+
+        lengths = sizes * (sizes + 1) // 2
+        self._roots = np.empty(lengths.sum(), np.float32)
+        around = np.indices(corners.shape, np.int32).reshape(2, -1)
         with collectively(nodes.comm):
-            if self._library("invert", len(sizes), self._sizes, blocks):
+            if self._library(
+                "set_up",
+                *(len(sizes), self._sizes, np.empty(lengths.max(initial=0)), self._roots),
+                *(len(nearest), nodes.of_cells, matrix.blocks, slots[local]),
+                *_grouped(corners.ravel(), linear.owned, *around),
+                *_grouped(nearest[rows], corners.shape[1], rows, columns),
+                *_grouped(at, linear.owned, high * (high + 1) // 2 + low, values),
+            ):
                 raise PhaseFieldError(
                     "the matrix is singular to rounding. Check that the diffusion does not vary by many "
                     "orders of magnitude, or choose a finer spacing or a lower degree"
                 )
-        # A second array would raise the whole solve's peak of memory.
-        blocks.resize(-(-len(blocks) // 2), refcheck=False)
-        self._roots = blocks.view(np.float32)
 
     def times(self, residual: Array) -> Array:
         given = self._halo.extended(residual)
         solved = np.zeros(len(given))
         self._library("apply", len(self._sizes), self._sizes, self._roots, self._members, given, solved)
         return self._halo.reduced(solved)
+
+
+def _grouped(keys: Array, count: int, *arrays: Array) -> list[Array]:
+    """Where each of so many keys starts, and the arrays in the order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return [np.concatenate([[0], np.bincount(keys, minlength=count).cumsum()]), *(x[order] for x in arrays)]
