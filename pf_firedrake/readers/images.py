@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
-from math import prod
+from math import inf, prod
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from pf_firedrake.readers.libraries import library, reading, require_file
+from pf_firedrake.readers.tiff_voxels import voxel_steps
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
 
@@ -28,6 +27,10 @@ class Image:
     name: str
     # Whether the file gave the positions, or they are just the indices.
     is_placed: bool = True
+    # An axis along which the file gives no usable length, though it does along another.
+    unknown_step: str | None = None
+    # With a palette of colours, the values are the brightness, and these the numbers in the palette.
+    labels: Array | None = None
 
     @property
     def dim(self) -> int:
@@ -59,6 +62,11 @@ def as_image(given: str | Path | Array | Image, voxel_size: float | Sequence[flo
         given = _read(Path(given), Path(given).absolute(), status.st_mtime_ns, status.st_size)
     image = given if isinstance(given, Image) else _bare(np.asarray(given), "the array")
     if voxel_size is None:
+        if image.unknown_step:
+            raise PhaseFieldError(
+                f"{image.name} has no voxel size along {image.unknown_step}, or one in an unknown unit; "
+                "give the voxel_size"
+            )
         return image
     try:
         sizes = np.broadcast_to(np.array(voxel_size, float), image.dim)
@@ -68,7 +76,7 @@ def as_image(given: str | Path | Array | Image, voxel_size: float | Sequence[flo
         raise PhaseFieldError(
             f"voxel_size must be one positive length, or {image.dim} of them for a {image.dim}D image"
         )
-    return replace(image, axes=image.axes * (sizes / image.steps), is_placed=True)
+    return replace(image, axes=image.axes * (sizes / image.steps), is_placed=True, unknown_step=None)
 
 
 @lru_cache(2)
@@ -130,7 +138,11 @@ def _nifti(path: Path) -> Image:
 def _png(path: Path) -> Image:
     with library("PIL.Image").open(path) as file:
         _require_shape(file.size, path)
-        return _bare(_grey(np.asarray(file)).T if len(file.getbands()) > 1 else np.asarray(file).T, path)
+        # Programs that make a file smaller give it a palette, in any order.
+        shown = np.asarray(file.convert("RGBA") if file.mode == "P" else file)
+        has_labels = file.mode == "P" and np.ptp(shown[..., :3], axis=2).any()
+        image = _bare((_grey(shown) if shown.ndim > 2 else shown).T, path)
+        return replace(image, labels=np.asarray(file).T) if has_labels else image
 
 
 def _grey(colours: Array) -> Array:
@@ -160,22 +172,11 @@ def _tiff(path: Path) -> Image:
             raise PhaseFieldError(f"{path} has several channels; save one of them alone")
         values = np.array([each.asarray() for each in slices])
         values = (_grey(values) if colour >= 0 else values).squeeze().T
-        steps = _tiff_steps(file)
-        return _bare(values, path, steps and steps[: values.ndim])
-
-
-def _tiff_steps(file: Any) -> list[float] | None:
-    """OME's or ImageJ's. The resolution of any other TIFF is usually a printer's."""
-    if file.is_ome:
-        pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
-        if pixels is not None and "PhysicalSizeX" in pixels.attrib:
-            return [float(pixels.get(f"PhysicalSize{axis}", 1)) for axis in "XYZ"]
-    if file.is_imagej:
-        return [
-            *(1 / count for count in file.pages[0].resolution),
-            abs(file.imagej_metadata.get("spacing", 1)),
-        ]
-    return None
+        steps = voxel_steps(file)
+        steps = steps and steps[: values.ndim]
+        if unknown := [axis for axis, step in zip("xyz", steps or (), strict=False) if not 0 < step < inf]:
+            return replace(_bare(values, path), unknown_step=unknown[0])
+        return _bare(values, path, steps)
 
 
 _FORMATS = (

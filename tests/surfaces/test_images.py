@@ -104,6 +104,56 @@ def test_a_stack_has_its_slices_along_z_and_its_own_voxel_size(tmp_path):
     assert np.array_equal(image.values, stack.T) and image.steps.tolist() == [0.5, 0.25, 3]
 
 
+OME = {"PhysicalSizeX": 65, "PhysicalSizeXUnit": "nm", "PhysicalSizeY": 0.065}
+
+
+def calibrated(tmp_path, metadata):
+    kind = {"ome": True} if "PhysicalSizeX" in metadata else {"imagej": True, "resolution": (1 / 65, 1 / 65)}
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.zeros((2, 6, 5), np.uint8), metadata=metadata | {"axes": "ZYX"}, **kind
+    )
+    return tmp_path / "a.tif"
+
+
+@pytest.mark.parametrize(
+    "metadata",
+    [
+        OME | {"PhysicalSizeZ": 0.2},
+        {"unit": "nm", "zunit": "\\u00B5m", "spacing": 0.2},
+        {"unit": "furlong", "spacing": 200},
+    ],
+)
+def test_lengths_in_different_units_are_taken_to_that_of_x(tmp_path, metadata):
+    assert as_image(calibrated(tmp_path, metadata)).steps == pytest.approx([65, 65, 200])
+
+
+@pytest.mark.parametrize("metadata", [OME, {"unit": "nm", "zunit": "sec"}, {"unit": "nm", "spacing": 0}])
+def test_a_stack_with_no_length_along_z_needs_a_voxel_size(tmp_path, metadata):
+    with pytest.raises(pf.PhaseFieldError, match="no voxel size along z"):
+        as_image(path := calibrated(tmp_path, metadata))
+    assert as_image(path, [1, 2, 3]).steps == pytest.approx([1, 2, 3])
+
+
+def test_a_palette_in_any_order_gives_the_picture_that_it_shows(tmp_path):
+    grey = np.uint8(np.random.default_rng(0).integers(0, 256, (9, 7)))
+    order = np.random.default_rng(1).permutation(256)
+    for tint in [1, 1, 1], [1, 0.5, 0]:
+        picture = Image.fromarray(np.uint8(np.argsort(order)[grey]))
+        picture.putpalette(np.uint8(np.outer(order, tint)).tobytes())
+        picture.save(small := tmp_path / f"palette {tint}.png")
+        picture.convert("RGB").save(plain := tmp_path / f"plain {tint}.png")
+        assert np.array_equal(as_image(small).values, as_image(plain).values)
+
+
+def test_labels_in_a_palette_of_colours_are_its_numbers(tmp_path):
+    picture = Image.fromarray(np.uint8(np.where(disc(), 2, np.arange(50) > 47)).T)
+    picture.putpalette([0, 0, 0, 128, 0, 0, 0, 128, 0])
+    picture.save(tmp_path / "labels.png")
+    assert extent(pf.Surface.from_image(tmp_path / "labels.png", label=2)) == pytest.approx(
+        np.array([[11.3, 51.3], [4.6, 44.6]]), abs=0.35
+    )
+
+
 def test_an_object_at_the_edge_is_closed_there_or_left_open():
     half = disc(centre=(-0.01, 24.6))
     closed, opened = (pf.solve(pf.Surface.from_image(half, open=each), 1).area for each in (False, True))

@@ -42,7 +42,7 @@ def fit_image(
         grey = _signed(image, level, keeps_sign=is_open)
         is_whole = is_open or (_border(grey.values) > 0).all()
         fitted = fit_values(grey, smoothing) if is_whole else _fit_object(grey, smoothing, is_open)
-    return replace(fitted, image=replace(image, values=np.broadcast_to(0, image.values.shape)))
+    return replace(fitted, image=replace(image, values=np.broadcast_to(0, image.values.shape), labels=None))
 
 
 def fit_values(image: Image, smoothing: float | None) -> Fitted:
@@ -75,7 +75,8 @@ def _border(values: Array) -> Array:
 
 
 def _mask(image: Image, label: float | None) -> Array:
-    values = np.nan_to_num(image.values) if image.values.dtype.kind == "f" else image.values
+    values = image.values if image.labels is None else image.labels
+    values = np.nan_to_num(values) if values.dtype.kind == "f" else values
     least, most = values.min(), values.max()
     if label is not None:
         # Labels that were stored scaled come back a little off.
