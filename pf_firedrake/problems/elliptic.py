@@ -83,6 +83,15 @@ class LinearSystem:
         # The masses of high degree have both signs, but integrate a smooth function well.
         return float(abs(self.band.comm.allreduce(self._masses @ u**2) / self._area) ** 0.5)
 
+    def influences(self) -> Array:
+        """For each cell, about the most that a unit source in it adds to the mean of u.
+
+        By symmetry that is the solution for an even source. It is infinite where only the mean fixes u.
+        """
+        u = np.abs(self._solver.solved_roughly(self._balanced(self._masses / self._area))) / self.data.unit
+        u = u if self._means is None else np.where(self._means.weak_nodes, np.inf, u)
+        return np.asarray(self.band.nodes.halo.extended(u)[self.band.nodes.of_cells].max(axis=1))
+
     def close(self) -> None:
         self._solver.close()
 

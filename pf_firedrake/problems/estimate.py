@@ -22,6 +22,8 @@ from pf_firedrake.surfaces.projection import fibres
 # These were fitted on the problems of `python -m benchmarks.sweep fit`.
 _SLOPE_FACTOR = {2: 1.2, 3: 1.5}
 _POLLUTION_FACTOR, _COMPANION_FACTOR, _EDGE_FACTOR = 6.0, 2.0, 3.0
+# A margin, for an error that is not even over the surface.
+_INFLUENCE_FACTOR = 2.0
 # No more is believed of what a higher degree gains than this share of the companion's error.
 _MOST_RATIO = 0.8
 
@@ -90,7 +92,7 @@ def local_errors(
     per_energy = max(size / (diffused + reacted or np.inf), deviation / (diffused or np.inf))
 
     terms, leverage, rough = np.zeros((cell_count, 4)), 0.0, np.flatnonzero(system.rough)
-    terms[:, 1:3] = _errors_by_slopes(solution, equation, sums[1:3], area, per_energy).T
+    terms[:, 1:3] = _errors_by_slopes(solution, equation, system, sums[1:3], area, per_energy).T
     terms[:, 1] += interpolation_errors(system, sums[0], solution.values) ** 2
     if of_rough_data:
         terms[rough, 3], leverage = rough_data_errors(system, rough, solution.values, per_energy)
@@ -108,17 +110,35 @@ def local_errors(
 
 
 def _errors_by_slopes(
-    solution: Solution, equation: Equation, on_surface: Array, area: float, per_energy: float
+    solution: Solution,
+    equation: Equation,
+    system: LinearSystem,
+    on_surface: Array,
+    area: float,
+    per_energy: float,
 ) -> Array:
     """For each cell, the squared error and the pollution. `on_surface` has its weighted squared slopes."""
     band = solution.band
     corners = band.simplices.vertices[band.simplices.cells]
     diameters = np.max([norm(a - b) for a, b in combinations(corners.swapaxes(0, 1), 2)], axis=0)
-    in_band = _slope_weights(diffusion_by_cell(band, equation)) * squared_slopes(band, solution.values[None])
-    both = np.array([on_surface, in_band])
+    weights = _slope_weights(diffusion_by_cell(band, equation))
+    both = np.array([on_surface, weights * squared_slopes(band, solution.values[None])])
     both[:, 0] *= (_SLOPE_FACTOR[band.surface.dim] * diameters / band.degree) ** 2 / area
-    both[:, 1] *= _POLLUTION_FACTOR * per_energy
-    return np.asarray(both[0] + unseen_share(band, *band.comm.allreduce(both.sum(axis=2)))[:, None] * both[1])
+    shares = unseen_share(band, *band.comm.allreduce(both.sum(axis=2)))
+    squares, energies = both[0] + shares[:, None] * both[1]
+    pollution = _POLLUTION_FACTOR * per_energy * energies
+    if band.surface.dim == 3 and any(each.sets_values for each in equation.conditions):
+        pollution = np.fmin(pollution, _most_pollution(system, weights[1], energies))
+    return np.array([squares, pollution])
+
+
+@np.errstate(invalid="ignore")
+def _most_pollution(system: LinearSystem, diffusion: Array, energies: Array) -> Array:
+    """On a surface, a cell's error acts as a source of about the strength √(A · energy). NaN is no bound.
+
+    Where given values jump, that energy does not fall with the cell's size, but a source's influence does.
+    """
+    return np.asarray(_INFLUENCE_FACTOR * np.sqrt(diffusion * energies) * system.influences())
 
 
 def _slope_weights(A: Array) -> Array:

@@ -80,6 +80,10 @@ class ComponentMeans:
     def components_at(self, points: Array) -> Array:
         return np.rint(self._band.trace.probe([self._label_function], points)[0][0]).astype(int)
 
+    @property
+    def weak_nodes(self) -> Array:
+        return np.asarray(self._weak[self._labels])
+
     def balanced(self, load: Array) -> Array:
         """A compatible load."""
         excess = np.where(self._weak, self._sums(load) / self._sums(self._weights), 0)

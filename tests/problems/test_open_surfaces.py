@@ -123,3 +123,35 @@ def test_the_estimate_sees_the_error_in_a_mirror_plane_of_the_lattice(dim, ratio
     diffusion = np.diag([1, ratio, 1][:dim])
     solution = pf.solve(flat, exact="cos(3 pi x)", neumann=0, diffusion=diffusion, tolerance=tolerance)
     assert error(solution) <= solution.estimated_error <= min(tolerance, 30 * error(solution))
+
+
+def angle_round_a_corner(x, y, z):
+    return np.arctan2(y, x)
+
+
+def angle_round_a_diameter(x, y, z):
+    return 2 / np.pi * np.arctan2(0.6 * x + 0.8 * y, z)
+
+
+@pytest.mark.parametrize(
+    ("level_set", "box", "values", "exact", "tolerance"),
+    [
+        (
+            "z",
+            [[0, 1], [0, 1], [-1, 1]],
+            {"xmin": "pi/2", "ymin": 0, "xmax": "atan(y)", "ymax": "pi/2 - atan(x)"},
+            angle_round_a_corner,
+            3e-3,
+        ),
+        (SPHERE, [[-2, 2], [-2, 2], [0, 2]], "sign(0.6 x + 0.8 y)", angle_round_a_diameter, 2e-2),
+    ],
+)
+def test_given_values_may_jump(level_set, box, values, exact, tolerance):
+    patch = pf.Surface(level_set, box, open=True)
+    solution = pf.solve(patch, source=0, reaction=0, dirichlet=values, tolerance=tolerance)
+    rules = list(solution.band.trace.rules(extra_degree=2))
+    points, weights = (
+        np.concatenate([getattr(rule, name) for rule in rules]) for name in ("points", "weights")
+    )
+    true_error = np.average((solution.at(points) - exact(*points.T)) ** 2, weights=weights) ** 0.5
+    assert true_error < solution.estimated_error < min(tolerance, 20 * true_error)
