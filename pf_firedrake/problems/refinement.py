@@ -126,7 +126,8 @@ def plan_refinement(
     """`settings` give the degree, the relative width and the largest spacing. `demands` hold in any case."""
     errors, geometric = model.errors, shape.demands(settings)
     allowed = geometric.sizes[point_tree(geometric.points).query(errors.points)[1]]
-    largest = np.minimum(np.minimum(allowed, settings.spacing), (2 if may_coarsen else 1) * errors.sides)
+    # Asking for the present sides would split the larger cubes beside them, round after round.
+    largest = np.minimum(np.minimum(allowed, settings.spacing), (2 if may_coarsen else 1.9) * errors.sides)
     least = np.minimum(np.maximum(_LEAST_RATIO * errors.sides, finest_spacing(surface)), largest)
     wanted = model.wanted_sides(target)
     choices = [np.clip(wanted * slack ** (1 / (model.degree + 1)), least, largest) for slack in _SLACKS]
