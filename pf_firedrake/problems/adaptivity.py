@@ -26,7 +26,7 @@ _MOST_ROUNDS = 30
 _AIMS = (0.8, 0.65, 0.5)
 # A feature is left to itself if its influence is below this share of the relative tolerance.
 _NEGLIGIBLE = 0.01
-# From this round on no cube may double its side, so that the rounds do not go in circles.
+# From this round on nothing is coarsened, so that the rounds cannot go in circles.
 _FIRST_CAREFUL_ROUND = 3
 
 

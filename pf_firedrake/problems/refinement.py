@@ -126,11 +126,16 @@ def plan_refinement(
     """`settings` give the degree, the relative width and the largest spacing. `demands` hold in any case."""
     errors, geometric = model.errors, shape.demands(settings)
     allowed = geometric.sizes[point_tree(geometric.points).query(errors.points)[1]]
-    # Asking for the present sides would split the larger cubes beside them, round after round.
     largest = np.minimum(np.minimum(allowed, settings.spacing), (2 if may_coarsen else 1.9) * errors.sides)
     least = np.minimum(np.maximum(_LEAST_RATIO * errors.sides, finest_spacing(surface)), largest)
     wanted = model.wanted_sides(target)
     choices = [np.clip(wanted * slack ** (1 / (model.degree + 1)), least, largest) for slack in _SLACKS]
+
+    def sizes(spacing: float, choice: int) -> Array:
+        # On the present levels, a size below twice the side keeps a cube. To ask for the side itself would
+        # split the larger cubes beside it, round after round.
+        is_free = may_coarsen or spacing == errors.sides.max()
+        return choices[choice] if is_free else np.minimum(choices[choice], errors.sides)
 
     def cost(spacing: float, count: float, error: float) -> float:
         # A band that falls short is charged for the one that must follow it.
@@ -140,18 +145,21 @@ def plan_refinement(
     def drafted(spacing: float) -> tuple[float, float, int]:
         """The cost, without the cubes that lead from one size to another; the spacing; and the choice."""
 
-        def on_levels(sizes: Array) -> Array:
-            return np.asarray(spacing / 2 ** np.maximum(np.ceil(np.log2(spacing / sizes) - 1e-9), 0))
+        def on_levels(choice: int) -> Array:
+            levels = np.ceil(np.log2(spacing / sizes(spacing, choice)) - 1e-9)
+            return np.asarray(spacing / 2 ** np.maximum(levels, 0))
 
-        choice = bisect_left(choices[:-1], True, key=lambda sizes: model.error(on_levels(sizes)) <= target)
-        sides = on_levels(choices[choice])
+        choice = bisect_left(
+            range(len(choices) - 1), True, key=lambda each: model.error(on_levels(each)) <= target
+        )
+        sides = on_levels(choice)
         count = (errors.areas / sides ** (surface.dim - 1)).sum()
         return cost(spacing, count, model.error(sides)), spacing, choice
 
     @cache
     def planned(spacing: float, choice: int) -> Plan:
         sizing = sizing_for(
-            settings, spacing, geometric.joined(demands, Demands(errors.points, choices[choice]))
+            settings, spacing, geometric.joined(demands, Demands(errors.points, sizes(spacing, choice)))
         )
         count, sides = columns(sizing, errors.points, errors.areas)
         error = model.error(sides)
