@@ -1,6 +1,7 @@
 """Seeded problems whose solutions are known, on which the error estimate is fitted and tested."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,14 @@ from scipy.stats import special_ortho_group
 
 import pf_firedrake as pf
 from benchmarks.axisymmetric import Axisymmetric
+from pf_firedrake.surfaces.boundary import FACES
 
 # No constant is fitted on the seeds that are reported.
 REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080))
 # The same for surfaces and curves that the box cuts.
 REPORTED_OPEN_SEEDS, FITTING_OPEN_SEEDS = range(2100, 2180), range(2000, 2100)
+# And for boxes that cut at random, so at shallow angles and close to their edges too.
+REPORTED_CUT_SEEDS, FITTING_CUT_SEEDS = range(3100, 3160), range(3000, 3060)
 # A solution on the unit sphere, for the race and the table of small features.
 PEAK = "x*y + exp(-((x - 0.48)^2 + (y - 0.6)^2 + (z - 0.64)^2)/0.05^2)"
 # In the coordinates X, Y and Z, which are then turned, moved and scaled.
@@ -58,6 +62,12 @@ PATCHES = {
     },
 }
 
+# These have no end, and many sheets.
+UNBOUNDED = {
+    2: {"rings": "sin(6 hypot(X, Y) + 1)", "wave": "Y - 0.4 sin(4X)", "cells": "sin(3X) + sin(3Y) - 0.6"},
+    3: {"egg box": "Z - 0.35 sin(3X) cos(2Y)", "Schwarz's P": "cos(2.5X) + cos(2.5Y) + cos(2.5Z)"},
+}
+
 
 @dataclass(frozen=True)
 class KnownProblem:
@@ -74,6 +84,8 @@ class KnownProblem:
 
 def known_problem(seed: int) -> KnownProblem:
     rng = np.random.default_rng(seed)
+    if seed >= FITTING_CUT_SEEDS[0]:
+        return _cut_at_random(rng, 2 if rng.random() < 0.5 else 3)
     if seed >= FITTING_OPEN_SEEDS[0]:
         return _on_patch(rng, 2 if rng.random() < 0.25 else 3)
     return (_on_closed if rng.random() < 0.65 else _axisymmetric)(rng, 2 if rng.random() < 0.45 else 3)
@@ -84,23 +96,43 @@ def _on_closed(rng: np.random.Generator, dim: int) -> KnownProblem:
     # Some surfaces lie square to the lattice and centred on it, where errors are least likely to cancel.
     turn = special_ortho_group.rvs(dim, random_state=rng) if rng.random() < 0.6 else np.eye(dim)
     shift = rng.uniform(-0.3, 0.3, dim) * (rng.random() < 0.7)
-    level_set = SHAPES[dim][shape]
+    level_set = _moved(SHAPES[dim][shape], turn, shift)
+    return _manufactured(rng, shape, pf.Surface(level_set, [[-2.3, 2.3]] * dim), {})
+
+
+def _moved(level_set: str, turn: Any, shift: Any) -> str:
     for name, row, offset in zip("XYZ", turn, shift, strict=False):
         level_set = level_set.replace(name, f"({_linear(row)} + {offset:.4f})")
-    return _manufactured(rng, shape, pf.Surface(level_set, [[-2.3, 2.3]] * dim), {})
+    return level_set
+
+
+def _cut_at_random(rng: np.random.Generator, dim: int) -> KnownProblem:
+    """Boxes are drawn until one cuts the surface, and does not graze it."""
+    shapes = SHAPES[dim] | UNBOUNDED[dim]
+    shape = str(rng.choice(list(shapes)))
+    level_set = _moved(shapes[shape], special_ortho_group.rvs(dim, random_state=rng), np.zeros(dim))
+    while True:
+        with suppress(pf.PhaseFieldError):
+            box = np.column_stack([rng.uniform(-1.2, 0, dim), rng.uniform(0.3, 1.2, dim)]).round(2)
+            if (surface := pf.Surface(level_set, box, open=True)).boundary:
+                return _with_conditions(rng, shape, surface, FACES[surface.boundary.faces[0].number])
 
 
 def _on_patch(rng: np.random.Generator, dim: int) -> KnownProblem:
     shape = str(rng.choice(list(PATCHES[dim])))
     level_set, cut = PATCHES[dim][shape]
     box = [[0, 1] if axis in cut else [-1.5, 1.5] for axis in "xyz"[:dim]]
+    return _with_conditions(rng, shape, pf.Surface(level_set, box, open=True), f"{cut[0]}min")
+
+
+def _with_conditions(rng: np.random.Generator, shape: str, surface: pf.Surface, face: str) -> KnownProblem:
     conditions: dict[str, dict[str, Any]] = {
         "values": {"dirichlet": "exact"},
         "fluxes": {"neumann": "exact"},
-        "both": {"dirichlet": {f"{cut[0]}min": "exact"}, "neumann": "exact"},
+        "both": {"dirichlet": {face: "exact"}, "neumann": "exact"},
     }
     kind = str(rng.choice(list(conditions)))
-    return _manufactured(rng, f"{shape} with {kind}", pf.Surface(level_set, box, open=True), conditions[kind])
+    return _manufactured(rng, f"{shape} with {kind}", surface, conditions[kind])
 
 
 def _manufactured(

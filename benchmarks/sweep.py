@@ -37,7 +37,8 @@ def outcome(seed: int) -> Outcome:
     start, problem = time.perf_counter(), known_problems.known_problem(seed)
     surface = problem.surface
     closed = "closed curves" if surface.dim == 2 else "closed surfaces"
-    group = "open curves and surfaces" if surface.boundary else closed
+    opened = "cut at random" if seed >= known_problems.FITTING_CUT_SEEDS[0] else "open curves and surfaces"
+    group = opened if surface.boundary else closed
     try:
         solution = problem.solve()
     except PhaseFieldError as refusal:
@@ -85,17 +86,17 @@ def main() -> None:
     parser.add_argument("jobs", nargs="?", type=int, default=1)
     arguments = parser.parse_args()
     print_machine()
-    closed, patches, spectra = (
-        (known_problems.FITTING_SEEDS, known_problems.FITTING_OPEN_SEEDS, known_spectra.FITTING_SEEDS)
-        if arguments.seeds == "fit"
-        else (known_problems.REPORTED_SEEDS, known_problems.REPORTED_OPEN_SEEDS, known_spectra.REPORTED_SEEDS)
+    prefix = "FITTING" if arguments.seeds == "fit" else "REPORTED"
+    closed, patches, cuts = (
+        getattr(known_problems, f"{prefix}{kind}_SEEDS") for kind in ("", "_OPEN", "_CUT")
     )
+    spectra = getattr(known_spectra, f"{prefix}_SEEDS")
     results = list(outcomes(outcome, closed, arguments.jobs))
     rows = [
         _summary(name, [r for r in results if r.group == name]) for name in sorted({r.group for r in results})
     ]
     rows.append(_summary("both", results))
-    for solve, seeds in (outcome, patches), (spectrum_outcome, spectra):
+    for solve, seeds in (outcome, patches), (outcome, cuts), (spectrum_outcome, spectra):
         results = list(outcomes(solve, seeds, arguments.jobs))
         rows.append(_summary(results[0].group, results))
     ratios = [

@@ -81,7 +81,7 @@ def corrected_calculus(
         WeightedMeasure(mesh, rule, across * abs(determinant)),
         ufl.inv(metric),
         fibre / ufl.sqrt(ufl.dot(fibre, fibre) + 1e-12),
-        across * ufl.sqrt(ufl.dot(facet, facet)),
+        across * ufl.sqrt(ufl.dot(facet, facet)) * ufl.sign(ufl.dot(facet, ufl.FacetNormal(mesh))),
         ufl.sign(determinant)
         * ufl.max_value(_TIED_WEIGHT**0.5 / cosine ** (profile.power // 2) - 1, 0)
         * normal,

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from pf_firedrake.method.band import Band
+from pf_firedrake.method.metric import cofactors_and_determinants
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.problems.equation import Equation
 from pf_firedrake.solvers.cell_quadrature import CellQuadrature
@@ -42,8 +43,13 @@ def flux_loads(band: Band, equation: Equation, extra_degree: int = 4) -> tuple[A
                 band, replace(on_facet, points=np.insert(on_facet.points, corner, 0, axis=1))
             )
             _, dS, metric = quadrature.at(chosen)
-            normal = metric.cofactors[corner - 1] if corner else np.sum(metric.cofactors, axis=0)
+            normal, own_normal = (
+                rows[corner - 1] if corner else np.sum(rows, axis=0)
+                for rows in (metric.cofactors, cofactors_and_determinants(quadrature.edges(chosen))[0])
+            )
             ds = dS * dim * norm(np.moveaxis(normal, 0, -1)) / metric.determinants
+            # Where the projection folds over, a facet's image faces inwards, and counts against the rest.
+            ds *= np.sign((normal * own_normal).sum(axis=0))
             # The flux is not interpolated, as it may jump.
             near = (quadrature.values.T @ band.feet[quadrature.nodes[chosen]]).reshape(-1, dim)
             near[:, condition.face // 2] = band.surface.box.flat[condition.face]
@@ -66,6 +72,4 @@ def data_on_boundary(
             if condition.sets_values == of_values:
                 data[rows] = equation.boundary_data(condition, rule.points[rows])
     rows = np.isfinite(data)
-    return SurfaceRule(
-        rule.points[rows], rule.weights[rows], rule.normals[rows], np.asarray(rule.cells)[rows]
-    ), data[rows]
+    return rule[rows], data[rows]

@@ -76,9 +76,10 @@ class LinearSystem:
         """The root-mean-square solution for sources of these strengths in some of this rank's cells."""
         nodes, dim = self.band.nodes, self.band.surface.dim
         at_centroid = nodes.basis.tabulate(np.full((1, dim), 1 / (dim + 1))).T
-        u = self._solver.solved_roughly(
-            self._balanced(nodes.summed(nodes.of_cells[cells], strengths[:, None] * at_centroid))
-        )
+        return self.response_to_load(nodes.summed(nodes.of_cells[cells], strengths[:, None] * at_centroid))
+
+    def response_to_load(self, load: Array) -> float:
+        u = self._solver.solved_roughly(self._balanced(load))
         u = u if self._means is None else self._means.centred(u)
         # The masses of high degree have both signs, but integrate a smooth function well.
         return float(abs(self.band.comm.allreduce(self._masses @ u**2) / self._area) ** 0.5)
@@ -95,6 +96,9 @@ class LinearSystem:
     def close(self) -> None:
         self._solver.close()
 
+    def without_fixed(self, load: Array) -> Array:
+        return np.where(self._fixed, 0, load)
+
     def _balanced(self, load: Array) -> Array:
-        load = np.where(self._fixed, 0, load)
+        load = self.without_fixed(load)
         return load if self._means is None else self._means.balanced(load)

@@ -14,16 +14,17 @@ from pf_firedrake.problems.fibre_slopes import diffusion_by_cell, squared_slopes
 from pf_firedrake.problems.first_guess import DEFAULT_RELATIVE_TOLERANCE, require_above_rounding
 from pf_firedrake.problems.local_errors import LocalErrors, summed_by_patch
 from pf_firedrake.problems.solution import Solution
+from pf_firedrake.problems.surface_residual import residual_errors
 from pf_firedrake.support.arrays import Array, dot, least_eigenvalues, mean_eigenvalues, norm
-from pf_firedrake.support.parallel import collectively
+from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.projection import fibres
 
 # These were fitted on the problems of `python -m benchmarks.sweep fit`.
 _SLOPE_FACTOR = {2: 1.2, 3: 1.5}
 _POLLUTION_FACTOR, _COMPANION_FACTOR, _EDGE_FACTOR = 6.0, 2.0, 3.0
-# A margin, for an error that is not even over the surface.
-_INFLUENCE_FACTOR = 2.0
+# Margins on two terms that need no fit.
+_INFLUENCE_FACTOR, _RESIDUAL_FACTOR = 2.0, 2.0
 # No more is believed of what a higher degree gains than this share of the companion's error.
 _MOST_RATIO = 0.8
 
@@ -56,7 +57,7 @@ def solve_and_estimate(
 
 
 def local_errors(
-    solution: Solution, equation: Equation, system: LinearSystem, of_rough_data: bool = True
+    solution: Solution, equation: Equation, system: LinearSystem, of_elements_only: bool = False
 ) -> LocalErrors:
     """`system` gave the solution."""
     band, comm, dim = solution.band, solution.band.comm, solution.band.surface.dim
@@ -94,10 +95,14 @@ def local_errors(
     terms, leverage, rough = np.zeros((cell_count, 4)), 0.0, np.flatnonzero(system.rough)
     terms[:, 1:3] = _errors_by_slopes(solution, equation, system, sums[1:3], area, per_energy).T
     terms[:, 1] += interpolation_errors(system, sums[0], solution.values) ** 2
-    if of_rough_data:
+    if not of_elements_only:
         terms[rough, 3], leverage = rough_data_errors(system, rough, solution.values, per_energy)
     if equation.conditions:
         terms[:, [1, 3]] += boundary_errors(system, equation, solution.values, area)
+    if band.end is not None and not of_elements_only:
+        terms[:, 3] += _beyond(
+            terms, _RESIDUAL_FACTOR * residual_errors(system, equation, solution.values), comm
+        )
     cut, terms[:, 0] = np.flatnonzero(sums[0] > 0), sums[0]
     rows = np.column_stack([(sums[3:, cut] / sums[0, cut]).T, terms[cut]])
     # The terms of cells beside the surface count at their feet.
@@ -107,6 +112,12 @@ def local_errors(
     spread = np.ptp(np.concatenate(comm.allgather([x for x in extremes if np.isfinite(x)])))
     variation = max(deviation, spread / 4, leverage / 4)
     return LocalErrors(*summed_by_patch(band, rows), size, float(variation))
+
+
+def _beyond(terms: Array, errors: Array, comm: Comm) -> Array:
+    """What another estimate by cells exceeds that of the terms by."""
+    total, squares, others = comm.allreduce(np.array([errors.sum(), terms[:, 1].sum(), terms[:, 2:].sum()]))
+    return np.asarray(errors * max(1 - (squares**0.5 + others) / (total or np.inf), 0))
 
 
 def _errors_by_slopes(
@@ -164,7 +175,7 @@ def error_by_companion(solution: Solution, errors: LocalErrors, equation: Equati
     with closing(LinearSystem(other_band, equation)) as system:
         companion = system.solve(other_band.nodes.interpolated(solution.values, band.nodes))
         with phase("estimate error"):
-            theirs = local_errors(companion, equation, system, of_rough_data=False).of_elements
+            theirs = local_errors(companion, equation, system, of_elements_only=True).of_elements
     with phase("estimate error"):
         sums = np.zeros(2)
         for rule in band.trace.rules(extra_degree=-1):

@@ -1,6 +1,6 @@
 """Quadrature on the exact surface: a rule on the facets of the zero level, lifted along ∇φ."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +25,26 @@ class SurfaceRule:
     # The cell of a mesh in which each point is likely to lie.
     cells: Array | None = None
 
-    def __getitem__(self, rows: slice) -> "SurfaceRule":
-        return SurfaceRule(self.points[rows], self.weights[rows], self.normals[rows])
+    # Of a lifted rule: the points on the facets, and the facets' edges there, each with its image.
+    origins: Array | None = None
+    edges: Sequence[tuple[Array, Array]] = ()
+
+    def __getitem__(self, rows: slice | Array) -> "SurfaceRule":
+        cells, origins = (None if each is None else each[rows] for each in (self.cells, self.origins))
+        return SurfaceRule(self.points[rows], self.weights[rows], self.normals[rows], cells, origins)
+
+    def on_facets(self, vectors: Array) -> Array:
+        """Those in the facets that the lift takes to these tangent vectors."""
+        if len(self.edges) == 1:
+            crossing = [self.normals[:, ::-1] * [-1, 1]]
+        else:
+            crossing = [np.cross(image, self.normals) for _, image in self.edges[::-1]]
+        return np.asarray(
+            sum(
+                edge * (dot(vectors, across) / dot(image, across))[:, None]
+                for (edge, image), across in zip(self.edges, crossing, strict=True)
+            )
+        )
 
 
 def facet_chunks(rule: QuadratureRule, most_facets: int) -> Iterator[slice]:
@@ -68,13 +86,14 @@ def lifted_rule(
         raise TooCoarse(f"{cause}; choose a finer spacing", flat[lost])
 
     hessians = level_set.hessians(flat)
-    images = []
+    edges, images = [], []
     for corner in range(1, facets.shape[1]):
         edge = np.repeat((points[facets[:, corner]] - points[facets[:, 0]]).T, len(rule.weights), axis=1).T
         turn = tangential(np.einsum("nij,nj->ni", hessians, edge), steepest) / slopes[:, None]
         if boundary is not None:
             change = boundary.weights(flat + 1e-5 * edge) - boundary.weights(flat - 1e-5 * edge)
             turn = bends * turn + change / 2e-5 * steepest
+        edges.append(edge)
         moved = edge + heights[:, None] * turn
         images.append(moved - directions * (dot(moved, normals) / dot(directions, normals))[:, None])
     if facets.shape[1] < points.shape[1]:
@@ -87,4 +106,5 @@ def lifted_rule(
         terms = (normals[:, i] * (a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2]) for i in range(3))
         jacobians = np.asarray(sum(terms)) / 2
     lifted = lifted if boundary is None else boundary.clipped(lifted)
-    return SurfaceRule(lifted, jacobians * np.tile(rule.weights, len(facets)), normals)
+    weights = jacobians * np.tile(rule.weights, len(facets))
+    return SurfaceRule(lifted, weights, normals, origins=flat, edges=list(zip(edges, images, strict=True)))
