@@ -166,7 +166,7 @@ class Band:
         with phase("build mesh"):
             self.nodes = Nodes(simplices, settings.degree, comm)
         self.cells, self.dofs = int(comm.allreduce(len(simplices.cells))), self.nodes.total
-        self.vertex_scales = settings.scales(simplices.vertices) if scales is None else scales
+        self.vertex_scales = settings.scales(surface, simplices.vertices) if scales is None else scales
         self.finest_spacing = self.spacing * min(
             self.comm.allgather(float(self.vertex_scales.min(initial=1)))
         )

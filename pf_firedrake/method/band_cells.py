@@ -27,7 +27,7 @@ def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]
     margin = 3 * (settings.cutoff + settings.spacing * surface.dim**0.5 / 2)
 
     def test(centres: Array, side: float = settings.spacing) -> Array:
-        radius, cutoffs = side * surface.dim**0.5 / 2, settings.cutoff * settings.scales(centres)
+        radius, cutoffs = side * surface.dim**0.5 / 2, settings.cutoff * settings.scales(surface, centres)
         distances = settings.scheme.distances(surface, centres)
         beyond = ((centres < surface.box[:, 0] - margin) | (centres > surface.box[:, 1] + margin)).any(axis=1)
         escaped = beyond & (np.abs(distances) < radius) & (not surface.is_open)
@@ -59,7 +59,8 @@ class BandTest:
         self._missed = [np.empty((0, surface.dim + 1))]
 
     def __call__(self, vertices: Array, cells: Array) -> Array:
-        surface, settings, scales = self._surface, self._settings, self._settings.scales(vertices)
+        surface, settings = self._surface, self._settings
+        scales = settings.scales(surface, vertices)
         values, centroids = surface.level_set.values(vertices), corner_means(vertices, cells)
         feet = surface.along_gradient(centroids) if settings.scheme.is_high_order else None
         heights = np.abs(settings.scheme.distances(surface, centroids, feet)) / corner_means(scales, cells)

@@ -27,6 +27,8 @@ class BandSolver:
         """
         self._matrix, self._reduction = matrix, min(_reduction(band, contrast), max(accuracy, 1e-11))
         self._solver: KrylovSolver | PMultigrid | None = None
+        # Its solve in P1 stays of use when a factorisation steps in.
+        self._multigrid: PMultigrid | None = None
         self._may_factorise = band.dofs <= _MOST_DOFS_RESCUED
         self.name = "cholesky" if band.surface.dim == 2 else "p-multigrid" if band.degree > 1 else "multigrid"
 
@@ -47,25 +49,26 @@ class BandSolver:
         except PhaseFieldError:
             if self.name == "cholesky" or not self._may_factorise:
                 raise
-        self.close()
-        self.name = "cholesky"
+        if isinstance(self._solver, KrylovSolver):
+            self._solver.close()
+        self._solver, self.name = None, "cholesky"
         return self.solved(load)
 
     def solved_roughly(self, load: Array) -> Array:
         """For estimates, which need only the smooth part of a solution."""
-        return (
-            self._solver.solved_in_p1(load) if isinstance(self._solver, PMultigrid) else self.solved(load)[0]
-        )
+        return self._multigrid.solved_in_p1(load) if self._multigrid else self.solved(load)[0]
 
     def close(self) -> None:
-        if self._solver:
-            self._solver.close()
-        self._solver = None
+        for solver in dict.fromkeys([self._solver, self._multigrid]):
+            if solver:
+                solver.close()
+        self._solver = self._multigrid = None
 
     def _set_up(self) -> KrylovSolver | PMultigrid:
         most_iterations = 200 if self._may_factorise else 1000
         if self.name == "p-multigrid":
-            return PMultigrid(self._matrix, self._reduction, 2 * most_iterations)
+            self._multigrid = PMultigrid(self._matrix, self._reduction, 2 * most_iterations)
+            return self._multigrid
         limit = {"ksp_max_it": most_iterations} if self.name == "multigrid" else {}
         return KrylovSolver(self._matrix.assembled(), {**krylov.OPTIONS[self.name], **limit}, _RTOL)
 

@@ -46,9 +46,15 @@ class BandSettings:
         lengths = {"spacing": sizing.spacing, "epsilon": ratio * self.epsilon, "cutoff": ratio * self.cutoff}
         return replace(self, **lengths, sizing=sizing)  # type: ignore[arg-type]
 
-    def scales(self, points: Array) -> Array:
+    def scales(self, surface: Surface, points: Array) -> Array:
         """What the spacing, ε and the cut-off are multiplied by at each point."""
-        return np.ones(len(points)) if self.sizing is None else self.sizing(points) / self.spacing
+        if self.sizing is None or not self.sizing.depth:
+            return np.ones(len(points))
+        if surface.boundary is not None:
+            # An oblique fibre is long. If the scale changed along it, the height would turn back.
+            feet = self.scheme.project(surface, self.spacing, points)
+            points = np.where(np.isfinite(feet), feet, points)
+        return self.sizing(points) / self.spacing
 
     def weights(self, heights: Array) -> Array:
         """A *height* is a signed distance divided by the scale."""
