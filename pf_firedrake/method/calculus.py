@@ -8,6 +8,7 @@ from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
 from pf_firedrake.method.measure import WeightedMeasure
+from pf_firedrake.method.metric import LEAST_DETERMINANT
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
@@ -73,13 +74,18 @@ def corrected_calculus(
         # line.
         metric -= ufl.outer(normal, ufl.dot(normal, ufl.grad(p))) / ufl.dot(normal, normal)
     cosine, determinant = _cosine(profile, epsilon, height), ufl.det(metric)
+    inverse = ufl.inv(metric)
+    if is_open:
+        inverse = (
+            ufl.cofac(metric).T * ufl.sign(determinant) / ufl.max_value(abs(determinant), LEAST_DETERMINANT)
+        )
     across = cosine**profile.power / (Constant(profile.integral * epsilon) * scale)
     # A unit direction stays bounded where the projection nearly folds; G⁻¹ν would stall a solver there.
     fibre = ufl.dot(scale * normal, ufl.cofac(metric))
     facet = ufl.dot(ufl.cofac(metric), ufl.FacetNormal(mesh))
     return Calculus(
         WeightedMeasure(mesh, rule, across * abs(determinant)),
-        ufl.inv(metric),
+        inverse,
         fibre / ufl.sqrt(ufl.dot(fibre, fibre) + 1e-12),
         across * ufl.sqrt(ufl.dot(facet, facet)) * ufl.sign(ufl.dot(facet, ufl.FacetNormal(mesh))),
         ufl.sign(determinant)

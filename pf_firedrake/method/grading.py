@@ -80,8 +80,7 @@ def _allowed(settings: BandSettings, curvatures: Array, clearances: Array, dim: 
 
 
 def sizing_for(settings: BandSettings, spacing: float, demands: Demands) -> Sizing:
-    # The width follows the size, and must change slowly enough for d/ε to keep growing along the fibres.
-    return Sizing(spacing, min(0.6, 0.25 * settings.spacing / settings.epsilon), *demands)
+    return Sizing(spacing, min(0.6, settings.widening * settings.spacing / settings.epsilon), *demands)
 
 
 def columns(sizing: Sizing, points: Array, areas: Array) -> tuple[float, Array]:

@@ -8,6 +8,9 @@ import numpy as np
 
 from pf_firedrake.support.arrays import Array
 
+# On an open surface, a gradient is not divided by less. Where fibres fold, it would stall the solver.
+LEAST_DETERMINANT = 0.02
+
 
 class Metric(NamedTuple):
     """Takes reference derivatives to the band's gradient, and reference volume to its measure."""

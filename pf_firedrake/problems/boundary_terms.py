@@ -47,7 +47,7 @@ def flux_loads(band: Band, equation: Equation, extra_degree: int = 4) -> tuple[A
                 rows[corner - 1] if corner else np.sum(rows, axis=0)
                 for rows in (metric.cofactors, cofactors_and_determinants(quadrature.edges(chosen))[0])
             )
-            ds = dS * dim * norm(np.moveaxis(normal, 0, -1)) / metric.determinants
+            ds = dS * dim * norm(np.moveaxis(normal, 0, -1)) / metric.density
             # Where the projection folds over, a facet's image faces inwards, and counts against the rest.
             ds *= np.sign((normal * own_normal).sum(axis=0))
             # The flux is not interpolated, as it may jump.

@@ -10,9 +10,12 @@ from pf_firedrake.method.band import Band
 from pf_firedrake.problems.boundary_terms import data_on_boundary
 from pf_firedrake.problems.elliptic import LinearSystem
 from pf_firedrake.problems.equation import Equation
-from pf_firedrake.support.arrays import Array, tangential
+from pf_firedrake.support.arrays import Array, dot, tangential
 from pf_firedrake.support.parallel import collectively
+from pf_firedrake.surfaces.projection import fibres
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
+
+_LEAST_COSINE = 0.05
 
 
 def residual_errors(system: LinearSystem, equation: Equation, u: Array) -> Array:
@@ -31,7 +34,10 @@ def residual_errors(system: LinearSystem, equation: Equation, u: Array) -> Array
 
     corners = nodes.of_cells[:, nodes.hats.argmax(axis=0)]
     load = system.without_fixed(nodes.summed(corners, residuals)) / system.data.unit
-    shares = (nodes.halo.extended(load)[corners] ** 2).sum(axis=1) * residuals.any(axis=1)
+    feet, normals = band.feet[corners[:, 0]], band.normals[corners[:, 0]]
+    cosines = np.fmax(dot(fibres(band.surface.boundary, feet, normals), normals), _LEAST_COSINE)
+    # The elements leave a residual too. What the band itself adds lies where the fibres are oblique.
+    shares = (nodes.halo.extended(load)[corners] ** 2).sum(axis=1) * residuals.any(axis=1) / cosines**6
     return np.asarray(system.response_to_load(load) * shares / (band.comm.allreduce(shares.sum()) or 1))
 
 

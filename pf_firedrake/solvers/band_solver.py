@@ -9,8 +9,8 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 
 _RTOL = 1e-10
-# The share of the expected error that p-multigrid may leave. On a small uniform band iterations cost little,
-# and more of them make results agree on any number of ranks. On a flat patch the elements beat expectations.
+# The share of the expected error that p-multigrid may leave. Two kinds of uniform band get less. On a small
+# one, that makes results agree on any number of ranks. On a flat patch, the elements beat expectations.
 _SHARE, _SHARE_IF_SMALL, _SHARE_IF_OPEN = 0.4, 0.1, 0.04
 _SMALL_DOFS = 20_000
 # Up to here a factorisation takes a few GiB, and can step in where multigrid stalls.
@@ -75,6 +75,7 @@ class BandSolver:
 
 def _reduction(band: Band, contrast: float) -> float:
     """From P1's error in energy to well below this degree's in L2, also where the coefficients are least."""
-    is_small = band.dofs < _SMALL_DOFS and band.settings.accuracy is None
-    share = _SHARE_IF_OPEN if band.end else _SHARE_IF_SMALL if is_small else _SHARE
+    share = _SHARE
+    if band.settings.accuracy is None:
+        share = _SHARE_IF_OPEN if band.end else _SHARE_IF_SMALL if band.dofs < _SMALL_DOFS else _SHARE
     return float(max(share * band.expected_gain / contrast**0.5, 1e-11))

@@ -1,15 +1,22 @@
 """Surfaces and curves that the box cuts."""
 
+from contextlib import closing
 from functools import cache
 
+import firedrake as fd
 import numpy as np
 import pytest
 
 import pf_firedrake as pf
+from pf_firedrake.problems.boundary_terms import flux_loads
+from pf_firedrake.problems.elliptic import LinearSystem
+from pf_firedrake.problems.equation import Equation
+from pf_firedrake.problems.surface_residual import residual_errors
 
 EXACT = "sin(x + 0.3) cos(1.3 y) + z x"
 SPHERE = "x^2 + y^2 + z^2 - 1"
 SURFACES = {
+    "arc": ("x^2 + y^2 - 1", [[-0.5, 2], [0, 2]]),
     "cap": (SPHERE, [[-2, 2], [-2, 2], [0.4, 2]]),
     "cut cap": (SPHERE, [[-0.3, 2], [-2, 2], [0.4, 2]]),
     "graph": ("z - 0.3 sin(2x) cos(y)", [[-1, 1]] * 3),
@@ -155,3 +162,37 @@ def test_given_values_may_jump(level_set, box, values, exact, tolerance):
     )
     true_error = np.average((solution.at(points) - exact(*points.T)) ** 2, weights=weights) ** 0.5
     assert true_error < solution.estimated_error < min(tolerance, 20 * true_error)
+
+
+@pytest.mark.parametrize(
+    ("level_set", "box", "data", "tolerance"),
+    [
+        ("sin(8 hypot(x, y))", [[0.1, 2], [0.1, 2]], {"exact": "x y", "dirichlet": "exact"}, 1e-5),
+        ("x^2 + y^2 - 1", [[-0.98, 0.3], [0, 2]], {"exact": "sin(x + 2y)", "neumann": "exact"}, 1e-7),
+        (SPHERE, [[-0.44, 0.75], [-0.93, 0.51], [-0.22, 1.1]], {"exact": EXACT, "neumann": "exact"}, 3e-4),
+    ],
+    ids=["beside a face", "at a shallow angle", "beside an edge"],
+)
+def test_the_estimate_holds_where_the_fibres_are_oblique(level_set, box, data, tolerance):
+    solution = pf.solve(pf.Surface(level_set, box, open=True), **data, tolerance=tolerance)
+    assert error(solution) < solution.estimated_error < min(tolerance, 10 * error(solution))
+
+
+@pytest.mark.parametrize(("name", "spacing"), [("arc", 0.03), ("cut cap", 0.2)])
+def test_the_residual_shows_an_error_that_is_constant_across_the_band(name, spacing):
+    band = pf.Band(surface(name), spacing, 3)
+    data = {"source": None, "exact": "sin(x) + y", "diffusion": 7, "reaction": "2 + x", "neumann": "exact"}
+    equation, added = Equation(band.surface, **data), 1e-2 * np.cos(3 * band.feet[:, 0])
+    with closing(LinearSystem(band, equation)) as system:
+        solution = system.solve()
+        right, wrong = (residual_errors(system, equation, solution.values + x).sum() for x in (0, added))
+    size = (fd.assemble(band.nodal(added) ** 2 * band.dS) / solution.area) ** 0.5
+    assert wrong == pytest.approx(size, rel=0.05) and right < size / 100
+
+
+def test_a_flux_counts_once_where_the_fibres_fold():
+    corner = pf.Surface(SPHERE, [[-0.44, 0.75], [-0.93, 0.51], [-0.22, 1.1]], open=True)
+    band = pf.Band(corner, degree=2)
+    length = band.trace.boundary_rule(4).weights.sum()
+    loads = flux_loads(band, Equation(corner, source=0, diffusion=1, reaction=1, exact=None, neumann=1))[1]
+    assert [loads.sum(), fd.assemble(1 * band.ds())] == pytest.approx([length] * 2, rel=1e-5)

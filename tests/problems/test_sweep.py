@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks import known_spectra
 from benchmarks.axisymmetric import Axisymmetric
-from benchmarks.known_problems import FITTING_SEEDS, REPORTED_OPEN_SEEDS, REPORTED_SEEDS
+from benchmarks.known_problems import FITTING_SEEDS, REPORTED_CUT_SEEDS, REPORTED_OPEN_SEEDS, REPORTED_SEEDS
 from benchmarks.sweep import outcome, spectrum_outcome
 
 
@@ -37,7 +37,8 @@ def test_the_edge_of_a_coarse_band_causes_no_miss(seed):
 
 @pytest.mark.full
 def test_no_open_surface_and_no_spectrum_misses_its_tolerance():
-    results = [*map(outcome, REPORTED_OPEN_SEEDS), *map(spectrum_outcome, known_spectra.REPORTED_SEEDS)]
+    seeds = *REPORTED_OPEN_SEEDS, *REPORTED_CUT_SEEDS
+    results = [*map(outcome, seeds), *map(spectrum_outcome, known_spectra.REPORTED_SEEDS)]
     assert [result for result in results if not result.error <= result.tolerance] == []
 
 
@@ -47,3 +48,8 @@ def test_no_open_surface_and_no_spectrum_misses_its_tolerance():
 def test_no_mode_hides_its_error(seed):
     result = spectrum_outcome(seed)
     assert 1.2 < result.effectivity < 10 and result.error <= result.tolerance
+
+
+def test_the_fibres_do_not_fold_where_the_cells_grow_along_them():
+    result = outcome(3024)
+    assert result.error <= result.estimate <= result.tolerance and result.dofs < 10_000

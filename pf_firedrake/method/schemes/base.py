@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class BandSettings:
     """The numbers that define a band. On a graded one the lengths are the largest.
 
-    A saved solution holds all but the last two, under these names.
+    A saved solution holds all but the last three, under these names.
     """
 
     scheme: "Scheme"
@@ -39,6 +39,8 @@ class BandSettings:
     # The relative error that the width was chosen for, if that does not follow from the spacing.
     accuracy: float | None = None
     sizing: Sizing | None = None
+    # How fast ε may grow with the distance. The height d/ε must keep growing along the fibres.
+    widening: float = 0.25
 
     def graded(self, sizing: Sizing) -> "BandSettings":
         """With the same width in spacings."""

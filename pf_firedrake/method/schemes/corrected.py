@@ -1,12 +1,12 @@
 """The scheme that has no ε² error. docs/corrected.md derives it, and explains its width."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pf_firedrake.method.metric import Metric, cofactors_and_determinants, inner
+from pf_firedrake.method.metric import LEAST_DETERMINANT, Metric, cofactors_and_determinants, inner
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
@@ -94,9 +94,12 @@ class CorrectedScheme(Scheme):
             # A graded band makes its own room.
             width = max(needed, model.graded_width)
         cutoff = edge * width * spacing
-        return BandSettings(
+        settings = BandSettings(
             self, degree, spacing, width * spacing, _PROFILE.q, held_from, cutoff, rule_degree, accuracy
         )
+        # A curve's band is wide, so its oblique fibres are the first to fold.
+        is_arc = surface.dim == 2 and surface.boundary is not None
+        return replace(settings, widening=settings.widening / 2) if is_arc else settings
 
     def room(self, settings: BandSettings, dim: int) -> float:
         return settings.cutoff / settings.spacing + _MODELS[dim].overhang
@@ -190,7 +193,12 @@ class CorrectedScheme(Scheme):
             strays = np.array([inner(slopes, normals) for slopes in foot_slopes])
             height_slopes = height_slopes - strays / inner(normals, normals)
         cofactors, determinants = cofactors_and_determinants(foot_slopes + height_slopes[:, None] * normals)
-        return Metric(cofactors, determinants, determinants, [inner(row, normals) for row in cofactors])
+        divisors = determinants
+        if is_open:
+            least = cofactors_and_determinants(edges)[1] * LEAST_DETERMINANT
+            # The larger of the two, in operations that the kernel's symbols have.
+            divisors = (determinants + least + np.abs(determinants - least)) * 0.5
+        return Metric(cofactors, divisors, determinants, [inner(row, normals) for row in cofactors])
 
 
 def length_scale(surface: Surface, degree: int) -> float:
