@@ -62,6 +62,7 @@ def in_lattice(surface: Surface, settings: BandSettings, comm: Comm) -> Simplice
         partition = partition_band(lattice, cubes, test, comm)
         test.require_none_missed(comm)
     require_numbering(cells := comm.allreduce(int(partition.chosen.sum())))
+    require_room(surface, settings, megabytes, comm.size, cells=cells)
     announce_if_long(surface.dim, settings, cells, comm)
     with phase("build mesh"):
         return ordered_by_position(partition.band_cells())

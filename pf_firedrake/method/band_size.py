@@ -55,13 +55,13 @@ def _size_of(cells: float, dim: int, degree: int) -> BandSize:
 
 
 def require_room(
-    surface: Surface, settings: BandSettings, megabytes: float, ranks: int, leaves: int = 0
+    surface: Surface, settings: BandSettings, megabytes: float, ranks: int, leaves: int = 0, cells: float = 0
 ) -> None:
-    """`leaves` is the number of cubes near a graded band, once that is known."""
+    """Once they are known, `leaves` is the number of cubes near a graded band, and `cells` the band's own."""
     size, room = band_size(surface, settings), max(megabytes - ranks * MEGABYTES_PER_RANK, 1)
-    if leaves:
-        # About this share of their cells belongs to the band.
-        size = _size_of(0.6 * leaves * _cells_per_cube(surface.dim, settings), surface.dim, settings.degree)
+    # About this share of the leaves' cells belongs to the band.
+    if cells := cells or 0.6 * leaves * _cells_per_cube(surface.dim, settings):
+        size = _size_of(cells, surface.dim, settings.degree)
     if size.megabytes > room:
         need = (
             f"the band would have about {size.cells:.2g} cells and need {size.megabytes / 1024:.3g} GiB of "

@@ -169,3 +169,10 @@ def test_a_background_mesh_that_cuts_the_band_is_refused(ellipse, left):
 def test_bad_settings_are_refused(ellipse, settings, message):
     with pytest.raises(PhaseFieldError, match=message):
         Band(ellipse, **settings)
+
+
+def test_a_band_that_outgrows_its_forecast_is_refused(sphere, monkeypatch):
+    monkeypatch.setattr("pf_firedrake.method.band_size._cells_per_cube", lambda *_: 1)
+    monkeypatch.setattr("pf_firedrake.method.band_meshes.total_megabytes", lambda _: 420)
+    with pytest.raises(PhaseFieldError, match=r"cells and need .* GiB of memory"):
+        Band(sphere, 0.1, 2)
