@@ -11,13 +11,14 @@ from scipy.stats import special_ortho_group
 import pf_firedrake as pf
 from benchmarks.axisymmetric import Axisymmetric
 from pf_firedrake.surfaces.boundary import FACES
+from pf_firedrake.surfaces.projection import distances_and_normals, fibres
 
 # No constant is fitted on the seeds that are reported.
 REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080))
 # The same for surfaces and curves that the box cuts.
 REPORTED_OPEN_SEEDS, FITTING_OPEN_SEEDS = range(2100, 2180), range(2000, 2100)
 # And for boxes that cut at random, so at shallow angles and close to their edges too.
-REPORTED_CUT_SEEDS, FITTING_CUT_SEEDS = range(3100, 3160), range(3000, 3060)
+REPORTED_CUT_SEEDS, FITTING_CUT_SEEDS = range(3200, 3260), range(3000, 3160)
 # A solution on the unit sphere, for the race and the table of small features.
 PEAK = "x*y + exp(-((x - 0.48)^2 + (y - 0.6)^2 + (z - 0.64)^2)/0.05^2)"
 # In the coordinates X, Y and Z, which are then turned, moved and scaled.
@@ -107,15 +108,23 @@ def _moved(level_set: str, turn: Any, shift: Any) -> str:
 
 
 def _cut_at_random(rng: np.random.Generator, dim: int) -> KnownProblem:
-    """Boxes are drawn until one cuts the surface, and does not graze it."""
+    """Boxes are drawn until one cuts the surface. In 3D it must do so at 10° or more, which bounds the time."""
     shapes = SHAPES[dim] | UNBOUNDED[dim]
     shape = str(rng.choice(list(shapes)))
     level_set = _moved(shapes[shape], special_ortho_group.rvs(dim, random_state=rng), np.zeros(dim))
     while True:
         with suppress(pf.PhaseFieldError):
             box = np.column_stack([rng.uniform(-1.2, 0, dim), rng.uniform(0.3, 1.2, dim)]).round(2)
-            if (surface := pf.Surface(level_set, box, open=True)).boundary:
+            surface = pf.Surface(level_set, box, open=True)
+            if surface.boundary and (dim == 2 or _least_angle(surface) >= 10):
                 return _with_conditions(rng, shape, surface, FACES[surface.boundary.faces[0].number])
+
+
+def _least_angle(surface: pf.Surface) -> float:
+    """Between the surface and its fibres, in degrees. They run along the box's faces and edges."""
+    normals = distances_and_normals(surface.level_set, surface.samples)[1]
+    sines = (fibres(surface.boundary, surface.samples, normals) * normals).sum(axis=1)
+    return float(np.degrees(np.arcsin(min(np.nanmin(sines), 1))))
 
 
 def _on_patch(rng: np.random.Generator, dim: int) -> KnownProblem:

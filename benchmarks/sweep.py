@@ -1,6 +1,6 @@
 """Sets the tolerance and the estimate against the true error, where solutions or eigenvalues are known.
 
-./run python -m benchmarks.sweep [report | fit] [JOBS]      about 16 minutes with two jobs
+./run python -m benchmarks.sweep [report | fit] [JOBS]      about 18 minutes with two jobs
 
 `report` has the problems on which nothing was fitted. `fit` has those for tuning the estimates' constants.
 """
