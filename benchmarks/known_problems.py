@@ -108,7 +108,7 @@ def _moved(level_set: str, turn: Any, shift: Any) -> str:
 
 
 def _cut_at_random(rng: np.random.Generator, dim: int) -> KnownProblem:
-    """Boxes are drawn until one cuts the surface. In 3D it must do so at 10° or more, which bounds the time."""
+    """Boxes are drawn until one cuts the surface. In 3D that is at 10° or more, to bound the time."""
     shapes = SHAPES[dim] | UNBOUNDED[dim]
     shape = str(rng.choice(list(shapes)))
     level_set = _moved(shapes[shape], special_ortho_group.rvs(dim, random_state=rng), np.zeros(dim))

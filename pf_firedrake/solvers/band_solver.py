@@ -1,5 +1,7 @@
 """The linear solver for a user's band."""
 
+from contextlib import suppress
+
 from pf_firedrake.method.band import Band
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.cell_matrices import CellMatrices
@@ -56,7 +58,11 @@ class BandSolver:
 
     def solved_roughly(self, load: Array) -> Array:
         """For estimates, which need only the smooth part of a solution."""
-        return self._multigrid.solved_in_p1(load) if self._multigrid else self.solved(load)[0]
+        if self._multigrid:
+            # If it was the solve in P1 that failed, the factorisation serves here too.
+            with suppress(PhaseFieldError):
+                return self._multigrid.solved_in_p1(load)
+        return self.solved(load)[0]
 
     def close(self) -> None:
         for solver in dict.fromkeys([self._solver, self._multigrid]):

@@ -24,7 +24,6 @@ class SurfaceRule:
     normals: Array
     # The cell of a mesh in which each point is likely to lie.
     cells: Array | None = None
-
     # Of a lifted rule: the points on the facets, and the facets' edges there, each with its image.
     origins: Array | None = None
     edges: Sequence[tuple[Array, Array]] = ()
