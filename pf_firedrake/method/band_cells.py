@@ -27,8 +27,9 @@ def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]
     margin = 3 * (settings.cutoff + settings.spacing * surface.dim**0.5 / 2)
 
     def test(centres: Array, side: float = settings.spacing) -> Array:
-        radius, cutoffs = side * surface.dim**0.5 / 2, settings.cutoff * settings.scales(surface, centres)
-        distances = settings.scheme.distances(surface, centres)
+        feet = surface.along_gradient(centres) if settings.scheme.is_high_order else None
+        radius, distances = side * surface.dim**0.5 / 2, settings.scheme.distances(surface, centres, feet)
+        cutoffs = settings.cutoff * settings.scales(surface, centres, feet)
         beyond = ((centres < surface.box[:, 0] - margin) | (centres > surface.box[:, 1] + margin)).any(axis=1)
         escaped = beyond & (np.abs(distances) < radius) & (not surface.is_open)
         if escaped.any():
@@ -60,7 +61,8 @@ class BandTest:
 
     def __call__(self, vertices: Array, cells: Array) -> Array:
         surface, settings = self._surface, self._settings
-        scales = settings.scales(surface, vertices)
+        vertex_feet = surface.along_gradient(vertices)
+        scales = settings.scales(surface, vertices, vertex_feet)
         values, centroids = surface.level_set.values(vertices), corner_means(vertices, cells)
         feet = surface.along_gradient(centroids) if settings.scheme.is_high_order else None
         heights = np.abs(settings.scheme.distances(surface, centroids, feet)) / corner_means(scales, cells)
@@ -71,7 +73,7 @@ class BandTest:
             foreign = np.where(np.isnan(heights), ~frame.holds(centroids, 0), ~frame.holds(feet, 100))
             foreign |= (surface.boundary or frame).shut_out(centroids)
             heights[foreign] = np.inf
-        sound = self._is_sound(vertices, cells)
+        sound = self._is_sound(vertex_feet, cells)
         kept, heaviness = settings.scheme.select(surface, settings, vertices, cells, scales, heights, ~sound)
         sound &= kept
 
@@ -92,9 +94,9 @@ class BandTest:
             cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"
             raise too_coarse(self._surface, self._settings, cause, missed[missed[:, -1].argsort(), :-1])
 
-    def _is_sound(self, vertices: Array, cells: Array) -> Array:
+    def _is_sound(self, vertex_feet: Array, cells: Array) -> Array:
         """Whether all corners of each cell project, and onto one sheet."""
-        normals = distances_and_normals(self._surface.level_set, self._surface.along_gradient(vertices))[1]
+        normals = distances_and_normals(self._surface.level_set, vertex_feet)[1]
         at_corners = [normals.T.take(corner, axis=1).T for corner in cells.T]
         agreements = [dot(first, second) for first, second in combinations(at_corners, 2)]
         return np.asarray(np.min(agreements, axis=0) > _OPPOSED)

@@ -48,13 +48,13 @@ class BandSettings:
         lengths = {"spacing": sizing.spacing, "epsilon": ratio * self.epsilon, "cutoff": ratio * self.cutoff}
         return replace(self, **lengths, sizing=sizing)  # type: ignore[arg-type]
 
-    def scales(self, surface: Surface, points: Array) -> Array:
-        """What the spacing, ε and the cut-off are multiplied by at each point."""
+    def scales(self, surface: Surface, points: Array, feet: Array | None = None) -> Array:
+        """What the spacing, ε and the cut-off are multiplied by at each point. `feet` is p, if known."""
         if self.sizing is None or not self.sizing.depth:
             return np.ones(len(points))
         if surface.boundary is not None:
             # An oblique fibre is long. If the scale changed along it, the height would turn back.
-            feet = self.scheme.project(surface, self.spacing, points)
+            feet = self.scheme.project(surface, self.spacing, points) if feet is None else feet
             points = np.where(np.isfinite(feet), feet, points)
         return self.sizing(points) / self.spacing
 
