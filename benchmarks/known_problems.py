@@ -10,6 +10,7 @@ from scipy.stats import special_ortho_group
 
 import pf_firedrake as pf
 from benchmarks.axisymmetric import Axisymmetric
+from pf_firedrake.support.arrays import dot
 from pf_firedrake.surfaces.boundary import FACES
 from pf_firedrake.surfaces.projection import distances_and_normals, fibres
 
@@ -123,7 +124,7 @@ def _cut_at_random(rng: np.random.Generator, dim: int) -> KnownProblem:
 def _least_angle(surface: pf.Surface) -> float:
     """Between the surface and its fibres, in degrees. They run along the box's faces and edges."""
     normals = distances_and_normals(surface.level_set, surface.samples)[1]
-    sines = (fibres(surface.boundary, surface.samples, normals) * normals).sum(axis=1)
+    sines = dot(fibres(surface.boundary, surface.samples, normals), normals)
     return float(np.degrees(np.arcsin(min(np.nanmin(sines), 1))))
 
 

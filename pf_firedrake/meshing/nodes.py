@@ -55,9 +55,14 @@ class Nodes:
     def points(self) -> Array:
         return np.asarray(self.from_vertices @ self.simplices.vertices)
 
+    @property
+    def of_corners(self) -> Array:
+        """The columns of `of_cells` that lie at the cells' vertices, in their order."""
+        return np.asarray(self.of_cells[:, self.hats.argmax(axis=0)])
+
     def at_vertices(self, values: Array) -> Array:
         picked = np.empty((len(self.simplices.vertices), *values.shape[1:]), values.dtype)
-        picked[self.simplices.cells] = values[self.of_cells[:, self.hats.argmax(axis=0)]]
+        picked[self.simplices.cells] = values[self.of_corners]
         return picked
 
     def interpolated(self, values: Array, other: "Nodes") -> Array:

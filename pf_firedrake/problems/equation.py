@@ -18,6 +18,7 @@ from pf_firedrake.problems.features import Features, find_features
 from pf_firedrake.readers.images import as_image
 from pf_firedrake.support.arrays import (
     Array,
+    applied,
     dot,
     least_eigenvalues,
     norm,
@@ -187,8 +188,7 @@ class Equation:
         normals, outward = distances_and_normals(self._surface.level_set, points)[1], np.zeros(points.shape)
         outward[:, condition.face // 2] = -((-1) ** condition.face)
         conormals, slopes = tangential(outward, normals), tangential(self.exact.gradients(points), normals)
-        A = self.diffusion_at(points)
-        fluxes = np.einsum("nij,nj->ni", A, slopes) if A.ndim > 1 else A[:, None] * slopes
+        fluxes = applied(self.diffusion_at(points), slopes)
         return np.asarray(dot(fluxes, conormals) / norm(conormals))
 
     def source_at(self, points: Array) -> Array:

@@ -10,7 +10,7 @@ from pf_firedrake.method.band import Band
 from pf_firedrake.problems.boundary_terms import data_on_boundary
 from pf_firedrake.problems.elliptic import LinearSystem
 from pf_firedrake.problems.equation import Equation
-from pf_firedrake.support.arrays import Array, dot, tangential
+from pf_firedrake.support.arrays import Array, applied, dot, tangential
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.surfaces.projection import fibres
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
@@ -25,14 +25,13 @@ def residual_errors(system: LinearSystem, equation: Equation, u: Array) -> Array
     for rule in band.trace.rules():
         (values,), (gradients,) = band.trace.probe([u], rule.points, rule.cells)
         with collectively(band.comm):
-            A, slopes = equation.diffusion_at(rule.points), tangential(gradients, rule.normals)
+            fluxes = applied(equation.diffusion_at(rule.points), tangential(gradients, rule.normals))
             net_source = equation.source_at(rule.points) - equation.reaction_at(rule.points) * values
-        fluxes = np.einsum("nij,nj->ni", A, slopes) if A.ndim > 1 else A[:, None] * slopes
         _add_tested(residuals, band, rule, net_source, -rule.on_facets(fluxes))
     rule, given_fluxes = data_on_boundary(band, equation, False)
     _add_tested(residuals, band, rule, given_fluxes, np.zeros(rule.points.shape))
 
-    corners = nodes.of_cells[:, nodes.hats.argmax(axis=0)]
+    corners = nodes.of_corners
     load = system.without_fixed(nodes.summed(corners, residuals)) / system.data.unit
     feet, normals = band.feet[corners[:, 0]], band.normals[corners[:, 0]]
     cosines = np.fmax(dot(fibres(band.surface.boundary, feet, normals), normals), _LEAST_COSINE)

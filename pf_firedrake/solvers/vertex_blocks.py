@@ -24,7 +24,7 @@ class VertexBlocks:
         # A tie goes to the first corner. Cells that share a node agree on it, as they order their corners
         # alike.
         nearest = nodes.hats.round(8).argmax(axis=1)
-        corners = linear.of_cells[:, linear.hats.argmax(axis=0)]
+        corners = linear.of_corners
         vertices = np.empty(nodes.count, np.int32)
         vertices[nodes.of_cells] = corners[:, nearest]
         entries = np.flatnonzero(nearest[matrix.rows] == nearest[matrix.columns])

@@ -55,6 +55,13 @@ def corner_means(at_vertices: Array, cells: Array) -> Array:
     return np.asarray(sum(at_vertices.T.take(corner, axis=-1) for corner in cells.T)).T / cells.shape[1]
 
 
+def applied(values: Array, vectors: Array) -> Array:
+    """A matrix or a scalar at each point, times the vector there."""
+    return np.asarray(
+        np.einsum("nij,nj->ni", values, vectors) if values.ndim > 1 else values[:, None] * vectors
+    )
+
+
 def mean_eigenvalues(values: Array) -> Array:
     """Of a matrix at each point. Scalars stay as they are."""
     return values if values.ndim == 1 else np.asarray(np.trace(values, axis1=1, axis2=2) / values.shape[1])
