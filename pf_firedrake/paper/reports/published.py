@@ -43,9 +43,3 @@ def count_printed(path: str | Path, figure_path: str | Path) -> int:
 def is_typo(row: pd.Series, quantity: str) -> bool:
     """Whether the cell is an E4 that repeats the E3 beside it, digit for digit, or that E4's order."""
     return quantity in ("E4", "eoc4") and row.E4 == row.E3
-
-
-def printed_column(printed: pd.DataFrame, table: int, quantity: str) -> pd.Series:
-    """One table's values of a quantity, by level, without typos."""
-    rows = printed.loc[table]
-    return rows.loc[[not is_typo(row, quantity) for _, row in rows.iterrows()], quantity]
