@@ -19,4 +19,4 @@ spacing: 0.1
 # reaction: 1           # a0: zero or positive
 # degree: 2             # of the finite elements
 # scheme: corrected     # or: paper
-# tolerance: 1e-4       # the root-mean-square error wanted, in place of spacing and degree
+# tolerance: 1e-4       # the root-mean-square error wanted, in place of spacing

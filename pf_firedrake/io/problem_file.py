@@ -171,11 +171,8 @@ def _problem(entries: _Entries) -> Problem:
     )
     if all(each is None for each in (problem.source, problem.exact, problem.dirichlet, problem.neumann)):
         raise entries.error("source", "give `source` (f), or `exact` (a solution u to derive it from)")
-    fixed = " and ".join(key for key in ("spacing", "degree") if getattr(problem, key) is not None)
-    if problem.tolerance is not None and fixed:
-        raise entries.error(
-            "tolerance", f"tolerance chooses spacing and degree; remove it, or remove {fixed}"
-        )
+    if problem.tolerance is not None and problem.spacing is not None:
+        raise entries.error("tolerance", "tolerance chooses the spacing; remove it, or remove spacing")
     return problem
 
 

@@ -150,3 +150,9 @@ def test_an_example_is_written_but_never_over_an_edited_file(command, tmp_path):
 
 def test_the_version_is_printed(command):
     assert command("--version").stdout == f"pf-firedrake {pf_firedrake.__version__}\n"
+
+
+def test_a_tolerance_is_reached_with_the_given_degree(command, problem, tmp_path):
+    assert command("solve", problem(spacing=None, tolerance=1e-4, degree=2), "--no-plot").returncode == 0
+    summary = json.loads((tmp_path / "problem" / "summary.json").read_text())
+    assert summary["degree"] == 2 and summary["l2_error"] / summary["area"] ** 0.5 < 1e-4

@@ -95,7 +95,6 @@ def test_calls_in_a_matrix_keep_their_commas(saved):
         ({"spacing": "auto"}, "expected a number, not 'auto'"),
         ({"tolerance": "-1e-3"}, "tolerance: must be positive"),
         ({"tolerance": "1e-3", "spacing": 0.1}, "line 4: .*remove spacing"),
-        ({"tolerance": "1e-3", "degree": 2}, "remove degree"),
         ({"degree": 0}, "from 1 to 6"),
         ({"degree": 7}, "from 1 to 6"),
         ({"degree": 1.5}, "whole number"),
