@@ -17,7 +17,7 @@ include: "workflow/rules/targets.smk"
 
 rule all:
     """Every table and figure, the comparison with the paper, and the studies."""
-    default_target: True
+    default_target: RUN.has_default_target
     input:
         REPORT_OUTPUTS,
         rules.studies.input,

@@ -5,6 +5,7 @@ import re
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +16,40 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.workflow.schema import check, normalised
 
 Config = dict[str, Any]
+# Its name in messages, its keys, and the folder that its paths start from.
+Layer = tuple[str, Mapping[str, Any], Path]
 
 
 def load_config(root: Path, config_files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
     """Merge and check the layers. `root` is the folder of the Snakefile."""
-    schema = read_yaml(root / "workflow" / "schemas" / "config.schema.yaml")
     bundled, local = root / "config.yaml", Path("config.yaml").absolute()
-    files = [bundled, *([local] if local.exists() and not local.samefile(bundled) else []), *config_files]
-    layers: list[tuple[str, Mapping[str, Any], Path]]
-    layers = [(str(path), read_yaml(path), path.parent) for path in files]
+    files = [*([local] if local.exists() and not local.samefile(bundled) else []), *config_files]
+    layers: list[Layer] = [(str(path), read_yaml(path), path.parent) for path in files]
     if empty := [key for key, value in overrides.items() if value is None]:
         raise PhaseFieldError(f"--config: {empty[0]} has no value. To unset it, write {empty[0]}=null.")
-    layers.append(("--config", overrides, Path.cwd()))
+    return _merged(root, [*layers, ("--config", overrides, Path.cwd())])
 
+
+def load_module_config(root: Path, given: Mapping[str, Any], is_shared: bool) -> Config:
+    """The bundled file, and then a module's config. The working folder's config.yaml is the caller's.
+
+    A config that `is_shared` with the caller also holds the caller's keys. Those are passed over, unless they
+    look like a misspelling of ours.
+    """
+    if is_shared:
+        ours = list(_schema(root)["properties"])
+        given = {key: value for key, value in given.items() if get_close_matches(str(key), ours, cutoff=0.85)}
+    return _merged(root, [("the module's config", given, Path.cwd())])
+
+
+def _schema(root: Path) -> Config:
+    return read_yaml(root / "workflow" / "schemas" / "config.schema.yaml")
+
+
+def _merged(root: Path, layers: Sequence[Layer]) -> Config:
+    schema, bundled = _schema(root), root / "config.yaml"
     config: Config = {}
-    for source, layer, folder in layers:
+    for source, layer, folder in [(str(bundled), read_yaml(bundled), root), *layers]:
         with blamed_on(f"{source}: "):
             update_config(config, normalised(layer, schema))
             check(config, schema)

@@ -4,6 +4,7 @@ import fcntl
 import os
 import shutil
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 from pf_firedrake.support.errors import PhaseFieldError
@@ -12,6 +13,7 @@ from pf_firedrake.support.files import written_whole
 LOCK = Path(".snakemake", "run.lock")
 
 
+@cache
 def claim_folder() -> bool:
     """Lock the folder until this process ends, however it ends. False if the file system has no locks."""
     descriptor = os.open(LOCK, os.O_RDWR | os.O_CREAT, 0o666)
@@ -24,11 +26,15 @@ def claim_folder() -> bool:
         ) from None
     except OSError:
         return False
-    for folder in ("results", "paper_figures"):
-        for draft in Path(folder).rglob(".*.????????.draft*"):
+    return True
+
+
+def remove_drafts(results: Path) -> None:
+    """Delete the half-written files of a killed run."""
+    for folder in (results, results.parent / "paper_figures"):
+        for draft in folder.rglob(".*.????????.draft*"):
             if draft.is_file():
                 draft.unlink()
-    return True
 
 
 def copy_files(sources: Sequence[str], targets: Sequence[str]) -> None:

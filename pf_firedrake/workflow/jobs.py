@@ -8,6 +8,8 @@ from typing import Any
 
 from pf_firedrake.workflow import cost
 
+RESULTS = Path("results")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -18,10 +20,21 @@ class Job:
     spec: dict[str, Any]
     costs: Sequence[cost.Cost]  # one for each case that it solves in turn
     serial: bool = False
+    results: Path = RESULTS
 
     @property
     def record(self) -> str:
-        return f"results/records/{self.name}.json"
+        """As a rule names it. Snakemake adds a module's prefix."""
+        return f"{RESULTS}/records/{self.name}.json"
+
+    @property
+    def record_file(self) -> Path:
+        """Where the record really lies."""
+        return self.results / "records" / f"{self.name}.json"
+
+    @property
+    def spec_file(self) -> Path:
+        return self.results / "specs" / f"{self.name}.json"
 
     @property
     def suitable_ranks(self) -> int:
@@ -30,7 +43,7 @@ class Job:
     def read_record(self) -> dict[str, Any] | None:
         """The record on disk, unless it is missing, damaged or of another case."""
         try:
-            record = json.loads(Path(self.record).read_text(encoding="utf-8"))
+            record = json.loads(self.record_file.read_text(encoding="utf-8"))
             return record if record["spec"] == json.loads(json.dumps(self.spec)) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
@@ -39,7 +52,7 @@ class Job:
         """Whether a record is there that is damaged, of another case, or from before the recovered sums."""
         record = self.read_record()
         if record is None:
-            return Path(self.record).exists()
+            return self.record_file.exists()
         return "variants" in record and "E3_recovered" not in record["variants"]["as_computed"]
 
     def memory_mb(self, ranks: int) -> float:

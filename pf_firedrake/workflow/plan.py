@@ -8,9 +8,9 @@ from pathlib import Path
 from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.paper import paper_set
 from pf_firedrake.paper.case import PaperCase
-from pf_firedrake.workflow.config import Config, blamed_on, check_study_name, entries
+from pf_firedrake.workflow.config import Config, blamed_on, check_study_name, entries, left_out
 from pf_firedrake.workflow.cost import Cost, paper_cost, problem_cost, surface_fem_cost
-from pf_firedrake.workflow.jobs import Job
+from pf_firedrake.workflow.jobs import RESULTS, Job
 
 CASE_KEYS = ("surface", "degree", "q", "h", "epsilon", "mesh", "solver")
 
@@ -18,8 +18,9 @@ CASE_KEYS = ("surface", "degree", "q", "h", "epsilon", "mesh", "solver")
 class Plan:
     """The jobs of a run. Building it checks every case, so a bad one is refused before any solve."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, results: Path = RESULTS) -> None:
         self.config = config
+        self.results = results  # differs from results/ in a module with a prefix
         self.jobs: dict[str, Job] = {}
         self.tables: dict[int, list[PaperCase]] = {}
         self.example3: PaperCase | None = None
@@ -42,6 +43,21 @@ class Plan:
         names = [re.escape(job.name) for job in self.jobs.values() if job.kind == kind]
         return "|".join(names) or "(?!)"
 
+    @property
+    def warnings(self) -> list[str]:
+        """What the config leaves out, and what it sets in vain."""
+        warnings = []
+        if omitted := left_out(self.config):
+            warnings.append(f"Left out, as the config sets them to null: {', '.join(omitted)}.")
+        untouched = [f"{key}.{name}" for key in ("problems", "sweeps") for name in entries(self.config, key)]
+        if self.config.get("gamma") and untouched:
+            warnings.append(
+                f"gamma = {self.config['gamma']:g} changes the tables alone, and has no effect on "
+                f"{', '.join(untouched)}. To set it there, write `scheme: paper` and `gamma` in the problem "
+                "file; or list that file as the surface of a table."
+            )
+        return warnings
+
     def has_paper_cases(self, table: int) -> bool:
         return paper_set.TABLES[table].begins_with(self.tables[table][0])
 
@@ -61,7 +77,7 @@ class Plan:
         )
 
     def _add(self, name: str, kind: str, spec: Config, *costs: Cost) -> Job:
-        self.jobs[name] = Job(name, kind, spec, costs, serial=kind == "surface_fem")
+        self.jobs[name] = Job(name, kind, spec, costs, serial=kind == "surface_fem", results=self.results)
         return self.jobs[name]
 
     def _levels(self, count: int) -> range:

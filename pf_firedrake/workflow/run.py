@@ -3,16 +3,17 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from snakemake.logging import logger
 
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.workflow.config import left_out, load_config
-from pf_firedrake.workflow.folder import claim_folder
+from pf_firedrake.workflow.config import Config, load_config, load_module_config
+from pf_firedrake.workflow.folder import claim_folder, remove_drafts
 from pf_firedrake.workflow.launch import launch
 from pf_firedrake.workflow.plan import Plan
 from pf_firedrake.workflow.provenance import Provenance
@@ -23,32 +24,46 @@ from pf_firedrake.workflow.site import keep_names_as_text, keep_slurm_variables
 class Run:
     """The plan of a run, and what happens at its start and its end."""
 
-    def __init__(self, workflow: Any) -> None:
+    def __init__(self, workflow: Any, root: Path) -> None:
+        """`root` is the folder of the Snakefile."""
         self.workflow = workflow
-        root = Path(workflow.basedir)
-        settings = workflow.config_settings
-        with _ending_on_error():
-            self.plan = Plan(load_config(root, settings.configfiles, settings.config))
-        if (omitted := left_out(self.plan.config)) and not workflow.remote_exec:
-            logger.warning(f"Left out, as the config sets them to null: {', '.join(omitted)}.")
+        self._namespace = workflow.globals
+        self._is_module = not workflow.modifier.is_main_snakefile()
+        # A caller that has defined a rule keeps it as its default.
+        self.has_default_target = not (self._is_module and workflow.default_target)
+        with ending_on_error():
+            results = Path(workflow.modifier.path_modifier.replace_prefix("results/"))
+            self.plan = Plan(self._config(root), results)
+        for warning in self.plan.warnings if workflow.is_main_process else ():
+            logger.warning(warning)
         keep_names_as_text(workflow.resource_settings)
         self.resources = Resources(self.plan, workflow)
         self.provenance = Provenance(self.plan, root)
         _pass_on_environment(root)
+        self._status: str | None = None
+        if self._is_module:
+            self._join_the_callers_handlers()
 
     def start(self) -> None:
-        with _ending_on_error():
+        """Refuse what cannot succeed, and claim the folder, unless a caller's run needs no rule of ours."""
+        if self._status or not any(self._owns(step.rule) for step in self.workflow.dag.jobs):
+            return
+        with ending_on_error():
             self._refuse_targets_left_out()
-            if not claim_folder():
+            if claim_folder():
+                remove_drafts(self.plan.results)
+            else:
                 logger.warning("This file system has no locks: do not start a second run in this folder.")
-            self.resources.refuse_what_cannot_fit(self.workflow.dag.needrun_jobs())
-            self.provenance.save("started", solved=[])
+            steps = self.workflow.dag.needrun_jobs()
+            self.resources.refuse_what_cannot_fit(step for step in steps if self._owns(step.rule))
+            self._status = "started"
+            self.provenance.save(self._status, solved=[])
 
     def distrust_stale_record(self, wildcards: Any) -> list[str]:
         """An input function. Snakemake alone would keep any record once .snakemake/ is lost."""
         job = self.plan.jobs[wildcards.job]
         if job.has_stale_record():
-            self.workflow.dag.forcefiles.add(job.record)
+            self.workflow.dag.forcefiles.add(str(job.record_file))
         return []
 
     def solve(self, name: str, outputs: Sequence[str], log: str, resources: Any) -> None:
@@ -64,21 +79,55 @@ class Run:
         self.provenance.write_summary(path)
 
     def finish(self, status: str) -> None:
-        names = {step.wildcards.get("job") for step in self.workflow.dag.finished_jobs}
-        with _ending_on_error():
+        if self._status != "started":
+            return
+        self._status = status
+        steps = self.workflow.dag.finished_jobs
+        names = {step.wildcards.get("job") for step in steps if self._owns(step.rule)}
+        with ending_on_error():
             self.provenance.save(status, solved=[name for name in self.plan.jobs if name in names])
 
+    def _config(self, root: Path) -> Config:
+        workflow, settings = self.workflow, self.workflow.config_settings
+        if not self._is_module:
+            return load_config(root, settings.configfiles, settings.config)
+        if not root.is_dir():
+            raise PhaseFieldError("the module's snakefile must be a local file, in a clone or in the package")
+        if not workflow.modifier.skip_configfile:
+            # As in any module that is given no config, the command line's applies.
+            return load_module_config(root, settings.overwrite_config, is_shared=True)
+        is_shared = workflow.config is workflow.modifier.parent_modifier.globals["config"]
+        return load_module_config(root, workflow.config, is_shared)
+
+    def _join_the_callers_handlers(self) -> None:
+        """Snakemake passes over a module's onstart, onsuccess and onerror."""
+        handlers: dict[str, Callable[[], None]] = {
+            "_onstart": self.start,
+            "_onsuccess": partial(self.finish, "succeeded"),
+            "_onerror": partial(self.finish, "failed"),
+        }
+        for name, ours in handlers.items():
+            setattr(self.workflow, name, partial(_in_turn, ours, getattr(self.workflow, name)))
+
+    def _owns(self, rule: Any) -> bool:
+        return rule.module_globals is self._namespace
+
     def _refuse_targets_left_out(self) -> None:
-        for rule in self.workflow.dag.targetrules:
+        for rule in filter(self._owns, self.workflow.dag.targetrules):
             if rule.norun and not rule.input:
                 raise PhaseFieldError(
                     f"the config leaves nothing to do for the target {rule.name}"
-                    + (": max_level and 'example3: null' leave it out." if rule.name == "figure1" else ".")
+                    + (": max_level and 'example3: null' leave it out." if "figure1" in rule.name else ".")
                 )
 
 
+def _in_turn(ours: Callable[[], None], callers: Callable[[Any], None], log: Any) -> None:
+    ours()
+    callers(log)
+
+
 @contextmanager
-def _ending_on_error() -> Iterator[None]:
+def ending_on_error() -> Iterator[None]:
     """Snakemake would print any exception with its traceback."""
     try:
         yield

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -39,7 +40,10 @@ def normalised(value: Any, schema: Mapping[str, Any], where: str = "") -> Any:
             # An empty entry changes nothing. This is how --config gives one.
             if item != "" or not where
         }
-    if isinstance(value, list) and "array" in types:
+    # A module's config is written in Python, and may hold paths and tuples.
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple | range) and "array" in types:
         return [normalised(item, schema["items"], where) for item in value]
     if "null" in types and value in ("null", "None", "~"):
         return None

@@ -159,3 +159,10 @@ def test_what_null_leaves_out_is_said(mock):
 
 def test_a_solver_may_be_named_in_capitals(plan):
     assert plan("tables: {table3: {solver: JACOBI}}").tables[3][0].solver == "jacobi"
+
+
+def test_gamma_is_said_not_to_reach_a_study(real):
+    (real.path / "circle.yaml").write_text(CIRCLE)
+    (real.path / "config.yaml").write_text("problems: {round: {file: circle.yaml, levels: 2}}")
+    output = real.run("--dry-run", "studies", "--config", "gamma=10")
+    assert "gamma = 10 changes the tables alone, and has no effect on problems.round" in output

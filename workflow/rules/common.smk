@@ -8,18 +8,25 @@ from pf_firedrake.workflow.folder import copy_files
 from pf_firedrake.workflow.render import render, render_apart
 from pf_firedrake.workflow.run import Run
 
-WORKFLOW_DIR = Path(workflow.basedir, "workflow")
+# Not workflow.basedir, which in a module is the caller's folder.
+WORKFLOW_DIR = Path(str(workflow.current_basedir)).parent
 
-RUN = Run(workflow)
+RUN = Run(workflow, WORKFLOW_DIR.parent)
 PLAN = RUN.plan
 RESOURCES = RUN.resources
-config.update(PLAN.config)
+# Not an update, since a module's config may be the caller's own.
+config = PLAN.config
 
 TABLES = {table: list(range(len(cases))) for table, cases in PLAN.tables.items()}
 CORRECTED_LEVELS = PLAN.corrected_levels
 WITH_EXAMPLE3 = "example3" in PLAN.jobs
 WITH_THEOREM = "theorem" in PLAN.jobs
 IS_PAPER_SET = PLAN.is_paper_set
+
+
+def describe(rule_name, description):
+    """For --list-rules. A rule that is made in a loop, or by `use rule`, cannot have a docstring of its own."""
+    getattr(rules, rule_name).rule.docstring = description
 
 
 def table_records(table):

@@ -8,6 +8,7 @@ rule studies:
 
 
 rule render_study:
+    """One convergence study's table and plot."""
     input:
         study_records,
     output:

@@ -8,13 +8,17 @@ for number in range(1, 6):
         input:
             table_outputs(number) if number in TABLES else [],
 
+    describe(f"table{number}", f"Table {number} of the paper, and the same table as the text defines it.")
+
 
 rule figure1:
+    """Figure 1 of the paper."""
     input:
         FIGURE1_OUTPUTS if WITH_EXAMPLE3 else [],
 
 
 rule provenance:
+    """A page of the versions, the config, and each solve's ranks, time and memory."""
     input:
         [job.record for job in PLAN.jobs.values()],
     output:
