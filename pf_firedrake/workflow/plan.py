@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import asdict, replace
-from itertools import product
 from pathlib import Path
 
 from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.paper import paper_set
 from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.paper.theorem_cases import theorem_cases
 from pf_firedrake.workflow.config import Config, blamed_on, check_study_name, entries, left_out
 from pf_firedrake.workflow.cost import Cost, paper_cost, problem_cost, surface_fem_cost
 from pf_firedrake.workflow.jobs import RESULTS, Job
@@ -115,8 +115,7 @@ class Plan:
 
     def _add_theorem(self, theorem: Config) -> None:
         with blamed_on("theorem.qs or theorem.gammas: "):
-            h, runs = theorem["h"], product(theorem["qs"], theorem["gammas"])
-            cases = [PaperCase("circle", 1, q, h, gamma * h, "direct", "multigrid") for q, gamma in runs]
+            cases = theorem_cases(**theorem)
         self._add("theorem", "theorem", theorem, *map(paper_cost, cases))
 
     def _add_study(self, name: str, study: Config) -> None:
