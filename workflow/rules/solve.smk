@@ -19,8 +19,8 @@ for kind, description in SOLVES.items():
         input:
             RUN.distrust_stale_record,
         output:
-            record="results/records/{job}.json",
             **FURTHER_OUTPUTS.get(kind, {}),
+            record="results/records/{job}.json",
         log:
             "results/logs/{job}.log",
         wildcard_constraints:
