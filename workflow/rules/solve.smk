@@ -9,7 +9,7 @@ SOLVES = {
     "corrected_circle": "Solve one row of Table 5 by the corrected scheme.",
     "problem_level": "Solve one level of a convergence study.",
 }
-FURTHER_OUTPUTS = {"example3": {"surface": "results/{job}.vtu"}}
+FURTHER_OUTPUTS = {"example3": ["results/{job}.vtu"]}
 
 for kind, description in SOLVES.items():
 
@@ -19,8 +19,8 @@ for kind, description in SOLVES.items():
         input:
             RUN.distrust_stale_record,
         output:
-            **FURTHER_OUTPUTS.get(kind, {}),
-            record="results/records/{job}.json",
+            "results/records/{job}.json",
+            FURTHER_OUTPUTS.get(kind, []),
         log:
             "results/logs/{job}.log",
         wildcard_constraints:
