@@ -7,6 +7,7 @@ from pf_firedrake.expressions.formula.tokens import Token, mistake, tokenize
 from pf_firedrake.support.errors import PhaseFieldError
 
 CLOSING = {"(": ")", "[": "]", "{": "}"}
+COMPARISONS = ("<", "<=", ">", ">=")
 DECIMAL_COMMA = "write decimals with a point, as in 0.5"
 
 
@@ -62,6 +63,8 @@ class Cursor:
             return self.error("a comma belongs only between the arguments of a function")
         if self.next.kind in CLOSING.values():
             return self.error(f"this {self.next.text} closes no bracket")
+        if self.next.kind in COMPARISONS:
+            return self.error("a comparison needs brackets of its own, as in 2 (x < 1); it is then 1 or 0")
         if self.next.kind == "=":
             return self.error("only a level set may be an equation, with one =; give the formula alone")
         return self.error(f"an operator is missing before {self.next.text[:30]}; write *, ^ or +")

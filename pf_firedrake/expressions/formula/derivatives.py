@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pf_firedrake.expressions.formula.graph import Graph
 
-_PIECEWISE_CONSTANT = ("constant", "sign", "at_most", "both")
+_PIECEWISE_CONSTANT = ("constant", "sign", "step", "at_most", "both")
 # These are finite at points where their slope is not.
 _STEEP = ("sqrt", "cbrt", "power", "asin", "acos", "acosh", "atan2")
 

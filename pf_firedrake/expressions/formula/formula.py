@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pf_firedrake.expressions.formula.derivatives import differentiate
+from pf_firedrake.expressions.formula.graph import JUMPING
 from pf_firedrake.expressions.formula.intervals import INTERVAL_OPERATIONS, as_interval
 from pf_firedrake.expressions.formula.parser import parse
 from pf_firedrake.expressions.formula.program import Program
@@ -59,7 +60,7 @@ class Formula:
             box = [(axis - radius, axis + radius) for axis in centres[start : start + step].T]
             (low, high), *others = map(as_interval, program.run(box))
             widths = [upper - lower for lower, upper in others]
-            # The gradient says nothing about a jump, at which `sign` and `atan2` span 1 or more.
+            # The gradient says nothing about a jump, across which the jumping node spans 1 or more.
             jumps = sum(width >= 1 for width in widths[self.dim :])
             bends = np.fmin(high - low, np.where(jumps, np.inf, radius * sum(widths[: self.dim])))
             for row, values in zip(
@@ -106,5 +107,5 @@ class Formula:
     @cached_property
     def _interval_program(self) -> Program:
         nodes = self._graph.needed_for([self._root])
-        jumping = [node for node in nodes if self._graph.nodes[node].operation in ("sign", "atan2")]
+        jumping = [node for node in nodes if self._graph.nodes[node].operation in JUMPING]
         return Program(self._graph, [self._root, *self._gradient, *jumping], INTERVAL_OPERATIONS)

@@ -34,12 +34,16 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "atanh": np.arctanh,
     "abs": np.abs,
     "sign": np.sign,
+    # 1 where its operand is positive, and 0 where it is not. NaN stays NaN.
+    "step": lambda a: np.heaviside(a, 0.0),
     "min": np.minimum,
     "max": np.maximum,
     "at_most": np.less_equal,
     "both": np.logical_and,
     "where": np.where,
 }
+# These jump where their first operand passes through zero.
+JUMPING = ("sign", "step", "atan2")
 _LARGEST_MULTIPLIED_POWER = 128
 
 

@@ -77,9 +77,8 @@ def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
-    **{
-        name: _rising(name) for name in ("cbrt", "exp", "atan", "sinh", "tanh", "asinh", "sign", "min", "max")
-    },
+    **{name: _rising(name) for name in ("cbrt", "exp", "atan", "sinh", "tanh", "asinh")},
+    **{name: _rising(name) for name in ("sign", "step", "min", "max")},
     **{name: _rising(name, 0) for name in ("sqrt", "log", "log10", "log2")},
     **{name: _rising(name, -1, 1) for name in ("asin", "atanh")},
     "acosh": _rising("acosh", 1),

@@ -4,14 +4,16 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed | power}
 signed  = {"+" | "-"} power
 power   = atom ["^" signed | superscript]
-atom    = number | name | function [exponent] "(" sum {"," sum} ")" | "(" sum ")" | "|" sum "|" | "√" atom
+atom    = number | name | function [exponent] "(" item {"," item} ")" | "(" item ")" | "|" sum "|" | "√" atom
+item    = sum {("<" | "<=") sum} | sum {(">" | ">=") sum}
 """
 
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial, reduce
 
-from pf_firedrake.expressions.formula.cursor import CLOSING, DECIMAL_COMMA, Cursor
+from pf_firedrake.expressions.formula.cursor import CLOSING, COMPARISONS, DECIMAL_COMMA, Cursor
 from pf_firedrake.expressions.formula.graph import Graph
 from pf_firedrake.expressions.formula.tokens import Token
 from pf_firedrake.expressions.formula.vocabulary import CONSTANTS, COORDINATES, FUNCTIONS, call
@@ -49,6 +51,29 @@ class _Parser(Cursor):
         self.graph = Graph()
         self.enclosing: list[str] = []
         self.a_bar_might_have_opened = False
+        # For a comparison, and for a product that has some as factors: a node that is 0 where one fails.
+        self.conditions: dict[int, int] = {}
+
+    def item(self) -> int:
+        """What brackets hold: a sum, or comparisons such as 0 < x < 1, which give 1 if all hold, else 0."""
+        left, graph = self.sum(), self.graph
+        if self.next.kind not in COMPARISONS:
+            return left
+        node, direction = graph.constant(1), self.next.kind[0]
+        while sign := self.take(*COMPARISONS):
+            if sign.kind[0] != direction:
+                raise self.error("comparisons in a row must point the same way, as in (0 < x < 1)", sign)
+            right = self.sum()
+            lesser, greater = (left, right) if direction == "<" else (right, left)
+            if sign.kind.endswith("="):
+                fails = graph.apply("step", graph.apply("subtract", lesser, greater))
+                holds = graph.apply("subtract", graph.constant(1), fails)
+            else:
+                holds = graph.apply("step", graph.apply("subtract", greater, lesser))
+            node, left = graph.apply("multiply", node, holds), right
+        if graph.value(node) is None:
+            self.conditions[node] = node
+        return node
 
     def sum(self) -> int:
         node = self.product()
@@ -58,12 +83,13 @@ class _Parser(Cursor):
 
     def product(self) -> int:
         node, operation = self.signed(), "multiply"
+        factors = [node]
         while True:
             token = self.next
             if self.take("*", "/"):
                 operation, factor = _BINARY[token.kind], self.signed()
             elif not self.at_factor():
-                return node
+                return self.switched_off(node, factors)
             elif operation == "divide":
                 raise self.error("a/bc is ambiguous; write a/(b*c) or (a/b)*c")
             elif self.at_split_exponent():
@@ -76,6 +102,17 @@ class _Parser(Cursor):
             if operation == "divide" and self.graph.value(factor) == 0:
                 raise self.error("this divides by zero", token)
             node = self.finite(self.graph.apply(operation, node, factor), token)
+            factors += [factor] * (operation == "multiply")
+
+    def switched_off(self, product: int, factors: list[int]) -> int:
+        """A comparison that fails makes its product 0, even where the rest is undefined: (x > 0) log(x)."""
+        conditions = [self.conditions[factor] for factor in factors if factor in self.conditions]
+        if not conditions or factors == [product]:
+            return product
+        for condition in conditions:
+            product = self.graph.apply("where", condition, product, self.graph.constant(0))
+        self.conditions[product] = reduce(partial(self.graph.apply, "multiply"), conditions)
+        return product
 
     def at_factor(self) -> bool:
         """Whether a factor follows with no * before it."""
@@ -88,7 +125,12 @@ class _Parser(Cursor):
         while sign := self.take("+", "-"):
             negative ^= sign.kind == "-"
         node = self.power()
-        return self.graph.apply("negative", node) if negative else node
+        if not negative:
+            return node
+        negated = self.graph.apply("negative", node)
+        if node in self.conditions:
+            self.conditions[negated] = self.conditions[node]
+        return negated
 
     def power(self) -> int:
         is_parameter = self.next.text in self.constants and self.next.text not in CONSTANTS
@@ -123,7 +165,7 @@ class _Parser(Cursor):
         with self.inside(token):
             if token.kind == "√":
                 return self.root(token)
-            node = self.sum()
+            node = self.sum() if token.kind == "|" else self.item()
             self.close(token)
         return self.graph.apply("abs", node) if token.kind == "|" else node
 
@@ -151,11 +193,11 @@ class _Parser(Cursor):
             raise self.error(f"{name.text} needs brackets around its argument, as in {name.text}(x)", name)
         doubtful_comma = None
         with self.inside(opening):
-            arguments = [self.sum()]
+            arguments = [self.item()]
             while self.next.kind == ",":
                 doubtful_comma = self.next if self.at_comma_between_digits() else doubtful_comma
                 self.take(",")
-                arguments.append(self.sum())
+                arguments.append(self.item())
             self.close(opening)
         least, most = FUNCTIONS[name.text]
         if doubtful_comma and len(arguments) > least:

@@ -23,19 +23,19 @@ _LOOKALIKES = {
     "ˆ": "^",
     "∣": "|",
 }
-_SPELLINGS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "==": "="}
+_SPELLINGS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "==": "=", "≤": "<=", "≥": ">="}
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<superscript>[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
       | (?:np\.|numpy\.|math\.)?(?P<name>π|[A-Za-z_α-ορ-ωΑ-Ω][A-Za-z_0-9]*)
-      | (?P<symbol>\*\*|\.[*/^]|==|[-+*/^=,|√()\[\]{}])
+      | (?P<symbol>\*\*|\.[*/^]|==|[<>]=?|[-+*/^=≤≥,|√()\[\]{}])
       | \s+""",
     re.VERBOSE,
 )
 _PREFIXED = re.compile(r"([A-Za-z_]\w*(?:\.|::))+(?P<name>[A-Za-z]\w*)")
 _LEADING_FACTOR = re.compile("pi|[xyz]")
 _ADVICE = {
-    **dict.fromkeys("<>≤≥", "a formula has no inequalities; use min, max or abs for pieces"),
+    "&": "for 'and', multiply the comparisons, as in (x > 0) (y > 0)",
     "\\": "LaTeX is not read; write \\frac{a}{b} as (a)/(b), and \\sin as sin",
     **dict.fromkeys(":₀₁₂₃", "the coordinates are x, y and z, or x[0], x[1] and x[2]"),
     ";": "separate arguments with a comma, and write decimals with a point",

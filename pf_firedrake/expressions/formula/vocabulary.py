@@ -73,10 +73,9 @@ def unknown_name(name: str, dim: int, parameters: Collection[str]) -> str:
         power = f"a power is written {word[0]}^{digits[:3]}, and a constant goes in `parameters`"
         return f"{cause}; {coordinate_advice(dim)}; {power}"
     if word in _CONDITIONS:
-        return (
-            f"{cause}; a formula has no conditions. Use min, max, abs or sign: "
-            "(1 + sign(x))/2 is 1 where x > 0, and 0 where x < 0"
-        )
+        return f"{cause}; write a condition in brackets: (x > 0) is 1 where it holds, and 0 elsewhere"
+    if word in ("and", "or"):
+        return f"{cause}; write (x > 0) (y > 0) for 'and', and max(x > 0, y > 0) for 'or'"
     if word[:-1] in (*FUNCTIONS, *SYNONYMS) and word[-1] in COORDINATES:
         return f"{cause}; did you mean {word[:-1]}({word[-1]})?"
     if word in _SPELLED_OUT:

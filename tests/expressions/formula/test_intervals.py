@@ -16,6 +16,7 @@ FORMULAS = [
     "sinh(x) - cosh(3y) + tanh(9x y) + asinh(y) + acosh(2 + x^2)",
     "atan2(y, x) + hypot(x, y)",
     "min(x, y^2) - max(x y, 0.3) + sign(x - y)",
+    "(x^2 + y^2 < 1) sin(3x) - (0.2 <= x y < 0.9) + (x > 0.1) log(x)",
 ]
 
 

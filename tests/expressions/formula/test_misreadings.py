@@ -41,7 +41,7 @@ def test_what_has_one_reading(text, value):
         ("1e^-3", "1e-3"),
         ("Math.sin(x)", "write sin"),
         ("std::exp(x)", "write exp"),
-        ("np.where(x > 0, 1, 0)", "sign(x)"),
+        ("np.where(x > 0, 1, 0)", "(x > 0) is 1"),
     ],
 )
 def test_what_is_in_doubt_is_refused_with_advice(text, advice):
