@@ -18,7 +18,6 @@ from pf_firedrake.support.files import write_json, write_text, written_whole
 from pf_firedrake.workflow.origin import library_versions, source_commit
 from pf_firedrake.workflow.plan import Plan
 
-FOLDER = Path("results", "provenance")
 COLUMNS = ("job", "cells", "dofs", "ranks", "seconds", "peak_memory_mb", "largest_rank_mb")
 PAGE = """<!doctype html>
 <meta charset="utf-8">
@@ -42,6 +41,7 @@ class Provenance:
     def __init__(self, plan: Plan, root: Path) -> None:
         self.plan = plan
         self.root = root
+        self.folder = plan.results / "provenance"
         self.started = datetime.now(UTC)
 
     def save(self, status: str, solved: list[str]) -> None:
@@ -56,10 +56,10 @@ class Provenance:
             "config": self.plan.config,
             "solved": [row for row in rows if row["job"] in solved],
         }
-        write_json(FOLDER / "run.json", run)
-        write_json(FOLDER / "runs" / f"{self.started:%Y%m%dT%H%M%S.%f}.json", run)
-        write_text(FOLDER / "config.yaml", self._config_text())
-        with written_whole(FOLDER / "jobs.csv") as draft, draft.open("w", newline="") as stream:
+        write_json(self.folder / "run.json", run)
+        write_json(self.folder / "runs" / f"{self.started:%Y%m%dT%H%M%S.%f}.json", run)
+        write_text(self.folder / "config.yaml", self._config_text())
+        with written_whole(self.folder / "jobs.csv") as draft, draft.open("w", newline="") as stream:
             writer = csv.DictWriter(stream, COLUMNS, lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)
