@@ -1,12 +1,10 @@
-"""YAML as plain data, built from the parser's events so that no tag is ever acted on.
+"""YAML as plain data. PyYAML composes a file's nodes, within our limits, and no tag is ever acted on.
 
 Keys are text. Values are numbers, `true`, `false`, `null`, text, lists and mappings, much as in
 YAML 1.2: `1e-2` is a number, `010` is ten, and `no` and `1:30` are text.
 """
 
-import copy
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +21,8 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS_FOR_FLOATS = (".inf", "+.inf", "-.inf", ".nan")
+# A comma in a flow collection, before plain text that is not a key.
+_BEFORE_ARGUMENT = re.compile(r""",\s*(?=[^\s,:#'"\[\]{}][^,:\[\]{}]*[,\]}])""")
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
@@ -34,8 +34,7 @@ def read_yaml_with_lines(path: str | Path, as_layer: bool = False) -> tuple[dict
     """The mapping in a file, and the line of each of its outermost keys."""
     text = mended(read_text(path), str(path))
     try:
-        builder = _Builder(text, str(path), as_layer)
-        mapping = builder.document()
+        root, mapping = _Loader(text, str(path), as_layer).only_document()
     except yaml.YAMLError as error:
         raise syntax_error(error, text, str(path)) from None
     except (ValueError, OverflowError):
@@ -48,7 +47,7 @@ def read_yaml_with_lines(path: str | Path, as_layer: bool = False) -> tuple[dict
     if not isinstance(mapping, dict):
         advice = hint(mapping) if isinstance(mapping, str) else None
         raise PhaseFieldError(f"{path} should hold lines of `key: value`" + (f"; {advice}" if advice else ""))
-    return mapping, builder.lines
+    return mapping, {key.value: _line(key) for key, _ in root.value}
 
 
 def _plain_scalar(text: str) -> Any:
@@ -62,108 +61,96 @@ def _plain_scalar(text: str) -> Any:
     return _WORDS.get(word, text)
 
 
-class _Builder:
-    """Turns the parser's events into plain data, within the limits on depth and size."""
+class _Loader(yaml.BaseLoader):
+    """With `skips_empty`, a key with nothing after it is left out."""
 
     def __init__(self, text: str, origin: str, skips_empty: bool) -> None:
-        self.text, self.origin, self.skips_empty = text, origin, skips_empty
-        self.events: Iterator[Any] = yaml.parse(text, Loader=yaml.SafeLoader)
-        self.anchors: dict[str, tuple[Any, int]] = {}
-        self.lines: dict[str, int] = {}
-        self.count = 0
+        super().__init__(text)
+        self.origin, self.skips_empty, self.depth, self.count = origin, skips_empty, 0, 0
 
-    def document(self) -> Any:
-        content = None
-        for event in self.events:
-            if isinstance(event, yaml.NodeEvent):
-                value = self.value(event, 0)
-                if content is not None and value is not None:
-                    raise self.error(event, "a second document begins; remove the `---` above it")
-                content = content if value is None else value
-        return content
+    def scan_plain(self) -> yaml.ScalarToken:
+        """YAML would split [max(x, y), 1] at both commas. Here, unquoted text goes on until its calls end."""
+        first = last = super().scan_plain()
+        unclosed = first.value.count("(") - first.value.count(")")
+        while (
+            self.flow_level and unclosed > 0 and (comma := _BEFORE_ARGUMENT.match(self.buffer, self.pointer))
+        ):
+            self.admit(last, 0)
+            self.forward(len(comma.group()))
+            last = super().scan_plain()
+            unclosed += last.value.count("(") - last.value.count(")")
+        if last is not first:
+            first.value = self.buffer[first.start_mark.index : last.end_mark.index]
+        return first
 
-    def value(self, event: Any, depth: int) -> Any:
-        if depth > MAX_DEPTH:
-            raise self.error(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event, aliased = self.peek_event(), None
         if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
+            aliased = self.anchors.get(event.anchor)
+            if aliased is None or aliased.end_mark is None:
                 raise self.error(event, f"*{event.anchor} refers to no complete &{event.anchor} above it")
-            value, size = self.anchors[event.anchor]
-            self.add_values(event, size)
-            if _depth(value) + depth > MAX_DEPTH:
-                raise self.error(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
-            return copy.deepcopy(value)
-        if event.tag is not None:
+        elif event.tag is not None:
             raise self.error(event, f"the tag {event.tag!r} is not allowed; write a plain value")
-        before = self.count
-        self.add_values(event, 1)
-        if isinstance(event, yaml.SequenceStartEvent):
-            value = self.sequence(event, depth)
-        elif isinstance(event, yaml.MappingStartEvent):
-            value = self.mapping(depth)
-        elif UNDECODED in event.value:
+        elif UNDECODED in getattr(event, "value", ""):
             raise self.error(event, f"{event.value[:60]!r} {SAVE_AS_UTF8}")
         else:
-            value = event.value if event.style else _plain_scalar(event.value)
-        if event.anchor:
-            self.anchors[event.anchor] = value, self.count - before
-        return value
+            # YAML lets an anchor be defined again, which PyYAML would refuse.
+            self.anchors.pop(event.anchor, None)
+        self.admit(event, self.depth, aliased)
+        self.depth += 1
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
 
-    def sequence(self, start: Any, depth: int) -> list[Any]:
-        items: list[Any] = []
-        unclosed, begin = 0, 0
-        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            item = self.value(event, depth + 1)
-            plain = start.flow_style and isinstance(event, yaml.ScalarEvent) and not event.style
-            # YAML splits [max(x, y), 1] at both commas, so the pieces of a call are joined again.
-            if plain and unclosed > 0:
-                items[-1] = self.text[begin : event.end_mark.index]
-            else:
-                items.append(item)
-                unclosed, begin = 0, event.start_mark.index
-            if plain:
-                unclosed += event.value.count("(") - event.value.count(")")
-        return items
+    def admit(self, place: Any, depth: int, aliased: yaml.Node | None = None) -> None:
+        """Counts one value against the limits, and for an alias all that it stands for."""
+        self.count += 1
+        if depth > MAX_DEPTH:
+            raise self.error(place, f"nested deeper than the limit of {MAX_DEPTH} levels")
+        if self.count > MAX_VALUES:
+            raise self.error(place, f"more values, aliases expanded, than the limit of {MAX_VALUES:,}")
+        for entry in aliased.value if isinstance(aliased, yaml.CollectionNode) else ():
+            for child in entry if isinstance(entry, tuple) else [entry]:
+                self.admit(place, depth + 1, child)
 
-    def mapping(self, depth: int) -> dict[str, Any]:
+    def only_document(self) -> tuple[Any, Any]:
+        """The root node and the data of the one document that is not empty."""
+        found: tuple[Any, Any] = None, None
+        while self.check_node():
+            if (data := self.data(root := self.get_node())) is not None:
+                if found[0] is not None:
+                    raise self.error(root, "a second document begins; remove the `---` above it")
+                found = root, data
+        return found
+
+    def data(self, node: Any) -> Any:
+        """What a node stands for. Each use of an alias is a copy of its own."""
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else _plain_scalar(node.value)
+        if isinstance(node, yaml.SequenceNode):
+            return list(map(self.data, node.value))
         items: dict[str, Any] = {}
         lines: dict[str, int] = {}
-        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
-                raise self.error(event, "a key must be a plain name")
-            self.value(event, depth + 1)
-            key = event.value
-            if key in lines:
-                raise self.error(event, f"the key {key!r} is repeated from line {lines[key]}; keep only one")
-            lines[key] = _line(event)
-            value = self.value(written := next(self.events), depth + 1)
-            if self.skips_empty and value is None and getattr(written, "value", None) == "":
+        for key, written in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self.error(key, "a key must be a plain name")
+            if (name := key.value) in lines:
+                raise self.error(key, f"the key {name!r} is repeated from line {lines[name]}; keep only one")
+            lines[name], value = _line(key), self.data(written)
+            if self.skips_empty and value is None and written.value == "":
                 continue
-            if key != "<<":
-                items[key] = value
+            if name != "<<":
+                items[name] = value
                 continue
             for merged in value if isinstance(value, list) else [value]:
                 if not isinstance(merged, dict):
-                    raise self.error(event, "<< merges mappings only")
+                    raise self.error(key, "<< merges mappings only")
                 items |= {name: entry for name, entry in merged.items() if name not in items}
-        if depth == 0:
-            self.lines = lines
         return items
 
-    def add_values(self, event: Any, count: int) -> None:
-        self.count += count
-        if self.count > MAX_VALUES:
-            raise self.error(event, f"more values, aliases expanded, than the limit of {MAX_VALUES:,}")
-
-    def error(self, event: Any, cause: str) -> PhaseFieldError:
-        return PhaseFieldError(f"{self.origin}, line {_line(event)}: {cause}")
+    def error(self, place: Any, cause: str) -> PhaseFieldError:
+        return PhaseFieldError(f"{self.origin}, line {_line(place)}: {cause}")
 
 
-def _line(event: Any) -> int:
-    return event.start_mark.line + 1
-
-
-def _depth(value: Any) -> int:
-    if not isinstance(value, dict | list):
-        return 0
-    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
+def _line(place: Any) -> int:
+    return place.start_mark.line + 1

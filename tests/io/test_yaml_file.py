@@ -21,6 +21,12 @@ ALIAS_CHAIN = "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i i
         ("'1e-2'", "1e-2"),
         ("[true, False, null, ~]", [True, False, None, None]),
         ("[max(x,0,5), atan2(y, min(1, x)), 1]", ["max(x,0,5)", "atan2(y, min(1, x))", 1]),
+        (
+            "{p: mean(max(u, 0)), q: min(u, 0), r: min(v, 0)}",
+            {"p": "mean(max(u, 0))", "q": "min(u, 0)", "r": "min(v, 0)"},
+        ),
+        ("{p: sin(x, q: 1}", {"p": "sin(x", "q": 1}),
+        ("[&n 1, *n, &n 2, *n]", [1, 1, 2, 2]),
         ("“x + y”  # it’s quoted", "x + y"),
         ("[‘x’, “y”]", ["x", "y"]),
         ("|x| + |y|  # bars", "|x| + |y|  "),
@@ -71,8 +77,9 @@ MISTAKES = {
     "a: &a [*a]": "refers to no complete",
     "a: {<<: 1}": "mappings only",
     "a: " + "[" * 10_000: "limit of 20 levels",
-    ALIAS_CHAIN: "limit of 20 levels",
-    BOMB: "limit of 20,000",
+    "a: [max(" + "x," * 30_000 + "y)]": "limit of 20,000",
+    ALIAS_CHAIN: "line 20: .*limit of 20 levels",
+    BOMB: "line 5: .*limit of 20,000",
 }
 
 
