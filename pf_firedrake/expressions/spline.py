@@ -1,4 +1,8 @@
-"""Cubic B-splines on a grid: smooth level sets, and data from images."""
+"""Cubic B-splines on a grid: smooth level sets, and data from images.
+
+SciPy finds their coefficients, but we evaluate them here. Its `NdBSpline` takes one derivative to a call, and
+a solve on an image then takes about twice as long, as benchmarks/spline.py measures.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,9 +25,9 @@ _DATA_MARGIN = 2
 
 
 class Spline:
-    """A field whose coefficients are an image's values.
+    """The cubic B-spline that has an image's values as its coefficients, one at the centre of each voxel.
 
-    It is NaN in the outermost layer of voxels, and beyond.
+    A point needs four coefficients along each axis, so the spline is NaN in the outermost voxels and beyond.
     """
 
     def __init__(self, coefficients: Image) -> None:
@@ -34,7 +38,7 @@ class Spline:
 
     @classmethod
     def through(cls, image: Image) -> "Spline":
-        """That which has the image's values at its voxels."""
+        """The spline that interpolates the image's values at the centres of its voxels."""
         from scipy.ndimage import spline_filter
 
         return cls(replace(image, values=spline_filter(image.values, output=float, mode="nearest")))
@@ -55,6 +59,7 @@ class Spline:
         return np.asarray(np.einsum("ai,abn,bj->nij", self._inverse, by_index, self._inverse, optimize=True))
 
     def on_grid(self, axes: Sequence[Array]) -> Array:
+        """The values on a grid. If the voxels are aligned with it, the sum is taken one axis at a time."""
         image = self.coefficients
         if np.count_nonzero(image.axes - np.diag(np.diag(image.axes))):
             return SampledField(self.values, 1).on_grid(axes)
@@ -99,7 +104,7 @@ class ImageField(SampledField):
     """Data that interpolates an image, and is kept within the range of its values."""
 
     def __init__(self, image: Image, points: Array, name: str) -> None:
-        """It is kept only around the surface that has these points."""
+        """`points` lie on the surface, and only the part of the image around them is kept."""
         if image.dim != points.shape[1]:
             raise PhaseFieldError(
                 f"{name}: {image.name} is {image.dim}D, and the problem is {points.shape[1]}D"
