@@ -33,7 +33,7 @@ COMPILE_CACHES = {
 def launch(
     job: Job, outputs: Sequence[str], log: str, ranks: int, launcher: str | None, on_cluster: bool
 ) -> None:
-    spec = Path("results", "specs", f"{job.name}.json")
+    spec = job.spec_file
     write_json(spec, job.spec)
     launcher_words = launcher_command(launcher, ranks, on_cluster)
     solve = [sys.executable, "-P", "-m", "pf_firedrake.workflow.runner", job.kind, str(spec), *outputs]
