@@ -1,7 +1,8 @@
 """A formula with its exact first and second derivatives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from pf_firedrake.expressions.formula.intervals import INTERVAL_OPERATIONS, as_i
 from pf_firedrake.expressions.formula.parser import parse
 from pf_firedrake.expressions.formula.program import Program
 from pf_firedrake.support.errors import PhaseFieldError
+
+# The form compiler is slow on longer formulas.
+_MOST_TRANSLATED_NODES = 300
 
 
 class Formula:
@@ -68,6 +72,14 @@ class Formula:
             ):
                 row[start : start + step] = values
         return results[0], results[1], results[2]
+
+    def translated(self, operations: Mapping[str, Callable[..., Any]], coordinates: Sequence[Any]) -> Any:
+        """The formula in another algebra, such as UFL. None if it is very long, or needs other operations."""
+        nodes = [self._graph.nodes[node] for node in self._graph.needed_for([self._root])]
+        needed = {node.operation for node in nodes} - {"constant", "coordinate"}
+        if len(nodes) > _MOST_TRANSLATED_NODES or not needed <= set(operations):
+            return None
+        return Program(self._graph, [self._root], operations).run(coordinates)[0]
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, {self.dim})"
