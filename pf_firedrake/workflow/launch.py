@@ -1,11 +1,12 @@
 """Runs one solve under MPI. No shell is involved, so nothing from a config can become a command."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pf_firedrake.support.errors import PhaseFieldError
@@ -16,10 +17,11 @@ from pf_firedrake.workflow.site import kept_slurm_variables
 TETHER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
 ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
 # Open MPI 4 and 5 otherwise refuse more ranks than cores, and bind separate jobs to the same cores.
+# Without "slot", Open MPI 5 would put all ranks on the first of several hosts.
 SHARED_MACHINE = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_rmaps_default_mapping_policy": "slot:oversubscribe",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
 AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
@@ -28,14 +30,30 @@ COMPILE_CACHES = {
     "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc",
     "XDG_CACHE_HOME": "xdg",
 }
+# What a rank needs to find its code, its libraries, its compiler and its caches. These go into the log.
+_FOR_RANKS = re.compile(
+    r"C?PATH|\w*(LIBRARY|INCLUDE)_PATH|VIRTUAL_ENV|PYTHON[A-Z]+|OPAL_PREFIX|(OMPI_|MPICH_)?(CC|CXX|FC)"
+    r"|XDG_CACHE_HOME|(PETSC|SLEPC|PYOP2|FIREDRAKE|HDF5|OMP|OPENBLAS|MKL)_\w+"
+)
+
+
+class EndedBadly(PhaseFieldError):
+    """A solve's process that ended with a status other than 0."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 def launch(
     job: Job, outputs: Sequence[str], log: str, ranks: int, launcher: str | None, on_cluster: bool
 ) -> None:
+    """Solve one job on some ranks, and wait for it. The log begins with the command that repeats it."""
     spec = job.spec_file
     write_json(spec, job.spec)
-    launcher_words = launcher_command(launcher, ranks, on_cluster)
+    environment = job_environment(job, on_cluster)
+    if launcher_words := launcher_command(launcher, ranks, on_cluster):
+        launcher_words += _env_command(environment)
     solve = [sys.executable, "-P", "-m", "pf_firedrake.workflow.runner", job.kind, str(spec), *outputs]
     with open(log, "w") as stream:
         print(shlex.join([*launcher_words, *solve]), file=stream, flush=True)
@@ -43,14 +61,14 @@ def launch(
         command = [*launcher_words, *solve] if on_cluster else [*TETHER, *launcher_words, *TETHER, *solve]
         status = subprocess.call(
             command,
-            env=job_environment(job, on_cluster),
+            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=stream,
             stderr=subprocess.STDOUT,
         )
     if status:
         ending = Path(log).read_text(errors="replace").splitlines()[1:][-25:]
-        raise PhaseFieldError("\n".join([f"{job.name} ended with status {status}. From {log}:", *ending]))
+        raise EndedBadly("\n".join([f"{job.name} ended with status {status}. From {log}:", *ending]), status)
     if (record := job.read_record()) and record["ranks"] != ranks:
         raise PhaseFieldError(
             f"{job.name} ran on {record['ranks']} rank(s), not {ranks}, so its launcher does not belong to "
@@ -59,6 +77,7 @@ def launch(
 
 
 def launcher_command(launcher: str | None, ranks: int, on_cluster: bool) -> list[str]:
+    """The words that start so many ranks, such as `mpiexec -n 4`. One rank on this machine needs none."""
     if ranks == 1 and not on_cluster:
         return []
     words = shlex.split(launcher or ("srun" if on_cluster and "SLURM_JOB_ID" in os.environ else "mpiexec"))
@@ -70,7 +89,19 @@ def launcher_command(launcher: str | None, ranks: int, on_cluster: bool) -> list
     return [*words, "-n", str(ranks)]
 
 
+def _env_command(environment: Mapping[str, str]) -> list[str]:
+    """Ranks that a launcher starts by ssh do not inherit the job's variables, so `env` sets them again.
+
+    Each launcher has its own options for that, and `env` works with all of them.
+    """
+    return [
+        "env",
+        *(f"{name}={environment[name]}" for name in sorted(filter(_FOR_RANKS.fullmatch, environment))),
+    ]
+
+
 def job_environment(job: Job, on_cluster: bool) -> dict[str, str]:
+    """The variables that the launcher, or a solve without one, is started with."""
     environment = dict(os.environ) | ONE_THREAD
     if os.geteuid() == 0:
         environment = AS_ROOT | environment

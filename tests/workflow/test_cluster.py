@@ -2,7 +2,9 @@
 
 import json
 import math
+import os
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -26,11 +28,26 @@ import snakemake.cli, snakemake_executor_plugin_slurm as slurm
 slurm.common_settings.init_seconds_before_status_checks = 0
 snakemake.cli.main()
 """
+NOTE_THE_RANK = """
+import json, os, pathlib, socket
+if "PMIX_RANK" in os.environ:
+    wanted = {name: value for name, value in os.environ.items() if name.startswith(("P", "OMP", "FIRE"))}
+    pathlib.Path(__file__).with_name(socket.gethostname() + ".json").write_text(json.dumps(wanted))
+"""
+SOLVE_A_FORM = """
+import json, socket
+import pf_firedrake as pf
+band = pf.Band(pf.Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), spacing=0.1)
+import firedrake as fd
+result = {"hosts": fd.COMM_WORLD.allgather(socket.gethostname()), "length": fd.assemble(1 * band.dS)}
+if fd.COMM_WORLD.rank == 0:
+    json.dump(result, open("result.json", "w"))
+"""
 
 
 class Cluster:
     def __init__(self, profile, state):
-        self.profile, self.state = profile, state
+        self.profile, self.state, self.prefix = profile, state, []
         for name in COMMANDS.split():
             (state / name).write_text(
                 f'#!/bin/sh\nexec {shlex.join([sys.executable, "-IS", str(SCHEDULER), name])} "$@"\n'
@@ -38,7 +55,7 @@ class Cluster:
             (state / name).chmod(0o755)
 
     def run(self, folder, *arguments):
-        folder.command = [sys.executable, "-c", IMPATIENT_SNAKEMAKE]
+        folder.command = [*self.prefix, sys.executable, "-c", IMPATIENT_SNAKEMAKE]
         folder.environment |= {
             "SLURM_CONF": "the site's",
             "SLURM_MPI_TYPE": "pmix",
@@ -110,6 +127,60 @@ def test_a_table_through_the_scheduler_with_a_retry(cluster, real):
     assert record["ranks"] == 2
     assert record["variants"]["as_computed"]["E1"] == pytest.approx(2.150e-5, rel=2e-3)
     assert max(record["peak_memory_mb"]) < first["mb"]
+
+
+@pytest.fixture
+def on_two_hosts():
+    """The words that run a command on node0, beside a second host node1."""
+    script = Path(__file__).with_name("two_hosts.sh")
+    trial = subprocess.run([script, "ssh", "node1", "true"], capture_output=True, text=True, timeout=60)
+    if trial.returncode:
+        pytest.skip(f"two hosts cannot be made of namespaces here: {trial.stderr.strip()}")
+    if "(Open MPI) 5" not in subprocess.getoutput("mpiexec --version"):
+        pytest.skip("the hosts are named to mpiexec as Open MPI 5 expects")
+    return [str(script)]
+
+
+@pytest.mark.parametrize("cluster", ["pbs"], indirect=True)
+def test_a_table_on_two_hosts(cluster, real, on_two_hosts, tmp_path):
+    """As in a PBS job, mpiexec reads the hosts from a file, and reaches the second by ssh."""
+    (tmp_path / "nodes").write_text("node0\nnode1\n")
+    (tmp_path / "sitecustomize.py").write_text(NOTE_THE_RANK)
+    real.environment |= {
+        "PBS_ENVIRONMENT": "PBS_BATCH",
+        "PBS_NODEFILE": str(tmp_path / "nodes"),
+        "PYTHONPATH": str(tmp_path),
+        "A_PASSWORD": "is no business of the log",
+    }
+    # ./run sets this, and a user of the wheel does not have it.
+    real.environment.pop("PMIX_MCA_pmdl_ompi_include_envars", None)
+    cluster.prefix = on_two_hosts
+    (cluster.state / "history").touch()
+    cluster.run(real, "table1", "--config", "max_level=0", "ranks=2", "--retries", "0")
+
+    record = real.record("table1/level0")
+    assert record["ranks"] == 2
+    assert record["variants"]["as_computed"]["E1"] == pytest.approx(2.150e-5, rel=2e-3)
+    first, second = (json.loads((tmp_path / f"{host}.json").read_text()) for host in ("node0", "node1"))
+    for name in "PATH", "PYTHONPATH", "OMPI_CC", "OMP_NUM_THREADS", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR":
+        assert second.get(name) == first.get(name), name
+    assert second["OMP_NUM_THREADS"] == "1"
+    assert "business" not in (real.path / "results/logs/table1/level0.log").read_text()
+    # Each host has compiled kernels for its own processor, into the job's cache.
+    cache = real.path / ".snakemake/compiled/table1/level0/pyop2"
+    assert [any(folder.rglob("*.so")) for folder in cache.glob("processor-*")] == [True, True]
+
+
+def test_two_hosts_of_which_only_one_has_compiled_the_kernels(on_two_hosts, checkout, tmp_path):
+    """Through ./run, and with no option for mpiexec but the hosts."""
+    (tmp_path / "solve.py").write_text(SOLVE_A_FORM)
+    for hosts in "node0,node0", "node0,node1":
+        command = [*on_two_hosts, checkout / "run", "mpiexec", "--host", hosts, "python", "solve.py"]
+        environment = os.environ | {"PYOP2_CACHE_DIR": str(tmp_path / "kernels")}
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=100)
+        assert done.returncode == 0, done.stderr.decode()
+        result = json.loads((tmp_path / "result.json").read_text())
+        assert result == {"hosts": hosts.split(","), "length": pytest.approx(2 * math.pi, rel=1e-4)}
 
 
 def test_the_unedited_profile_sizes_each_job_by_its_cost(cluster, mock):
