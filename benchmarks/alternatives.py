@@ -9,11 +9,11 @@ from functools import partial
 from benchmarks.by_forms import assemble_forms
 from benchmarks.measured import print_machine, print_table, seconds
 from pf_firedrake import Band, Surface
-from pf_firedrake.problems.equation import Equation
-from pf_firedrake.problems.extended_data import extend_data
+from pf_firedrake.band.assembly import assemble
+from pf_firedrake.band.band_solver import BandSolver
+from pf_firedrake.band.extended_data import extend_data
+from pf_firedrake.equation.equation import Equation
 from pf_firedrake.solvers import krylov
-from pf_firedrake.solvers.band_solver import BandSolver
-from pf_firedrake.solvers.cell_assembly import assemble
 from pf_firedrake.solvers.krylov import KrylovSolver
 
 SPHERE = Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)

@@ -7,8 +7,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
+from pf_firedrake.band.band import Band
 from pf_firedrake.method import forms
-from pf_firedrake.method.band import Band
 from pf_firedrake.solvers.coefficients import Coefficient, Operator
 
 

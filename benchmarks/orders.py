@@ -12,10 +12,10 @@ from typing import Any
 from firedrake import COMM_WORLD
 
 from benchmarks.measured import print_machine, print_table
+from pf_firedrake.elliptic.solve import solve_problem
 from pf_firedrake.io.examples import example_path
+from pf_firedrake.io.from_file import surface_and_equation
 from pf_firedrake.io.problem_file import problem_from_mapping, read_problem
-from pf_firedrake.problems.from_file import surface_and_equation
-from pf_firedrake.problems.solve import solve_problem
 
 Result = dict[str, Any]
 # By scheme and degree: the spacings on each example.

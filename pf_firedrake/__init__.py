@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pf_firedrake.method.band import Band
-    from pf_firedrake.problems.eigenvalues.eigen import eigen
-    from pf_firedrake.problems.eigenvalues.spectrum import Spectrum
-    from pf_firedrake.problems.solution import Solution, load
-    from pf_firedrake.problems.solve import solve
-    from pf_firedrake.problems.surface_files import write_surface
-    from pf_firedrake.problems.time_series import TimeSeries
+    from pf_firedrake.band.band import Band
+    from pf_firedrake.elliptic.solution import Solution, load
+    from pf_firedrake.elliptic.solve import solve
+    from pf_firedrake.io.surface_files import write_surface
+    from pf_firedrake.io.time_series import TimeSeries
+    from pf_firedrake.spectral.eigen import eigen
+    from pf_firedrake.spectral.spectrum import Spectrum
     from pf_firedrake.support.errors import PhaseFieldError
     from pf_firedrake.surfaces.surface import Surface
 
@@ -32,13 +32,13 @@ __all__ = [
 _HOMES = {
     "PhaseFieldError": "support.errors",
     "Surface": "surfaces.surface",
-    "Band": "method.band",
-    "solve": "problems.solve",
-    "eigen": "problems.eigenvalues.eigen",
-    "Spectrum": "problems.eigenvalues.spectrum",
-    **dict.fromkeys(("Solution", "load"), "problems.solution"),
-    "TimeSeries": "problems.time_series",
-    "write_surface": "problems.surface_files",
+    "Band": "band.band",
+    "solve": "elliptic.solve",
+    "eigen": "spectral.eigen",
+    "Spectrum": "spectral.spectrum",
+    **dict.fromkeys(("Solution", "load"), "elliptic.solution"),
+    "TimeSeries": "io.time_series",
+    "write_surface": "io.surface_files",
 }
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from pf_firedrake.cli.folder import drafted, require_writable
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines
+from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.method.band_size import require_room
 from pf_firedrake.method.spacing import require_resolved
-from pf_firedrake.problems.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import stage
@@ -27,9 +27,9 @@ def converge(file: Path, folder: Path | None, levels: int) -> int:
     require_resolved(surface, settings_at_level(problem, surface, 0))
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.method.band_meshes import total_megabytes
-        from pf_firedrake.problems.convergence import study_level
-        from pf_firedrake.problems.convergence_table import as_text, convergence_table, write_table
+        from pf_firedrake.band.building import total_megabytes
+        from pf_firedrake.elliptic.convergence import study_level
+        from pf_firedrake.elliptic.convergence_table import as_text, convergence_table, write_table
 
         try:
             require_room(

@@ -4,14 +4,14 @@ import time
 from pathlib import Path
 from typing import Any
 
+from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
 from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, outdated, require_writable
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
+from pf_firedrake.equation.eigenproblem import require_count
+from pf_firedrake.io.from_file import eigenproblem, settings_at_level
 from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.method.spacing import require_resolved
-from pf_firedrake.problems.eigenvalues.eigenproblem import require_count
-from pf_firedrake.problems.first_guess import DEFAULT_RELATIVE_TOLERANCE
-from pf_firedrake.problems.from_file import eigenproblem, settings_at_level
 from pf_firedrake.support.files import write_json, write_text
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase_seconds
@@ -32,9 +32,9 @@ def eigen(file: Path, folder: Path | None, count: int, plot: bool) -> int:
         require_resolved(posed.surface, settings)
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.method.band import Band
-        from pf_firedrake.problems.eigenvalues.eigen import spectrum_on, spectrum_within
+        from pf_firedrake.band.band import Band
         from pf_firedrake.solvers.eigensolver import require_slepc
+        from pf_firedrake.spectral.eigen import spectrum_on, spectrum_within
 
         require_slepc()
         if problem.spacing is None:

@@ -9,11 +9,11 @@ import numpy as np
 from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, outdated, require_writable
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
+from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.io.points import Points, read_points
 from pf_firedrake.io.problem_file import Problem, read_problem
 from pf_firedrake.io.values_table import write_values
 from pf_firedrake.method.spacing import require_resolved
-from pf_firedrake.problems.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.readers.meshes import SUFFIXES, Mesh, as_mesh
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import write_json
@@ -47,7 +47,7 @@ def solve(file: Path, folder: Path | None, at: Path | None, plot: bool, save: bo
         raise PhaseFieldError(f"{at}: {error}") from None
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.problems.solve import solve_problem
+        from pf_firedrake.elliptic.solve import solve_problem
 
         solution = solve_problem(problem, surface, equation)
         summary = {"format": SUMMARY_FORMAT, "problem": problem.as_mapping(), **solution.summary()}

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from pf_firedrake.band.band import Band
 from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.meshing.lattice import Simplices
 from pf_firedrake.meshing.meshes import ordered_by_position
 from pf_firedrake.meshing.nodes import Nodes
-from pf_firedrake.method.band import Band
 from pf_firedrake.method.schemes import SCHEMES
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.readers.images import Image

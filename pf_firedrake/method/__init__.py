@@ -1,1 +1,1 @@
-"""The mathematics: the profile, the quadrature, the two schemes, the band and the forms."""
+"""The mathematics: the profile, the quadrature, the metric, the forms and the two schemes."""

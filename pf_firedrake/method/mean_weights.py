@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pf_firedrake.method.native import Library
+from pf_firedrake.internals.compiler import Library
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.arrays import Array
 

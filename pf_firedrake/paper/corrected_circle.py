@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pf_firedrake.method.band import Band
+from pf_firedrake.band.band import Band
+from pf_firedrake.elliptic.solve import solve
 from pf_firedrake.paper.case import PaperCase
 from pf_firedrake.paper.surfaces import SURFACES
-from pf_firedrake.problems.solve import solve
 from pf_firedrake.surfaces.surface import Surface
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import firedrake as fd
 import numpy as np
 
+from pf_firedrake.band.probe import Probe
 from pf_firedrake.meshing.meshes import vertices_and_cells
-from pf_firedrake.method.probe import Probe
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.paper.band import PaperBand
 from pf_firedrake.paper.recovered import RecoveredSum, on_sphere

@@ -1,1 +1,1 @@
-"""Assembly and linear solvers on a band."""
+"""Linear solvers and the eigensolver. They know the cells and the nodes, but nothing of the surface."""

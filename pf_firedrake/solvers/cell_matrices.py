@@ -7,8 +7,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 from scipy import sparse
 
+from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.nodes import Nodes
-from pf_firedrake.method.native import Library
 from pf_firedrake.support.arrays import Array
 
 GROUP = 4

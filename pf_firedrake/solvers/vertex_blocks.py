@@ -6,9 +6,9 @@ cannot damp that, and these blocks do. They are whole on any number of ranks.
 
 import numpy as np
 
+from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.halo import Halo
 from pf_firedrake.meshing.nodes import Nodes
-from pf_firedrake.method.native import Library
 from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cache
 from math import ceil
 
+from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.band_size import MEGABYTES_PER_RANK, band_size
 from pf_firedrake.paper.case import PaperCase, paper_cells
 from pf_firedrake.paper.surfaces import SURFACES
-from pf_firedrake.problems.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.surfaces.surface import Surface
 
 # With no compiled kernels.

@@ -25,7 +25,7 @@ JOB_MODULES = {
         kind: f"pf_firedrake.paper.{kind}"
         for kind in ("table_row", "example3", "surface_fem", "theorem", "corrected_circle")
     },
-    "problem_level": "pf_firedrake.problems.convergence",
+    "problem_level": "pf_firedrake.elliptic.convergence",
 }
 
 

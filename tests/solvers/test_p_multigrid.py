@@ -2,8 +2,9 @@ import firedrake as fd
 import pytest
 
 from pf_firedrake import Band, PhaseFieldError, Surface, solve
-from pf_firedrake.problems.surface_norms import difference
-from pf_firedrake.solvers import band_solver, p_multigrid
+from pf_firedrake.band import band_solver
+from pf_firedrake.elliptic.surface_norms import difference
+from pf_firedrake.solvers import p_multigrid
 
 
 def fail(*_):

@@ -10,7 +10,7 @@ from pf_firedrake.workflow.runner import JOB_MODULES
 def test_imports_on_demand_count_and_those_for_types_do_not():
     modules = imported_by("pf_firedrake.method.schemes.paper")
     assert {"pf_firedrake", "pf_firedrake.method.schemes", "pf_firedrake.method.calculus"} <= modules
-    assert "pf_firedrake.method.band" not in modules
+    assert "pf_firedrake.band.band" not in modules
 
 
 def test_a_mistyped_module_is_not_given_a_constant_fingerprint():

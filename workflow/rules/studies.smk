@@ -29,6 +29,6 @@ rule render_study:
         "results/logs/studies/{study}/render.log",
     localrule: True
     params:
-        code=lambda wildcards: code_fingerprint("pf_firedrake.problems.convergence_table"),
+        code=lambda wildcards: code_fingerprint("pf_firedrake.elliptic.convergence_table"),
     run:
-        render("problems.convergence_table:write_study", wildcards.study, input, Path(output.csv).parent)
+        render("elliptic.convergence_table:write_study", wildcards.study, input, Path(output.csv).parent)

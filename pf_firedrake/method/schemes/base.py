@@ -15,7 +15,7 @@ from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.surface import Surface
 
 if TYPE_CHECKING:
-    from pf_firedrake.method.band import Band
+    from pf_firedrake.band.band import Band
     from pf_firedrake.method.calculus import Calculus
 
 

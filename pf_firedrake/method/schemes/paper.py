@@ -14,7 +14,7 @@ from pf_firedrake.surfaces.projection import closest_points, distances_and_norma
 from pf_firedrake.surfaces.surface import Surface
 
 if TYPE_CHECKING:
-    from pf_firedrake.method.band import Band
+    from pf_firedrake.band.band import Band
     from pf_firedrake.method.calculus import Calculus
 
 _Q = 6

@@ -5,10 +5,10 @@ import sys
 import pandas as pd
 import pytest
 
+from pf_firedrake.elliptic import convergence_table as convergence
 from pf_firedrake.io.markup import write_html
 from pf_firedrake.paper.reports.records import write_errors, write_example3
 from pf_firedrake.paper.reports.tables import write_table
-from pf_firedrake.problems import convergence_table as convergence
 from pf_firedrake.support.errors import PhaseFieldError
 
 

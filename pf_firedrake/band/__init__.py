@@ -1,0 +1,1 @@
+"""The band of cells around a surface: how it is built, what is assembled on it, and its front in UFL."""

@@ -1,0 +1,150 @@
+"""Matrices and loads on a band: the forms of `method/forms.py`, by a kernel that is vectorised over cells.
+
+Its work at each point is written by running the scheme's own metric on symbols. A test holds the result to
+what Firedrake assembles from the forms.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.band.bernstein import bernstein, entries_from_moments
+from pf_firedrake.band.cell_quadrature import CellQuadrature
+from pf_firedrake.internals.compiler import Library, Symbol
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.method.metric import Metric, cofactors_and_determinants, combination, inner
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
+from pf_firedrake.solvers.coefficients import Coefficient, Operator
+from pf_firedrake.support import progress
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import collectively
+
+# The coefficients at so many points stay in the cache.
+_POINTS_AT_ONCE = 1 << 15
+
+
+def assemble(
+    band: Band, operator: Operator | None, densities: Sequence[Coefficient] = (), rough: Array | None = None
+) -> tuple[CellMatrices | None, list[Array]]:
+    """The operator's matrix, if one is given, and at the owned nodes ∫ density · v dS for each density.
+
+    `Operator(diffusion=ONE)` gives the stiffness matrix, and `Operator(reaction=ONE)` the mass matrix.
+    `rough` marks cells of this rank on which the coefficients are evaluated exactly, and not interpolated.
+    """
+    matrix, loads = (
+        CellMatrices(band.nodes) if operator else None,
+        np.zeros((len(densities), band.nodes.count)),
+    )
+    terms = operator or Operator()
+    coefficients = terms.diffusion, terms.reaction, terms.stabilisation, *densities
+    dim, is_matrix = band.surface.dim, np.ndim(terms.diffusion.values) > 1
+    library = Library(
+        __file__,
+        DIM=dim,
+        GROUP=GROUP,
+        POWER=band.profile.power,
+        DIFFUSIONS=dim**2 if is_matrix else 1,
+        AT_POINT=_at_point(band.settings.scheme, dim, is_matrix, band.end is not None),
+    )
+    of_band = (
+        *(band.simplices.vertices, band.simplices.cells, band.nodes.of_cells),
+        *(band.feet, band.normals, band.heights, band.vertex_scales),
+        *(band.epsilon, band.profile.held_from, band.profile.integral * band.epsilon),
+    )
+    with collectively(band.comm):
+        for quadrature, tables, cells, is_rough in _batches(band, rough):
+            feet = quadrature.feet(cells, quadrature.profile(cells)) if is_rough else None
+            diffusion, *others = (
+                each.at(quadrature.nodes[cells], quadrature.values, feet) for each in coefficients
+            )
+            entries = np.reshape(diffusion, (dim**2, len(cells), -1)) if is_matrix else [diffusion]
+            arrays = [np.ascontiguousarray(each, float) for each in (*entries, *others)]
+            addresses, varies = np.array([[each.ctypes.data, each.ndim > 1] for each in arrays]).T.copy()
+            outputs = matrix.blocks if matrix else np.empty(0), loads, *loads.shape
+            if library(
+                "assemble", len(cells), cells, *outputs, addresses, varies, *of_band, *tables, bool(matrix)
+            ):
+                raise MemoryError
+    return matrix, [band.nodes.halo.reduced(load) for load in loads]
+
+
+def _batches(
+    band: Band, rough: Array | None
+) -> Iterator[tuple[CellQuadrature, tuple[Any, ...], Array, bool]]:
+    count, done = len(band.simplices.cells), 0
+    rough, rules = np.zeros(count, bool) if rough is None else rough, [(band.rule, np.ones(count, bool))]
+    if band.rule.chiral:
+        corners = band.simplices.vertices[band.simplices.cells]
+        positive = np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
+        rules = [(band.rule, positive), (band.rule.mirrored(), ~positive)]
+    for rule, marks in rules:
+        quadrature, step = CellQuadrature(band, rule), 16 * max(_POINTS_AT_ONCE // len(rule.weights) // 16, 1)
+        tables = _tables(band.nodes, quadrature)
+        for is_rough in False, True:
+            group = np.flatnonzero(marks & (rough == is_rough))
+            for cells in np.split(group, range(step, len(group), step)) if len(group) else ():
+                progress.report(f"{100 * done // count}%")
+                yield quadrature, tables, cells, is_rough
+                done += len(cells)
+
+
+def _tables(nodes: Nodes, quadrature: CellQuadrature) -> tuple[Any, ...]:
+    def in_panels(table: Array) -> Array:
+        padded = np.concatenate([table, np.zeros((-len(table) % 6, table.shape[1]))])
+        return np.ascontiguousarray(padded.reshape(-1, 6, table.shape[1]).swapaxes(1, 2))
+
+    hats, values, degree = quadrature.rule.points, quadrature.values, nodes.degree
+    low, high = bernstein(hats, 2 * degree - 2), bernstein(hats, 2 * degree)
+    entries = entries_from_moments(hats.shape[1] - 1, degree)
+    return (
+        *(*values.shape, len(low), len(high), quadrature.weights, in_panels(hats), in_panels(values.T)),
+        np.array([in_panels(slopes.T) for slopes in quadrature.slopes]),
+        *map(in_panels, (values, low, high)),
+        *(entries.indptr.astype(np.int32), entries.indices.astype(np.int32), entries.data),
+        in_panels(np.linalg.inv(bernstein(nodes.hats, degree))),
+    )
+
+
+@cache
+def _at_point(scheme: Scheme, dim: int, is_matrix: bool, is_open: bool) -> str:
+    statements: list[str] = []
+
+    def given(name: str, *shape: int) -> Array:
+        names = (name + "".join(f"[{i}]" for i in index) + ".of[l]" for index in np.ndindex(shape))
+        return np.array([Symbol(statements, each) for each in names]).reshape(*shape, 1, 1)
+
+    edges, scale, weight = given("edges", dim, dim), given("p->scale"), Symbol(statements, "weight")
+    slopes = given("p->foot_slopes", dim, dim), given("p->height_slopes", dim)
+    metric = scheme.metric(edges, *slopes, given("p->normal", dim) * scale, is_open)
+    dS = given("p->profile") * metric.density * (weight / Symbol(statements, "normalisation")) / scale
+    diffusion = (
+        given("p->diffusion", dim**2).reshape(dim, dim, 1, 1) if is_matrix else given("p->diffusion[0]")
+    )
+    factors = _factors(metric, edges, dS, diffusion, given("p->stabilisation") * weight)
+    results = {f"factors[{n}]": factor for n, factor in enumerate([*factors, dS * given("p->reaction")])}
+    return " ".join(
+        [*statements, *(f"p->{name}.of[l] = {x.item()};" for name, x in (results | {"dS": dS}).items())]
+    )
+
+
+def _factors(metric: Metric, edges: Array, dS: Array, diffusion: Array, strength: Array) -> list[Array]:
+    """What multiplies each pair of reference derivatives of u and v."""
+    rows, scale = metric.cofactors, dS / metric.determinants**2
+    pairs = list(combinations_with_replacement(range(len(rows)), 2))
+    if diffusion.ndim > 2:
+        factors = [scale * inner(rows[a], combination(diffusion, rows[b])) for a, b in pairs]
+    else:
+        factors = [scale * diffusion * inner(rows[a], rows[b]) for a, b in pairs]
+    if metric.fibre is None:
+        return factors
+    volumes, in_space = cofactors_and_determinants(edges)[1], combination(edges, metric.fibre)
+    strength = strength * volumes / (inner(in_space, in_space) + 1e-12 * volumes**2)
+    return [
+        factor + strength * metric.fibre[a] * metric.fibre[b]
+        for factor, (a, b) in zip(factors, pairs, strict=True)
+    ]

@@ -1,0 +1,87 @@
+"""The linear solver for a user's band."""
+
+from contextlib import suppress
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.solvers import krylov
+from pf_firedrake.solvers.cell_matrices import CellMatrices
+from pf_firedrake.solvers.krylov import KrylovSolver
+from pf_firedrake.solvers.p_multigrid import PMultigrid
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+
+_RTOL = 1e-10
+# The share of the expected error that p-multigrid may leave. Two kinds of uniform band get less. On a small
+# one, that makes results agree on any number of ranks. On a flat patch, the elements beat expectations.
+_SHARE, _SHARE_IF_SMALL, _SHARE_IF_OPEN = 0.4, 0.1, 0.04
+_SMALL_DOFS = 20_000
+# Up to here a factorisation takes a few GiB, and can step in where multigrid stalls.
+_MOST_DOFS_RESCUED = 400_000
+
+
+class BandSolver:
+    """Solves with one matrix for any number of loads. It is set up on first use."""
+
+    def __init__(self, band: Band, matrix: CellMatrices, contrast: float = 1, accuracy: float = 1) -> None:
+        """`contrast` is the ratio of the largest coefficient to the least.
+
+        The solver's error is well below the elements', and below the relative `accuracy`.
+        """
+        self._matrix, self._reduction = matrix, min(_reduction(band, contrast), max(accuracy, 1e-11))
+        self._solver: KrylovSolver | PMultigrid | None = None
+        # Its solve in P1 stays of use when a factorisation steps in.
+        self._multigrid: PMultigrid | None = None
+        self._may_factorise = band.dofs <= _MOST_DOFS_RESCUED
+        self.name = "cholesky" if band.surface.dim == 2 else "p-multigrid" if band.degree > 1 else "multigrid"
+
+    def solved(
+        self, load: Array, given: Array | None = None, guess: Array | None = None
+    ) -> tuple[Array, int]:
+        """The solution at the owned nodes, and the number of iterations.
+
+        `given` are boundary values that were moved into the load, and that the caller adds to the solution.
+        A `guess` saves iterations, and does not change where they end.
+        """
+        try:
+            self._solver = self._solver or self._set_up()
+            solver = self._solver
+            return (
+                solver.solved(load) if isinstance(solver, KrylovSolver) else solver.solved(load, given, guess)
+            )
+        except PhaseFieldError:
+            if self.name == "cholesky" or not self._may_factorise:
+                raise
+        if isinstance(self._solver, KrylovSolver):
+            self._solver.close()
+        self._solver, self.name = None, "cholesky"
+        return self.solved(load)
+
+    def solved_roughly(self, load: Array) -> Array:
+        """For estimates, which need only the smooth part of a solution."""
+        if self._multigrid:
+            # If it was the solve in P1 that failed, the factorisation serves here too.
+            with suppress(PhaseFieldError):
+                return self._multigrid.solved_in_p1(load)
+        return self.solved(load)[0]
+
+    def close(self) -> None:
+        for solver in dict.fromkeys([self._solver, self._multigrid]):
+            if solver:
+                solver.close()
+        self._solver = self._multigrid = None
+
+    def _set_up(self) -> KrylovSolver | PMultigrid:
+        most_iterations = 200 if self._may_factorise else 1000
+        if self.name == "p-multigrid":
+            self._multigrid = PMultigrid(self._matrix, self._reduction, 2 * most_iterations)
+            return self._multigrid
+        limit = {"ksp_max_it": most_iterations} if self.name == "multigrid" else {}
+        return KrylovSolver(self._matrix.assembled(), {**krylov.OPTIONS[self.name], **limit}, _RTOL)
+
+
+def _reduction(band: Band, contrast: float) -> float:
+    """From P1's error in energy to well below this degree's in L2, also where the coefficients are least."""
+    share = _SHARE
+    if band.settings.accuracy is None:
+        share = _SHARE_IF_OPEN if band.end else _SHARE_IF_SMALL if band.dofs < _SMALL_DOFS else _SHARE
+    return float(max(share * band.expected_gain / contrast**0.5, 1e-11))

@@ -1,0 +1,75 @@
+"""What an open surface's boundary conditions add to the linear system on a band."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.band.cell_quadrature import CellQuadrature
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.method.metric import cofactors_and_determinants
+from pf_firedrake.method.quadrature import simplex_rule
+from pf_firedrake.support.arrays import Array, norm
+from pf_firedrake.support.parallel import collectively
+from pf_firedrake.surfaces.surface_rule import SurfaceRule
+
+
+def fixed_values(band: Band, equation: Equation) -> tuple[Array, Array]:
+    """Marks of the nodes whose values are given, and those values. The others' are 0."""
+    marks, values = np.zeros(band.nodes.count, bool), np.zeros(band.nodes.count)
+    for condition, facets in equation.conditions.shared_out(band.end.faces) if band.end else ():
+        if condition.sets_values and band.end:
+            new = band.end.marked_nodes(facets) & ~marks
+            with collectively(band.comm):
+                values[new] = equation.boundary_data(condition, band.feet[new])
+            marks |= new
+    return marks, values
+
+
+def flux_loads(band: Band, equation: Equation, extra_degree: int = 4) -> tuple[Array, Array]:
+    """The cells that have a flux on a facet, and ∫ flux · v ds for each of their nodes."""
+    dim, end = band.surface.dim, band.end
+    cells, loads = [np.empty(0, int)], [np.empty((0, band.nodes.of_cells.shape[1]))]
+    on_facet = simplex_rule(dim - 1, band.rule.degree + extra_degree)
+    with collectively(band.comm):
+        for (condition, facets), corner in product(
+            equation.conditions.shared_out(end.faces) if end else (), range(dim + 1)
+        ):
+            assert end is not None
+            if condition.sets_values or not len(chosen := end.cells[facets[end.corners[facets] == corner]]):
+                continue
+            quadrature = CellQuadrature(
+                band, replace(on_facet, points=np.insert(on_facet.points, corner, 0, axis=1))
+            )
+            _, dS, metric = quadrature.at(chosen)
+            normal, own_normal = (
+                rows[corner - 1] if corner else np.sum(rows, axis=0)
+                for rows in (metric.cofactors, cofactors_and_determinants(quadrature.edges(chosen))[0])
+            )
+            ds = dS * dim * norm(np.moveaxis(normal, 0, -1)) / metric.density
+            # Where the projection folds over, a facet's image faces inwards, and counts against the rest.
+            ds *= np.sign((normal * own_normal).sum(axis=0))
+            # The flux is not interpolated, as it may jump.
+            near = (quadrature.values.T @ band.feet[quadrature.nodes[chosen]]).reshape(-1, dim)
+            near[:, condition.face // 2] = band.surface.box.flat[condition.face]
+            feet = band.surface.onto(near)
+            fluxes = equation.boundary_data(condition, np.where(np.isfinite(feet), feet, near))
+            cells.append(chosen)
+            loads.append((fluxes.reshape(ds.shape) * ds) @ quadrature.values.T)
+    return np.concatenate(cells), np.concatenate(loads)
+
+
+def data_on_boundary(
+    band: Band, equation: Equation, of_values: bool, extra_degree: int = 0
+) -> tuple[SurfaceRule, Array]:
+    """A rule on the part of the boundary that has given values, or else fluxes, and those at its points."""
+    assert band.surface.boundary is not None
+    rule = band.trace.boundary_rule(extra_degree, equation.quadrature_sizing)
+    data = np.full(len(rule.weights), np.nan)
+    with collectively(band.comm):
+        for condition, rows in equation.conditions.shared_out(band.surface.boundary.lie_in(rule.points)):
+            if condition.sets_values == of_values:
+                data[rows] = equation.boundary_data(condition, rule.points[rows])
+    rows = np.isfinite(data)
+    return rule[rows], data[rows]

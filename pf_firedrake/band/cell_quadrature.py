@@ -1,0 +1,64 @@
+"""A band's measure and metric at the quadrature points of its cells, as arrays."""
+
+from math import factorial
+
+import numpy as np
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.method.metric import Metric
+from pf_firedrake.solvers.coefficients import Feet
+from pf_firedrake.support.arrays import Array, rows_where
+from pf_firedrake.support.quadrature_rule import QuadratureRule
+
+_POINTS_AT_ONCE = 1 << 13
+# At points of a lesser weight, the error of interpolating the data does not count.
+LEAST_WEIGHT = 1e-4
+
+
+class CellQuadrature:
+    """The band's rule, with the basis tabulated at its points. Derivatives are along the reference axes."""
+
+    def __init__(self, band: Band, rule: QuadratureRule | None = None) -> None:
+        self._band, self.rule = band, rule or band.rule
+        basis, points = band.nodes.basis, self.rule.points[:, 1:]
+        self.values, self.slopes = basis.tabulate(points), basis.tabulate_slopes(points)
+        self.nodes = band.nodes.of_cells
+        self.weights = self.rule.weights / factorial(band.surface.dim)
+        # The metric of so many cells stays in the cache.
+        self.cells_at_once = max(_POINTS_AT_ONCE // len(self.weights), 1)
+        self._vertices, self._cells = band.simplices.vertices, band.simplices.cells
+
+    def corners(self, cells: Array) -> Array:
+        return self._vertices[self._cells[cells]]
+
+    def edges(self, cells: Array) -> Array:
+        """The derivatives of x."""
+        corners = self.corners(cells)
+        return (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
+
+    def profile(self, cells: Array) -> Array:
+        band = self._band
+        return band.profile((band.heights[self.nodes[cells]] / band.epsilon) @ self.values)
+
+    def at(self, cells: Array) -> tuple[Array, Array, Metric]:
+        """The profile, the weights of dS and the metric."""
+        band, nodes = self._band, self.nodes[cells]
+        heights, normals = band.heights[nodes], band.normals[nodes].transpose(2, 0, 1) @ self.values
+        weights = self.weights / (band.profile.integral * band.epsilon)
+        if band.is_graded:
+            scales = band.vertex_scales[self._cells[cells]] @ self.rule.points.T
+            normals, weights = normals * scales, weights / scales
+        foot_slopes = (band.feet[nodes] - band.feet[nodes[:, :1]]).transpose(2, 0, 1) @ self.slopes[:, None]
+        metric = band.settings.scheme.metric(
+            self.edges(cells), foot_slopes, heights @ self.slopes, normals, band.end is not None
+        )
+        profile = self.profile(cells)
+        return profile, profile * weights * metric.density, metric
+
+    def feet(self, cells: Array, profile: Array) -> Feet:
+        """The projections of those quadrature points whose weight counts."""
+        heavy = profile > LEAST_WEIGHT
+        near = self._band.feet[self.nodes[cells]].transpose(2, 0, 1) @ self.values
+        points = self._band.surface.onto(rows_where(heavy.ravel(), near.reshape(len(near), -1).T))
+        heavy[heavy] = found = np.asarray(np.isfinite(points).all(axis=1))
+        return Feet(heavy, points if found.all() else rows_where(found, points))

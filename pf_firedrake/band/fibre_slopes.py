@@ -1,0 +1,52 @@
+"""The slope of u along the fibres throughout the band, for where the surface itself does not show it.
+
+A flat surface meets all cells at the same heights. In a mirror plane of the lattice, the slope is zero there
+by symmetry, however large the error is.
+"""
+
+import numpy as np
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.band.cell_quadrature import CellQuadrature
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.method.metric import combination, inner
+from pf_firedrake.method.quadrature import simplex_rule
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import collectively
+
+# For what the band's slope exceeds the surface's by. A curve's band is wide, and its outer cells err more.
+_EXCESS_FACTOR = {2: 1, 3: 2}
+
+
+def squared_slopes(band: Band, vectors: Array) -> Array:
+    """For each of the vectors and each cell, the integral under dS. The paper's scheme has no fibres."""
+    count = len(band.simplices.cells)
+    integrals = np.zeros((len(vectors), count))
+    if not band.settings.scheme.is_high_order:
+        return integrals
+    quadrature = CellQuadrature(band, simplex_rule(band.surface.dim, 2 * band.degree))
+    for start in range(0, count, quadrature.cells_at_once):
+        cells = np.arange(start, min(start + quadrature.cells_at_once, count))
+        _, dS, metric = quadrature.at(cells)
+        assert metric.fibre is not None
+        in_space = combination(quadrature.edges(cells), metric.fibre)
+        values = vectors[:, quadrature.nodes[cells]]
+        slopes = combination(metric.fibre, [values @ along for along in quadrature.slopes])
+        weights = dS / np.maximum(inner(in_space, in_space), 1e-300)
+        integrals[:, cells] = np.einsum("mcq,cq->mc", slopes**2, weights)
+    return integrals
+
+
+def diffusion_by_cell(band: Band, equation: Equation) -> Array:
+    """At the foot of the node that is nearest to each cell's centroid."""
+    with collectively(band.comm):
+        return equation.diffusion_at(band.feet[band.nodes.of_cells[:, band.nodes.hats.max(axis=1).argmin()]])
+
+
+def unseen_share(band: Band, on_surface: Array, in_band: Array) -> Array:
+    """From two integrals of the squared slope: the multiple of the second that the first should be raised by.
+
+    On a curved surface they are about equal, and it is 0.
+    """
+    wanted = (_EXCESS_FACTOR[band.surface.dim] * np.maximum(np.sqrt(in_band) - np.sqrt(on_surface), 0)) ** 2
+    return np.asarray(np.maximum(wanted - on_surface, 0) / np.where(in_band, in_band, 1))

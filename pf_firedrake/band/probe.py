@@ -1,0 +1,119 @@
+"""Evaluates functions at points near the surface, on any number of ranks."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from pf_firedrake.internals.compiler import Library
+from pf_firedrake.support.arrays import Array, place
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.locate import SLACK, Locator
+from pf_firedrake.support.monomials import MonomialBasis, exponents
+from pf_firedrake.support.parallel import Comm
+from pf_firedrake.support.point_tree import point_tree
+
+# A point on a facet goes to the cell on this side of it, whatever the numbering and the ranks.
+_TIE_BREAK = 1e-7 * np.array([1.0, 0.6180339887, 0.2928932188])
+
+
+class Probe:
+    """Point evaluation. Unlike `VertexOnlyMesh`, it neither drops a point nor extrapolates."""
+
+    def __init__(
+        self,
+        vertices: Array,
+        cells: Array,
+        nodes: Array,
+        basis: MonomialBasis,
+        searched: Array,
+        spacing: float,
+        comm: Comm,
+    ) -> None:
+        """`nodes` are those of each cell. `searched` marks the cells in which points may lie."""
+        self._vertices, self._comm, self._dim = np.ascontiguousarray(vertices), comm, vertices.shape[1]
+        self._cells, self._nodes = (each[searched].astype(np.int32, "C") for each in (cells, nodes))
+        self._numbers = np.where(searched, np.cumsum(searched) - 1, -1).astype(np.int32)
+        self._nudge = spacing * _TIE_BREAK[: self._dim]
+        starts = np.arange(0, self._cells.size + 1, self._dim + 1)
+        shape = len(self._cells), len(vertices)
+        stars = csr_matrix((np.ones(self._cells.size, bool), self._cells.ravel(), starts), shape).tocsc()
+        # The cells around each vertex.
+        self._stars = stars.indptr.astype(np.int32), stars.indices.astype(np.int32)
+        self._tables = np.ascontiguousarray(basis.coefficients), *_recurrences(self._dim, basis.degree)
+        self._library = Library(__file__, DIM=self._dim, NODES=nodes.shape[1])
+
+    def __call__(
+        self, functions: Sequence[Array], points: Array, guesses: Array | None = None, nudged: bool = True
+    ) -> tuple[Array, Array]:
+        """Values (functions, points) and gradients (functions, points, dim) at this rank's points.
+
+        Collective. Points that lie in another rank's cells are sent round to all ranks. `guesses` are cells
+        of the mesh in which the points are likely to lie.
+        """
+        points, nudge = np.ascontiguousarray(points, float), nudged * self._nudge
+        cells = self._near(points + nudge, None if guesses is None else self._numbers[guesses])
+        found, jets = cells >= 0, self._evaluate(functions, points, cells)
+        # On an open surface's boundary, the nudge may lead out of the band.
+        searches = [lambda x: self._near(x + nudge), self._near, lambda x: self._everywhere.cells_at(x)]
+        for search in searches:
+            strays = self._comm.allgather(points[~found])
+            if not any(map(len, strays)):
+                break
+            answers = []
+            for part in strays:
+                known = np.flatnonzero((cells := search(part)) >= 0)
+                answers.append((known, self._evaluate(functions, part[known], cells[known])))
+            missing = np.flatnonzero(~found)
+            for rows, answer in self._comm.alltoall(answers):
+                found[missing[rows]], jets[..., missing[rows]] = True, answer
+        else:
+            if len(lost := np.concatenate(self._comm.allgather(points[~found]))):
+                raise PhaseFieldError(
+                    f"the band has a hole: it misses {len(lost)} points of the surface, "
+                    f"such as {place(lost[0])}"
+                )
+        return jets[:, 0], jets[:, 1:].swapaxes(1, 2)
+
+    @cached_property
+    def _everywhere(self) -> Locator:
+        return Locator(self._vertices, self._cells)
+
+    @cached_property
+    def _vertex_tree(self) -> tuple[Any, Array]:
+        """With a cell at each of its vertices."""
+        starts, cells = self._stars
+        used = np.flatnonzero(np.diff(starts))
+        return point_tree(self._vertices[used], built_fast=True), cells[starts[used]]
+
+    def _near(self, points: Array, guesses: Array | None = None) -> Array:
+        """The cell of each point if it is beside the guess or the nearest vertex, and otherwise -1."""
+        finite = np.isfinite(points.sum(axis=1)) & bool(len(self._cells))
+        cells = np.where(finite, -1 if guesses is None else guesses, -1).astype(np.int32)
+        if guesses is None and finite.any():
+            tree, beside = self._vertex_tree
+            cells[finite] = beside[tree.query(points[finite], eps=0.1)[1]]
+        self._library("locate", len(points), points, cells, SLACK, self._vertices, self._cells, *self._stars)
+        return cells
+
+    def _evaluate(self, functions: Sequence[Array], points: Array, cells: Array) -> Array:
+        jets, cells = np.zeros((len(functions), 1 + self._dim, len(points))), cells.astype(np.int32)
+        for jet, values in zip(jets, functions, strict=True):
+            mesh = np.ascontiguousarray(values, float), self._vertices, self._cells, self._nodes
+            self._library("evaluate", len(points), points, cells, jet, *mesh, *self._tables)
+        return jets
+
+
+@cache
+def _recurrences(dim: int, degree: int) -> tuple[Array, ...]:
+    """The last four arguments of `evaluate` in C."""
+    powers, steps = exponents(dim, degree), np.eye(dim, dtype=int)
+    rows = {tuple(power): row for row, power in enumerate(powers.tolist())}
+    axes = powers.argmax(axis=1)
+    lower, *raised = (
+        [rows.get(tuple(power), 0) for power in powers + step] for step in (-steps[axes], *steps)
+    )
+    factors = np.ascontiguousarray(2.0 * (powers.T + 1) * (powers.sum(axis=1) < degree))
+    return *(np.array(table, np.int32) for table in (lower, axes, raised)), factors

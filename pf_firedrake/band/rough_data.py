@@ -1,0 +1,93 @@
+"""Where the data's interpolant is poor: at a kink, a jump, a narrow peak or a sharp bend.
+
+There its error depends on where the nodes happen to fall, and would outweigh the elements' error.
+So on these *rough* cells the data itself is integrated.
+"""
+
+import numpy as np
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.band.extended_data import ExtendedData
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.equation.features import Features
+from pf_firedrake.support.arrays import Array, norm, place
+from pf_firedrake.support.monomials import monomials
+from pf_firedrake.support.parallel import collectively
+from pf_firedrake.support.point_tree import point_tree
+
+# By dimension: a cell is rough if its highest terms are this many times the average. Curves cost little.
+_ROUGH = {2: 1, 3: 6}
+# A band that is graded to a jump consists largely of rough cells. They still stand out from the typical one.
+_ROUGH_BESIDE_TYPICAL = 50
+# Data counts as unresolved if its interpolant misses this share of its range, or a feature of this influence.
+_UNRESOLVED_SHARE, _NOTABLE_INFLUENCE = 0.1, 1e-4
+
+
+def rough_cells(band: Band, data: ExtendedData, features: Features) -> Array:
+    """A mark for each cell that this rank owns."""
+    nodes = band.nodes.of_cells
+    rough = np.zeros(len(nodes), bool)
+    # In P1 every slope would count as rough, and a kink errs no more than the elements do.
+    if not (band.settings.scheme.is_high_order and (band.degree > 1 or band.settings.accuracy)):
+        return rough
+    for coefficient in data.source, data.operator.reaction, data.operator.diffusion:
+        if not isinstance(coefficient.values, float):
+            values = np.log(coefficient.values) if coefficient.guard == "logarithm" else coefficient.values
+            rough |= _has_large_highest_terms(band, np.moveaxis(values[nodes], 1, -1), nodes)
+    if len(features.points) and len(nodes):
+        distances, nearest = point_tree(features.points).query(band.feet[nodes].mean(axis=1))
+        sizes, spacings = features.sizes[nearest], band.spacing * band.scales[nodes].mean(axis=1)
+        # The nodes of much smaller cells see the feature for themselves.
+        rough |= (distances < 2 * sizes + spacings) & (spacings > sizes / 16)
+    return rough
+
+
+def _has_large_highest_terms(band: Band, values: Array, nodes: Array) -> Array:
+    """A cell counts by what the next lower degree misses of its values, by its weight and by its area."""
+    lower = np.linalg.qr(monomials(band.nodes.hats[:, 1:], band.degree - 1).T)[0]
+    missed = np.sqrt(((values - values @ lower @ lower.T) ** 2).sum(axis=tuple(range(1, values.ndim))))
+    # What is only rounding would mark other cells on other numbers of ranks.
+    missed *= missed > 1e-12 * max(band.comm.allgather(np.abs(values).max(initial=0)))
+    missed *= band.profile(np.abs(band.heights[nodes]).min(axis=1, initial=np.inf) / band.epsilon) ** 0.5
+    missed *= band.scales[nodes].mean(axis=1) ** (band.surface.dim - 1)
+    average = band.comm.allreduce(missed.sum()) / band.cells
+    least = _ROUGH[band.surface.dim] * average
+    if band.settings.accuracy is not None and average > 0:
+        typical = np.exp(band.comm.allreduce(np.log(np.maximum(missed, 1e-2 * average)).sum()) / band.cells)
+        least = min(least, _ROUGH_BESIDE_TYPICAL * typical)
+    return np.asarray(missed > least)
+
+
+def describe_unresolved(band: Band, equation: Equation) -> str | None:
+    """Which of the data the band's nodes miss, and where, if any."""
+    features, comm = equation.features.stronger_than(_NOTABLE_INFLUENCE), band.comm
+    if len(features.sizes) and features.sizes.min() < band.spacing / band.degree:
+        narrowest = features.sizes.argmin()
+        return _unresolved(features.names[narrowest], features.points[narrowest])
+
+    def log_size_of_diffusion(points: Array) -> Array:
+        return np.log(
+            norm(equation.diffusion_at(points).reshape(len(points), int(np.prod(equation.diffusion.shape))))
+        )
+
+    points = np.concatenate([band.surface.samples, features.points])
+    for field in filter(None, (equation.source or equation.exact, equation.reaction, equation.diffusion)):
+        if field.constant is None:
+            function = log_size_of_diffusion if field is equation.diffusion else field.values
+            with collectively(comm):
+                values, at_nodes = function(points), function(band.feet)
+            mine = slice(comm.rank, None, comm.size)
+            misfits = np.zeros(len(points))
+            misfits[mine] = np.abs(band.trace.probe([at_nodes], points[mine])[0][0] - values[mine])
+            misfits = comm.allreduce(misfits)
+            if misfits.max() > max(
+                _UNRESOLVED_SHARE * np.ptp(values),
+                1e-9 * max(np.abs(values).max(), field is equation.diffusion),
+            ):
+                return _unresolved(field.name, points[misfits.argmax()])
+    return None
+
+
+def _unresolved(name: str, point: Array) -> str:
+    called = "exact solution" if name == "exact" else name
+    return f"the spacing does not resolve the {called} near {place(point)}"

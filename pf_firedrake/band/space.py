@@ -1,0 +1,47 @@
+"""A band's nodes as a Firedrake space, for a user's own forms."""
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import MeshGeometry
+from pyop2 import op2
+
+from pf_firedrake.band.end import BandEnd
+from pf_firedrake.meshing.meshes import full_mesh
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.method.lagrange import nodal_function
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+
+
+class BandSpace:
+    """Carries values between the band's numbering of its nodes and Firedrake's."""
+
+    def __init__(self, nodes: Nodes, submesh: MeshGeometry | None, end: BandEnd | None) -> None:
+        """`submesh` is the mesh whose owned cells the nodes were made from, if there is one."""
+        # The faces are numbered from 1, as in Firedrake's own boxes.
+        markers = {n: end.vertices(facets) for n, facets in enumerate(end.faces.T, 1)} if end else None
+        self.mesh = full_mesh(nodes.simplices, nodes.comm, markers=markers) if submesh is None else submesh
+        self.space = fd.FunctionSpace(self.mesh, "Lagrange", nodes.degree)
+        self._has_overlap = submesh is not None and nodes.comm.size > 1
+        cells = self.mesh.cell_closure[:, -1] if submesh is None else slice(None)
+        # Firedrake's number for each node.
+        self.numbers = np.empty(nodes.count, np.int32)
+        self.numbers[nodes.of_cells[cells]] = self.space.cell_node_map().values
+
+    def function(self, values: Array) -> fd.Function:
+        ordered = np.full((self.space.node_set.total_size, *values.shape[1:]), -np.inf)
+        ordered[self.numbers] = values
+        function = nodal_function(self.space, ordered)
+        if self._has_overlap:
+            function.dat.local_to_global_begin(op2.MAX)
+            function.dat.local_to_global_end(op2.MAX)
+        return function
+
+    def values(self, u: fd.Function) -> Array:
+        if not isinstance(u, fd.Function):
+            raise PhaseFieldError(f"expected a Function on the band, not a {type(u).__name__}")
+        if u.function_space().mesh() is not self.mesh or u.ufl_shape:
+            raise PhaseFieldError("expected a scalar Function on this band's mesh")
+        if u.ufl_element() != self.space.ufl_element():
+            u = fd.Function(self.space).interpolate(u)
+        return np.asarray(u.dat.data_ro_with_halos[self.numbers])

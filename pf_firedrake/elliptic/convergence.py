@@ -1,0 +1,48 @@
+"""One level of a convergence study of a user's problem."""
+
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.elliptic.solution import Solution
+from pf_firedrake.elliptic.solve import solve_on
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
+from pf_firedrake.io.problem_file import Problem, problem_from_mapping
+from pf_firedrake.support.arrays import Array, tangential
+from pf_firedrake.surfaces.projection import distances_and_normals
+from pf_firedrake.surfaces.scan import scan
+from pf_firedrake.surfaces.surface import Surface
+
+_COMPARED_POINTS = 10_000
+
+
+def study_level(problem: Problem, surface: Surface, equation: Equation, level: int) -> dict[str, Any]:
+    solution = solve_on(Band._in_lattice(surface, settings_at_level(problem, surface, level)), equation)
+    record = {"level": level, **solution.summary()}
+    return record if problem.exact is not None else record | {"samples": _samples(solution)}
+
+
+def job(spec: dict[str, Any]) -> dict[str, Any]:
+    problem = problem_from_mapping(spec["problem"])
+    return study_level(problem, *surface_and_equation(problem), spec["level"])
+
+
+def _samples(solution: Solution) -> dict[str, list[Any]]:
+    """The solution at points that all levels share, so that separate jobs can be compared."""
+    surface = solution.band.surface
+    points, weights = _shared_points(surface)
+    values, gradients = solution._values_and_gradients(points)
+    gradients = tangential(gradients, distances_and_normals(surface.level_set, points)[1])
+    return {"weights": weights.tolist(), "values": values.tolist(), "gradients": gradients.tolist()}
+
+
+def _shared_points(surface: Surface) -> tuple[Array, Array]:
+    margin = surface.resolution
+    tight_box = np.column_stack([surface.seeds.min(axis=0) - margin, surface.seeds.max(axis=0) + margin])
+    crossings = scan(surface.level_set, surface.clipped(tight_box.T).T)
+    areas = crossings.areas(surface.level_set)
+    # At random, since a regular choice could fall in step with the lattice.
+    chosen = np.random.default_rng(0).permutation(len(areas))[:_COMPARED_POINTS]
+    return crossings.roots(surface.level_set, chosen, 50), areas[chosen] * areas.sum() / areas[chosen].sum()

@@ -1,0 +1,144 @@
+"""The solution of a user's problem, and what is known about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+
+from pf_firedrake.band.assembly import assemble
+from pf_firedrake.band.band import Band
+from pf_firedrake.elliptic.means import ComponentMeans
+from pf_firedrake.io import archive
+from pf_firedrake.io.surface_files import sampled, write_nodal
+from pf_firedrake.solvers.coefficients import ONE
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.surface import Surface
+
+_ON_ACCURACY = ("l2_error", "h1_error", "estimated_error", "searched_width", "warning")
+
+
+@dataclass(eq=False)
+class Solution:
+    """The solution of a problem on its band. All ranks must use its methods and attributes together.
+
+    Attributes:
+        band: The band that it was solved on.
+        u: The Firedrake ``Function``, in ``band.space``.
+        solver: The linear solver's name.
+        iterations: Its number of iterations.
+        l2_error: If ``exact`` was given, the norm of the error on the surface. Otherwise ``None``.
+        h1_error: The same for its tangential gradient.
+        estimated_error: If the band was chosen by ``solve``, an estimate of the root-mean-square error.
+            It leaves out a surface's fit to its data. Otherwise ``None``.
+        searched_width: The data was searched for peaks and ridges down to this width. ``None`` if all of it
+            is constant.
+        warning: What may make the solution less accurate than it seems, or ``None``.
+    """
+
+    band: Band
+    _at_nodes: Array = field(repr=False)
+    solver: str
+    iterations: int
+    l2_error: float | None = None
+    h1_error: float | None = None
+    estimated_error: float | None = None
+    warning: str | None = None
+    searched_width: float | None = None
+    _means: ComponentMeans | None = field(default=None, repr=False)
+
+    def __repr__(self) -> str:
+        errors = {"estimated error": self.estimated_error, "L2 error": self.l2_error}
+        known = "".join(f", {name} {value:.2e}" for name, value in errors.items() if value is not None)
+        warning = f". Warning: {self.warning}" if self.warning else ""
+        return f"<Solution: {self.band.description}{known}{warning}>"
+
+    @cached_property
+    def u(self) -> fd.Function:
+        function = self.band.nodal(self._at_nodes)
+        function.rename("u")
+        return function
+
+    @property
+    def values(self) -> Array:
+        """At the band's nodes. Once a user has `u`, it may have been changed."""
+        return self.band.values_of(self.u) if "u" in vars(self) else self._at_nodes
+
+    def prepared_for_any_rank(self) -> "Solution":
+        self.band.prepare_for_any_rank()
+        if self.band.comm.size > 1:
+            _ = self.u
+        return self
+
+    @cached_property
+    def area(self) -> float:
+        """The integral of 1 under ``band.dS``: a length on a curve."""
+        return float(self.band.comm.allreduce(assemble(self.band, None, [ONE])[1][0].sum()))
+
+    def at(self, points: Sequence[Sequence[float]] | Array) -> Array:
+        """The values at the closest points of the surface.
+
+        Args:
+            points: As for :meth:`Band.at`.
+        """
+        return self.band.trace.at(self.values, points)
+
+    def write(self, *paths: str | Path) -> None:
+        """Write the solution on the surface.
+
+        Args:
+            paths: As for :func:`write_surface`.
+        """
+        write_nodal(self.band, self.values, paths, "u")
+
+    def plot(self) -> Any:
+        """A Plotly figure of the solution, which a notebook shows. Ranks but the first get ``None``."""
+        from pf_firedrake.plotting.interactive import interactive_figure
+
+        return next(map(interactive_figure, sampled(self.band, [self.values], "u")), None)
+
+    def save(self, path: str | Path) -> None:
+        """Write the whole solution to a file that :func:`load` reads on any number of ranks.
+
+        Args:
+            path: The file, which is a NumPy ``.npz`` archive whatever its name.
+        """
+        facts = ("solver", "iterations", *_ON_ACCURACY)
+        archive.write(path, self.band, self.values, {name: getattr(self, name) for name in facts})
+
+    def _values_and_gradients(self, points: Array) -> tuple[Array, Array]:
+        (values,), (gradients,) = self.band.trace.probe([self.values], points)
+        return values, gradients
+
+    def summary(self) -> dict[str, Any]:
+        """The settings, sizes, extremes and errors, under the keys of ``summary.json``."""
+        band = self.band
+        with phase("measure"):
+            area, (u_min, u_max) = self.area, band.trace.extremes(self.values)
+        errors = {name: getattr(self, name) for name in _ON_ACCURACY}
+        return {
+            **band.summary(),
+            "solver": self.solver,
+            "iterations": self.iterations,
+            "area": area,
+            "u_min": u_min,
+            "u_max": u_max,
+            **{name: value for name, value in errors.items() if value is not None},
+        }
+
+
+def load(path: str | Path, surface: Surface | None = None) -> Solution:
+    """Read a saved solution.
+
+    Args:
+        path: A file from :meth:`Solution.save` or ``pf-firedrake solve --save``.
+        surface: The surface that it was solved on. It is needed only if its level set was a Python function.
+
+    Raises:
+        PhaseFieldError: If the file is damaged, of a newer format, or from another surface.
+    """
+    band, u, facts = archive.read(path, surface, fd.COMM_WORLD)
+    return Solution(band, u, **facts).prepared_for_any_rank()

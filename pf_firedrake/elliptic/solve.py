@@ -1,0 +1,125 @@
+"""The front door: a band or a surface and the data in, a solution out."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from pf_firedrake.adapt.first_guess import guess_accuracy
+from pf_firedrake.adapt.loop import refine_until_accurate
+from pf_firedrake.adapt.request import checked_request
+from pf_firedrake.band.band import Band
+from pf_firedrake.band.rough_data import describe_unresolved
+from pf_firedrake.elliptic.estimate import solve_and_estimate
+from pf_firedrake.elliptic.solution import Solution
+from pf_firedrake.elliptic.surface_norms import difference
+from pf_firedrake.elliptic.system import solve_equation
+from pf_firedrake.elliptic.uniform_refinement import solve_uniformly
+from pf_firedrake.equation.boundary_conditions import Given
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.expressions.parameters import Parameters
+from pf_firedrake.expressions.piecewise import without_functions
+from pf_firedrake.expressions.tensor_field import Scalar, Tensor
+from pf_firedrake.io.from_file import settings_at_level
+from pf_firedrake.io.problem_file import Problem
+from pf_firedrake.method.schemes import DEFAULT_SCHEME
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import collectively
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.surface import Surface
+
+
+def solve(
+    band: Band | Surface,
+    source: Scalar | None = None,
+    *,
+    diffusion: Tensor = 1,
+    reaction: Scalar = 1,
+    exact: Scalar | None = None,
+    dirichlet: Given = None,
+    neumann: Given = None,
+    tolerance: float | None = None,
+    spacing: float | None = None,
+    degree: int | None = None,
+    parameters: Parameters | None = None,
+    look_at: Sequence[Sequence[float]] | Array = (),
+) -> Solution:
+    r"""Solve :math:`-\operatorname{div}_Γ (A \nabla_Γ u) + a_0 u = f`. The data are functions of position.
+
+    Args:
+        band: The band to solve on, or a surface, for which a band is then chosen.
+        source: f. If it is left out, it is derived from ``exact``.
+        diffusion: A: a positive scalar, or a matrix whose tangential part is symmetric and positive.
+        reaction: a0 ≥ 0. Where it is 0 on a whole component, the solution has zero mean there.
+        exact: A known solution, against which the errors are measured.
+        dirichlet: On an open surface, the values on its boundary: a function of position, the word
+            ``"exact"``, or a mapping of those from the box's faces ``"xmin"`` to ``"zmax"``.
+        neumann: The outward conormal flux, given likewise. A face that neither names has no flux.
+        tolerance: With a surface, the root-mean-square error wanted. By default it is 1e-3 of the
+            solution's root-mean-square size.
+        spacing: With a surface, that of a uniform band to solve on, in place of a tolerance.
+        degree: With a surface, that of the elements.
+        parameters: Named constants for the formulas, beside those of the surface.
+        look_at: Points near the surface, of the shape (n, dim), at which data that is a Python function
+            may have a very narrow peak. Formulas need none.
+
+    Raises:
+        PhaseFieldError: If the problem is ill-posed, or the tolerance is out of reach.
+    """
+    surface, comm = checked_request(band, tolerance, spacing, degree)
+    given = {"source": source, "diffusion": diffusion, "reaction": reaction, "exact": exact}
+    given |= {"dirichlet": dirichlet, "neumann": neumann}
+    data = {name: without_functions(value, name) for name, value in given.items()}
+    with collectively(comm):
+        equation = Equation(surface, **data, look_at=look_at, parameters=parameters)
+    if isinstance(band, Surface) and spacing is None:
+        return _solve_within(surface, equation, DEFAULT_SCHEME, degree, tolerance).prepared_for_any_rank()
+    return solve_on(
+        band if isinstance(band, Band) else Band(surface, spacing, degree), equation
+    ).prepared_for_any_rank()
+
+
+def solve_problem(problem: Problem, surface: Surface, equation: Equation) -> Solution:
+    if problem.spacing is None:
+        return _solve_within(surface, equation, problem.scheme, problem.degree, problem.tolerance)
+    return solve_on(Band._in_lattice(surface, settings_at_level(problem, surface, 0)), equation)
+
+
+def solve_on(band: Band, equation: Equation) -> Solution:
+    solution = solve_equation(band, equation)
+    with phase("measure"):
+        solution.warning = describe_unresolved(band, equation)
+    return _measured(equation, solution)
+
+
+def _solve_within(
+    surface: Surface, equation: Equation, scheme: Scheme, degree: int | None, tolerance: float | None
+) -> Solution:
+    if not scheme.is_high_order:
+        return _measured(equation, solve_uniformly(surface, equation, scheme, degree, tolerance))
+    with phase("survey"):
+        guess = guess_accuracy(surface, equation, tolerance)
+    attempt = partial(solve_and_estimate, equation, tolerance)
+    return _measured(
+        equation, refine_until_accurate(surface, equation, scheme, degree, tolerance, guess, attempt)
+    )
+
+
+def _measured(equation: Equation, solution: Solution) -> Solution:
+    band = solution.band
+    solution.warning = (
+        "; and ".join(filter(None, [band.surface.warning, equation.conditions.warning, solution.warning]))
+        or None
+    )
+    solution.searched_width = equation.features.searched_width
+    if (exact := equation.exact) is not None:
+
+        def reference(points: Array) -> tuple[Array, Array]:
+            with collectively(band.comm):
+                return exact.values(points), exact.gradients(points)
+
+        with phase("measure"):
+            error = difference(
+                band, solution.values, reference, solution._means, sizing=equation.quadrature_sizing
+            )
+        solution.l2_error, solution.h1_error = error.l2, error.h1
+    return solution

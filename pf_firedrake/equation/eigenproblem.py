@@ -1,0 +1,81 @@
+"""What is asked of the eigensolver, checked as far as is possible without Firedrake."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.equation.boundary_conditions import Given
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.expressions.parameters import Parameters
+from pf_firedrake.expressions.tensor_field import Scalar, Tensor
+from pf_firedrake.support.arrays import Array, mean_eigenvalues
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.surface import Surface
+
+MAX_COUNT = 2000
+
+
+def require_count(count: object) -> None:
+    if isinstance(count, bool) or not (isinstance(count, Integral) and 1 <= int(count) <= MAX_COUNT):
+        raise PhaseFieldError(f"count must be a whole number from 1 to {MAX_COUNT:,}, not {count!r}")
+
+
+class Eigenproblem:
+    """The operator, with boundary conditions whose data is zero.
+
+    A constant reaction is taken out of it as the `offset`, since it only adds itself to each eigenvalue.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        count: int,
+        diffusion: Tensor,
+        reaction: Scalar,
+        dirichlet: Given,
+        neumann: Given,
+        parameters: Parameters | None = None,
+        look_at: Sequence[Sequence[float]] | Array = (),
+    ) -> None:
+        require_count(count)
+        self.surface, self.count, self.offset = surface, int(count), 0.0
+        zeroed = (
+            dict.fromkeys(each, 0) if isinstance(each, Mapping) else None if each is None else 0
+            for each in (dirichlet, neumann)
+        )
+        posed = partial(Equation, surface, 0, diffusion, exact=None, look_at=look_at, parameters=parameters)
+        conditions: dict[str, Any] = dict(zip(("dirichlet", "neumann"), zeroed, strict=True))
+        self.equation = posed(reaction, **conditions)
+        if constant := self.equation.reaction.constant:
+            self.equation, self.offset = posed(0, **conditions), constant
+        warnings = [surface.warning, self.equation.conditions.warning]
+        if not all(map(_is_zero, (dirichlet, neumann))):
+            warnings.append("the boundary's values and fluxes are taken as 0, as eigenvalues need")
+        self.warning = "; and ".join(filter(None, warnings)) or None
+
+    @property
+    def wave_number(self) -> float:
+        """That of the highest mode, by Weyl's law. Given values on the boundary raise it."""
+        surface = self.surface
+        count = self.count + 1 + self.count**0.5 * any(each.sets_values for each in self.equation.conditions)
+        density = np.pi * count / surface.estimated_area
+        return float(density if surface.dim == 2 else (4 * density) ** 0.5)
+
+    @property
+    def highest(self) -> float:
+        """A guess at the highest eigenvalue, without the offset."""
+        samples = self.surface.samples
+        alpha, a0 = mean_eigenvalues(self.equation.diffusion_at(samples)), self.equation.reaction_at(samples)
+        return float(a0.min() + self.wave_number**2 / np.mean(1 / alpha))
+
+
+def _is_zero(given: Given) -> bool:
+    if isinstance(given, Mapping):
+        return all(map(_is_zero, given.values()))
+    try:
+        return given is None or float(given) == 0  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return False

@@ -1,0 +1,260 @@
+"""The data of −div_Γ(A ∇_Γ u) + a0 u = f, at points of the surface."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.equation.boundary_conditions import BoundaryConditions, Condition, Given
+from pf_firedrake.equation.features import Features, find_features
+from pf_firedrake.expressions.parameters import Parameters, checked_parameters
+from pf_firedrake.expressions.piecewise import PiecewisePolynomial
+from pf_firedrake.expressions.spline import ImageField
+from pf_firedrake.expressions.tensor_field import Scalar, Tensor, TensorField, require_finite
+from pf_firedrake.meshing.sizing import Sizing
+from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.readers.images import as_image
+from pf_firedrake.support.arrays import (
+    Array,
+    applied,
+    dot,
+    least_eigenvalues,
+    norm,
+    place,
+    tangential,
+    tangential_part,
+)
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.extremum import find_pole
+from pf_firedrake.surfaces.poles import evaluate_through_poles
+from pf_firedrake.surfaces.projection import distances_and_normals, shape_operators
+from pf_firedrake.surfaces.surface import Surface
+
+_CHUNK_POINTS = 1 << 14
+
+
+class Equation:
+    """A, a0, f and perhaps u, checked to be finite and of the right sign on the surface."""
+
+    def __init__(
+        self,
+        surface: Surface,
+        source: Scalar | None,
+        diffusion: Tensor,
+        reaction: Scalar,
+        exact: Scalar | None,
+        look_at: Sequence[Sequence[float]] | Array = (),
+        parameters: Parameters | None = None,
+        dirichlet: Given = None,
+        neumann: Given = None,
+    ) -> None:
+        if source is None and exact is None and (dirichlet is not None or neumann is not None):
+            source = 0
+        if source is None and exact is None:
+            raise PhaseFieldError("give `source` (f), or `exact` (a solution u to derive it from)")
+        self._surface, self._evaluate = surface, partial(evaluate_through_poles, surface)
+        if source is None and isinstance(exact, PiecewisePolynomial):
+            raise PhaseFieldError(
+                "a source cannot be derived from a Function, which has kinks; give `source` too"
+            )
+        self._parameters = checked_parameters(parameters, surface.parameters)
+        self._look_at = surface.project(look_at) if np.size(look_at) else np.empty((0, surface.dim))
+        self._largest_source = np.inf
+        self.diffusion = TensorField(
+            _with_image(surface, diffusion, "diffusion"),
+            "diffusion",
+            surface.box,
+            self._parameters,
+            self._evaluate,
+        )
+        if self.diffusion.shape not in ((), (surface.dim, surface.dim)):
+            raise PhaseFieldError(
+                f"diffusion has the shape {self.diffusion.shape}; "
+                f"give one value, or a {surface.dim} by {surface.dim} matrix"
+            )
+        self.reaction = self._scalar(reaction, "reaction")
+        self.source = None if source is None else self._scalar(source, "source")
+        self.exact = None if exact is None else self._scalar(exact, "exact")
+        self.conditions = BoundaryConditions(surface, dirichlet, neumann, self._scalar)
+        for condition in self.conditions:
+            if condition.data is None and self.exact is None:
+                raise PhaseFieldError(
+                    f"`{condition.name}: exact` needs the key `exact`; give that, or a formula here"
+                )
+            self.boundary_data(condition, self.conditions.samples_of(condition))
+        # Faults show at or between the survey's samples, before anything large is built.
+        self.diffusion_at(surface.samples)
+        self.reaction_at(surface.samples)
+        for field in self.diffusion, self.reaction, self.exact, self.source:
+            if field is not None and field.constant is None:
+                self._require_bounded(field)
+        self._largest_source = float(np.quantile(np.abs(self.source_at(surface.samples)), 0.99))
+        if self.diffusion.constant is None:
+            self._require_uniformly_positive()
+
+    @cached_property
+    def features(self) -> Features:
+        """The narrow ones of all the data. A derived source has those of `exact`."""
+        surface, found = self._surface, []
+        least = float(least_eigenvalues(self.diffusion_at(surface.samples)).min())
+        for data in filter(None, (self.diffusion, self.reaction, self.source or self.exact)):
+            for entry in dict.fromkeys(data.fields):
+                if getattr(entry, "constant", None) is None:
+                    scale = least if data is self.diffusion else None
+                    found.append(find_features(surface, entry, data.name, self._look_at, scale))
+        for condition in self.conditions:
+            if condition.data is not None and condition.data.constant is None and surface.dim == 3:
+                found.append(
+                    find_features(
+                        surface, condition.data.fields[0], condition.name, self._look_at, face=condition.face
+                    )
+                )
+        return Features.joined(surface.dim, found)
+
+    @cached_property
+    def quadrature_sizing(self) -> Sizing:
+        """How small the facets of a rule on the surface must be to integrate the narrow features."""
+        features = self.features.stronger_than(1e-9)
+        sizes = np.maximum(features.sizes / 2, finest_spacing(self._surface))
+        return Sizing(self._surface.size, 0.5, features.points, sizes)
+
+    def _require_bounded(self, field: TensorField) -> None:
+        pole = self._find_pole(
+            lambda points: np.abs(field.values(points)).reshape(len(points), -1).max(axis=1)
+        )
+        if pole is not None:
+            raise PhaseFieldError(
+                f"{field.name} is NaN or infinite at {place(pole)} on the surface; "
+                "it must be finite on all of it"
+            )
+
+    def _require_uniformly_positive(self) -> None:
+        zero = self._find_pole(lambda points: 1 / least_eigenvalues(self.diffusion_at(points)))
+        if zero is not None:
+            raise _not_positive(zero, 0)
+
+    def _find_pole(self, size: Callable[[Array], Array]) -> Array | None:
+        surface = self._surface
+        return find_pole(surface.level_set, surface.onto, size, surface.samples, surface.resolution)
+
+    def _scalar(self, given: Scalar, name: str) -> TensorField:
+        field = TensorField(
+            _with_image(self._surface, given, name), name, self._surface.box, self._parameters, self._evaluate
+        )
+        if field.shape:
+            raise PhaseFieldError(f"{name} has the shape {field.shape}; give one value")
+        return field
+
+    def reaction_at(self, points: Array) -> Array:
+        values = self.reaction.values(points)
+        # A reaction such as 1 + z may touch zero, and rounding may take it just below.
+        if values.min(initial=0) < -1e-12 * np.abs(values).max(initial=0):
+            raise PhaseFieldError(
+                f"reaction is negative ({values.min():.3g}) at {place(points[values.argmin()])}; "
+                "it must be zero or more on the surface"
+            )
+        return np.maximum(values, 0)
+
+    def diffusion_at(self, points: Array) -> Array:
+        """A scalar as it is; of a matrix the tangential part, with its mean eigenvalue along the normal."""
+        values = self.diffusion.values(points)
+        if not self.diffusion.shape:
+            _require_positive(values, values, points)
+            return values
+        normals = distances_and_normals(self._surface.level_set, points)[1]
+        values = tangential_part(values, normals)
+        sizes = np.abs(values).max(axis=(1, 2))
+        skew = np.abs(values - values.swapaxes(1, 2)).max(axis=(1, 2)) > 1e-8 * sizes
+        if skew.any():
+            raise PhaseFieldError(
+                f"diffusion is not symmetric on the tangent plane at {place(points[skew][0])}; "
+                "make the entries (i, j) and (j, i) equal"
+            )
+        mean = np.trace(values, axis1=1, axis2=2) / (self._surface.dim - 1)
+        values = (values + values.swapaxes(1, 2)) / 2
+        values += np.moveaxis(normals.T[:, None] * (mean * normals.T), -1, 0)
+        _require_positive(least_eigenvalues(values), sizes, points)
+        return values
+
+    def boundary_data(self, condition: Condition, points: Array) -> Array:
+        """The value, or the outward conormal flux, at points of the boundary in the condition's face."""
+        if condition.data is not None:
+            return condition.data.values(points)
+        assert self.exact is not None
+        if condition.sets_values:
+            return self.exact.values(points)
+        normals, outward = distances_and_normals(self._surface.level_set, points)[1], np.zeros(points.shape)
+        outward[:, condition.face // 2] = -((-1) ** condition.face)
+        conormals, slopes = tangential(outward, normals), tangential(self.exact.gradients(points), normals)
+        fluxes = applied(self.diffusion_at(points), slopes)
+        return np.asarray(dot(fluxes, conormals) / norm(conormals))
+
+    def source_at(self, points: Array) -> Array:
+        if self.source is not None:
+            return self.source.values(points)
+        parts = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
+        derived = np.concatenate(
+            [self._evaluate(self._derived_source, part, 3 * self._largest_source) for part in parts]
+        )
+        return require_finite(derived, "the source derived from exact", points)
+
+    @np.errstate(all="ignore")
+    def _derived_source(self, points: Array) -> Array:
+        """With P the tangent projector, S = ∇_Γ ν and g = P ∇u, expand div_Γ(P A g) by the product rule."""
+        assert self.exact is not None
+        level_set, exact = self._surface.level_set, self.exact.fields[0]
+        steepest, hessian = level_set.gradients(points), exact.hessians(points)
+        values, gradient = exact.values_and_gradients(points)
+        normals = steepest / norm(steepest)[:, None]
+        g, across = tangential(gradient, normals), dot(gradient, normals)
+        A, slopes = self.diffusion.values(points), self.diffusion.gradients(points)
+        if not self.diffusion.shape:
+            hessian = hessian - (across / norm(steepest))[:, None, None] * level_set.hessians(points)
+            laplacian = np.einsum("nii->n", hessian) - dot(np.einsum("nij,nj->ni", hessian, normals), normals)
+            divergence = A * laplacian + dot(slopes, g)
+        else:
+            shape = shape_operators(level_set, points)
+            # ∇_Γ g, less a part along the normal, −ν ⊗ S g.
+            hessian = tangential_part(hessian, normals) - across[:, None, None] * shape
+            along_g = np.einsum("nijk,nj->nik", slopes, g)
+            fluxes_across = np.einsum("nki,ni->nk", A, normals)
+            divergence = (
+                np.einsum("nij,nji->n", A, hessian)
+                + np.einsum("nii->n", along_g)
+                - dot(np.einsum("nik,nk->ni", along_g, normals), normals)
+                - dot(fluxes_across, np.einsum("nkl,nl->nk", shape, g))
+                - np.einsum("nii->n", shape) * dot(np.einsum("ni,nij->nj", normals, A), g)
+            )
+        return self.reaction.values(points) * values - divergence
+
+
+def _with_image(surface: Surface, given: Any, name: str) -> Any:
+    """An image that does not say where it lies shares the voxels of the surface's own."""
+    if not isinstance(given, Mapping):
+        return given
+    if "image" not in given or set(given) - {"image", "voxel_size"}:
+        raise PhaseFieldError(f"{name} from an image is a mapping of `image` and perhaps `voxel_size`")
+    image, own = as_image(given["image"], given.get("voxel_size")), surface.fitted and surface.fitted.image
+    if own and not image.is_placed and image.dim == own.dim:
+        if image.values.shape != own.values.shape:
+            raise PhaseFieldError(
+                f"{name}: {image.name} has another shape than the surface's image; give its voxel_size"
+            )
+        image = replace(image, axes=own.axes, origin=own.origin)
+    return ImageField(image, surface.samples, name)
+
+
+def _require_positive(smallest: Array, sizes: Array, points: Array) -> None:
+    bad = smallest <= 1e-12 * np.abs(sizes)
+    if bad.any():
+        worst = np.flatnonzero(bad)[smallest[bad].argmin()]
+        raise _not_positive(points[worst], smallest[worst])
+
+
+def _not_positive(point: Array, eigenvalue: float) -> PhaseFieldError:
+    return PhaseFieldError(
+        f"diffusion is not positive on the tangent plane at {place(point)}, where its least "
+        f"eigenvalue is {eigenvalue:.3g}; it must be positive definite on the surface"
+    )

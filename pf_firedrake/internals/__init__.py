@@ -1,0 +1,1 @@
+"""All that relies on private interfaces of Firedrake and PETSc."""

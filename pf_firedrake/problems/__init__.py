@@ -1,1 +1,0 @@
-"""What a user asks for: the equation, its solution and its accuracy."""

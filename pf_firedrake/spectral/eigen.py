@@ -1,0 +1,183 @@
+"""The front door for eigenvalues: a band or a surface in, a spectrum out."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from pf_firedrake.adapt.companion import companion_band
+from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess
+from pf_firedrake.adapt.local_errors import LocalErrors
+from pf_firedrake.adapt.loop import refine_until_accurate
+from pf_firedrake.adapt.request import checked_request
+from pf_firedrake.band.band import Band
+from pf_firedrake.band.rough_data import describe_unresolved
+from pf_firedrake.equation.boundary_conditions import Given
+from pf_firedrake.equation.eigenproblem import Eigenproblem
+from pf_firedrake.expressions.parameters import Parameters
+from pf_firedrake.expressions.piecewise import without_functions
+from pf_firedrake.expressions.tensor_field import Scalar, Tensor
+from pf_firedrake.method.schemes import DEFAULT_SCHEME
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.method.spacing import rounded_down, spacing_for
+from pf_firedrake.solvers.eigensolver import require_slepc
+from pf_firedrake.spectral.estimate import ModeErrors
+from pf_firedrake.spectral.modes import Modes, modes_on
+from pf_firedrake.spectral.spectrum import Spectrum
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.support.parallel import collectively
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.surface import Surface
+
+_LEAST_TOLERANCE = 1e-10
+_ROUNDS_ON_UNIFORM_BANDS = 8
+
+
+def eigen(
+    surface_or_band: Surface | Band,
+    count: int,
+    *,
+    diffusion: Tensor = 1,
+    reaction: Scalar = 0,
+    dirichlet: Given = None,
+    neumann: Given = None,
+    tolerance: float | None = None,
+    spacing: float | None = None,
+    degree: int | None = None,
+    parameters: Parameters | None = None,
+    look_at: Sequence[Sequence[float]] | Array = (),
+) -> Spectrum:
+    r"""The lowest eigenvalues of :math:`-\operatorname{div}_Γ (A \nabla_Γ u) + a_0 u = λ u`, and their modes.
+
+    Args:
+        surface_or_band: A surface, for which a band is then chosen, or the band to use.
+        count: How many, with the zeros and with each copy of a multiple eigenvalue.
+        diffusion: A, as for :func:`solve`.
+        reaction: a0 ≥ 0.
+        dirichlet: On an open surface, 0 for modes that vanish on its boundary, or a mapping such as
+            ``{"zmin": 0}`` for those that vanish on some faces of the box.
+        neumann: Likewise for modes with no flux, which is what a face has unless `dirichlet` names it.
+        tolerance: With a surface, the error wanted, relative to each eigenvalue: 1e-3 by default. For a zero
+            it is relative to the first positive one.
+        spacing: With a surface, that of a uniform band to use, in place of a tolerance.
+        degree: With a surface, that of the elements.
+        parameters: As for :func:`solve`.
+        look_at: As for :func:`solve`.
+
+    Raises:
+        PhaseFieldError: If the problem is ill-posed, the band too coarse for so many modes, the tolerance out
+            of reach, or SLEPc missing.
+    """
+    surface, comm = checked_request(surface_or_band, tolerance, spacing, degree)
+    require_slepc()
+    A, a0 = without_functions(diffusion, "diffusion"), without_functions(reaction, "reaction")
+    with collectively(comm):
+        problem = Eigenproblem(surface, count, A, a0, dirichlet, neumann, parameters, look_at)
+    if isinstance(surface_or_band, Band) or spacing is not None:
+        band = surface_or_band if isinstance(surface_or_band, Band) else Band(surface, spacing, degree)
+        spectrum = spectrum_on(band, problem)
+    else:
+        spectrum = spectrum_within(problem, DEFAULT_SCHEME, degree, tolerance)
+    if comm.size > 1:
+        spectrum.band.prepare_for_any_rank()
+        _ = spectrum.modes
+    return spectrum
+
+
+def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
+    search = _Search(problem, 1e-9)
+    modes, errors = search.on(band)
+    if not errors.are_resolved:
+        advice = rounded_down(min(0.6 * band.spacing, 0.5 * band.degree / problem.wave_number))
+        raise PhaseFieldError(
+            f"the spacing {band.spacing:.3g} is too coarse for {problem.count} modes: some would vary across "
+            f"the band. Try a spacing of {advice:g}, or leave it out"
+        )
+    search.check(errors, band)
+    return _spectrum(modes, errors, problem, describe_unresolved(band, problem.equation))
+
+
+def spectrum_within(
+    problem: Eigenproblem, scheme: Scheme, degree: int | None, tolerance: float | None
+) -> Spectrum:
+    wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE
+    if not _LEAST_TOLERANCE <= wanted < 1:
+        raise PhaseFieldError(
+            "the tolerance is relative to each eigenvalue, "
+            f"and must be from {_LEAST_TOLERANCE:g} to below 1, not {wanted:g}"
+        )
+    # Looser than this, the estimates would not hold.
+    wanted = min(wanted, 0.03)
+    search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
+
+    def accepted(band: Band) -> tuple[Spectrum | None, ModeErrors]:
+        modes, errors = search.on(band)
+        if errors.are_resolved and errors.worst <= wanted:
+            search.check(errors, band)
+            if errors.worst <= wanted:
+                return _spectrum(modes, errors, problem), errors
+        if errors.is_mostly_rounding:
+            raise PhaseFieldError(
+                "the lowest eigenvalue is lost in rounding beside the highest; give a larger tolerance"
+            )
+        return None, errors
+
+    def attempt(band: Band) -> tuple[Spectrum | None, LocalErrors, float]:
+        spectrum, errors = accepted(band)
+        return spectrum, errors.by_patch(), wanted
+
+    if scheme.is_high_order:
+        return refine_until_accurate(
+            problem.surface, problem.equation, scheme, degree, tolerance, guess, attempt
+        )
+    spacing = min(spacing_for(problem.surface, scheme, 1, wanted), 3 * wanted**0.5 / problem.wave_number)
+    for _ in range(_ROUNDS_ON_UNIFORM_BANDS):
+        spectrum, errors = accepted(Band(problem.surface, rounded_down(spacing), degree, scheme=scheme.name))
+        if spectrum is not None:
+            return spectrum
+        spacing *= np.clip(0.9 * (wanted / errors.worst) ** 0.5, 0.25, 0.85)
+    raise PhaseFieldError(
+        f"the tolerance {wanted:.2g} is out of reach; give a larger one, or use the default scheme"
+    )
+
+
+class _Search:
+    """Solves on one band after another, and learns the highest eigenvalue as it goes."""
+
+    def __init__(self, problem: Eigenproblem, tolerance: float) -> None:
+        self._problem, self._highest = problem, problem.highest
+        self._tolerance = max(min(1e-2 * tolerance, 1e-6), 1e-13)
+
+    def on(self, band: Band) -> tuple[Modes, ModeErrors]:
+        modes = modes_on(band, self._problem, self._tolerance, self._highest)
+        with phase("estimate error"):
+            errors = ModeErrors(modes, self._problem)
+        if errors.are_resolved:
+            self._highest = modes.values[-1]
+        return modes, errors
+
+    def check(self, errors: ModeErrors, band: Band) -> None:
+        # A companion that is too coarse for these modes says nothing about them.
+        with suppress(TooCoarse):
+            errors.check_against(self.on(companion_band(band))[1])
+
+
+def _spectrum(
+    modes: Modes, errors: ModeErrors, problem: Eigenproblem, warning: str | None = None
+) -> Spectrum:
+    band, count = modes.band, problem.count
+    vectors, samples = modes.vectors[:count], band.surface.samples
+    # A sign that does not depend on the ranks.
+    weights = np.random.default_rng(0).random(len(samples[::10]))
+    vectors *= np.where(band.trace.probe(list(vectors), samples[::10])[0] ** 3 @ weights < 0, -1, 1)[:, None]
+    return Spectrum(
+        band,
+        modes.values[:count] + problem.offset,
+        errors.total[:count],
+        modes.area,
+        "; and ".join(filter(None, [problem.warning, warning])) or None,
+        vectors,
+        modes.solves,
+        problem.equation.features.searched_width,
+    )

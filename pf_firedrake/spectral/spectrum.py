@@ -1,0 +1,85 @@
+"""The eigenvalues of a user's operator, and what is known about them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from pf_firedrake.band.band import Band
+from pf_firedrake.io.surface_files import PICTURES, sampled, sorted_by_suffix
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import collectively
+from pf_firedrake.support.progress import phase
+
+
+@dataclass(eq=False)
+class Spectrum:
+    """The lowest eigenvalues and their modes. All ranks must use its methods and attributes together.
+
+    Attributes:
+        band: The band that they were computed on.
+        values: The eigenvalues, ascending, each as often as it is multiple, as an array.
+        estimated_errors: An estimate of the absolute error of each. It leaves out a surface's fit to its
+            data.
+        modes: A list of Firedrake ``Function`` objects in ``band.space``, orthonormal under ``band.dS``.
+        area: The integral of 1 under ``band.dS``: a length on a curve.
+        warning: What may make the eigenvalues less accurate than they seem, or ``None``.
+    """
+
+    band: Band
+    values: Array
+    estimated_errors: Array
+    area: float
+    warning: str | None
+    _vectors: Array
+    _solves: int
+    _searched_width: float | None
+
+    def __repr__(self) -> str:
+        values = np.array2string(
+            self.values, threshold=8, max_line_width=200, formatter={"all": "{:.6g}".format}
+        )
+        warning = f". Warning: {self.warning}" if self.warning else ""
+        return f"<Spectrum: {values}, {self.band.description}{warning}>"
+
+    @cached_property
+    def modes(self) -> list[fd.Function]:
+        functions = [self.band.nodal(vector) for vector in self._vectors]
+        for index, function in enumerate(functions):
+            function.rename(f"mode_{index}")
+        return functions
+
+    def write(self, *paths: str | Path) -> None:
+        """Write the modes on the surface.
+
+        Args:
+            paths: Files to write. A name ends in ``.vtu`` for ParaView, or in ``.png``, ``.pdf`` or ``.svg``
+                for a sheet of pictures.
+        """
+        for_paraview, pictures = sorted_by_suffix(paths, (".vtu",), PICTURES)
+        with phase("write surface"):
+            surfaces = sampled(self.band, list(self._vectors), "a mode")
+            with collectively(self.band.comm):
+                for path in for_paraview if surfaces else ():
+                    from pf_firedrake.io.vtu import write_vtu
+
+                    arrays = {f"mode_{n}": each.values.astype(np.float32) for n, each in enumerate(surfaces)}
+                    write_vtu(path, surfaces[0].points, surfaces[0].cells, arrays)
+                if pictures and surfaces:
+                    from pf_firedrake.plotting.mode_sheet import draw_modes
+
+                    draw_modes(pictures, surfaces, self.values)
+
+    def summary(self) -> dict[str, Any]:
+        """The settings and sizes, under the keys of ``summary.json``."""
+        known = {"searched_width": self._searched_width, "warning": self.warning}
+        return {
+            **self.band.summary(),
+            "count": len(self.values),
+            "iterations": self._solves,
+            "area": self.area,
+            **{name: value for name, value in known.items() if value is not None},
+        }
