@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from math import isfinite
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import numpy as np
@@ -13,15 +13,13 @@ from firedrake.functionspaceimpl import WithGeometry
 from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
-from pf_firedrake.band import building as band_meshes
 from pf_firedrake.band import user_terms
+from pf_firedrake.band.building import in_lattice
 from pf_firedrake.band.end import BandEnd
 from pf_firedrake.band.selection import repair_nodes
-from pf_firedrake.band.space import BandSpace
 from pf_firedrake.band.trace import Trace
 from pf_firedrake.expressions.tensor_field import Tensor
 from pf_firedrake.meshing.lattice import Simplices
-from pf_firedrake.meshing.meshes import owned_simplices
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.method.calculus import Calculus
 from pf_firedrake.method.grading import finer_where_refused, graded_to, refined_by, sample_shape
@@ -37,6 +35,9 @@ from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.surface import Surface
+
+if TYPE_CHECKING:
+    from pf_firedrake.internals.space import FiredrakeSpace
 
 # The relative error that a band with no spacing aims at, for a smooth solution.
 _DEFAULT_ERROR = 3e-4
@@ -112,9 +113,12 @@ class Band:
         comm: Comm,
     ) -> None:
         if background is not None:
+            from pf_firedrake.band.background import background_spacing, in_background
+            from pf_firedrake.internals.numbering import owned_simplices
+
             if spacing is not None:
                 raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
-            spacing = band_meshes.background_spacing(surface, background, method)
+            spacing = background_spacing(surface, background, method)
         elif spacing is None:
             spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR)
         if not (isinstance(spacing, Real) and isfinite(spacing) and float(spacing) > 0):
@@ -122,18 +126,16 @@ class Band:
         settings = method.settings(surface, degree, float(spacing))
         require_resolved(surface, settings)
         if background is None:
-            self._attach(surface, settings, band_meshes.in_lattice(surface, settings, comm), comm)
+            self._attach(surface, settings, in_lattice(surface, settings, comm), comm)
         else:
-            self._submesh = band_meshes.in_background(surface, settings, background)
+            self._submesh = in_background(surface, settings, background)
             self._attach(surface, settings, owned_simplices(self._submesh), self._submesh.comm)
 
     @classmethod
     def _in_lattice(cls, surface: Surface, settings: BandSettings) -> "Band":
         if settings.sizing is None:
             require_resolved(surface, settings)
-        return cls._on_cells(
-            surface, settings, band_meshes.in_lattice(surface, settings, fd.COMM_WORLD), fd.COMM_WORLD
-        )
+        return cls._on_cells(surface, settings, in_lattice(surface, settings, fd.COMM_WORLD), fd.COMM_WORLD)
 
     @classmethod
     def _on_cells(
@@ -195,9 +197,11 @@ class Band:
             _ = self.dS, self.normal
 
     @cached_property
-    def in_firedrake(self) -> BandSpace:
+    def in_firedrake(self) -> "FiredrakeSpace":
+        from pf_firedrake.internals.space import FiredrakeSpace
+
         with phase("build mesh"):
-            return BandSpace(self.nodes, self._submesh, self.end)
+            return FiredrakeSpace(self.nodes, self._submesh, self.end.markers if self.end else None)
 
     @property
     def mesh(self) -> MeshGeometry:
@@ -357,6 +361,6 @@ def _graded_to_the_shape(
     settings = graded_to(settings, sample_shape(surface, settings))[0]
     while True:
         try:
-            return settings, band_meshes.in_lattice(surface, settings, comm)
+            return settings, in_lattice(surface, settings, comm)
         except TooCoarse as refusal:
             settings = refined_by(settings, finer_where_refused(surface, settings, refusal))

@@ -25,9 +25,12 @@ class BandEnd:
             axis=1
         )
 
-    def vertices(self, facets: Array) -> Array:
-        cells = self._nodes.simplices.cells[self.cells[facets]]
-        return cells[np.arange(cells.shape[1]) != self.corners[facets, None]].reshape(-1, cells.shape[1] - 1)
+    @property
+    def markers(self) -> dict[int, Array]:
+        """The vertices of the facets in each face. Faces are numbered from 1, as in Firedrake's own boxes."""
+        cells = self._nodes.simplices.cells[self.cells]
+        facets = cells[np.arange(cells.shape[1]) != self.corners[:, None]].reshape(-1, cells.shape[1] - 1)
+        return {number: facets[marks] for number, marks in enumerate(self.faces.T, 1)}
 
     def marked_nodes(self, facets: Array) -> Array:
         """Marks the nodes of these facets, and of those that the other ranks give."""

@@ -27,9 +27,9 @@ def converge(file: Path, folder: Path | None, levels: int) -> int:
     require_resolved(surface, settings_at_level(problem, surface, 0))
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.band.building import total_megabytes
         from pf_firedrake.elliptic.convergence import study_level
         from pf_firedrake.elliptic.convergence_table import as_text, convergence_table, write_table
+        from pf_firedrake.support.parallel import total_megabytes
 
         try:
             require_room(

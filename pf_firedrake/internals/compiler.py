@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from petsctools import get_petscvariables
-from pyop2 import compilation
 
+from pf_firedrake.internals.series import private_interfaces
 from pf_firedrake.support.arrays import Array
+
+# A compiler that has changed fails loudly, and cannot give a wrong answer. So any series may try it.
+with private_interfaces("compiling the solver's loops", needs_tested_series=False):
+    from petsctools import get_petscvariables
+    from pyop2 import compilation
+    from pyop2.compilation import make_so, sniff_compiler
 
 
 class Library:
@@ -30,13 +35,15 @@ def _compiled(module_file: str, definitions: tuple[tuple[str, int | str], ...]) 
     code = '#if defined(__GNUC__) && !defined(__clang__)\n#pragma GCC optimize("O3")\n#endif\n' + macros
     code += Path(module_file).with_suffix(".c").read_text(encoding="utf-8")
     # Each rank loads it when it first needs it, which others may never do.
-    return ctypes.CDLL(compilation.make_so(_compiler(), code, "c", MPI.COMM_SELF))
+    return ctypes.CDLL(make_so(_compiler(), code, "c", MPI.COMM_SELF))
 
 
 @cache
 def _compiler() -> Any:
     """Firedrake's own `load` would run the compiler each time, to learn which it is."""
-    kind = compilation._compiler or compilation.sniff_compiler(get_petscvariables()["CC"], MPI.COMM_SELF)
+    kind = getattr(compilation, "_compiler", None) or sniff_compiler(
+        get_petscvariables()["CC"], MPI.COMM_SELF
+    )
     return kind((), ("-lm",))
 
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from pf_firedrake.band.band import Band
 from pf_firedrake.expressions.spline import Spline
-from pf_firedrake.meshing.lattice import Simplices
-from pf_firedrake.meshing.meshes import ordered_by_position
+from pf_firedrake.meshing.lattice import Simplices, ordered_by_position
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.method.schemes import SCHEMES
 from pf_firedrake.method.schemes.base import BandSettings

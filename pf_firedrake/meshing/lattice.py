@@ -1,7 +1,7 @@
 """Unbounded simplicial lattices, of which only chosen cubes are ever generated."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
 
@@ -125,3 +125,13 @@ class BodyCentredLattice(Lattice):
 
     def _offsets(self, cubes: Array) -> Array:
         return self._pattern[0]
+
+
+def ordered_by_position(simplices: Simplices) -> Simplices:
+    """With each cell's vertices sorted by their coordinates, an order that does not depend on the ranks."""
+    order, ranking = (
+        np.lexsort(simplices.vertices.T).astype(np.int32),
+        np.empty(len(simplices.keys), np.int32),
+    )
+    ranking[order] = np.arange(len(order))
+    return replace(simplices, cells=order[np.sort(ranking[simplices.cells], axis=1)])

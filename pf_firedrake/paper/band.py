@@ -8,14 +8,14 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from pf_firedrake.internals.meshes import lattice_band
+from pf_firedrake.internals.numbering import cell_count, nodal_function, node_points
 from pf_firedrake.meshing.index_range import require_indices
 from pf_firedrake.meshing.lattice import Lattice, Simplices
-from pf_firedrake.meshing.meshes import cell_count, lattice_band
 from pf_firedrake.meshing.partition import cubes_near, partition_band
 from pf_firedrake.meshing.selection import cubes_within, within_cutoff
 from pf_firedrake.method import forms
 from pf_firedrake.method.calculus import Calculus, diffuse_calculus, slope_of
-from pf_firedrake.method.lagrange import nodal_function, node_points
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.paper.case import PaperCase, paper_cells
 from pf_firedrake.paper.surfaces import SURFACES

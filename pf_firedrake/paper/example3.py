@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pf_firedrake.internals.numbering import vertices_and_cells
 from pf_firedrake.io.vtu import write_vtu
-from pf_firedrake.meshing.meshes import vertices_and_cells
 from pf_firedrake.paper.band import PaperBand
 from pf_firedrake.paper.case import PaperCase
 from pf_firedrake.paper.surfaces import example3_source

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 
 from pf_firedrake.band.probe import Probe
-from pf_firedrake.meshing.meshes import vertices_and_cells
+from pf_firedrake.internals.numbering import vertices_and_cells
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.paper.band import PaperBand
 from pf_firedrake.paper.recovered import RecoveredSum, on_sphere

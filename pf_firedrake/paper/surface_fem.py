@@ -6,8 +6,8 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from pf_firedrake.internals.lean_mesh import lean_mesh
 from pf_firedrake.meshing.lattice import Lattice, Simplices
-from pf_firedrake.meshing.lean_mesh import lean_mesh
 from pf_firedrake.meshing.partition import cubes_near
 from pf_firedrake.meshing.selection import cubes_within
 from pf_firedrake.paper.surfaces import SURFACES

@@ -6,15 +6,13 @@ matrix need not be symmetric, and all components of a system, or stages of a tim
 
 import numpy as np
 from firedrake.dmhooks import get_function_space
-from firedrake.functionspaceimpl import WithGeometry
 from firedrake.petsc import PETSc
 
-from pf_firedrake.meshing.meshes import vertex_numbers, vertices_and_cells
+from pf_firedrake.internals.numbering import linear_interpolation
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.p_multigrid import MOST_VERTICES_FACTORISED
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.support.monomials import reference_nodes
 
 
 class FormMultigrid:
@@ -27,7 +25,7 @@ class FormMultigrid:
         # PETSc's product by groups of like rows takes twice as long on a band as its plain one.
         matrix.setOption(PETSc.Mat.Option.USE_INODES, False)
         if not hasattr(self, "_prolongation"):
-            self._prolongation, self._blocks_of_rows = _from_vertices(get_function_space(pc.getDM()))
+            self._prolongation, self._blocks_of_rows = linear_interpolation(get_function_space(pc.getDM()))
         self._free, linear = ~_given_values(matrix), matrix.ptap(self._prolongation)
         self._restricted, self._solved = linear.createVecs()
         self._coarse, self._blocks = _coarse_solver(linear), _block_solver(matrix, self._blocks_of_rows)
@@ -43,34 +41,6 @@ class FormMultigrid:
         self._local[0].array_w[:] = residual.array_r * (~self._free if self._is_linear else 1)
         self._blocks.apply(*self._local)
         correction.array[:] = self._free * correction.array_r + self._local[1].array_r
-
-
-def _from_vertices(space: WithGeometry) -> tuple[PETSc.Mat, Array]:
-    """The interpolation of linear functions, and the vertex that is nearest to each of this rank's rows."""
-    mesh, components = space.mesh().unique(), sum(part.block_size for part in space)
-    cells, owned = vertex_numbers(mesh)[vertices_and_cells(mesh)[1]], mesh.coordinates.node_set.size
-    columns, weights, first = [], [], 0
-    for part in space:
-        if part.ufl_element().family() != "Lagrange":
-            raise PhaseFieldError("the band's multigrid is for Lagrange spaces; use a direct solver")
-        reference = reference_nodes(getattr(part.finat_element, "base_element", part.finat_element))
-        nodes, places = part.cell_node_map().values_with_halo, np.empty(part.node_set.total_size, np.int64)
-        places[nodes.ravel()] = np.arange(nodes.size)
-        cell, place = np.divmod(places[: part.node_set.size], nodes.shape[1])
-        offsets = first + np.arange(part.block_size)[:, None]
-        columns.append((components * cells[cell, None] + offsets).reshape(-1, cells.shape[1]))
-        hats = np.column_stack([1 - reference.sum(axis=1), reference])
-        weights.append(np.repeat(np.where(np.abs(hats) < 1e-12, 0, hats)[place], part.block_size, axis=0))
-        first += part.block_size
-    numbers, hats = np.concatenate(columns), np.concatenate(weights)
-    starts = np.concatenate([[0], np.count_nonzero(hats, axis=1).cumsum()])
-    matrix = PETSc.Mat().createAIJ(
-        [(len(hats), None), (components * owned, None)],
-        csr=(starts.astype(PETSc.IntType), numbers[hats != 0].astype(PETSc.IntType), hats[hats != 0]),
-        comm=mesh.comm,
-    )
-    # Of vertices that are equally near, a cell's first is taken, on which all cells agree.
-    return matrix, numbers[np.arange(len(hats)), hats.round(8).argmax(axis=1)] // components
 
 
 def _given_values(matrix: PETSc.Mat) -> Array:

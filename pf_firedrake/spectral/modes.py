@@ -10,7 +10,6 @@ from pf_firedrake.band.assembly import assemble
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.band_solver import BandSolver
 from pf_firedrake.band.boundary_terms import fixed_values
-from pf_firedrake.band.building import total_megabytes
 from pf_firedrake.band.extended_data import extend_data
 from pf_firedrake.band.rough_data import rough_cells
 from pf_firedrake.equation.eigenproblem import Eigenproblem
@@ -22,6 +21,7 @@ from pf_firedrake.solvers.eigensolver import Eigensolver
 from pf_firedrake.solvers.krylov import KrylovSolver
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import TooCoarse
+from pf_firedrake.support.parallel import total_megabytes
 from pf_firedrake.support.progress import phase
 
 # What the sparse matrix and its factors take for each dof of P1, and each further degree, in bytes.

@@ -1,5 +1,6 @@
 """Collective operations on NumPy arrays, and errors that every rank sees."""
 
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.support.machine import machine_megabytes
 
 # An mpi4py communicator. Importing mpi4py.MPI would start MPI.
 Comm = Any
@@ -75,3 +77,8 @@ def balanced(comm: Comm, loads: Array) -> Exchange:
 def gathered(comm: Comm, rows: Array) -> Array:
     """The rows of all ranks on rank 0, and none elsewhere."""
     return Exchange(comm, np.zeros(len(rows), int)).send(rows)
+
+
+def total_megabytes(comm: Comm) -> float:
+    """The memory of all the machines that the ranks run on, in MiB."""
+    return float(sum(dict(comm.allgather((platform.node(), machine_megabytes()))).values()))

@@ -95,8 +95,8 @@ def test_a_lean_mesh_may_leave_a_rank_with_no_cells(on_ranks):
         import firedrake as fd
         import numpy as np
         from pf_firedrake.meshing.lattice import Lattice
-        from pf_firedrake.meshing.lean_mesh import lean_mesh
-        from pf_firedrake.meshing.meshes import full_mesh
+        from pf_firedrake.internals.lean_mesh import lean_mesh
+        from pf_firedrake.internals.meshes import full_mesh
 
         comm, result = fd.COMM_WORLD, []
         cubes = np.array([[comm.rank // 2, 0, 0]])[: 1 - comm.rank % 2]

@@ -2,7 +2,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 
-from pf_firedrake.meshing.meshes import vertices_and_cells
+from pf_firedrake.internals.numbering import vertices_and_cells
 from pf_firedrake.method.measure import WeightedMeasure
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.quadrature import tabulated_rule

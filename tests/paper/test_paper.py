@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from pf_firedrake import PhaseFieldError
-from pf_firedrake.meshing.meshes import submesh_band, vertices_and_cells
+from pf_firedrake.internals.meshes import submesh_band
+from pf_firedrake.internals.numbering import vertices_and_cells
 from pf_firedrake.meshing.selection import within_cutoff
 from pf_firedrake.paper.band import PaperBand
 from pf_firedrake.paper.case import PaperCase

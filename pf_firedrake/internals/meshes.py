@@ -1,37 +1,27 @@
 """The two routes from chosen cells to the band's mesh."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from math import comb
 
 import firedrake as fd
 import numpy as np
-from firedrake.cython import dmcommon
-from firedrake.mesh import MeshGeometry, MeshTopology, make_mesh_from_mesh_topology
+from firedrake.mesh import MeshGeometry
 from firedrake.petsc import PETSc
 
+from pf_firedrake.internals.lean_mesh import lean_mesh
+from pf_firedrake.internals.numbering import vertices_and_cells
+from pf_firedrake.internals.plex import cell_vertex_plex, set_coordinates
+from pf_firedrake.internals.series import private_interfaces
 from pf_firedrake.meshing.lattice import CellTest, Simplices
-from pf_firedrake.meshing.lean_mesh import lean_mesh
 from pf_firedrake.meshing.partition import Partition
-from pf_firedrake.meshing.plex import cell_vertex_plex, set_coordinates
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm, collectively
 
+with private_interfaces("the band's mesh"):
+    from firedrake.cython import dmcommon
+    from firedrake.mesh import MeshTopology, make_mesh_from_mesh_topology
+
 _BAND_LABEL = "pf_firedrake_band"
-
-
-def vertices_and_cells(mesh: MeshGeometry) -> tuple[Array, Array]:
-    """This rank's vertices and cells, ghosts included, in Firedrake's order."""
-    return mesh.coordinates.dat.data_ro_with_halos, mesh.coordinates.cell_node_map().values_with_halo
-
-
-def vertex_numbers(mesh: MeshGeometry) -> Array:
-    """Numbers for this rank's vertices that are the same on all ranks."""
-    return mesh.coordinates.function_space().node_set.halo.local_to_global_numbering.astype(np.int64)
-
-
-def cell_count(mesh: MeshGeometry) -> int:
-    return int(mesh.comm.allreduce(mesh.cell_set.size))
 
 
 def full_mesh(
@@ -72,24 +62,6 @@ def _closures_by_position(topology: MeshTopology) -> Array:
     )
     entities = np.array([comb(dim + 1, n + 1) for n in range(dim + 1)], PETSc.IntType)
     return np.asarray(dmcommon.closure_ordering(plex, ranking, topology._cell_numbering, entities))
-
-
-def ordered_by_position(simplices: Simplices) -> Simplices:
-    """With each cell's vertices in the order that `full_mesh` gives them."""
-    order, ranking = (
-        np.lexsort(simplices.vertices.T).astype(np.int32),
-        np.empty(len(simplices.keys), np.int32),
-    )
-    ranking[order] = np.arange(len(order))
-    return replace(simplices, cells=order[np.sort(ranking[simplices.cells], axis=1)])
-
-
-def owned_simplices(mesh: MeshGeometry) -> Simplices:
-    vertices, cells = vertices_and_cells(mesh)
-    used, numbers = np.unique(cells[: mesh.cell_set.size], return_inverse=True)
-    return Simplices(
-        vertices[used], numbers.reshape(-1, cells.shape[1]).astype(np.int32), vertex_numbers(mesh)[used]
-    )
 
 
 def submesh_band(background: MeshGeometry, in_band: CellTest) -> MeshGeometry:

@@ -12,14 +12,18 @@ from typing import Any, NoReturn
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.mesh import MeshGeometry, MeshTopology
+from firedrake.mesh import MeshGeometry
 from firedrake.petsc import PETSc
-from pyop2 import op2
 
+from pf_firedrake.internals.plex import cell_vertex_plex
+from pf_firedrake.internals.series import private_interfaces
 from pf_firedrake.meshing.lattice import Simplices
-from pf_firedrake.meshing.plex import cell_vertex_plex
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm
+
+with private_interfaces("the band's mesh"):
+    from firedrake.mesh import MeshTopology
+    from pyop2 import op2
 
 _CORE, _OWNED, _GHOST = range(3)
 

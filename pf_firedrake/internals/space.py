@@ -1,25 +1,29 @@
 """A band's nodes as a Firedrake space, for a user's own forms."""
 
+from collections.abc import Mapping
+
 import firedrake as fd
 import numpy as np
 from firedrake.mesh import MeshGeometry
-from pyop2 import op2
 
-from pf_firedrake.band.end import BandEnd
-from pf_firedrake.meshing.meshes import full_mesh
+from pf_firedrake.internals.meshes import full_mesh
+from pf_firedrake.internals.numbering import nodal_function
+from pf_firedrake.internals.series import private_interfaces
 from pf_firedrake.meshing.nodes import Nodes
-from pf_firedrake.method.lagrange import nodal_function
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 
+with private_interfaces("forms on a band"):
+    from pyop2 import op2
 
-class BandSpace:
-    """Carries values between the band's numbering of its nodes and Firedrake's."""
 
-    def __init__(self, nodes: Nodes, submesh: MeshGeometry | None, end: BandEnd | None) -> None:
-        """`submesh` is the mesh whose owned cells the nodes were made from, if there is one."""
-        # The faces are numbered from 1, as in Firedrake's own boxes.
-        markers = {n: end.vertices(facets) for n, facets in enumerate(end.faces.T, 1)} if end else None
+class FiredrakeSpace:
+    """Carries values between our numbering of the nodes and Firedrake's."""
+
+    def __init__(
+        self, nodes: Nodes, submesh: MeshGeometry | None, markers: Mapping[int, Array] | None
+    ) -> None:
+        """`submesh` is the mesh whose owned cells the nodes were made from. `markers` are `full_mesh`'s."""
         self.mesh = full_mesh(nodes.simplices, nodes.comm, markers=markers) if submesh is None else submesh
         self.space = fd.FunctionSpace(self.mesh, "Lagrange", nodes.degree)
         self._has_overlap = submesh is not None and nodes.comm.size > 1
