@@ -1,5 +1,5 @@
 /* The matrices and loads of cells, for LANES of them at a time. See assembly.py, which defines DIM,
-   GROUP, DIFFUSIONS and AT_POINT. An array of `Lanes` has one number for each of those cells. */
+   GROUP, DIFFUSIONS, AT_POINT and `profile`. An array of `Lanes` has one number for each of those cells. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -42,15 +42,6 @@ static void multiply(long rows, long inner, const double *table, const Lanes *in
             y[0] = sums[r][0], y[1] = sums[r][1];
         }
     }
-}
-
-/* The sine's series, since a call to the library would not be vectorised. */
-static inline double profile_at(double r, double held_from) {
-    const double x = M_PI_2 - (fabs(r) < held_from ? fabs(r) : held_from);
-    double sum = 1;
-#pragma GCC unroll 10
-    for (int n = 20; n > 0; n -= 2) sum = 1 - sum * (x * x * (1.0 / (n * (n + 1))));
-    return __builtin_powi(x * sum, POWER);
 }
 
 /* A coefficient has a value for each of `count` cells and each point, or else only one. */
@@ -109,7 +100,7 @@ int assemble(long count, const long *cells, double *blocks, double *loads, long 
             if (varies[c] || !first) spread(coefficients[c], varies[c], rows, points, at->diffusion + c, POINT);
 
         for (long q = 0; q < points; q++)
-            EACH_LANE at[q].profile.of[l] = profile_at(at[q].height.of[l] / epsilon, held_from);
+            EACH_LANE at[q].profile.of[l] = profile(at[q].height.of[l] / epsilon, held_from);
         for (long q = 0; q < points; q++) {
             Point *restrict const p = at + q;
             const double weight = weights[q];

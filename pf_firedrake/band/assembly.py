@@ -14,8 +14,9 @@ import numpy as np
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.bernstein import bernstein, entries_from_moments
 from pf_firedrake.band.cell_quadrature import CellQuadrature
-from pf_firedrake.internals.compiler import Library, Symbol
+from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.method.c_source import Symbol, profile_in_c
 from pf_firedrake.method.metric import Metric, cofactors_and_determinants, combination, inner
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
@@ -45,9 +46,9 @@ def assemble(
     dim, is_matrix = band.surface.dim, np.ndim(terms.diffusion.values) > 1
     library = Library(
         __file__,
+        profile_in_c(band.profile, cosine_degree=20),
         DIM=dim,
         GROUP=GROUP,
-        POWER=band.profile.power,
         DIFFUSIONS=dim**2 if is_matrix else 1,
         AT_POINT=_at_point(band.settings.scheme, dim, is_matrix, band.end is not None),
     )

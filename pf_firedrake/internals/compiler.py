@@ -21,18 +21,19 @@ with private_interfaces("compiling the solver's loops", needs_tested_series=Fals
 class Library:
     """The functions of one C file. They take `long` integers, doubles and contiguous arrays."""
 
-    def __init__(self, module_file: str, **definitions: int | str) -> None:
-        self._code = _compiled(module_file, tuple(definitions.items()))
+    def __init__(self, module_file: str, preamble: str = "", **definitions: int | str) -> None:
+        """The `preamble` is C that goes before the file's own. The `definitions` become macros."""
+        macros = "".join(f"#define {name} {value}\n" for name, value in definitions.items())
+        self._code = _compiled(module_file, macros + preamble)
 
     def __call__(self, name: str, *arguments: int | float | Array) -> int:
         return int(getattr(self._code, name)(*map(_converted, arguments)))
 
 
 @cache
-def _compiled(module_file: str, definitions: tuple[tuple[str, int | str], ...]) -> ctypes.CDLL:
-    macros = "".join(f"#define {name} {value}\n" for name, value in definitions)
+def _compiled(module_file: str, preamble: str) -> ctypes.CDLL:
     # Firedrake lowers GCC 15 to -O2, for the sake of kernels that are unlike these.
-    code = '#if defined(__GNUC__) && !defined(__clang__)\n#pragma GCC optimize("O3")\n#endif\n' + macros
+    code = '#if defined(__GNUC__) && !defined(__clang__)\n#pragma GCC optimize("O3")\n#endif\n' + preamble
     code += Path(module_file).with_suffix(".c").read_text(encoding="utf-8")
     # Each rank loads it when it first needs it, which others may never do.
     return ctypes.CDLL(make_so(_compiler(), code, "c", MPI.COMM_SELF))
@@ -52,42 +53,3 @@ def _converted(argument: int | float | Array) -> Any:
         assert argument.flags.c_contiguous
         return ctypes.c_void_p(argument.ctypes.data)
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument)
-
-
-class Symbol:
-    """A number in C. Arithmetic on it adds statements to a list, so a formula for arrays can write itself."""
-
-    def __init__(self, statements: list[str], expression: str) -> None:
-        self._statements, self._name = statements, f"t{len(statements)}"
-        statements.append(f"const double {self._name} = {expression};")
-
-    def __str__(self) -> str:
-        return self._name
-
-    def _with(self, operator: str, other: Any) -> Any:
-        if isinstance(other, np.ndarray):
-            return NotImplemented
-        return Symbol(self._statements, f"{self} {operator} {other}")
-
-    def __add__(self, other: Any) -> Any:
-        return self._with("+", other)
-
-    def __sub__(self, other: Any) -> Any:
-        return self._with("-", other)
-
-    def __mul__(self, other: Any) -> Any:
-        return self._with("*", other)
-
-    def __truediv__(self, other: Any) -> Any:
-        return self._with("/", other)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __neg__(self) -> "Symbol":
-        return Symbol(self._statements, f"-{self}")
-
-    def __abs__(self) -> "Symbol":
-        return Symbol(self._statements, f"fabs({self})")
-
-    def __pow__(self, power: float) -> "Symbol":
-        return Symbol(self._statements, {2: f"{self} * {self}", 0.5: f"sqrt({self})"}[power])

@@ -1,6 +1,7 @@
 """The surface measure and the surface gradient that a band stands in for."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import ufl
 from firedrake import Constant
@@ -14,6 +15,8 @@ from pf_firedrake.support.quadrature_rule import QuadratureRule
 
 # Across the band, a diffusion acts as if the profile were at least this.
 _TIED_WEIGHT = 0.01
+# UFL's functions, under NumPy's names.
+_MATHS = SimpleNamespace(**vars(ufl), minimum=ufl.min_value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +44,15 @@ class Calculus:
         return self.grad(u) + (ufl.outer(slope, self.tie) if slope.ufl_shape else slope * self.tie)
 
 
-def _cosine(profile: Profile, epsilon: float, phi: Expr) -> Expr:
-    return ufl.cos(ufl.min_value(abs(phi / Constant(epsilon)), Constant(profile.held_from)))
+def _profile_in_ufl(profile: Profile, epsilon: float, height: Expr) -> Expr:
+    return profile.formula(height / Constant(epsilon), Constant(profile.held_from), _MATHS)
 
 
 def diffuse_calculus(
     mesh: MeshGeometry, rule: QuadratureRule, profile: Profile, epsilon: float, phi: Expr, slope: Expr | float
 ) -> Calculus:
     """The paper's: dS = ϱ · slope · dx / (ĉ ε), where the slope is |∇φ| or its interpolant's."""
-    weight = _cosine(profile, epsilon, phi) ** profile.power
+    weight = _profile_in_ufl(profile, epsilon, phi)
     return Calculus(WeightedMeasure(mesh, rule, weight * slope / (profile.integral * Constant(epsilon))))
 
 
@@ -73,13 +76,13 @@ def corrected_calculus(
         # The interpolated p strays from the surface. What that adds cancels over an area, but not along a
         # line.
         metric -= ufl.outer(normal, ufl.dot(normal, ufl.grad(p))) / ufl.dot(normal, normal)
-    cosine, determinant = _cosine(profile, epsilon, height), ufl.det(metric)
+    weight, determinant = _profile_in_ufl(profile, epsilon, height), ufl.det(metric)
     inverse = ufl.inv(metric)
     if is_open:
         inverse = (
             ufl.cofac(metric).T * ufl.sign(determinant) / ufl.max_value(abs(determinant), LEAST_DETERMINANT)
         )
-    across = cosine**profile.power / (Constant(profile.integral * epsilon) * scale)
+    across = weight / (Constant(profile.integral * epsilon) * scale)
     # A unit direction stays bounded where the projection nearly folds; G⁻¹ν would stall a solver there.
     fibre = ufl.dot(scale * normal, ufl.cofac(metric))
     facet = ufl.dot(ufl.cofac(metric), ufl.FacetNormal(mesh))
@@ -88,9 +91,7 @@ def corrected_calculus(
         inverse,
         fibre / ufl.sqrt(ufl.dot(fibre, fibre) + 1e-12),
         across * ufl.sqrt(ufl.dot(facet, facet)) * ufl.sign(ufl.dot(facet, ufl.FacetNormal(mesh))),
-        ufl.sign(determinant)
-        * ufl.max_value(_TIED_WEIGHT**0.5 / cosine ** (profile.power // 2) - 1, 0)
-        * normal,
+        ufl.sign(determinant) * ufl.max_value(ufl.sqrt(_TIED_WEIGHT / weight) - 1, 0) * normal,
     )
 
 
