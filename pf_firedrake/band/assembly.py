@@ -17,8 +17,9 @@ from pf_firedrake.band.cell_quadrature import CellQuadrature
 from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.method.c_source import Symbol, profile_in_c
-from pf_firedrake.method.metric import Metric, cofactors_and_determinants, combination, inner
+from pf_firedrake.method.metric import ArrayMetric
 from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.method.small_matrices import cofactors_and_determinants, combination, inner
 from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
 from pf_firedrake.solvers.coefficients import Coefficient, Operator
 from pf_firedrake.support import progress
@@ -121,7 +122,7 @@ def _at_point(scheme: Scheme, dim: int, is_matrix: bool, is_open: bool) -> str:
 
     edges, scale, weight = given("edges", dim, dim), given("p->scale"), Symbol(statements, "weight")
     slopes = given("p->foot_slopes", dim, dim), given("p->height_slopes", dim)
-    metric = scheme.metric(edges, *slopes, given("p->normal", dim) * scale, is_open)
+    metric = scheme.metric.in_arrays(edges, *slopes, given("p->normal", dim) * scale, is_open)
     dS = given("p->profile") * metric.density * (weight / Symbol(statements, "normalisation")) / scale
     diffusion = (
         given("p->diffusion", dim**2).reshape(dim, dim, 1, 1) if is_matrix else given("p->diffusion[0]")
@@ -133,7 +134,7 @@ def _at_point(scheme: Scheme, dim: int, is_matrix: bool, is_open: bool) -> str:
     )
 
 
-def _factors(metric: Metric, edges: Array, dS: Array, diffusion: Array, strength: Array) -> list[Array]:
+def _factors(metric: ArrayMetric, edges: Array, dS: Array, diffusion: Array, strength: Array) -> list[Array]:
     """What multiplies each pair of reference derivatives of u and v."""
     rows, scale = metric.cofactors, dS / metric.determinants**2
     pairs = list(combinations_with_replacement(range(len(rows)), 2))
@@ -143,8 +144,7 @@ def _factors(metric: Metric, edges: Array, dS: Array, diffusion: Array, strength
         factors = [scale * diffusion * inner(rows[a], rows[b]) for a, b in pairs]
     if metric.fibre is None:
         return factors
-    volumes, in_space = cofactors_and_determinants(edges)[1], combination(edges, metric.fibre)
-    strength = strength * volumes / (inner(in_space, in_space) + 1e-12 * volumes**2)
+    strength = strength * cofactors_and_determinants(edges)[1] / metric.squared_fibre_lengths(edges)
     return [
         factor + strength * metric.fibre[a] * metric.fibre[b]
         for factor, (a, b) in zip(factors, pairs, strict=True)

@@ -21,7 +21,7 @@ from pf_firedrake.band.trace import Trace
 from pf_firedrake.expressions.tensor_field import Tensor
 from pf_firedrake.meshing.lattice import Simplices
 from pf_firedrake.meshing.nodes import Nodes
-from pf_firedrake.method.calculus import Calculus
+from pf_firedrake.method.calculus import Calculus, band_calculus
 from pf_firedrake.method.grading import finer_where_refused, graded_to, refined_by, sample_shape
 from pf_firedrake.method.measure import BoundaryMeasure, WeightedMeasure
 from pf_firedrake.method.profile import Profile
@@ -217,7 +217,15 @@ class Band:
 
     @cached_property
     def calculus(self) -> Calculus:
-        return self.settings.scheme.calculus(self)
+        # Only the gradient of p counts, and it rounds less about a nearby origin.
+        height, foot = self.nodal(self.heights), self.nodal(self.feet - self.surface.samples[0])
+        scale = self.nodal(self.scales) if self.is_graded else 1
+        metric = self.settings.scheme.metric.in_ufl(
+            self.mesh, foot, height, scale * self.normal, self.end is not None
+        )
+        return band_calculus(
+            self.mesh, self.rule, self.profile, self.epsilon, metric, height, self.normal, scale
+        )
 
     @property
     def dS(self) -> WeightedMeasure:

@@ -8,8 +8,8 @@ import numpy as np
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.cell_quadrature import CellQuadrature
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.method.metric import cofactors_and_determinants
 from pf_firedrake.method.quadrature import simplex_rule
+from pf_firedrake.method.small_matrices import cofactors_and_determinants
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.surfaces.surface_rule import SurfaceRule

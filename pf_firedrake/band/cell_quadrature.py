@@ -5,7 +5,7 @@ from math import factorial
 import numpy as np
 
 from pf_firedrake.band.band import Band
-from pf_firedrake.method.metric import Metric
+from pf_firedrake.method.metric import ArrayMetric
 from pf_firedrake.solvers.coefficients import Feet
 from pf_firedrake.support.arrays import Array, rows_where
 from pf_firedrake.support.quadrature_rule import QuadratureRule
@@ -40,7 +40,7 @@ class CellQuadrature:
         band = self._band
         return band.profile((band.heights[self.nodes[cells]] / band.epsilon) @ self.values)
 
-    def at(self, cells: Array) -> tuple[Array, Array, Metric]:
+    def at(self, cells: Array) -> tuple[Array, Array, ArrayMetric]:
         """The profile, the weights of dS and the metric."""
         band, nodes = self._band, self.nodes[cells]
         heights, normals = band.heights[nodes], band.normals[nodes].transpose(2, 0, 1) @ self.values
@@ -49,7 +49,7 @@ class CellQuadrature:
             scales = band.vertex_scales[self._cells[cells]] @ self.rule.points.T
             normals, weights = normals * scales, weights / scales
         foot_slopes = (band.feet[nodes] - band.feet[nodes[:, :1]]).transpose(2, 0, 1) @ self.slopes[:, None]
-        metric = band.settings.scheme.metric(
+        metric = band.settings.scheme.metric.in_arrays(
             self.edges(cells), foot_slopes, heights @ self.slopes, normals, band.end is not None
         )
         profile = self.profile(cells)

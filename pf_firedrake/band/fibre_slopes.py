@@ -9,8 +9,8 @@ import numpy as np
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.cell_quadrature import CellQuadrature
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.method.metric import combination, inner
 from pf_firedrake.method.quadrature import simplex_rule
+from pf_firedrake.method.small_matrices import combination
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
 
@@ -29,10 +29,9 @@ def squared_slopes(band: Band, vectors: Array) -> Array:
         cells = np.arange(start, min(start + quadrature.cells_at_once, count))
         _, dS, metric = quadrature.at(cells)
         assert metric.fibre is not None
-        in_space = combination(quadrature.edges(cells), metric.fibre)
         values = vectors[:, quadrature.nodes[cells]]
         slopes = combination(metric.fibre, [values @ along for along in quadrature.slopes])
-        weights = dS / np.maximum(inner(in_space, in_space), 1e-300)
+        weights = dS / metric.squared_fibre_lengths(quadrature.edges(cells))
         integrals[:, cells] = np.einsum("mcq,cq->mc", slopes**2, weights)
     return integrals
 

@@ -13,8 +13,8 @@ from pf_firedrake.band.cell_quadrature import LEAST_WEIGHT, CellQuadrature
 from pf_firedrake.band.extended_data import ExtendedData
 from pf_firedrake.elliptic.system import LinearSystem
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.method.metric import combination, inner
 from pf_firedrake.method.quadrature import checking_rule, simplex_rule
+from pf_firedrake.method.small_matrices import combination, inner
 from pf_firedrake.solvers.coefficients import Feet
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm, collectively

@@ -9,7 +9,7 @@ from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
 from pf_firedrake.method.measure import WeightedMeasure
-from pf_firedrake.method.metric import LEAST_DETERMINANT
+from pf_firedrake.method.metric import UflMetric
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
@@ -56,43 +56,24 @@ def diffuse_calculus(
     return Calculus(WeightedMeasure(mesh, rule, weight * slope / (profile.integral * Constant(epsilon))))
 
 
-def corrected_calculus(
+def band_calculus(
     mesh: MeshGeometry,
     rule: QuadratureRule,
     profile: Profile,
     epsilon: float,
+    metric: UflMetric,
     height: Expr,
-    p: Expr,
     normal: Expr,
     scale: Expr | float,
-    is_open: bool,
 ) -> Calculus:
-    """The calculus of Γ × ℝ, pulled back by x ↦ (p(x), height(x)).
-
-    The height is the signed distance over the scale, which is 1 but where a graded band is narrower.
-    """
-    metric = ufl.grad(p) + ufl.outer(scale * normal, ufl.grad(height))
-    if is_open:
-        # The interpolated p strays from the surface. What that adds cancels over an area, but not along a
-        # line.
-        metric -= ufl.outer(normal, ufl.dot(normal, ufl.grad(p))) / ufl.dot(normal, normal)
-    weight, determinant = _profile_in_ufl(profile, epsilon, height), ufl.det(metric)
-    inverse = ufl.inv(metric)
-    if is_open:
-        inverse = (
-            ufl.cofac(metric).T * ufl.sign(determinant) / ufl.max_value(abs(determinant), LEAST_DETERMINANT)
-        )
+    """That of a user's band, in either scheme. The `scale` is 1, but where a graded band is narrower."""
+    weight = _profile_in_ufl(profile, epsilon, height)
     across = weight / (Constant(profile.integral * epsilon) * scale)
-    # A unit direction stays bounded where the projection nearly folds; G⁻¹ν would stall a solver there.
-    fibre = ufl.dot(scale * normal, ufl.cofac(metric))
-    facet = ufl.dot(ufl.cofac(metric), ufl.FacetNormal(mesh))
-    return Calculus(
-        WeightedMeasure(mesh, rule, across * abs(determinant)),
-        inverse,
-        fibre / ufl.sqrt(ufl.dot(fibre, fibre) + 1e-12),
-        across * ufl.sqrt(ufl.dot(facet, facet)) * ufl.sign(ufl.dot(facet, ufl.FacetNormal(mesh))),
-        ufl.sign(determinant) * ufl.max_value(ufl.sqrt(_TIED_WEIGHT / weight) - 1, 0) * normal,
-    )
+    dS = WeightedMeasure(mesh, rule, across * metric.density)
+    if metric.fibre is None:
+        return Calculus(dS)
+    tie = metric.orientation * ufl.max_value(ufl.sqrt(_TIED_WEIGHT / weight) - 1, 0) * normal
+    return Calculus(dS, metric.inverse, metric.fibre, across * metric.facet_density, tie)
 
 
 def slope_of(phi: Expr) -> Expr:

@@ -8,9 +8,9 @@ from pf_firedrake.workflow.runner import JOB_MODULES
 
 
 def test_imports_on_demand_count_and_those_for_types_do_not():
-    modules = imported_by("pf_firedrake.method.schemes.paper")
-    assert {"pf_firedrake", "pf_firedrake.method.schemes", "pf_firedrake.method.calculus"} <= modules
-    assert "pf_firedrake.band.band" not in modules
+    modules = imported_by("pf_firedrake.method.schemes.corrected")
+    assert {"pf_firedrake", "pf_firedrake.method.schemes", "pf_firedrake.method.mean_weights"} <= modules
+    assert "pf_firedrake.band.band" not in imported_by("pf_firedrake")
 
 
 def test_a_mistyped_module_is_not_given_a_constant_fingerprint():

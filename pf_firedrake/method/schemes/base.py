@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +12,6 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.surface import Surface
-
-if TYPE_CHECKING:
-    from pf_firedrake.band.band import Band
-    from pf_firedrake.method.calculus import Calculus
 
 
 @dataclass(frozen=True)
@@ -67,6 +62,7 @@ class Scheme(ABC):
     """A projection p onto the surface, a signed distance d, a metric, and the band's width and rule."""
 
     name: str
+    metric: Metric
     max_degree: int
     # For a given spacing.
     default_degree: int
@@ -136,17 +132,4 @@ class Scheme(ABC):
         """Which cells the band wants, and the weight of each that is `weighed`.
 
         `at_centroids` are heights.
-        """
-
-    @abstractmethod
-    def calculus(self, band: "Band") -> "Calculus":
-        """The band's measure and gradient in UFL."""
-
-    @abstractmethod
-    def metric(
-        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
-    ) -> Metric:
-        """The same at quadrature points, from the reference derivatives of x, p and the height.
-
-        The normals come multiplied by the scale.
         """

@@ -2,21 +2,16 @@
 
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pf_firedrake.method.metric import LEAST_DETERMINANT, Metric, cofactors_and_determinants, inner
+from pf_firedrake.method.metric import PulledBackMetric
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.support.arrays import Array, corner_means, dot, norm
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.surface import Surface
-
-if TYPE_CHECKING:
-    from pf_firedrake.band.band import Band
-    from pf_firedrake.method.calculus import Calculus
 
 _PROFILE = Profile(6)
 # On an open surface, the band's own errors are kept to this share of the elements' error in L2.
@@ -58,6 +53,7 @@ class CorrectedScheme(Scheme):
     """The equation on Γ × ℝ, pulled back to the band. The surface's solution solves it for any ε."""
 
     name, max_degree, default_degree, is_high_order = "corrected", 6, 2, True
+    metric = PulledBackMetric()
     least_clearance, safe_clearance, extra_layers = 0.8, 2.0, 0.55
 
     def is_body_centred(self, dim: int) -> bool:
@@ -167,38 +163,6 @@ class CorrectedScheme(Scheme):
             terms[known] / settings.epsilon, basis, rule.weights, Profile(settings.q)
         )
         return means >= settings.weights(np.array(settings.cutoff)), means
-
-    def calculus(self, band: "Band") -> "Calculus":
-        from pf_firedrake.method.calculus import corrected_calculus
-
-        # Only the gradient of p counts, and it rounds less about a nearby origin.
-        height, p = band.nodal(band.heights), band.nodal(band.feet - band.surface.samples[0])
-        scale = band.nodal(band.scales) if band.is_graded else 1
-        return corrected_calculus(
-            band.mesh,
-            band.rule,
-            band.profile,
-            band.epsilon,
-            height,
-            p,
-            band.normal,
-            scale,
-            band.end is not None,
-        )
-
-    def metric(
-        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
-    ) -> Metric:
-        if is_open:
-            strays = np.array([inner(slopes, normals) for slopes in foot_slopes])
-            height_slopes = height_slopes - strays / inner(normals, normals)
-        cofactors, determinants = cofactors_and_determinants(foot_slopes + height_slopes[:, None] * normals)
-        divisors = determinants
-        if is_open:
-            least = cofactors_and_determinants(edges)[1] * LEAST_DETERMINANT
-            # The larger of the two, in operations that the kernel's symbols have.
-            divisors = (determinants + least + np.abs(determinants - least)) * 0.5
-        return Metric(cofactors, divisors, determinants, [inner(row, normals) for row in cofactors])
 
 
 def length_scale(surface: Surface, degree: int) -> float:

@@ -2,20 +2,15 @@
 
 from functools import partial
 from math import acos, pi
-from typing import TYPE_CHECKING
 
 from pf_firedrake.meshing.selection import within_cutoff
-from pf_firedrake.method.metric import Metric, cofactors_and_determinants, combination, inner
+from pf_firedrake.method.metric import AmbientMetric
 from pf_firedrake.method.quadrature import tabulated_rule
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.projection import closest_points, distances_and_normals
 from pf_firedrake.surfaces.surface import Surface
-
-if TYPE_CHECKING:
-    from pf_firedrake.band.band import Band
-    from pf_firedrake.method.calculus import Calculus
 
 _Q = 6
 
@@ -24,6 +19,7 @@ class PaperScheme(Scheme):
     """The gradient in space under the weight ϱ |∇d|. Its error is of order ε², whatever the degree."""
 
     name, max_degree, default_degree, is_high_order = "paper", 2, 1, False
+    metric = AmbientMetric()
     least_clearance, safe_clearance, extra_layers = 1.5, 4.5, -0.55
 
     def is_body_centred(self, dim: int) -> bool:
@@ -65,16 +61,3 @@ class PaperScheme(Scheme):
     ) -> tuple[Array, Array]:
         test = within_cutoff(partial(self.distances, surface), self.rule(surface.dim, _Q), settings.cutoff)
         return test(vertices, cells), settings.weights(at_centroids)
-
-    def calculus(self, band: "Band") -> "Calculus":
-        from pf_firedrake.method.calculus import diffuse_calculus, slope_of
-
-        d = band.nodal(band.distances)
-        return diffuse_calculus(band.mesh, band.rule, band.profile, band.epsilon, d, slope_of(d))
-
-    def metric(
-        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
-    ) -> Metric:
-        cofactors, determinants = cofactors_and_determinants(edges)
-        gradient = combination(cofactors, height_slopes)
-        return Metric(cofactors, determinants, density=inner(gradient, gradient) ** 0.5)
