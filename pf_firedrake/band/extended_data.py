@@ -10,7 +10,7 @@ import numpy as np
 
 from pf_firedrake.band.band import Band
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.method.forms import STABILISATION
+from pf_firedrake.method import stabilisation
 from pf_firedrake.method.spacing import too_coarse
 from pf_firedrake.solvers.coefficients import Coefficient, Operator
 from pf_firedrake.support.arrays import Array, least_eigenvalues, mean_eigenvalues
@@ -46,7 +46,7 @@ def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedD
         if A.ndim > 1 and band.settings.accuracy is None:
             _require_positive_interpolant(band, A)
     alpha = mean_eigenvalues(A)
-    stiffness = alpha + a0 * (band.spacing * band.scales / (2 * band.degree)) ** 2
+    stiffness = stabilisation.stiffness(alpha, a0, 0, band.spacing * band.scales, band.degree)
     widths = band.epsilon * band.scales
     stiffness = np.maximum(stiffness, (highest - a0) * widths**2) if highest else stiffness
 
@@ -65,7 +65,7 @@ def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedD
     def scaled(values: Array, constant: bool) -> Array | float:
         return most(values) / unit if constant else values / unit
 
-    strength = STABILISATION * stiffness / widths
+    strength = stabilisation.strength(stiffness, widths)
 
     def exact(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         return lambda points: function(points) / unit

@@ -15,6 +15,7 @@ from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Tensor, TensorField
 from pf_firedrake.method import forms
 from pf_firedrake.method.measure import BoundaryMeasure
+from pf_firedrake.method.stabilisation import stiffness, strength
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.surfaces.boundary import face_number
@@ -42,15 +43,14 @@ def stabilisation(
     if A.ufl_shape not in ((), (band.surface.dim,) * 2) or a0.ufl_shape:
         raise PhaseFieldError("the diffusion must be a scalar or a square matrix, and the reaction a scalar")
     scale = band.nodal(band.scales) if band.is_graded else 1
-    step = fd.Constant(band.spacing / (2 * band.degree)) * scale
-    stiffness = (ufl.tr(A) / band.surface.dim if A.ufl_shape else A) + abs(a0) * step**2
-    if velocity is not None:
-        w = _tangential(band, velocity)
-        # The tiny term keeps the derivative finite where a velocity that depends on u is zero.
-        stiffness += step * ufl.sqrt(ufl.dot(w, w) + 1e-100)
+    w = None if velocity is None else _tangential(band, velocity)
+    # The tiny term keeps the derivative finite where a velocity that depends on u is zero.
+    speed = 0 if w is None else ufl.sqrt(ufl.dot(w, w) + 1e-100)
+    alpha = ufl.tr(A) / band.surface.dim if A.ufl_shape else A
+    spacing, epsilon = (fd.Constant(length) * scale for length in (band.spacing, band.epsilon))
     calculus = replace(band.calculus, fibre=band.normal) if band.calculus.fibre is None else band.calculus
-    strength = fd.Constant(forms.STABILISATION / band.epsilon) * stiffness / scale
-    return forms.normal_stabilisation(calculus, u, v, strength)
+    factor = strength(stiffness(alpha, a0, speed, spacing, band.degree), epsilon)
+    return forms.normal_stabilisation(calculus, u, v, factor)
 
 
 def transport(band: "Band", velocity: Tensor, u: Expr, v: Expr) -> ufl.Form:

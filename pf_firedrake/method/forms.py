@@ -7,9 +7,6 @@ from ufl.core.expr import Expr
 
 from pf_firedrake.method.calculus import Calculus
 
-# The share of the diffusion with which all layers of the band are tied together.
-STABILISATION = 0.2
-
 
 def bilinear_form(
     calculus: Calculus, u: Expr, v: Expr, diffusion: Expr | float, reaction: Expr | float
@@ -22,6 +19,6 @@ def linear_form(calculus: Calculus, v: Expr, source: Expr) -> ufl.Form:
 
 
 def normal_stabilisation(calculus: Calculus, u: Expr, v: Expr, strength: Expr) -> ufl.Form:
-    """Ties the outer dofs, which have almost no weight, to the inner ones. It vanishes for u(p(x))."""
+    """∫ strength (n · ∇u)(n · ∇v) dx, along the fibres n. `stabilisation.py` says why, and how strong."""
     slopes = (ufl.dot(ufl.grad(each), calculus.fibre) for each in (u, v))
     return ufl.inner(*slopes) * replace(calculus.dS, weight=strength)
