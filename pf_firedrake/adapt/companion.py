@@ -17,9 +17,9 @@ _MOST_RATIO = 0.8
 def companion_band(band: Band) -> Band:
     """Of one degree less on the same cells, or of one more than P1."""
     degree = band.degree - 1 or 2
-    rule_degree = band.settings.scheme.settings(band.surface, degree, band.spacing).quadrature_degree
+    rule_degree = band.settings.scheme.rule_degree(band.surface.dim, degree)
     # Its error is larger, so its solver may stop sooner.
-    accuracy = band.settings.accuracy and band.settings.accuracy * (5 if degree < band.degree else 1)
+    accuracy = band.settings.accuracy * (5 if degree < band.degree else 1)
     settings = replace(band.settings, degree=degree, quadrature_degree=rule_degree, accuracy=accuracy)
     return Band._on_cells(band.surface, settings, band.simplices, band.comm, band.vertex_scales)
 

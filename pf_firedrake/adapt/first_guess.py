@@ -100,7 +100,9 @@ def first_band(
 
     def choice(degree: int) -> tuple[float, BandSettings]:
         spacing = guess.spacing(surface, scheme, degree)
-        settings, count = graded_to(scheme.settings(surface, degree, spacing, of_band), shape, demands)
+        settings, count = graded_to(
+            scheme.settings_for_accuracy(surface, degree, spacing, of_band), shape, demands
+        )
         return band_size(surface, settings, count).seconds * guess.effort(surface, degree), settings
 
     # Narrow features need more than P2.

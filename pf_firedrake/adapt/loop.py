@@ -48,7 +48,9 @@ def refine_until_accurate(
     with phase("survey"):
         demands = resolving(surface, equation, _NEGLIGIBLE * guess.of_size)
         largest = spacing_for(surface, scheme, scheme.max_degree, 1, graded=True)
-        shape = sample_shape(surface, scheme.settings(surface, degree or 3, largest, guess.of_variation))
+        shape = sample_shape(
+            surface, scheme.settings_for_accuracy(surface, degree or 3, largest, guess.of_variation)
+        )
         settings = first_band(surface, scheme, degree, guess, shape, demands)
     errors, plan, rounds = None, None, 0
     for _ in range(_MOST_ROUNDS):
@@ -80,7 +82,7 @@ def refine_until_accurate(
                 plan_refinement(
                     surface,
                     each,
-                    scheme.settings(surface, each.degree, largest, accuracy),
+                    scheme.settings_for_accuracy(surface, each.degree, largest, accuracy),
                     shape,
                     demands,
                     _AIMS[min(rounds, len(_AIMS)) - 1] * wanted,

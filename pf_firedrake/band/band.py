@@ -97,7 +97,7 @@ class Band:
         method.require_degree(degree)
         if background is None and spacing is None and method.is_high_order:
             spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR, graded=True)
-            settings = method.settings(surface, int(degree), spacing, _DEFAULT_ERROR)
+            settings = method.settings_for_accuracy(surface, int(degree), spacing, _DEFAULT_ERROR)
             self._attach(surface, *_graded_to_the_shape(surface, settings, comm), comm)
         else:
             self._attach_uniform(surface, spacing, int(degree), method, background, comm)
@@ -301,7 +301,7 @@ class Band:
     def expected_gain(self) -> float:
         """Roughly this degree's error in L2, against P1's in energy."""
         resolution = min(self.spacing / length_scale(self.surface, self.degree), 1)
-        return float(min((0.25 * resolution) ** self.degree, self.settings.accuracy or 1))
+        return float(min((0.25 * resolution) ** self.degree, self.settings.accuracy))
 
     def extend(self, data: Tensor) -> fd.Function:
         """A ``Function`` that has the data's values on the surface, and is constant across the band.

@@ -11,9 +11,6 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 
 _RTOL = 1e-10
-# The share of the expected error that p-multigrid may leave. Two kinds of uniform band get less. On a small
-# one, that makes results agree on any number of ranks. On a flat patch, the elements beat expectations.
-_SHARE, _SHARE_IF_SMALL, _SHARE_IF_OPEN = 0.4, 0.1, 0.04
 _SMALL_DOFS = 20_000
 # Up to here a factorisation takes a few GiB, and can step in where multigrid stalls.
 _MOST_DOFS_RESCUED = 400_000
@@ -81,7 +78,7 @@ class BandSolver:
 
 def _reduction(band: Band, contrast: float) -> float:
     """From P1's error in energy to well below this degree's in L2, also where the coefficients are least."""
-    share = _SHARE
-    if band.settings.accuracy is None:
-        share = _SHARE_IF_OPEN if band.end else _SHARE_IF_SMALL if band.dofs < _SMALL_DOFS else _SHARE
+    regime = band.settings.regime
+    share = regime.solver_share_if_small if band.dofs < _SMALL_DOFS else regime.solver_share
+    share = regime.solver_share_if_open if band.end else share
     return float(max(share * band.expected_gain / contrast**0.5, 1e-11))

@@ -42,8 +42,7 @@ def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedD
     comm, dim = band.comm, band.surface.dim
     with collectively(comm):
         A, a0, f = (at(band.feet) for at in (equation.diffusion_at, equation.reaction_at, equation.source_at))
-        # A band that was chosen for its accuracy evaluates the diffusion itself on such cells.
-        if A.ndim > 1 and band.settings.accuracy is None:
+        if A.ndim > 1 and band.settings.regime.refuses_indefinite_interpolant:
             _require_positive_interpolant(band, A)
     alpha = mean_eigenvalues(A)
     stiffness = stabilisation.stiffness(alpha, a0, 0, band.spacing * band.scales, band.degree)

@@ -17,8 +17,6 @@ from pf_firedrake.support.point_tree import point_tree
 
 # By dimension: a cell is rough if its highest terms are this many times the average. Curves cost little.
 _ROUGH = {2: 1, 3: 6}
-# A band that is graded to a jump consists largely of rough cells. They still stand out from the typical one.
-_ROUGH_BESIDE_TYPICAL = 50
 # Data counts as unresolved if its interpolant misses this share of its range, or a feature of this influence.
 _UNRESOLVED_SHARE, _NOTABLE_INFLUENCE = 0.1, 1e-4
 
@@ -27,8 +25,10 @@ def rough_cells(band: Band, data: ExtendedData, features: Features) -> Array:
     """A mark for each cell that this rank owns."""
     nodes = band.nodes.of_cells
     rough = np.zeros(len(nodes), bool)
-    # In P1 every slope would count as rough, and a kink errs no more than the elements do.
-    if not (band.settings.scheme.is_high_order and (band.degree > 1 or band.settings.accuracy)):
+    if (
+        not band.settings.scheme.is_high_order
+        or band.degree < band.settings.regime.least_degree_for_rough_data
+    ):
         return rough
     for coefficient in data.source, data.operator.reaction, data.operator.diffusion:
         if not isinstance(coefficient.values, float):
@@ -52,9 +52,9 @@ def _has_large_highest_terms(band: Band, values: Array, nodes: Array) -> Array:
     missed *= band.scales[nodes].mean(axis=1) ** (band.surface.dim - 1)
     average = band.comm.allreduce(missed.sum()) / band.cells
     least = _ROUGH[band.surface.dim] * average
-    if band.settings.accuracy is not None and average > 0:
+    if average > 0:
         typical = np.exp(band.comm.allreduce(np.log(np.maximum(missed, 1e-2 * average)).sum()) / band.cells)
-        least = min(least, _ROUGH_BESIDE_TYPICAL * typical)
+        least = min(least, band.settings.regime.rough_beside_typical * typical)
     return np.asarray(missed > least)
 
 

@@ -12,8 +12,8 @@ from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.surface import Surface
 
 MEGABYTES_PER_RANK = 400
-# A solve is announced if it is expected to take this long. Estimating its error makes it so much longer.
-_LONG_SECONDS, _WITH_ESTIMATE = 20, 2.2
+# A solve is announced if it is expected to take this long.
+_LONG_SECONDS = 20
 
 
 class TooLarge(PhaseFieldError):
@@ -41,7 +41,7 @@ def band_size(surface: Surface, settings: BandSettings, columns: float | None = 
 
 
 def _cells_per_cube(dim: int, settings: BandSettings) -> int:
-    is_body_centred = settings.scheme.is_body_centred(dim) or settings.accuracy is not None
+    is_body_centred = settings.scheme.is_body_centred(dim) or settings.regime.is_octree
     return factorial(dim) * (2 if is_body_centred else 1)
 
 
@@ -91,7 +91,7 @@ def finest_spacing(surface: Surface) -> float:
 
 def announce_if_long(dim: int, settings: BandSettings, cells: int, comm: Comm) -> None:
     size = _size_of(cells, dim, settings.degree)
-    seconds = size.seconds / comm.size**0.8 * (1 if settings.accuracy is None else _WITH_ESTIMATE)
+    seconds = size.seconds / comm.size**0.8 * settings.regime.work
     if seconds > _LONG_SECONDS and comm.rank == 0:
         gibibytes = (size.megabytes + comm.size * MEGABYTES_PER_RANK) / 1024
         progress.announce(

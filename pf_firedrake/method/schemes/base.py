@@ -8,6 +8,7 @@ import numpy as np
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.metric import Metric
 from pf_firedrake.method.profile import Profile
+from pf_firedrake.method.regime import AT_SPACING, Regime
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.quadrature_rule import QuadratureRule
@@ -18,7 +19,7 @@ from pf_firedrake.surfaces.surface import Surface
 class BandSettings:
     """The numbers that define a band. On a graded one the lengths are the largest.
 
-    A saved solution holds all but the last three, under these names.
+    A saved solution holds all but the last four, under these names.
     """
 
     scheme: "Scheme"
@@ -31,8 +32,10 @@ class BandSettings:
     # The distance from the surface at which the band ends.
     cutoff: float
     quadrature_degree: int
-    # The relative error that the width was chosen for, if that does not follow from the spacing.
-    accuracy: float | None = None
+    regime: Regime = AT_SPACING
+    # The relative error that is asked of the band. At a given spacing nothing is asked, and it is 1.
+    accuracy: float = 1
+    # The sizes of a graded band's cubes.
     sizing: Sizing | None = None
     # How fast ε may grow with the distance. The height d/ε must keep growing along the fibres.
     widening: float = 0.25
@@ -93,15 +96,24 @@ class Scheme(ABC):
         """Whether the lattice has body-centred tetrahedra, or else Kuhn's simplices."""
 
     @abstractmethod
-    def settings(
-        self, surface: Surface, degree: int, spacing: float, accuracy: float | None = None
-    ) -> BandSettings: ...
+    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings:
+        """Those of a uniform band."""
+
+    def settings_for_accuracy(
+        self, surface: Surface, degree: int, spacing: float, accuracy: float
+    ) -> BandSettings:
+        """Those of a band that will be graded, and must reach a relative error. `spacing` is its largest."""
+        raise NotImplementedError(f"the {self.name} scheme has no graded band")
 
     @abstractmethod
     def spacing_for_error(
         self, surface: Surface, degree: int, relative_error: float, graded: bool = False
     ) -> float:
         """A guess for a smooth solution, fitted to three surfaces. A graded band sees to the bends itself."""
+
+    @abstractmethod
+    def rule_degree(self, dim: int, degree: int) -> int:
+        """That of the quadrature rule, for elements of this degree."""
 
     @abstractmethod
     def rule(self, dim: int, degree: int) -> QuadratureRule: ...

@@ -8,45 +8,48 @@ import numpy as np
 from pf_firedrake.method.metric import PulledBackMetric
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.quadrature import simplex_rule
+from pf_firedrake.method.regime import FOR_ACCURACY
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.support.arrays import Array, corner_means, dot, norm
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 from pf_firedrake.surfaces.surface import Surface
 
 _PROFILE = Profile(6)
-# On an open surface, the band's own errors are kept to this share of the elements' error in L2.
-_OPEN_SHARE, _GRADED_OPEN_SHARE = 0.003, 0.03
+# Elements of degree k are expected to err by (0.35 · spacing / radius)^k in the gradient.
+_ERROR_BASE = 0.35
+
+# The tables below are by dimension. They were fitted to the ellipse and the sphere. Lengths are in spacings.
+# The degree of the quadrature rule, for elements of degree 1, 2 and so on. A finer rule allows a narrower
+# band, but beyond degree 15 FIAT's rules on a tetrahedron have over three times the points.
+_RULE_DEGREES = {2: (13, 14, 15, 16, 17, 18), 3: (9, 10, 13, 15, 15, 15)}
+# The rule's relative error in the weight is about (this width / ε)^n, with n near the rule's degree.
+_UNRESOLVED_WIDTH = {2: 0.5, 3: 0.245}
+# How far the outermost cells stick out beyond the cut-off.
+_OVERHANG = {2: 1.5, 3: 0.85}
+# A uniform band's ε may fall to this, where another sheet of the surface leaves no room.
+_CRAMPED_WIDTH = {2: 0.8, 3: 0.38}
+# How many times below its accuracy a graded band keeps its own errors.
+_GRADED_MARGIN = {2: 30, 3: 1}
 
 
 @dataclass(frozen=True)
-class _WidthModel:
-    """Constants for a band's width, fitted to the ellipse and the sphere. Lengths are in spacings."""
+class _WidthRule:
+    """How small a band keeps its own errors, against the relative L2 error that the elements should reach."""
 
-    # The degree of the quadrature rule, for elements of degree 1, 2 and so on.
-    rule_degrees: tuple[int, ...]
-    # The rule's relative error in the weight is about (unresolved_width / ε)^n, with n near its degree.
-    unresolved_width: float
-    # ε is at least the first of these, unless another sheet is near; then it may fall to the second.
-    usual_width: float
-    least_width: float
-    # The least ε of a graded band, whose triangles are smaller for their spacing.
-    graded_width: float
-    # How far below its accuracy a graded band keeps its own errors.
-    graded_margin: float
-    # The weight at the band's edge, as a share of the relative L2 error that the elements should reach.
-    edge_share: float
-    # The same on a graded band, which must meet a tolerance. The edge can cause three times its weight.
-    graded_edge_share: float
-    # How far the outermost cells stick out beyond the cut-off.
-    overhang: float
+    # The least ε. Where a curve runs along the lattice, the errors of a narrow band add up.
+    least_width: dict[int, float]
+    # The weight at the band's edge, as a share of that error, and the least such weight.
+    edge_share: dict[int, float]
+    least_edge_weight: float
+    # On an open surface the band's errors in the weight no longer cancel: a flux is weighed at other points
+    # than the cells are, and a patch often runs along the lattice. So they are kept to this share.
+    open_share: float
 
 
-_MODELS = {
-    # Where a curve runs along the lattice, the errors of a narrow band add up. A wide one costs little.
-    2: _WidthModel((13, 14, 15, 16, 17, 18), 0.5, 3, 0.8, 1.5, 30, 0.02, 0.02, 1.5),
-    # A finer rule allows a narrower band. Beyond degree 15, FIAT's have over three times the points.
-    3: _WidthModel((9, 10, 13, 15, 15, 15), 0.245, 0.38, 0.38, 0.38, 1, 0.5, 0.03, 0.85),
-}
+_UNIFORM = _WidthRule({2: 3, 3: 0.38}, {2: 0.02, 3: 0.5}, 1e-11, 0.003)
+# A graded band must meet a tolerance, and a narrow source magnifies the error at its edge. Its triangles are
+# smaller for their spacing.
+_GRADED = _WidthRule({2: 1.5, 3: 0.38}, {2: 0.02, 3: 0.03}, 1e-14, 0.03)
 
 
 class CorrectedScheme(Scheme):
@@ -59,46 +62,43 @@ class CorrectedScheme(Scheme):
     def is_body_centred(self, dim: int) -> bool:
         return dim == 3
 
-    def settings(
-        self, surface: Surface, degree: int, spacing: float, accuracy: float | None = None
-    ) -> BandSettings:
-        """The narrowest band whose own errors, of quadrature and at its edge, are below the elements'."""
-        model = _MODELS[surface.dim]
-        resolution = spacing / length_scale(surface, degree)
-        if accuracy is not None:
-            # The spacing, on the unit sphere, at which the elements pass that accuracy by the margin.
-            resolution = (accuracy / model.graded_margin / 0.35**degree) ** (1 / (degree + 1))
-        resolution = min(max(resolution, 1e-9), 1)
-        h1_error = max((0.35 * resolution) ** degree, 1e-11)
-        l2_error = h1_error * resolution
-        if surface.boundary is not None:
-            # The band's errors in the weight no longer cancel: a flux is weighed on other points than the
-            # cells are, and a patch often runs along the lattice.
-            h1_error = l2_error = max(
-                l2_error * (_OPEN_SHARE if accuracy is None else _GRADED_OPEN_SHARE), 1e-11
-            )
-        # A narrow source magnifies the edge's error, so a graded band may go further.
-        share, least = (model.edge_share, 1e-11) if accuracy is None else (model.graded_edge_share, 1e-14)
-        edge_weight = min(max(share * l2_error, least), 1e-3)
-        edge, held_from = _PROFILE.inverse(edge_weight), _PROFILE.inverse(1e-2 * edge_weight)
-        rule_degree = model.rule_degrees[degree - 1]
-        needed = model.unresolved_width * (0.5 / h1_error) ** (1 / (rule_degree - degree + 2))
+    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings:
+        width, edge_weight = _narrowest(surface, degree, spacing / length_scale(surface, degree), _UNIFORM)
         # Between close sheets, a less accurate band is better than none.
-        room = (surface.clearances.min() / spacing - model.overhang) / edge
-        width = max(min(max(needed, model.usual_width), room), model.least_width)
-        if accuracy is not None:
-            # A graded band makes its own room.
-            width = max(needed, model.graded_width)
-        cutoff = edge * width * spacing
+        room = (surface.clearances.min() / spacing - _OVERHANG[surface.dim]) / _PROFILE.inverse(edge_weight)
+        width = max(min(width, room), _CRAMPED_WIDTH[surface.dim])
+        return self._with_width(surface, degree, spacing, width, edge_weight)
+
+    def settings_for_accuracy(
+        self, surface: Surface, degree: int, spacing: float, accuracy: float
+    ) -> BandSettings:
+        # The spacing, on the unit sphere, at which the elements would pass the accuracy by the margin.
+        resolution = (accuracy / _GRADED_MARGIN[surface.dim] / _ERROR_BASE**degree) ** (1 / (degree + 1))
+        settings = self._with_width(
+            surface, degree, spacing, *_narrowest(surface, degree, resolution, _GRADED)
+        )
+        return replace(settings, regime=FOR_ACCURACY, accuracy=accuracy)
+
+    def _with_width(
+        self, surface: Surface, degree: int, spacing: float, width: float, edge_weight: float
+    ) -> BandSettings:
+        cutoff, held_from = (
+            _PROFILE.inverse(edge_weight) * width * spacing,
+            _PROFILE.inverse(1e-2 * edge_weight),
+        )
+        rule_degree = self.rule_degree(surface.dim, degree)
         settings = BandSettings(
-            self, degree, spacing, width * spacing, _PROFILE.q, held_from, cutoff, rule_degree, accuracy
+            self, degree, spacing, width * spacing, _PROFILE.q, held_from, cutoff, rule_degree
         )
         # A curve's band is wide, so its oblique fibres are the first to fold.
         is_arc = surface.dim == 2 and surface.boundary is not None
         return replace(settings, widening=settings.widening / 2) if is_arc else settings
 
+    def rule_degree(self, dim: int, degree: int) -> int:
+        return _RULE_DEGREES[dim][degree - 1]
+
     def room(self, settings: BandSettings, dim: int) -> float:
-        return settings.cutoff / settings.spacing + _MODELS[dim].overhang
+        return settings.cutoff / settings.spacing + _OVERHANG[dim]
 
     def spacing_for_error(
         self, surface: Surface, degree: int, relative_error: float, graded: bool = False
@@ -163,6 +163,21 @@ class CorrectedScheme(Scheme):
             terms[known] / settings.epsilon, basis, rule.weights, Profile(settings.q)
         )
         return means >= settings.weights(np.array(settings.cutoff)), means
+
+
+def _narrowest(surface: Surface, degree: int, resolution: float, rule: _WidthRule) -> tuple[float, float]:
+    """ε in spacings, and the weight at the edge, that keep the band's own errors below the elements'.
+
+    The `resolution` is the spacing over the surface's radius.
+    """
+    dim, resolution = surface.dim, min(max(resolution, 1e-9), 1)
+    h1_error = max((_ERROR_BASE * resolution) ** degree, 1e-11)
+    l2_error = h1_error * resolution
+    if surface.boundary is not None:
+        h1_error = l2_error = max(l2_error * rule.open_share, 1e-11)
+    order = _RULE_DEGREES[dim][degree - 1] - degree + 2
+    width = max(_UNRESOLVED_WIDTH[dim] * (0.5 / h1_error) ** (1 / order), rule.least_width[dim])
+    return width, min(max(rule.edge_share[dim] * l2_error, rule.least_edge_weight), 1e-3)
 
 
 def length_scale(surface: Surface, degree: int) -> float:

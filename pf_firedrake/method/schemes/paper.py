@@ -25,9 +25,7 @@ class PaperScheme(Scheme):
     def is_body_centred(self, dim: int) -> bool:
         return False
 
-    def settings(
-        self, surface: Surface, degree: int, spacing: float, accuracy: float | None = None
-    ) -> BandSettings:
+    def settings(self, surface: Surface, degree: int, spacing: float) -> BandSettings:
         # The paper's ε = 16h/3 and its cut-off, for its level sets of slope 2.
         epsilon = 8 / 3 * spacing
         return BandSettings(self, degree, spacing, epsilon, _Q, pi / 2, epsilon * acos(3 / 16), _Q)
@@ -36,6 +34,9 @@ class PaperScheme(Scheme):
         self, surface: Surface, degree: int, relative_error: float, graded: bool = False
     ) -> float:
         return float(0.8 * surface.radius * relative_error**0.5)
+
+    def rule_degree(self, dim: int, degree: int) -> int:
+        return _Q
 
     def rule(self, dim: int, degree: int) -> QuadratureRule:
         return tabulated_rule(dim, degree)
