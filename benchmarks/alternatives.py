@@ -10,11 +10,11 @@ from benchmarks.by_forms import assemble_forms
 from benchmarks.measured import print_machine, print_table, seconds
 from pf_firedrake import Band, Surface
 from pf_firedrake.band.assembly import assemble
-from pf_firedrake.band.band_solver import BandSolver
 from pf_firedrake.band.extended_data import extend_data
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.krylov import KrylovSolver
+from pf_firedrake.solvers.linear_solver import LinearSolver
 
 SPHERE = Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3)
 EQUATION = Equation(SPHERE, None, 1, 1, "sin(pi z)")
@@ -23,15 +23,15 @@ CASES = (2, 0.2), (2, 0.1), (2, 0.05), (3, 0.2), (3, 0.1), (4, 0.4), (4, 0.2)
 
 def compare(degree: int, spacing: float) -> list[str]:
     band = Band(SPHERE, spacing, degree)
-    data = extend_data(band, EQUATION)
+    data = extend_data(band.discretisation, EQUATION)
     by_forms = partial(assemble_forms, band, data.operator, [data.source])
-    by_cells = partial(assemble, band, data.operator, [data.source])
+    by_cells = partial(assemble, band.discretisation, data.operator, [data.source])
     # The first calls compile the kernels and build the sparsity pattern, which are left out.
     (sparse, (their_load,)), (cells, (load,)) = by_forms(), by_cells()
 
     def iterate() -> int:
         assert cells is not None
-        with closing(BandSolver(band, cells, data.contrast)) as solver:
+        with closing(LinearSolver(cells, data.solver_reduction)) as solver:
             return solver.solved(load)[1]
 
     def factorise() -> None:

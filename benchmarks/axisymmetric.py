@@ -65,10 +65,10 @@ class Axisymmetric:
     def error_of(self, solution: pf.Solution) -> float:
         """Root-mean-square, on one rank."""
         squares = area = 0.0
-        for rule in solution.band.trace.rules(4):
+        for rule in solution.band.discretisation.trace.rules(4):
             angles = np.arccos(np.clip(rule.points @ self.axis, -1, 1))
-            errors = solution.band.trace.probe([solution.values], rule.points, rule.cells)[0][0] - np.interp(
-                angles, *self.profile
-            )
+            errors = solution.band.discretisation.trace.probe([solution.values], rule.points, rule.cells)[0][
+                0
+            ] - np.interp(angles, *self.profile)
             squares, area = squares + rule.weights @ errors**2, area + rule.weights.sum()
         return float((squares / area) ** 0.5)

@@ -8,8 +8,8 @@ from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from pf_firedrake.band.band import Band
+from pf_firedrake.discretisation.coefficients import Coefficient, Operator
 from pf_firedrake.method import forms
-from pf_firedrake.solvers.coefficients import Coefficient, Operator
 
 
 def _in_ufl(band: Band, coefficient: Coefficient) -> Expr:

@@ -56,8 +56,9 @@ def solved(name: str) -> dict[str, Any]:
         solution = solve(pf.Surface(level_set, [[-x, x] for x in sides]), exact=exact, tolerance=tolerance)
     result = solution.summary() | {"seconds": time.perf_counter() - start, "megabytes": peak_megabytes()}
     squares = sum(
-        rule.weights @ solution.band.trace.probe([solution.values], rule.points, rule.cells)[0][0] ** 2
-        for rule in solution.band.trace.rules(-2)
+        rule.weights
+        @ solution.band.discretisation.trace.probe([solution.values], rule.points, rule.cells)[0][0] ** 2
+        for rule in solution.band.discretisation.trace.rules(-2)
     )
     error = problem.error_of(solution) if name in AXISYMMETRIC else result["l2_error"] / solution.area**0.5
     return result | {"error": error, "tolerance": tolerance or 1e-3 * (squares / solution.area) ** 0.5}

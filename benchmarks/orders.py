@@ -63,7 +63,8 @@ def solve(name: str, **settings: Any) -> Result:
     result = solution.summary() | {"seconds": time.perf_counter() - start}
     assert problem.exact is not None
     squares = sum(
-        rule.weights @ problem.exact.values(rule.points) ** 2 for rule in solution.band.trace.rules()
+        rule.weights @ problem.exact.values(rule.points) ** 2
+        for rule in solution.band.discretisation.trace.rules()
     )
     return result | {
         "rms": result["l2_error"] / sqrt(result["area"]),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array
 
@@ -55,14 +55,16 @@ class LocalErrors:
         return replace(self, squares=factor**2 * self.squares, pollution=factor * self.pollution)
 
 
-def summed_by_patch(band: Band, rows: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+def summed_by_patch(band: MappedBand, rows: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
     """Each row has a point, an area and the three terms. Return the fields of `LocalErrors` up to those."""
     dim, sizing = band.surface.dim, band.settings.sizing
     assert sizing is not None
     halves = 2 if band.comm.allreduce(len(rows)) < _MOST_CELLS_HALVED else 1
     sides = sizing.leaf_sides(rows[:, :dim])
     cubes = morton.cubes_of((rows[:, :dim] - band.surface.samples[0]) * halves / sides[:, None])
-    keys = np.column_stack([morton.keys(cubes), np.rint(np.log2(band.spacing / sides)).astype(np.int64)])
+    keys = np.column_stack(
+        [morton.keys(cubes), np.rint(np.log2(band.settings.spacing / sides)).astype(np.int64)]
+    )
 
     def summed(keys: Array, rows: Array) -> tuple[Array, Array]:
         keys, patches = np.unique(keys, axis=0, return_inverse=True)

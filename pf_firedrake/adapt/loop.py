@@ -10,14 +10,14 @@ from pf_firedrake.adapt.first_guess import (
 )
 from pf_firedrake.adapt.local_errors import LocalErrors
 from pf_firedrake.adapt.planning import ErrorModel, plan_refinement
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.method.band_size import TooLarge, finest_spacing
+from pf_firedrake.method.band_size import finest_spacing
 from pf_firedrake.method.grading import Demands, finer_where_refused, refined_by, sample_shape
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import spacing_for
 from pf_firedrake.support.arrays import place
-from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse, TooLarge
 from pf_firedrake.support.progress import phase, stage
 from pf_firedrake.surfaces.surface import Surface
 
@@ -32,7 +32,7 @@ _FIRST_CAREFUL_ROUND = 3
 
 Result = TypeVar("Result")
 # On a band: a result if that is accurate enough, its errors, and the error that is wanted.
-Attempt = Callable[[Band], tuple[Result | None, LocalErrors, float]]
+Attempt = Callable[[BandDiscretisation], tuple[Result | None, LocalErrors, float]]
 
 
 def refine_until_accurate(
@@ -56,7 +56,7 @@ def refine_until_accurate(
     for _ in range(_MOST_ROUNDS):
         try:
             with stage(f"band {rounds + 1}"):
-                result, errors, wanted = attempt(Band._in_lattice(surface, settings))
+                result, errors, wanted = attempt(BandDiscretisation.in_lattice(surface, settings))
         except TooCoarse as refusal:
             demands = demands.joined(finer_where_refused(surface, settings, refusal))
             settings = refined_by(settings, demands)

@@ -6,6 +6,9 @@ from numbers import Real
 import firedrake as fd
 
 from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.io.from_file import settings_at_level
+from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm
@@ -27,3 +30,8 @@ def checked_request(
     if degree is not None:
         DEFAULT_SCHEME.require_degree(degree)
     return (band.surface, band.comm) if isinstance(band, Band) else (band, fd.COMM_WORLD)
+
+
+def band_at_level(problem: Problem, surface: Surface, level: int) -> Band:
+    """The uniform band of a problem file, with its spacing halved `level` times."""
+    return Band.front_of(BandDiscretisation.in_lattice(surface, settings_at_level(problem, surface, level)))

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
 from pf_firedrake.band.bernstein import bernstein, entries_from_moments
 from pf_firedrake.band.cell_quadrature import CellQuadrature
+from pf_firedrake.band.mapped import MappedBand
+from pf_firedrake.discretisation.coefficients import Coefficient, Operator
 from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.method.c_source import Symbol, profile_in_c
@@ -21,7 +22,6 @@ from pf_firedrake.method.metric import ArrayMetric
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.small_matrices import cofactors_and_determinants, combination, inner
 from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
-from pf_firedrake.solvers.coefficients import Coefficient, Operator
 from pf_firedrake.support import progress
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
@@ -31,13 +31,12 @@ _POINTS_AT_ONCE = 1 << 15
 
 
 def assemble(
-    band: Band, operator: Operator | None, densities: Sequence[Coefficient] = (), rough: Array | None = None
+    band: MappedBand,
+    operator: Operator | None,
+    densities: Sequence[Coefficient] = (),
+    rough: Array | None = None,
 ) -> tuple[CellMatrices | None, list[Array]]:
-    """The operator's matrix, if one is given, and at the owned nodes ∫ density · v dS for each density.
-
-    `Operator(diffusion=ONE)` gives the stiffness matrix, and `Operator(reaction=ONE)` the mass matrix.
-    `rough` marks cells of this rank on which the coefficients are evaluated exactly, and not interpolated.
-    """
+    """`Discretisation.assemble` describes the arguments."""
     matrix, loads = (
         CellMatrices(band.nodes) if operator else None,
         np.zeros((len(densities), band.nodes.count)),
@@ -54,9 +53,9 @@ def assemble(
         AT_POINT=_at_point(band.settings.scheme, dim, is_matrix, band.end is not None),
     )
     of_band = (
-        *(band.simplices.vertices, band.simplices.cells, band.nodes.of_cells),
-        *(band.feet, band.normals, band.heights, band.vertex_scales),
-        *(band.epsilon, band.profile.held_from, band.profile.integral * band.epsilon),
+        *(band.cells.simplices.vertices, band.cells.simplices.cells, band.nodes.of_cells),
+        *(band.feet, band.map.normals, band.map.heights, band.cells.vertex_scales),
+        *(band.settings.epsilon, band.profile.held_from, band.profile.integral * band.settings.epsilon),
     )
     with collectively(band.comm):
         for quadrature, tables, cells, is_rough in _batches(band, rough):
@@ -76,12 +75,12 @@ def assemble(
 
 
 def _batches(
-    band: Band, rough: Array | None
+    band: MappedBand, rough: Array | None
 ) -> Iterator[tuple[CellQuadrature, tuple[Any, ...], Array, bool]]:
-    count, done = len(band.simplices.cells), 0
+    count, done = len(band.cells.simplices.cells), 0
     rough, rules = np.zeros(count, bool) if rough is None else rough, [(band.rule, np.ones(count, bool))]
     if band.rule.chiral:
-        corners = band.simplices.vertices[band.simplices.cells]
+        corners = band.cells.simplices.vertices[band.cells.simplices.cells]
         positive = np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
         rules = [(band.rule, positive), (band.rule.mirrored(), ~positive)]
     for rule, marks in rules:

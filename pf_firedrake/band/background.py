@@ -47,7 +47,7 @@ def background_spacing(surface: Surface, background: MeshGeometry, scheme: Schem
     return float(spacing)
 
 
-def in_background(surface: Surface, settings: BandSettings, background: MeshGeometry) -> MeshGeometry:
+def band_submesh(surface: Surface, settings: BandSettings, background: MeshGeometry) -> MeshGeometry:
     vertices = vertices_and_cells(background)[0]
     boundary = vertices[background.coordinates.function_space().boundary_nodes("on_boundary")]
     with collectively(background.comm):

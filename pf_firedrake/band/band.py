@@ -1,10 +1,10 @@
-"""The band around a user's surface: its space, measure and gradient, and the extension of data."""
+"""The third part of a band: its front, on which users write their own forms in UFL."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from math import isfinite
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import firedrake as fd
 import numpy as np
@@ -13,34 +13,25 @@ from firedrake.functionspaceimpl import WithGeometry
 from firedrake.mesh import MeshGeometry
 from ufl.core.expr import Expr
 
-from pf_firedrake.band import user_terms
-from pf_firedrake.band.building import in_lattice
-from pf_firedrake.band.end import BandEnd
-from pf_firedrake.band.selection import repair_nodes
-from pf_firedrake.band.trace import Trace
-from pf_firedrake.expressions.tensor_field import Tensor
-from pf_firedrake.meshing.lattice import Simplices
-from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.band import choice
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.band.extended_data import expected_gain
+from pf_firedrake.expressions.piecewise import without_functions
+from pf_firedrake.expressions.tensor_field import Tensor, TensorField
+from pf_firedrake.method import forms, stabilisation
 from pf_firedrake.method.calculus import Calculus, band_calculus
-from pf_firedrake.method.grading import finer_where_refused, graded_to, refined_by, sample_shape
 from pf_firedrake.method.measure import BoundaryMeasure, WeightedMeasure
-from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.schemes import scheme_named
-from pf_firedrake.method.schemes.base import BandSettings, Scheme
-from pf_firedrake.method.schemes.corrected import length_scale
-from pf_firedrake.method.spacing import require_resolved, spacing_for
+from pf_firedrake.solvers.krylov import options_for_forms
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase
-from pf_firedrake.surfaces.projection import distances_and_normals
+from pf_firedrake.surfaces.boundary import face_number
 from pf_firedrake.surfaces.surface import Surface
 
 if TYPE_CHECKING:
     from pf_firedrake.internals.space import FiredrakeSpace
-
-# The relative error that a band with no spacing aims at, for a smooth solution.
-_DEFAULT_ERROR = 3e-4
 
 
 class Band:
@@ -76,8 +67,6 @@ class Band:
         PhaseFieldError: If the spacing is too coarse for the surface, or too fine for the memory.
     """
 
-    _submesh: MeshGeometry | None = None
-
     def __init__(
         self,
         surface: Surface,
@@ -91,105 +80,38 @@ class Band:
         if not isinstance(surface, Surface):
             raise PhaseFieldError("a band is built around a Surface(level_set, box)")
         method = scheme_named(scheme)
-        if degree is None:
-            is_open = spacing is None and background is None
-            degree = 3 if method.is_high_order and is_open else method.default_degree
-        method.require_degree(degree)
-        if background is None and spacing is None and method.is_high_order:
-            spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR, graded=True)
-            settings = method.settings_for_accuracy(surface, int(degree), spacing, _DEFAULT_ERROR)
-            self._attach(surface, *_graded_to_the_shape(surface, settings, comm), comm)
+        if degree is not None:
+            method.require_degree(degree)
+            degree = int(degree)
+        if background is None:
+            self._attach(choice.in_lattice(surface, method, spacing, degree, comm))
+        elif spacing is None:
+            self._attach(*choice.in_background(surface, method, degree, background))
         else:
-            self._attach_uniform(surface, spacing, int(degree), method, background, comm)
+            raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
         self.prepare_for_any_rank()
 
-    def _attach_uniform(
-        self,
-        surface: Surface,
-        spacing: float | None,
-        degree: int,
-        method: Scheme,
-        background: MeshGeometry | None,
-        comm: Comm,
-    ) -> None:
-        if background is not None:
-            from pf_firedrake.band.background import background_spacing, in_background
-            from pf_firedrake.internals.numbering import owned_simplices
-
-            if spacing is not None:
-                raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
-            spacing = background_spacing(surface, background, method)
-        elif spacing is None:
-            spacing = spacing_for(surface, method, degree, _DEFAULT_ERROR)
-        if not (isinstance(spacing, Real) and isfinite(spacing) and float(spacing) > 0):
-            raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
-        settings = method.settings(surface, degree, float(spacing))
-        require_resolved(surface, settings)
-        if background is None:
-            self._attach(surface, settings, in_lattice(surface, settings, comm), comm)
-        else:
-            self._submesh = in_background(surface, settings, background)
-            self._attach(surface, settings, owned_simplices(self._submesh), self._submesh.comm)
-
     @classmethod
-    def _in_lattice(cls, surface: Surface, settings: BandSettings) -> "Band":
-        if settings.sizing is None:
-            require_resolved(surface, settings)
-        return cls._on_cells(surface, settings, in_lattice(surface, settings, fd.COMM_WORLD), fd.COMM_WORLD)
-
-    @classmethod
-    def _on_cells(
-        cls,
-        surface: Surface,
-        settings: BandSettings,
-        simplices: Simplices,
-        comm: Comm,
-        scales: Array | None = None,
-    ) -> "Band":
-        """`scales` are those at the vertices, if the settings do not give them."""
+    def front_of(cls, discretisation: BandDiscretisation) -> Self:
+        """The front of a band that was made elsewhere. It builds nothing until a form needs it."""
         band = cls.__new__(cls)
-        band._attach(surface, settings, simplices, comm, scales)
+        band._attach(discretisation)
         return band
 
-    def _attach(
-        self,
-        surface: Surface,
-        settings: BandSettings,
-        simplices: Simplices,
-        comm: Comm,
-        scales: Array | None = None,
-    ) -> None:
-        self.surface, self.settings, self.simplices, self.comm = surface, settings, simplices, comm
-        self.scheme, self.degree, self.spacing = (
+    def _attach(self, band: BandDiscretisation, submesh: MeshGeometry | None = None) -> None:
+        self.discretisation, self._submesh, settings = band, submesh, band.settings
+        self.surface, self.comm, self.scheme, self.degree = (
+            band.surface,
+            band.comm,
             settings.scheme.name,
-            settings.degree,
-            float(settings.spacing),
+            band.degree,
         )
-        self.epsilon = float(settings.epsilon)
-        with phase("build mesh"):
-            self.nodes = Nodes(simplices, settings.degree, comm)
-        self.cells, self.dofs = int(comm.allreduce(len(simplices.cells))), self.nodes.total
-        self.vertex_scales = settings.scales(surface, simplices.vertices) if scales is None else scales
-        self.finest_spacing = self.spacing * min(
-            self.comm.allgather(float(self.vertex_scales.min(initial=1)))
+        self.spacing, self.epsilon = float(settings.spacing), float(settings.epsilon)
+        self.finest_spacing, self.cells, self.dofs = (
+            band.cells.finest_spacing,
+            band.cells.count,
+            band.nodes.total,
         )
-        self.is_graded = self.finest_spacing < self.spacing
-        self.scales = (
-            self.nodes.from_vertices @ self.vertex_scales
-            if self.is_graded
-            else np.broadcast_to(1.0, self.nodes.count)
-        )
-        with phase("project"), collectively(self.comm):
-            points = self.nodes.points
-            feet = settings.scheme.project(surface, settings.spacing, points)
-            self.distances = settings.scheme.distances(surface, points, feet)
-            repair_nodes(surface, settings, points, self.scales, feet, self.distances)
-            self.normals = np.ascontiguousarray(distances_and_normals(surface.level_set, feet)[1])
-            self.feet = np.ascontiguousarray(surface.clipped(feet))
-        self.end = BandEnd(surface.boundary, self.nodes, self.feet) if surface.boundary else None
-        self.heights = self.distances / self.scales if self.is_graded else self.distances
-        self.profile = Profile(settings.q, settings.held_from)
-        self.rule = settings.scheme.rule(surface.dim, settings.quadrature_degree)
 
     def prepare_for_any_rank(self) -> None:
         """Firedrake's objects are made on first use, by all ranks. A user may use one on a single rank."""
@@ -200,8 +122,9 @@ class Band:
     def in_firedrake(self) -> "FiredrakeSpace":
         from pf_firedrake.internals.space import FiredrakeSpace
 
+        band = self.discretisation
         with phase("build mesh"):
-            return FiredrakeSpace(self.nodes, self._submesh, self.end.markers if self.end else None)
+            return FiredrakeSpace(band.nodes, self._submesh, band.end.markers if band.end else None)
 
     @property
     def mesh(self) -> MeshGeometry:
@@ -213,19 +136,22 @@ class Band:
 
     @cached_property
     def normal(self) -> fd.Function:
-        return self.nodal(self.normals)
+        return self.nodal(self.discretisation.map.normals)
+
+    @cached_property
+    def _scale(self) -> Expr | float:
+        cells = self.discretisation.cells
+        return self.nodal(cells.node_scales) if cells.is_graded else 1
 
     @cached_property
     def calculus(self) -> Calculus:
-        # Only the gradient of p counts, and it rounds less about a nearby origin.
-        height, foot = self.nodal(self.heights), self.nodal(self.feet - self.surface.samples[0])
-        scale = self.nodal(self.scales) if self.is_graded else 1
-        metric = self.settings.scheme.metric.in_ufl(
-            self.mesh, foot, height, scale * self.normal, self.end is not None
+        band, normal, scale = self.discretisation, self.normal, self._scale
+        # Only the gradient of the foot counts, and it rounds less about a nearby origin.
+        height, foot = self.nodal(band.map.heights), self.nodal(band.feet - self.surface.samples[0])
+        metric = band.settings.scheme.metric.in_ufl(
+            self.mesh, foot, height, scale * normal, band.end is not None
         )
-        return band_calculus(
-            self.mesh, self.rule, self.profile, self.epsilon, metric, height, self.normal, scale
-        )
+        return band_calculus(self.mesh, band.rule, band.profile, self.epsilon, metric, height, normal, scale)
 
     @property
     def dS(self) -> WeightedMeasure:
@@ -233,24 +159,10 @@ class Band:
 
     @property
     def description(self) -> str:
-        spacings = f"{self.finest_spacing:.3g} to " * self.is_graded + f"{self.spacing:.3g}"
+        spacings = (
+            f"{self.finest_spacing:.3g} to " * (self.finest_spacing < self.spacing) + f"{self.spacing:.3g}"
+        )
         return f"P{self.degree} at spacing {spacings}, {self.cells:,} cells, {self.dofs:,} dofs"
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "scheme": self.scheme,
-            "spacing": self.spacing,
-            "finest_spacing": self.finest_spacing,
-            "degree": self.degree,
-            "epsilon": self.epsilon,
-            "profile_power": self.profile.power,
-            "cutoff": self.settings.cutoff,
-            "quadrature_degree": self.settings.quadrature_degree,
-            "cells": self.cells,
-            "dofs": self.dofs,
-            "ranks": self.comm.size,
-            **({"fit": self.surface.fit} if self.surface.fit else {}),
-        }
 
     def __repr__(self) -> str:
         return f"<Band: the {self.scheme} scheme, {self.description}>"
@@ -280,7 +192,29 @@ class Band:
         Raises:
             PhaseFieldError: If no coefficient is given, so that there is nothing to scale it by.
         """
-        return user_terms.stabilisation(self, u, v, diffusion, reaction, velocity)
+        if velocity is None and all(isinstance(each, Real) and each == 0 for each in (diffusion, reaction)):
+            raise PhaseFieldError(
+                "give the diffusion, the reaction or the velocity that the stabilisation is for"
+            )
+        dim, A, a0 = (
+            self.surface.dim,
+            self._in_ufl(diffusion, "diffusion"),
+            self._in_ufl(reaction, "reaction"),
+        )
+        if A.ufl_shape not in ((), (dim, dim)) or a0.ufl_shape:
+            raise PhaseFieldError(
+                "the diffusion must be a scalar or a square matrix, and the reaction a scalar"
+            )
+        w = None if velocity is None else self._tangential(velocity)
+        # The tiny term keeps the derivative finite where a velocity that depends on u is zero.
+        speed = 0 if w is None else ufl.sqrt(ufl.dot(w, w) + 1e-100)
+        spacing, epsilon = (fd.Constant(length) * self._scale for length in (self.spacing, self.epsilon))
+        stiffness = stabilisation.stiffness(
+            ufl.tr(A) / dim if A.ufl_shape else A, a0, speed, spacing, self.degree
+        )
+        # The paper's scheme has no fibres, and the normal stands in for them.
+        calculus = replace(self.calculus, fibre=self.normal) if self.calculus.fibre is None else self.calculus
+        return forms.normal_stabilisation(calculus, u, v, stabilisation.strength(stiffness, epsilon))
 
     def transport(self, velocity: Tensor, u: Expr, v: Expr) -> ufl.Form:
         r"""The form of :math:`w \cdot \nabla_Γ u`, with the stabilisation that it needs under weak diffusion.
@@ -290,18 +224,15 @@ class Band:
             u: What is carried: the unknown, or a trial function.
             v: The test function.
         """
-        return user_terms.transport(self, velocity, u, v)
+        # The skew-symmetric form would be as stable, but its quadrature errors would stir up a constant u.
+        velocity = self._in_ufl(velocity, "velocity")
+        along = ufl.dot(self.calculus.grad(u), self._tangential(velocity))
+        return ufl.inner(along, v) * self.dS + self.stabilisation(u, v, velocity=velocity)
 
     @property
     def solver_parameters(self) -> dict[str, Any]:
         """Firedrake's ``solver_parameters`` for the band's multigrid; on a curve, for a direct solver."""
-        return user_terms.solver_parameters(self)
-
-    @property
-    def expected_gain(self) -> float:
-        """Roughly this degree's error in L2, against P1's in energy."""
-        resolution = min(self.spacing / length_scale(self.surface, self.degree), 1)
-        return float(min((0.25 * resolution) ** self.degree, self.settings.accuracy))
+        return options_for_forms(self.surface.dim, 0.1 * expected_gain(self.discretisation))
 
     def extend(self, data: Tensor) -> fd.Function:
         """A ``Function`` that has the data's values on the surface, and is constant across the band.
@@ -312,7 +243,7 @@ class Band:
         Raises:
             PhaseFieldError: If the data is not finite on the surface.
         """
-        return user_terms.extended(self, data, "the data")
+        return self._extended(data, "the data")
 
     def ds(self, *faces: str) -> BoundaryMeasure:
         """The measure on an open surface's boundary: ``flux * v * band.ds()`` is a form.
@@ -324,7 +255,8 @@ class Band:
         Raises:
             PhaseFieldError: If the surface is closed.
         """
-        return user_terms.boundary_measure(self, faces)
+        ds = ufl.ds(self._markers(faces), domain=self.mesh, degree=self.discretisation.rule.degree + 2)
+        return BoundaryMeasure(self.calculus.boundary_weight, ds)
 
     def dirichlet(self, value: Tensor, *faces: str, space: WithGeometry | None = None) -> fd.DirichletBC:
         """The condition that sets the values on an open surface's boundary.
@@ -338,7 +270,12 @@ class Band:
         Raises:
             PhaseFieldError: If the surface is closed, or the value is not finite on its boundary.
         """
-        return user_terms.dirichlet(self, value, faces, self.space if space is None else space)
+        band, markers = self.discretisation, self._markers(faces)
+        assert band.end is not None
+        if not hasattr(value, "ufl_shape"):
+            on_faces = band.end.marked_nodes(band.end.faces[:, np.array(markers) - 1].any(axis=1))
+            value = self._extended(value, "the value", on_faces)
+        return fd.DirichletBC(self.space if space is None else space, value, markers)
 
     def at(self, u: fd.Function, points: Sequence[Sequence[float]] | Array) -> Array:
         """The values of a function at the closest points of the surface.
@@ -350,25 +287,44 @@ class Band:
         Raises:
             PhaseFieldError: If a point is far from the surface.
         """
-        return self.trace.at(self.values_of(u), points)
+        return self.discretisation.trace.at(self.values_of(u), points)
 
     def nodal(self, values: Array) -> fd.Function:
+        """The `Function` with these values at the discretisation's nodes. `values_of` is the inverse."""
         return self.in_firedrake.function(values)
 
     def values_of(self, u: fd.Function) -> Array:
         return self.in_firedrake.values(u)
 
-    @cached_property
-    def trace(self) -> Trace:
-        return Trace(self.surface, self.nodes, self.distances, self.spacing * self.vertex_scales)
+    def _extended(self, data: Tensor, name: str, nodes: Array | slice = slice(None)) -> fd.Function:
+        """The data at the feet of these nodes, and 0 at the others."""
+        field = TensorField(without_functions(data, name), name, self.surface.box, self.surface.parameters)
+        feet = self.discretisation.feet
+        values = np.zeros((len(feet), *field.shape))
+        with collectively(self.comm):
+            values[nodes] = field.values(feet[nodes])
+        return self.nodal(values)
 
+    def _in_ufl(self, data: Tensor, name: str) -> Expr:
+        if hasattr(data, "ufl_shape"):
+            return data
+        if isinstance(data, list | tuple) and any(hasattr(entry, "ufl_shape") for entry in data):
+            return ufl.as_tensor([self._in_ufl(entry, name) for entry in data])
+        return fd.Constant(data) if isinstance(data, Real) else self._extended(data, name)
 
-def _graded_to_the_shape(
-    surface: Surface, settings: BandSettings, comm: Comm
-) -> tuple[BandSettings, Simplices]:
-    settings = graded_to(settings, sample_shape(surface, settings))[0]
-    while True:
-        try:
-            return settings, in_lattice(surface, settings, comm)
-        except TooCoarse as refusal:
-            settings = refined_by(settings, finer_where_refused(surface, settings, refusal))
+    def _tangential(self, velocity: Tensor) -> Expr:
+        w, dim = self._in_ufl(velocity, "velocity"), self.surface.dim
+        if w.ufl_shape != (dim,):
+            raise PhaseFieldError(
+                f"the velocity has the shape {w.ufl_shape}; give a vector of {dim} components"
+            )
+        return w - ufl.dot(w, self.normal) * self.normal
+
+    def _markers(self, faces: Sequence[str]) -> tuple[int, ...]:
+        """The numbers of these faces in the mesh, which start from 1."""
+        if self.surface.boundary is None:
+            raise PhaseFieldError("the surface is closed, so it has no boundary")
+        numbers = [face_number(name, self.surface.dim) for name in faces]
+        return tuple(
+            number + 1 for number in numbers or [face.number for face in self.surface.boundary.faces]
+        )

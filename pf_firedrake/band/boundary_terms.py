@@ -5,18 +5,17 @@ from itertools import product
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
 from pf_firedrake.band.cell_quadrature import CellQuadrature
+from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.method.small_matrices import cofactors_and_determinants
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.parallel import collectively
-from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 
-def fixed_values(band: Band, equation: Equation) -> tuple[Array, Array]:
-    """Marks of the nodes whose values are given, and those values. The others' are 0."""
+def dirichlet_values(band: MappedBand, equation: Equation) -> tuple[Array, Array]:
+    """Each node on the Dirichlet part of the band's end takes the data at its foot."""
     marks, values = np.zeros(band.nodes.count, bool), np.zeros(band.nodes.count)
     for condition, facets in equation.conditions.shared_out(band.end.faces) if band.end else ():
         if condition.sets_values and band.end:
@@ -27,7 +26,7 @@ def fixed_values(band: Band, equation: Equation) -> tuple[Array, Array]:
     return marks, values
 
 
-def flux_loads(band: Band, equation: Equation, extra_degree: int = 4) -> tuple[Array, Array]:
+def flux_loads(band: MappedBand, equation: Equation, extra_degree: int = 4) -> tuple[Array, Array]:
     """The cells that have a flux on a facet, and ∫ flux · v ds for each of their nodes."""
     dim, end = band.surface.dim, band.end
     cells, loads = [np.empty(0, int)], [np.empty((0, band.nodes.of_cells.shape[1]))]
@@ -58,18 +57,3 @@ def flux_loads(band: Band, equation: Equation, extra_degree: int = 4) -> tuple[A
             cells.append(chosen)
             loads.append((fluxes.reshape(ds.shape) * ds) @ quadrature.values.T)
     return np.concatenate(cells), np.concatenate(loads)
-
-
-def data_on_boundary(
-    band: Band, equation: Equation, of_values: bool, extra_degree: int = 0
-) -> tuple[SurfaceRule, Array]:
-    """A rule on the part of the boundary that has given values, or else fluxes, and those at its points."""
-    assert band.surface.boundary is not None
-    rule = band.trace.boundary_rule(extra_degree, equation.quadrature_sizing)
-    data = np.full(len(rule.weights), np.nan)
-    with collectively(band.comm):
-        for condition, rows in equation.conditions.shared_out(band.surface.boundary.lie_in(rule.points)):
-            if condition.sets_values == of_values:
-                data[rows] = equation.boundary_data(condition, rule.points[rows])
-    rows = np.isfinite(data)
-    return rule[rows], data[rows]

@@ -13,6 +13,7 @@ from pf_firedrake.meshing.partition import cubes_near, partition_band
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.band_size import announce_if_long, band_size, require_room
 from pf_firedrake.method.schemes.base import BandSettings
+from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively, total_megabytes
@@ -22,6 +23,8 @@ from pf_firedrake.surfaces.surface import Surface
 
 
 def in_lattice(surface: Surface, settings: BandSettings, comm: Comm) -> Simplices:
+    if settings.sizing is None:
+        require_resolved(surface, settings)
     megabytes = total_megabytes(comm)
     require_room(surface, settings, megabytes, comm.size)
     require_numbering = partial(

@@ -4,9 +4,9 @@ from math import factorial
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.mapped import MappedBand
+from pf_firedrake.discretisation.coefficients import Feet
 from pf_firedrake.method.metric import ArrayMetric
-from pf_firedrake.solvers.coefficients import Feet
 from pf_firedrake.support.arrays import Array, rows_where
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
@@ -18,7 +18,7 @@ LEAST_WEIGHT = 1e-4
 class CellQuadrature:
     """The band's rule, with the basis tabulated at its points. Derivatives are along the reference axes."""
 
-    def __init__(self, band: Band, rule: QuadratureRule | None = None) -> None:
+    def __init__(self, band: MappedBand, rule: QuadratureRule | None = None) -> None:
         self._band, self.rule = band, rule or band.rule
         basis, points = band.nodes.basis, self.rule.points[:, 1:]
         self.values, self.slopes = basis.tabulate(points), basis.tabulate_slopes(points)
@@ -26,7 +26,7 @@ class CellQuadrature:
         self.weights = self.rule.weights / factorial(band.surface.dim)
         # The metric of so many cells stays in the cache.
         self.cells_at_once = max(_POINTS_AT_ONCE // len(self.weights), 1)
-        self._vertices, self._cells = band.simplices.vertices, band.simplices.cells
+        self._vertices, self._cells = band.cells.simplices.vertices, band.cells.simplices.cells
 
     def corners(self, cells: Array) -> Array:
         return self._vertices[self._cells[cells]]
@@ -38,15 +38,15 @@ class CellQuadrature:
 
     def profile(self, cells: Array) -> Array:
         band = self._band
-        return band.profile((band.heights[self.nodes[cells]] / band.epsilon) @ self.values)
+        return band.profile((band.map.heights[self.nodes[cells]] / band.settings.epsilon) @ self.values)
 
     def at(self, cells: Array) -> tuple[Array, Array, ArrayMetric]:
         """The profile, the weights of dS and the metric."""
         band, nodes = self._band, self.nodes[cells]
-        heights, normals = band.heights[nodes], band.normals[nodes].transpose(2, 0, 1) @ self.values
-        weights = self.weights / (band.profile.integral * band.epsilon)
-        if band.is_graded:
-            scales = band.vertex_scales[self._cells[cells]] @ self.rule.points.T
+        heights, normals = band.map.heights[nodes], band.map.normals[nodes].transpose(2, 0, 1) @ self.values
+        weights = self.weights / (band.profile.integral * band.settings.epsilon)
+        if band.cells.is_graded:
+            scales = band.cells.vertex_scales[self._cells[cells]] @ self.rule.points.T
             normals, weights = normals * scales, weights / scales
         foot_slopes = (band.feet[nodes] - band.feet[nodes[:, :1]]).transpose(2, 0, 1) @ self.slopes[:, None]
         metric = band.settings.scheme.metric.in_arrays(

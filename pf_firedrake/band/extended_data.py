@@ -1,53 +1,40 @@
-"""The data of an equation as coefficients on a band, scaled so that the matrix has entries near 1.
-
-PETSc has absolute thresholds for pivots, which data of size 1e-12 would fall under.
-"""
+"""The data of an equation as coefficients on a band: each node takes the value at its foot."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.mapped import MappedBand
+from pf_firedrake.band.rough_data import rough_cells
+from pf_firedrake.discretisation.coefficients import Coefficient, DiscreteData, Operator
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method import stabilisation
+from pf_firedrake.method.schemes.corrected import length_scale
 from pf_firedrake.method.spacing import too_coarse
-from pf_firedrake.solvers.coefficients import Coefficient, Operator
 from pf_firedrake.support.arrays import Array, least_eigenvalues, mean_eigenvalues
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 
 _MOST_CONTRAST = 1e13
+_SMALL_DOFS = 20_000
 # The least eigenvalue across the band is 15/ε² for a unit diffusion, and about 2/ε² for the stabilisation.
 _BY_DIFFUSION, _BY_STABILISATION = 10, 1.3
 
 
-@dataclass(frozen=True)
-class ExtendedData:
-    """The operator and the source on a band, and the range of their coefficients."""
-
-    operator: Operator
-    source: Coefficient
-    most_diffusion: float
-    least_reaction: float
-    contrast: float
-    # What the data was divided by.
-    unit: float
-    # No mode that varies across the band has an eigenvalue below this.
-    ceiling: float
-
-
-def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedData:
-    """The stabilisation keeps the modes that vary across the band above the eigenvalue `highest`."""
+def extend_data(band: MappedBand, equation: Equation, highest_eigenvalue: float = 0) -> DiscreteData:
+    """The stabilisation keeps the modes that vary across the band above the `highest_eigenvalue`."""
     comm, dim = band.comm, band.surface.dim
     with collectively(comm):
         A, a0, f = (at(band.feet) for at in (equation.diffusion_at, equation.reaction_at, equation.source_at))
         if A.ndim > 1 and band.settings.regime.refuses_indefinite_interpolant:
             _require_positive_interpolant(band, A)
     alpha = mean_eigenvalues(A)
-    stiffness = stabilisation.stiffness(alpha, a0, 0, band.spacing * band.scales, band.degree)
-    widths = band.epsilon * band.scales
-    stiffness = np.maximum(stiffness, (highest - a0) * widths**2) if highest else stiffness
+    stiffness = stabilisation.stiffness(
+        alpha, a0, 0, band.settings.spacing * band.cells.node_scales, band.degree
+    )
+    widths = band.settings.epsilon * band.cells.node_scales
+    if highest_eigenvalue:
+        stiffness = np.maximum(stiffness, (highest_eigenvalue - a0) * widths**2)
 
     def most(values: Array) -> float:
         return float(max(comm.allgather(values.max(initial=-np.inf))))
@@ -58,7 +45,7 @@ def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedD
             f"over the surface, and the solver cannot converge beyond "
             f"{np.log10(_MOST_CONTRAST):.0f}; bound them"
         )
-    unit = most(stiffness) * band.spacing ** (dim - 3)
+    unit = most(stiffness) * band.settings.spacing ** (dim - 3)
     constant_A, constant_a0 = equation.diffusion.constant is not None, equation.reaction.constant is not None
 
     def scaled(values: Array, constant: bool) -> Array | float:
@@ -69,7 +56,7 @@ def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedD
     def exact(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         return lambda points: function(points) / unit
 
-    constant_strength = constant_A and constant_a0 and not band.is_graded
+    constant_strength = constant_A and constant_a0 and not band.cells.is_graded
     operator = Operator(
         Coefficient(
             scaled(A, constant_A), "logarithm" if A.ndim == 1 else "none", exact(equation.diffusion_at)
@@ -79,22 +66,37 @@ def extend_data(band: Band, equation: Equation, highest: float = 0) -> ExtendedD
     )
     constant_f = equation.source is not None and equation.source.constant is not None
     by_stabilisation = _BY_STABILISATION * band.settings.scheme.is_high_order
-    return ExtendedData(
+    source = Coefficient(scaled(f, constant_f), exact=exact(equation.source_at))
+    return DiscreteData(
         operator,
-        source=Coefficient(scaled(f, constant_f), exact=exact(equation.source_at)),
+        source,
+        rough=rough_cells(band, [source, operator.reaction, operator.diffusion], equation.features),
         most_diffusion=most(alpha) / unit,
         least_reaction=-most(-a0) / unit,
-        contrast=contrast,
+        solver_reduction=_solver_share(band) * expected_gain(band) / contrast**0.5,
         unit=unit,
         ceiling=-most(-a0 - (_BY_DIFFUSION * alpha + by_stabilisation * stiffness) / widths**2),
     )
 
 
-def _require_positive_interpolant(band: Band, A: Array) -> None:
+def expected_gain(band: MappedBand) -> float:
+    """Roughly the L2 error of the band's degree, over the error in energy of P1 on the same cells."""
+    resolution = min(band.settings.spacing / length_scale(band.surface, band.degree), 1)
+    return float(min((0.25 * resolution) ** band.degree, band.settings.accuracy))
+
+
+def _solver_share(band: MappedBand) -> float:
+    regime = band.settings.regime
+    if band.end is not None:
+        return regime.solver_share_if_open
+    return regime.solver_share_if_small if band.nodes.total < _SMALL_DOFS else regime.solver_share
+
+
+def _require_positive_interpolant(band: MappedBand, A: Array) -> None:
     """Look at the quadrature points of the cells on the surface where the least eigenvalue changes much."""
     nodes = band.nodes.of_cells
     least = least_eigenvalues(A)[nodes]
-    on_surface = np.abs(band.heights)[nodes].min(axis=1) < 0.5 * band.epsilon
+    on_surface = np.abs(band.map.heights)[nodes].min(axis=1) < 0.5 * band.settings.epsilon
     suspects = nodes[on_surface & (least.max(axis=1) > 3 * least.min(axis=1))][:10_000]
     basis = band.nodes.basis.tabulate(band.rule.points[:, 1:])
     indefinite = (np.linalg.eigvalsh(np.einsum("nq,cnij->cqij", basis, A[suspects]))[..., 0] <= 0).any(axis=1)

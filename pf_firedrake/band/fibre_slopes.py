@@ -6,8 +6,8 @@ by symmetry, however large the error is.
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
 from pf_firedrake.band.cell_quadrature import CellQuadrature
+from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.method.small_matrices import combination
@@ -18,9 +18,9 @@ from pf_firedrake.support.parallel import collectively
 _EXCESS_FACTOR = {2: 1, 3: 2}
 
 
-def squared_slopes(band: Band, vectors: Array) -> Array:
+def squared_slopes(band: MappedBand, vectors: Array) -> Array:
     """For each of the vectors and each cell, the integral under dS. The paper's scheme has no fibres."""
-    count = len(band.simplices.cells)
+    count = len(band.cells.simplices.cells)
     integrals = np.zeros((len(vectors), count))
     if not band.settings.scheme.is_high_order:
         return integrals
@@ -36,13 +36,13 @@ def squared_slopes(band: Band, vectors: Array) -> Array:
     return integrals
 
 
-def diffusion_by_cell(band: Band, equation: Equation) -> Array:
+def diffusion_by_cell(band: MappedBand, equation: Equation) -> Array:
     """At the foot of the node that is nearest to each cell's centroid."""
     with collectively(band.comm):
         return equation.diffusion_at(band.feet[band.nodes.of_cells[:, band.nodes.hats.max(axis=1).argmin()]])
 
 
-def unseen_share(band: Band, on_surface: Array, in_band: Array) -> Array:
+def unseen_share(band: MappedBand, on_surface: Array, in_band: Array) -> Array:
     """From two integrals of the squared slope: the multiple of the second that the first should be raised by.
 
     On a curved surface they are about equal, and it is 0.

@@ -4,10 +4,12 @@ There its error depends on where the nodes happen to fall, and would outweigh th
 So on these *rough* cells the data itself is integrated.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pf_firedrake.band.band import Band
-from pf_firedrake.band.extended_data import ExtendedData
+from pf_firedrake.band.mapped import MappedBand
+from pf_firedrake.discretisation.coefficients import Coefficient
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.equation.features import Features
 from pf_firedrake.support.arrays import Array, norm, place
@@ -21,7 +23,7 @@ _ROUGH = {2: 1, 3: 6}
 _UNRESOLVED_SHARE, _NOTABLE_INFLUENCE = 0.1, 1e-4
 
 
-def rough_cells(band: Band, data: ExtendedData, features: Features) -> Array:
+def rough_cells(band: MappedBand, coefficients: Sequence[Coefficient], features: Features) -> Array:
     """A mark for each cell that this rank owns."""
     nodes = band.nodes.of_cells
     rough = np.zeros(len(nodes), bool)
@@ -30,38 +32,46 @@ def rough_cells(band: Band, data: ExtendedData, features: Features) -> Array:
         or band.degree < band.settings.regime.least_degree_for_rough_data
     ):
         return rough
-    for coefficient in data.source, data.operator.reaction, data.operator.diffusion:
+    for coefficient in coefficients:
         if not isinstance(coefficient.values, float):
             values = np.log(coefficient.values) if coefficient.guard == "logarithm" else coefficient.values
             rough |= _has_large_highest_terms(band, np.moveaxis(values[nodes], 1, -1), nodes)
     if len(features.points) and len(nodes):
         distances, nearest = point_tree(features.points).query(band.feet[nodes].mean(axis=1))
-        sizes, spacings = features.sizes[nearest], band.spacing * band.scales[nodes].mean(axis=1)
+        sizes, spacings = (
+            features.sizes[nearest],
+            band.settings.spacing * band.cells.node_scales[nodes].mean(axis=1),
+        )
         # The nodes of much smaller cells see the feature for themselves.
         rough |= (distances < 2 * sizes + spacings) & (spacings > sizes / 16)
     return rough
 
 
-def _has_large_highest_terms(band: Band, values: Array, nodes: Array) -> Array:
+def _has_large_highest_terms(band: MappedBand, values: Array, nodes: Array) -> Array:
     """A cell counts by what the next lower degree misses of its values, by its weight and by its area."""
     lower = np.linalg.qr(monomials(band.nodes.hats[:, 1:], band.degree - 1).T)[0]
     missed = np.sqrt(((values - values @ lower @ lower.T) ** 2).sum(axis=tuple(range(1, values.ndim))))
     # What is only rounding would mark other cells on other numbers of ranks.
     missed *= missed > 1e-12 * max(band.comm.allgather(np.abs(values).max(initial=0)))
-    missed *= band.profile(np.abs(band.heights[nodes]).min(axis=1, initial=np.inf) / band.epsilon) ** 0.5
-    missed *= band.scales[nodes].mean(axis=1) ** (band.surface.dim - 1)
-    average = band.comm.allreduce(missed.sum()) / band.cells
+    missed *= (
+        band.profile(np.abs(band.map.heights[nodes]).min(axis=1, initial=np.inf) / band.settings.epsilon)
+        ** 0.5
+    )
+    missed *= band.cells.node_scales[nodes].mean(axis=1) ** (band.surface.dim - 1)
+    average = band.comm.allreduce(missed.sum()) / band.cells.count
     least = _ROUGH[band.surface.dim] * average
     if average > 0:
-        typical = np.exp(band.comm.allreduce(np.log(np.maximum(missed, 1e-2 * average)).sum()) / band.cells)
+        typical = np.exp(
+            band.comm.allreduce(np.log(np.maximum(missed, 1e-2 * average)).sum()) / band.cells.count
+        )
         least = min(least, band.settings.regime.rough_beside_typical * typical)
     return np.asarray(missed > least)
 
 
-def describe_unresolved(band: Band, equation: Equation) -> str | None:
+def describe_unresolved(band: MappedBand, equation: Equation) -> str | None:
     """Which of the data the band's nodes miss, and where, if any."""
     features, comm = equation.features.stronger_than(_NOTABLE_INFLUENCE), band.comm
-    if len(features.sizes) and features.sizes.min() < band.spacing / band.degree:
+    if len(features.sizes) and features.sizes.min() < band.settings.spacing / band.degree:
         narrowest = features.sizes.argmin()
         return _unresolved(features.names[narrowest], features.points[narrowest])
 

@@ -19,7 +19,7 @@ from pf_firedrake.surfaces.zero_level import is_cut
 # The normals at a cell's projections turn by more than 120° only if it lies between two sheets.
 _OPPOSED = -0.5
 # Cells of a lesser weight may be left out. That moves the solution by a small fraction of it.
-_NEGLIGIBLE_WEIGHT = 2e-3
+NEGLIGIBLE_WEIGHT = 2e-3
 
 
 def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]:
@@ -82,7 +82,7 @@ class BandTest:
         at_corners = np.abs(self._distances(vertices[corners]) / scales[corners]).reshape(-1, cells.shape[1])
         heights[undefined] = np.fmin.reduce(at_corners, axis=1) + settings.spacing / 2
         heaviness[undefined] = settings.weights(heights[undefined])
-        missed = (kept | undefined) & ~sound & (heaviness > _NEGLIGIBLE_WEIGHT)
+        missed = (kept | undefined) & ~sound & (heaviness > NEGLIGIBLE_WEIGHT)
         cut = np.flatnonzero(~sound & ~foreign)
         missed[cut] |= is_cut(values, cells[cut]) & np.isfinite(values)[cells[cut]].all(axis=1)
         self._missed.append(np.column_stack([centroids[missed], np.nan_to_num(heights[missed])]))
@@ -103,30 +103,3 @@ class BandTest:
 
     def _distances(self, points: Array) -> Array:
         return self._settings.scheme.distances(self._surface, points)
-
-
-def repair_nodes(
-    surface: Surface, settings: BandSettings, nodes: Array, scales: Array, feet: Array, distances: Array
-) -> None:
-    """A node on a critical point of φ has no projection. At the band's edge it can borrow a neighbour's."""
-    broken = ~(np.isfinite(distances) & np.isfinite(feet).all(axis=1))
-    if not broken.any():
-        return
-    # A fixed offset gives the node the same values on every rank that has it.
-    offset = 0.05 * settings.spacing * np.array([0.64, 0.6, 0.48])[: surface.dim]
-    for shift in (offset, -offset, 8 * offset, -8 * offset):
-        shifted = nodes[broken] + scales[broken, None] * shift
-        if surface.boundary is not None:
-            in_face = surface.boundary.lie_in(nodes[broken]).reshape(len(shifted), -1, 2).any(axis=2)
-            shifted = np.where(in_face, nodes[broken], shifted)
-        feet[broken] = settings.scheme.project(surface, settings.spacing, shifted)
-        distances[broken] = settings.scheme.distances(surface, shifted, feet[broken])
-        heavy = settings.weights(distances[broken] / scales[broken]) > 10 * _NEGLIGIBLE_WEIGHT
-        if heavy.any():
-            broken[broken] = heavy
-            break
-        broken = ~(np.isfinite(distances) & np.isfinite(feet).all(axis=1))
-        if not broken.any():
-            return
-    cause = "the band would reach a place where the level set or its gradient is NaN, infinite or zero,"
-    raise too_coarse(surface, settings, cause, nodes[broken])

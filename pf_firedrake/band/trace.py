@@ -26,8 +26,8 @@ _ENOUGH_FACETS = {2: 2_000, 3: 30_000}
 _CLIMBS = 12
 
 
-class Trace:
-    """The surface within a band's cells."""
+class BandTrace:
+    """The surface within a band's cells. `discretisation/interface.py` describes the methods."""
 
     def __init__(self, surface: Surface, nodes: Nodes, distances: Array, spacings: Array) -> None:
         """`distances` are those of the nodes, and `spacings` the local ones at the vertices."""
@@ -49,31 +49,30 @@ class Trace:
         self._points = self._level.interpolate(vertices)
 
     def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
-        """At the closest points of the surface to points that are the same on all ranks."""
         with collectively(self._comm):
             feet = self._surface.project(points)
         return self.probe([values], feet)[0][0]
 
-    def rules(self, extra_degree: int = 0, sizing: Sizing | None = None) -> Iterator[SurfaceRule]:
-        """This rank's part of a rule on the surface, in equally many pieces on all ranks.
+    @property
+    def facets(self) -> tuple[Array, Array]:
+        return self._points[self._level.facets], self._level.cells
 
-        It integrates the square of the leading term of the error exactly on each facet. Facets are halved
-        until they are no larger than the sizing, if one is given.
-        """
+    def lifted(self, corners: Array, cells: Array, rule: QuadratureRule) -> SurfaceRule:
+        points = corners.reshape(-1, self._surface.dim)
+        facets = np.arange(len(points)).reshape(corners.shape[:2])
+        with collectively(self._comm):
+            lifted = lifted_rule(
+                self._surface.level_set, points, facets, rule, self._spacing, self._surface.boundary
+            )
+        return replace(lifted, cells=np.repeat(cells, len(rule.weights)))
+
+    def rules(self, extra_degree: int = 0, sizing: Sizing | None = None) -> Iterator[SurfaceRule]:
         rule = simplex_rule(self._surface.dim - 1, 2 * self._degree + 2 + extra_degree)
-        points, facets, cells = self._points, self._level.facets, self._level.cells
-        if sizing is not None and sizing.depth:
-            with collectively(self._comm):
-                points, facets, cells = self._halved_to(sizing)
+        points, facets, cells = self._facets_within(sizing)
         for part in facet_chunks(rule, max(self._comm.allgather(len(facets)))):
-            with collectively(self._comm):
-                lifted = lifted_rule(
-                    self._surface.level_set, points, facets[part], rule, self._spacing, self._surface.boundary
-                )
-            yield replace(lifted, cells=np.repeat(cells[part], len(rule.weights)))
+            yield self.lifted(points[facets[part]], cells[part], rule)
 
     def boundary_rule(self, extra_degree: int = 0, sizing: Sizing | None = None) -> SurfaceRule:
-        """This rank's part of a rule on an open surface's boundary."""
         boundary, dim = self._surface.boundary, self._surface.dim
         assert boundary is not None
         rule = (
@@ -81,19 +80,19 @@ class Trace:
             if dim == 3
             else QuadratureRule(np.ones((1, 1)), np.ones(1), 0)
         )
+        points, facets, cells = self._facets_within(sizing)
+        sides = facets[:, list(combinations(range(dim), dim - 1))].reshape(-1, dim - 1)
+        rows = np.flatnonzero(np.any(boundary.end_the_band(points)[sides].all(axis=1), axis=1))
+        return self.lifted(points[sides[rows]], cells[rows // dim], rule)
+
+    def _facets_within(self, sizing: Sizing | None) -> tuple[Array, Array, Array]:
+        """Points, facets that are no larger than the sizing, and the cell of each facet."""
+        if sizing is None or not sizing.depth:
+            return self._points, self._level.facets, self._level.cells
         with collectively(self._comm):
-            points, facets, cells = (
-                self._halved_to(sizing)
-                if sizing and sizing.depth
-                else (self._points, self._level.facets, self._level.cells)
-            )
-            sides = facets[:, list(combinations(range(dim), dim - 1))].reshape(-1, dim - 1)
-            rows = np.flatnonzero(np.any(boundary.end_the_band(points)[sides].all(axis=1), axis=1))
-            lifted = lifted_rule(self._surface.level_set, points, sides[rows], rule, self._spacing, boundary)
-        return replace(lifted, cells=np.repeat(cells[rows // dim], len(rule.weights)))
+            return self._halved_to(sizing)
 
     def _halved_to(self, sizing: Sizing) -> tuple[Array, Array, Array]:
-        """Points, facets, and the cell of each facet."""
         points, facets, cells, finished = self._points, self._level.facets, self._level.cells, []
         while len(facets):
             corners = points[facets]
@@ -107,7 +106,6 @@ class Trace:
 
     @cached_property
     def mesh(self) -> tuple[Array, Array]:
-        """On rank 0, points on the surface and outward facets, fine enough for a smooth picture."""
         keys = self._simplices.keys[self._level.edges]
         facets, points = merge(self._comm, keys, self._level.facets, self._points)
         with collectively(self._comm):
@@ -123,7 +121,6 @@ class Trace:
         return 0 < len(facets) < 5 * enough and measures.sum() ** 2 < 0.6 * enough * (measures @ measures)
 
     def extremes(self, u: Array) -> tuple[float, float]:
-        """The least and the greatest value on the surface."""
         with collectively(self._comm):
             points = self._onto_surface(self._points)
         cells = np.empty(len(points), int)

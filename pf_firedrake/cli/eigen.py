@@ -32,7 +32,7 @@ def eigen(file: Path, folder: Path | None, count: int, plot: bool) -> int:
         require_resolved(posed.surface, settings)
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.band.band import Band
+        from pf_firedrake.adapt.request import band_at_level
         from pf_firedrake.solvers.eigensolver import require_slepc
         from pf_firedrake.spectral.eigen import spectrum_on, spectrum_within
 
@@ -40,7 +40,7 @@ def eigen(file: Path, folder: Path | None, count: int, plot: bool) -> int:
         if problem.spacing is None:
             spectrum = spectrum_within(posed, problem.scheme, problem.degree, problem.tolerance)
         else:
-            spectrum = spectrum_on(Band._in_lattice(posed.surface, settings), posed)
+            spectrum = spectrum_on(band_at_level(problem, posed.surface, 0), posed)
         used = {key: value for key, value in problem.as_mapping().items() if key not in ("source", "exact")}
         summary = {"format": SUMMARY_FORMAT, "problem": used, **spectrum.summary()}
         if problem.spacing is None:

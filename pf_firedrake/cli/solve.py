@@ -60,7 +60,7 @@ def solve(file: Path, folder: Path | None, at: Path | None, plot: bool, save: bo
                 solution.save(draft / _SAVED)
             if feet is not None:
                 on_first_rank = feet[: 0 if comm.rank else None]
-                values = solution.band.trace.probe([solution.values], on_first_rank)[0][0]
+                values = solution.band.discretisation.trace.probe([solution.values], on_first_rank)[0][0]
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
             with collectively(comm):
                 if comm.rank == 0:

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
+from pf_firedrake.adapt.request import band_at_level
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.solve import solve_on
+from pf_firedrake.elliptic.surface_norms import as_reference
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
+from pf_firedrake.io.from_file import surface_and_equation
 from pf_firedrake.io.problem_file import Problem, problem_from_mapping
 from pf_firedrake.support.arrays import Array, tangential
 from pf_firedrake.surfaces.projection import distances_and_normals
@@ -19,7 +20,7 @@ _COMPARED_POINTS = 10_000
 
 
 def study_level(problem: Problem, surface: Surface, equation: Equation, level: int) -> dict[str, Any]:
-    solution = solve_on(Band._in_lattice(surface, settings_at_level(problem, surface, level)), equation)
+    solution = solve_on(band_at_level(problem, surface, level), equation)
     record = {"level": level, **solution.summary()}
     return record if problem.exact is not None else record | {"samples": _samples(solution)}
 
@@ -33,7 +34,7 @@ def _samples(solution: Solution) -> dict[str, list[Any]]:
     """The solution at points that all levels share, so that separate jobs can be compared."""
     surface = solution.band.surface
     points, weights = _shared_points(surface)
-    values, gradients = solution._values_and_gradients(points)
+    values, gradients = as_reference(solution.band.discretisation, solution.values)(points)
     gradients = tangential(gradients, distances_and_normals(surface.level_set, points)[1])
     return {"weights": weights.tolist(), "values": values.tolist(), "gradients": gradients.tolist()}
 

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_firedrake.band.boundary_terms import data_on_boundary, flux_loads
+from pf_firedrake.band.boundary_terms import flux_loads
 from pf_firedrake.band.cell_quadrature import LEAST_WEIGHT, CellQuadrature
-from pf_firedrake.band.extended_data import ExtendedData
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.discretisation.boundary_data import data_on_boundary
+from pf_firedrake.discretisation.coefficients import DiscreteData, Feet
 from pf_firedrake.elliptic.system import LinearSystem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.quadrature import checking_rule, simplex_rule
 from pf_firedrake.method.small_matrices import combination, inner
-from pf_firedrake.solvers.coefficients import Feet
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.quadrature_rule import QuadratureRule
@@ -51,7 +52,7 @@ class Effects(NamedTuple):
 
     @classmethod
     def of_sources(cls, system: LinearSystem, cells: Array, defects: Array) -> "Effects":
-        sums = cls.of_sums(system.band.comm, defects, 1)
+        sums = cls.of_sums(system.comm, defects, 1)
         if not sums.at_worst:
             return sums
         at_worst = system.response_to(cells, np.abs(defects))
@@ -73,13 +74,13 @@ class _RoughIntegrals(NamedTuple):
     kink_energy: Array
 
 
-def interpolation_errors(system: LinearSystem, areas: Array, u: Array) -> Array:
+def interpolation_errors(band: BandDiscretisation, system: LinearSystem, areas: Array, u: Array) -> Array:
     """For each cell, from interpolating the data and the surface. They add up as squares.
 
     `areas` are those of the surface within each cell. The cut cells stand for a thin band. A curve's is wide,
     and its outer cells err more, so there all are taken, with the band's own rule.
     """
-    band, defects = system.band, np.zeros(len(areas))
+    defects = np.zeros(len(areas))
     dim, quadrature = band.surface.dim, CellQuadrature(band)
     rule = band.rule if dim == 2 else simplex_rule(dim, band.degree + 2)
     cells = np.flatnonzero((areas > 0) | (dim == 2))
@@ -91,7 +92,7 @@ def interpolation_errors(system: LinearSystem, areas: Array, u: Array) -> Array:
                 folded = _determinants(metric.cofactors) * _determinants(quadrature.edges(part)) < 0
             else:
                 dS, heavy, folded = areas[part, None] * rule.weights, np.array(True), np.array(False)
-            missed, counted = _missed(system, part, rule, heavy, u)
+            missed, counted = _missed(band, system, part, rule, heavy, u)
             # Where the interpolated projection folds over, what should count against the rest counts with it.
             defects[part] = ((missed - 2 * folded * counted) * dS).sum(axis=1)
     effects = Effects.of_sources(system, cells, defects[cells])
@@ -107,10 +108,10 @@ def _determinants(rows: Sequence[Array] | Array) -> Array:
 
 
 def _missed(
-    system: LinearSystem, cells: Array, rule: QuadratureRule, heavy: Array, u: Array
+    band: BandDiscretisation, system: LinearSystem, cells: Array, rule: QuadratureRule, heavy: Array, u: Array
 ) -> tuple[Array, Array]:
     """At the rule's points: what the band misses of f − a0 u at the heavy ones, and its interpolant."""
-    band, data = system.band, system.data
+    data = system.data
     level_set, dim = band.surface.level_set, band.surface.dim
     nodes = band.nodes.of_cells[cells]
     basis = band.nodes.basis.tabulate(rule.points[:, 1:])
@@ -118,7 +119,7 @@ def _missed(
     offsets, normals = distances_and_normals(level_set, points)
     points = band.surface.clipped(points - offsets[:, None] * normals)
     heavy = heavy & np.isfinite(points).all(axis=1).reshape(len(cells), -1)
-    marks = heavy & ~system.rough[cells, None]
+    marks = heavy & ~system.data.rough[cells, None]
     true, interpolated = (
         _net_source(data, nodes, basis, u, feet) for feet in (Feet(marks, points[marks.ravel()]), None)
     )
@@ -129,12 +130,13 @@ def _missed(
     return np.where(heavy, true - interpolated * (1 + excess), 0), interpolated
 
 
-def rough_data_errors(system: LinearSystem, cells: Array, u: Array, per_energy: float) -> tuple[Array, float]:
+def rough_data_errors(
+    band: BandDiscretisation, system: LinearSystem, cells: Array, u: Array, per_energy: float
+) -> tuple[Array, float]:
     """The errors that arise in these rough cells, and the solution's size if their sources had one sign.
 
     `per_energy` turns an error in energy into one in u.
     """
-    band = system.band
     lower = checking_rule(band.surface.dim, band.rule.degree)
     with collectively(band.comm):
         ours, others = (
@@ -156,7 +158,7 @@ def rough_data_errors(system: LinearSystem, cells: Array, u: Array, per_energy: 
     return errors, leverage
 
 
-def _integrals(quadrature: CellQuadrature, data: ExtendedData, all_cells: Array, u: Array) -> _RoughIntegrals:
+def _integrals(quadrature: CellQuadrature, data: DiscreteData, all_cells: Array, u: Array) -> _RoughIntegrals:
     integrals, basis, step = np.zeros((5, len(all_cells))), quadrature.values, 2 * quadrature.cells_at_once
     for start in range(0, len(all_cells), step):
         cells = all_cells[start : start + step]
@@ -181,20 +183,22 @@ def _integrals(quadrature: CellQuadrature, data: ExtendedData, all_cells: Array,
     return _RoughIntegrals(*integrals)
 
 
-def _net_source(data: ExtendedData, nodes: Array, basis: Array, u: Array, feet: Feet | None) -> Array:
+def _net_source(data: DiscreteData, nodes: Array, basis: Array, u: Array, feet: Feet | None) -> Array:
     """f − a0 u where the basis is tabulated. The data is exact at the feet, and interpolated elsewhere."""
     f, a0 = (each.at(nodes, basis, feet) for each in (data.source, data.operator.reaction))
     return np.asarray(f - a0 * (u[nodes] @ basis))
 
 
-def boundary_errors(system: LinearSystem, equation: Equation, u: Array, area: float) -> Array:
+def boundary_errors(
+    band: BandDiscretisation, system: LinearSystem, equation: Equation, u: Array, area: float
+) -> Array:
     """For each cell: the square of the error from missing the given values, and the error from the fluxes."""
-    band, errors = system.band, np.zeros((len(system.rough), 2))
+    errors = np.zeros((len(system.data.rough), 2))
     rule, given = data_on_boundary(band, equation, True)
     cells = np.asarray(rule.cells)
     misfits = rule.weights * (band.trace.probe([u], rule.points, cells)[0][0] - given) ** 2
     # A misfit that changes sign within a cell fades about as far from the boundary.
-    sides = band.spacing * band.vertex_scales[band.simplices.cells[cells]].mean(axis=1)
+    sides = band.settings.spacing * band.cells.vertex_scales[band.cells.simplices.cells[cells]].mean(axis=1)
     errors[:, 0] = np.bincount(cells, _MISFIT_FACTOR * sides * misfits / area, len(errors))
     (cells, ours), (_, others) = (flux_loads(band, equation, extra) for extra in (4, 1))
     defects = (ours - others).sum(axis=1) / system.data.unit

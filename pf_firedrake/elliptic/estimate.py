@@ -5,15 +5,15 @@ from itertools import combinations
 
 import numpy as np
 
-from pf_firedrake.adapt.companion import companion_band, error_from_distance
+from pf_firedrake.adapt.companion import error_from_distance
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, require_above_rounding
 from pf_firedrake.adapt.local_errors import LocalErrors, summed_by_patch
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.fibre_slopes import diffusion_by_cell, squared_slopes, unseen_share
 from pf_firedrake.elliptic.defects import boundary_errors, interpolation_errors, rough_data_errors
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_residual import residual_errors
-from pf_firedrake.elliptic.system import LinearSystem
+from pf_firedrake.elliptic.system import LinearSystem, Solved
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.support.arrays import Array, dot, least_eigenvalues, mean_eigenvalues, norm
 from pf_firedrake.support.parallel import Comm, collectively
@@ -28,41 +28,44 @@ _INFLUENCE_FACTOR, _RESIDUAL_FACTOR = 2.0, 2.0
 
 
 def solve_and_estimate(
-    equation: Equation, tolerance: float | None, band: Band
+    equation: Equation, tolerance: float | None, band: BandDiscretisation
 ) -> tuple[Solution | None, LocalErrors, float]:
     """The solution if its error is small enough; its errors; and the tolerance, or else the default one."""
     with closing(LinearSystem(band, equation)) as system:
         solution = system.solve()
         with phase("estimate error"):
-            errors = local_errors(solution, equation, system)
+            errors = local_errors(band, solution, equation, system)
     del system
     wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * errors.size
     require_above_rounding(wanted, errors.size)
-    if (means := solution._means) is not None:
+    if (means := solution.means) is not None:
         if 10 * means.rounding > wanted:
             raise means.refusal("give a larger tolerance")
         errors = errors.with_data_error(means.doubt)
     # No solve is better than rounding.
     floor = 1e-11 * errors.size + error_of_edge(band, errors)
     if errors.total + floor <= wanted:
-        checked = error_by_companion(solution, errors, equation)
+        checked = error_by_companion(band, solution, errors, equation)
         if checked > errors.of_elements > 0:
             errors = errors.scaled(checked / errors.of_elements)
         if errors.total + floor <= wanted:
-            solution.estimated_error = errors.total + floor
-            return solution, errors, wanted
+            return Solution.of(band, solution, errors.total + floor), errors, wanted
     return None, errors, wanted
 
 
 def local_errors(
-    solution: Solution, equation: Equation, system: LinearSystem, of_elements_only: bool = False
+    band: BandDiscretisation,
+    solution: Solved,
+    equation: Equation,
+    system: LinearSystem,
+    of_elements_only: bool = False,
 ) -> LocalErrors:
     """`system` gave the solution."""
-    band, comm, dim = solution.band, solution.band.comm, solution.band.surface.dim
-    cell_count = len(band.simplices.cells)
+    comm, dim = band.comm, band.surface.dim
+    cell_count = len(band.cells.simplices.cells)
     sums, moments, extremes = np.zeros((3 + dim, cell_count)), np.zeros(5), [np.inf, -np.inf]
     # Subtracting a typical value keeps the variance of a nearly constant u from rounding.
-    offset = float(solution.at(band.surface.samples[:1])[0])
+    offset = float(band.trace.at(solution.values, band.surface.samples[:1])[0])
     for rule in band.trace.rules(extra_degree=-2):
         (values,), (gradients,) = band.trace.probe([solution.values], rule.points, rule.cells)
         with collectively(comm):
@@ -90,16 +93,16 @@ def local_errors(
     # An error in energy changes u by about that share of u's energy: of all of u, or of the part that varies.
     per_energy = max(size / (diffused + reacted or np.inf), deviation / (diffused or np.inf))
 
-    terms, leverage, rough = np.zeros((cell_count, 4)), 0.0, np.flatnonzero(system.rough)
-    terms[:, 1:3] = _errors_by_slopes(solution, equation, system, sums[1:3], area, per_energy).T
-    terms[:, 1] += interpolation_errors(system, sums[0], solution.values) ** 2
+    terms, leverage, rough = np.zeros((cell_count, 4)), 0.0, np.flatnonzero(system.data.rough)
+    terms[:, 1:3] = _errors_by_slopes(band, solution, equation, system, sums[1:3], area, per_energy).T
+    terms[:, 1] += interpolation_errors(band, system, sums[0], solution.values) ** 2
     if not of_elements_only:
-        terms[rough, 3], leverage = rough_data_errors(system, rough, solution.values, per_energy)
+        terms[rough, 3], leverage = rough_data_errors(band, system, rough, solution.values, per_energy)
     if equation.conditions:
-        terms[:, [1, 3]] += boundary_errors(system, equation, solution.values, area)
+        terms[:, [1, 3]] += boundary_errors(band, system, equation, solution.values, area)
     if band.end is not None and not of_elements_only:
         terms[:, 3] += _beyond(
-            terms, _RESIDUAL_FACTOR * residual_errors(system, equation, solution.values), comm
+            terms, _RESIDUAL_FACTOR * residual_errors(band, system, equation, solution.values), comm
         )
     cut, terms[:, 0] = np.flatnonzero(sums[0] > 0), sums[0]
     rows = np.column_stack([(sums[3:, cut] / sums[0, cut]).T, terms[cut]])
@@ -119,7 +122,8 @@ def _beyond(terms: Array, errors: Array, comm: Comm) -> Array:
 
 
 def _errors_by_slopes(
-    solution: Solution,
+    band: BandDiscretisation,
+    solution: Solved,
     equation: Equation,
     system: LinearSystem,
     on_surface: Array,
@@ -127,8 +131,7 @@ def _errors_by_slopes(
     per_energy: float,
 ) -> Array:
     """For each cell, the squared error and the pollution. `on_surface` has its weighted squared slopes."""
-    band = solution.band
-    corners = band.simplices.vertices[band.simplices.cells]
+    corners = band.cells.simplices.vertices[band.cells.simplices.cells]
     diameters = np.max([norm(a - b) for a, b in combinations(corners.swapaxes(0, 1), 2)], axis=0)
     weights = _slope_weights(diffusion_by_cell(band, equation))
     both = np.array([on_surface, weights * squared_slopes(band, solution.values[None])])
@@ -157,29 +160,30 @@ def _slope_weights(A: Array) -> Array:
     return np.array([alpha / least_eigenvalues(A), alpha])
 
 
-def error_of_edge(band: Band, errors: LocalErrors) -> float:
+def error_of_edge(band: BandDiscretisation, errors: LocalErrors) -> float:
     """From ending the band where its weight is not yet zero. No smaller cells remove it."""
     return float(_EDGE_FACTOR * band.settings.weights(np.array(band.settings.cutoff)) * errors.variation)
 
 
-def error_by_companion(solution: Solution, errors: LocalErrors, equation: Equation) -> float:
+def error_by_companion(
+    band: BandDiscretisation, solution: Solved, errors: LocalErrors, equation: Equation
+) -> float:
     """The elements' error, from a solve of another degree on the same cells.
 
     Their distance is nearly the error of the less accurate one, whatever caused it. The local terms of the
     two then say how much smaller the other's is, so no order of convergence is assumed.
     """
-    band = solution.band
-    other_band = companion_band(band)
+    other_band = band.companion()
     with closing(LinearSystem(other_band, equation)) as system:
         companion = system.solve(other_band.nodes.interpolated(solution.values, band.nodes))
         with phase("estimate error"):
-            theirs = local_errors(companion, equation, system, of_elements_only=True).of_elements
+            theirs = local_errors(other_band, companion, equation, system, of_elements_only=True).of_elements
     with phase("estimate error"):
         sums = np.zeros(2)
         for rule in band.trace.rules(extra_degree=-1):
             ours, others = (
-                each.band.trace.probe([each.values], rule.points, rule.cells)[0][0]
-                for each in (solution, companion)
+                space.trace.probe([each.values], rule.points, rule.cells)[0][0]
+                for space, each in ((band, solution), (other_band, companion))
             )
             sums += np.abs(rule.weights) @ np.column_stack([(ours - others) ** 2, np.ones(len(ours))])
     distance = np.divide(*band.comm.allreduce(sums)) ** 0.5

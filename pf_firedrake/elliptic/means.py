@@ -1,13 +1,13 @@
 """The mean of the solution on components where the reaction is zero or too weak to fix it well.
 
-There u = w + c. The band's equation gives w, with ∫ a0 w = 0. The constant c = ∫ f / ∫ a0 comes from the rule
-on the surface, as dividing the band's own error in ∫ f by a small a0 would ruin it. With a0 = 0, c = 0.
+There u = w + c. The discrete equation gives w, with ∫ a0 w = 0. The constant c = ∫ f / ∫ a0 comes from the
+rule on the exact surface, since a small a0 would magnify any error in ∫ f. With a0 = 0, c = 0.
 """
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
-from pf_firedrake.band.boundary_terms import data_on_boundary
+from pf_firedrake.discretisation.boundary_data import data_on_boundary
+from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.meshing.components import component_labels
 from pf_firedrake.support.arrays import Array
@@ -32,25 +32,25 @@ class ComponentMeans:
 
     def __init__(
         self,
-        band: Band,
+        space: Discretisation,
         equation: Equation,
         masses: Array,
         reactions: Array,
         most_diffusion: float,
-        fixed: Array,
+        is_dirichlet: Array,
     ) -> None:
         """`masses` and `reactions` are ∫ v dS and ∫ a0 v dS for this rank's dofs.
 
-        `fixed` ones have given values.
+        `is_dirichlet` marks those on the Dirichlet boundary.
         """
-        self._band, self._equation = band, equation
-        labels, self._count = component_labels(band.nodes)
-        self._labels, self._label_function = labels[: band.nodes.owned], labels.astype(float)
+        self._space, self._equation = space, equation
+        labels, self._count = component_labels(space.nodes)
+        self._labels, self._label_function = labels[: space.nodes.owned], labels.astype(float)
         self._areas, total_reactions = self._sums(masses), self._sums(reactions)
-        is_free = self._sums(fixed) == 0
+        is_free = self._sums(is_dirichlet) == 0
         self.singular = (total_reactions == 0) & is_free
         strengths = (
-            total_reactions / self._areas * radius_for(self._areas, band.surface.dim) ** 2 / most_diffusion
+            total_reactions / self._areas * radius_for(self._areas, space.surface.dim) ** 2 / most_diffusion
         )
         strengths[~is_free] = np.inf
         self._weak, self._pinned = strengths <= _WEAK_REACTION, strengths <= _REACTION_LOST_IN_ROUNDING
@@ -78,7 +78,7 @@ class ComponentMeans:
         self.doubt = float((np.abs(sources - check[0]) / divisors).max()) + self.rounding
 
     def components_at(self, points: Array) -> Array:
-        return np.rint(self._band.trace.probe([self._label_function], points)[0][0]).astype(int)
+        return np.rint(self._space.trace.probe([self._label_function], points)[0][0]).astype(int)
 
     @property
     def weak_nodes(self) -> Array:
@@ -94,13 +94,13 @@ class ComponentMeans:
 
         With a compatible load, stiffening it changes the solution by a constant alone.
         """
-        numbers, pinned = self._band.nodes.halo.numbers, []
+        numbers, pinned = self._space.nodes.halo.numbers, []
         for component in np.flatnonzero(self._pinned):
             mine = np.flatnonzero(self._labels == component)
             heaviest = [
                 (self._masses[node], numbers[node]) for node in mine[self._masses[mine].argsort()[-1:]]
             ]
-            pinned.append(max(self._band.comm.allreduce(heaviest))[1])
+            pinned.append(max(self._space.comm.allreduce(heaviest))[1])
         return np.isin(numbers, pinned)
 
     def centred(self, u: Array) -> Array:
@@ -125,14 +125,14 @@ class ComponentMeans:
         )
 
     def _sums(self, at_nodes: Array) -> Array:
-        return np.asarray(self._band.comm.allreduce(np.bincount(self._labels, at_nodes, self._count) * 1.0))
+        return np.asarray(self._space.comm.allreduce(np.bincount(self._labels, at_nodes, self._count) * 1.0))
 
     def _surface_integrals(self, extra_degree: int) -> Array:
         """Of f, |f| and a0, on each component. The fluxes count with f."""
         sums = np.zeros((3, self._count))
-        for rule in self._band.trace.rules(extra_degree, self._equation.quadrature_sizing):
+        for rule in self._space.trace.rules(extra_degree, self._equation.quadrature_sizing):
             components = self.components_at(rule.points)
-            with collectively(self._band.comm):
+            with collectively(self._space.comm):
                 source, reaction = (
                     self._equation.source_at(rule.points),
                     self._equation.reaction_at(rule.points),
@@ -142,9 +142,9 @@ class ComponentMeans:
                 for f in (source, abs(source), reaction)
             ]
         if self._equation.conditions:
-            rule, fluxes = data_on_boundary(self._band, self._equation, False, extra_degree)
+            rule, fluxes = data_on_boundary(self._space, self._equation, False, extra_degree)
             components = self.components_at(rule.points)
             sums[:2] += [
                 np.bincount(components, rule.weights * f, self._count) for f in (fluxes, abs(fluxes))
             ]
-        return np.asarray(self._band.comm.allreduce(sums))
+        return np.asarray(self._space.comm.allreduce(sums))

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import firedrake as fd
 
-from pf_firedrake.band.assembly import assemble
 from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.discretisation.interface import masses
 from pf_firedrake.elliptic.means import ComponentMeans
+from pf_firedrake.elliptic.system import Solved
 from pf_firedrake.io import archive
 from pf_firedrake.io.surface_files import sampled, write_nodal
-from pf_firedrake.solvers.coefficients import ONE
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
@@ -50,6 +51,15 @@ class Solution:
     searched_width: float | None = None
     _means: ComponentMeans | None = field(default=None, repr=False)
 
+    @classmethod
+    def of(
+        cls, band: Band | BandDiscretisation, solved: Solved, estimated_error: float | None = None
+    ) -> Self:
+        band = band if isinstance(band, Band) else Band.front_of(band)
+        solution = cls(band, solved.values, solved.solver, solved.iterations, _means=solved.means)
+        solution.area, solution.estimated_error = solved.area, estimated_error
+        return solution
+
     def __repr__(self) -> str:
         errors = {"estimated error": self.estimated_error, "L2 error": self.l2_error}
         known = "".join(f", {name} {value:.2e}" for name, value in errors.items() if value is not None)
@@ -76,7 +86,7 @@ class Solution:
     @cached_property
     def area(self) -> float:
         """The integral of 1 under ``band.dS``: a length on a curve."""
-        return float(self.band.comm.allreduce(assemble(self.band, None, [ONE])[1][0].sum()))
+        return float(self.band.comm.allreduce(masses(self.band.discretisation).sum()))
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> Array:
         """The values at the closest points of the surface.
@@ -84,7 +94,7 @@ class Solution:
         Args:
             points: As for :meth:`Band.at`.
         """
-        return self.band.trace.at(self.values, points)
+        return self.band.discretisation.trace.at(self.values, points)
 
     def write(self, *paths: str | Path) -> None:
         """Write the solution on the surface.
@@ -92,13 +102,13 @@ class Solution:
         Args:
             paths: As for :func:`write_surface`.
         """
-        write_nodal(self.band, self.values, paths, "u")
+        write_nodal(self.band.discretisation, self.values, paths, "u")
 
     def plot(self) -> Any:
         """A Plotly figure of the solution, which a notebook shows. Ranks but the first get ``None``."""
         from pf_firedrake.plotting.interactive import interactive_figure
 
-        return next(map(interactive_figure, sampled(self.band, [self.values], "u")), None)
+        return next(map(interactive_figure, sampled(self.band.discretisation, [self.values], "u")), None)
 
     def save(self, path: str | Path) -> None:
         """Write the whole solution to a file that :func:`load` reads on any number of ranks.
@@ -107,15 +117,13 @@ class Solution:
             path: The file, which is a NumPy ``.npz`` archive whatever its name.
         """
         facts = ("solver", "iterations", *_ON_ACCURACY)
-        archive.write(path, self.band, self.values, {name: getattr(self, name) for name in facts})
-
-    def _values_and_gradients(self, points: Array) -> tuple[Array, Array]:
-        (values,), (gradients,) = self.band.trace.probe([self.values], points)
-        return values, gradients
+        archive.write(
+            path, self.band.discretisation, self.values, {name: getattr(self, name) for name in facts}
+        )
 
     def summary(self) -> dict[str, Any]:
         """The settings, sizes, extremes and errors, under the keys of ``summary.json``."""
-        band = self.band
+        band = self.band.discretisation
         with phase("measure"):
             area, (u_min, u_max) = self.area, band.trace.extremes(self.values)
         errors = {name: getattr(self, name) for name in _ON_ACCURACY}
@@ -141,4 +149,4 @@ def load(path: str | Path, surface: Surface | None = None) -> Solution:
         PhaseFieldError: If the file is damaged, of a newer format, or from another surface.
     """
     band, u, facts = archive.read(path, surface, fd.COMM_WORLD)
-    return Solution(band, u, **facts).prepared_for_any_rank()
+    return Solution(Band.front_of(band), u, **facts).prepared_for_any_rank()

@@ -5,7 +5,7 @@ from functools import partial
 
 from pf_firedrake.adapt.first_guess import guess_accuracy
 from pf_firedrake.adapt.loop import refine_until_accurate
-from pf_firedrake.adapt.request import checked_request
+from pf_firedrake.adapt.request import band_at_level, checked_request
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.rough_data import describe_unresolved
 from pf_firedrake.elliptic.estimate import solve_and_estimate
@@ -18,7 +18,6 @@ from pf_firedrake.equation.equation import Equation
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
-from pf_firedrake.io.from_file import settings_at_level
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
@@ -81,13 +80,13 @@ def solve(
 def solve_problem(problem: Problem, surface: Surface, equation: Equation) -> Solution:
     if problem.spacing is None:
         return _solve_within(surface, equation, problem.scheme, problem.degree, problem.tolerance)
-    return solve_on(Band._in_lattice(surface, settings_at_level(problem, surface, 0)), equation)
+    return solve_on(band_at_level(problem, surface, 0), equation)
 
 
 def solve_on(band: Band, equation: Equation) -> Solution:
-    solution = solve_equation(band, equation)
+    solution = Solution.of(band, solve_equation(band.discretisation, equation))
     with phase("measure"):
-        solution.warning = describe_unresolved(band, equation)
+        solution.warning = describe_unresolved(band.discretisation, equation)
     return _measured(equation, solution)
 
 
@@ -105,7 +104,7 @@ def _solve_within(
 
 
 def _measured(equation: Equation, solution: Solution) -> Solution:
-    band = solution.band
+    band = solution.band.discretisation
     solution.warning = (
         "; and ".join(filter(None, [band.surface.warning, equation.conditions.warning, solution.warning]))
         or None

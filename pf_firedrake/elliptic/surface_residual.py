@@ -6,8 +6,8 @@ slightly different equation. No slope along the fibres shows that, and the compa
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
-from pf_firedrake.band.boundary_terms import data_on_boundary
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.discretisation.boundary_data import data_on_boundary
 from pf_firedrake.elliptic.system import LinearSystem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.support.arrays import Array, applied, dot, tangential
@@ -18,10 +18,10 @@ from pf_firedrake.surfaces.surface_rule import SurfaceRule
 _LEAST_COSINE = 0.05
 
 
-def residual_errors(system: LinearSystem, equation: Equation, u: Array) -> Array:
+def residual_errors(band: BandDiscretisation, system: LinearSystem, equation: Equation, u: Array) -> Array:
     """For each cell, its share of the error that the residual shows."""
-    band, nodes = system.band, system.band.nodes
-    residuals = np.zeros(band.simplices.cells.shape)
+    nodes = band.nodes
+    residuals = np.zeros(band.cells.simplices.cells.shape)
     for rule in band.trace.rules():
         (values,), (gradients,) = band.trace.probe([u], rule.points, rule.cells)
         with collectively(band.comm):
@@ -32,19 +32,21 @@ def residual_errors(system: LinearSystem, equation: Equation, u: Array) -> Array
     _add_tested(residuals, band, rule, given_fluxes, np.zeros(rule.points.shape))
 
     corners = nodes.of_corners
-    load = system.without_fixed(nodes.summed(corners, residuals)) / system.data.unit
-    feet, normals = band.feet[corners[:, 0]], band.normals[corners[:, 0]]
+    load = system.without_dirichlet(nodes.summed(corners, residuals)) / system.data.unit
+    feet, normals = band.feet[corners[:, 0]], band.map.normals[corners[:, 0]]
     cosines = np.fmax(dot(fibres(band.surface.boundary, feet, normals), normals), _LEAST_COSINE)
     # The elements leave a residual too. What the band itself adds lies where the fibres are oblique.
     shares = (nodes.halo.extended(load)[corners] ** 2).sum(axis=1) * residuals.any(axis=1) / cosines**6
     return np.asarray(system.response_to_load(load) * shares / (band.comm.allreduce(shares.sum()) or 1))
 
 
-def _add_tested(sums: Array, band: Band, rule: SurfaceRule, sources: Array, fluxes: Array) -> None:
+def _add_tested(
+    sums: Array, band: BandDiscretisation, rule: SurfaceRule, sources: Array, fluxes: Array
+) -> None:
     """Add ∫ source v + flux · ∇v for the corners of each cell. Their hats v are lifted from the facets."""
     assert rule.cells is not None and rule.origins is not None
     cells, rows = np.unique(rule.cells, return_inverse=True)
-    corners = band.simplices.vertices[band.simplices.cells[cells]]
+    corners = band.cells.simplices.vertices[band.cells.simplices.cells[cells]]
     terms = np.column_stack([sources, sources[:, None] * (rule.origins - corners[rows, 0]) + fluxes])
     moments = np.column_stack([np.bincount(rows, rule.weights * term, len(cells)) for term in terms.T])
     others = np.linalg.solve((corners[:, 1:] - corners[:, :1]).swapaxes(1, 2), moments[:, 1:, None])[..., 0]

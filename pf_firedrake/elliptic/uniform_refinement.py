@@ -12,10 +12,10 @@ from pf_firedrake.adapt.first_guess import (
     require_above_rounding,
     resolving,
 )
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.rough_data import describe_unresolved
 from pf_firedrake.elliptic.solution import Solution
-from pf_firedrake.elliptic.surface_norms import difference
+from pf_firedrake.elliptic.surface_norms import as_reference, difference
 from pf_firedrake.elliptic.system import solve_equation
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.schemes.base import Scheme
@@ -40,14 +40,15 @@ def solve_uniformly(
     for _ in range(_MOST_ROUNDS):
         spacing = rounded_down(spacing)
         try:
-            bands = (Band(surface, s, degree, scheme=scheme.name) for s in (_COARSENING * spacing, spacing))
-            coarse, fine = (solve_equation(band, equation) for band in bands)
+            settings = (scheme.settings(surface, degree, s) for s in (_COARSENING * spacing, spacing))
+            bands = [BandDiscretisation.in_lattice(surface, each) for each in settings]
+            coarse, fine = (Solution.of(band, solve_equation(band, equation)) for band in bands)
         except TooCoarse:
             spacing *= 0.7
             continue
         with phase("estimate error"):
-            gap = difference(fine.band, fine.values, coarse._values_and_gradients)
-            unresolved = describe_unresolved(fine.band, equation)
+            gap = difference(bands[1], fine.values, as_reference(bands[0], coarse.values))
+            unresolved = describe_unresolved(bands[1], equation)
         estimate = gap.l2 / gap.area**0.5
         wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * gap.size / gap.area**0.5
         require_above_rounding(wanted, gap.size / gap.area**0.5)

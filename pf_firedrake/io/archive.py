@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.meshing.lattice import Simplices, ordered_by_position
 from pf_firedrake.meshing.nodes import Nodes
@@ -31,26 +31,28 @@ _ARRAYS = ("vertices", "cells", "nodes", "values", "distances")
 _SETTINGS = ("degree", "spacing", "epsilon", "q", "held_from", "cutoff", "quadrature_degree")
 
 
-def write(path: str | Path, band: Band, u: Array, facts: dict[str, Any]) -> None:
-    linear, owned = Nodes(band.simplices, 1, band.comm), band.nodes.owned
+def write(path: str | Path, band: BandDiscretisation, u: Array, facts: dict[str, Any]) -> None:
+    linear, owned = Nodes(band.cells.simplices, 1, band.comm), band.nodes.owned
     # Ranks own consecutive numbers, so the gathered vertices are in that order.
     local = (
         linear.points[: linear.owned],
         linear.halo.numbers[linear.of_cells],
         band.nodes.points[:owned],
         u[:owned],
-        band.distances[:owned],
+        (band.map.heights * band.cells.node_scales)[:owned],
     )
     arrays: dict[str, Any] = {
         name: gathered(band.comm, rows) for name, rows in zip(_ARRAYS, local, strict=True)
     }
     surface = band.surface
-    version = 3 if surface.is_open or surface.fitted else 2 if band.is_graded else 1
+    version = 3 if surface.is_open or surface.fitted else 2 if band.cells.is_graded else 1
     if surface.fitted:
         image = surface.fitted.spline.coefficients
         arrays |= {"spline": image.values, "spline_axes": image.axes, "spline_origin": image.origin}
     if version > 1:
-        arrays["scales"] = gathered(band.comm, (linear.from_vertices @ band.vertex_scales)[: linear.owned])
+        arrays["scales"] = gathered(
+            band.comm, (linear.from_vertices @ band.cells.vertex_scales)[: linear.owned]
+        )
     header = {
         "format": version,
         "open": surface.is_open,
@@ -58,7 +60,8 @@ def write(path: str | Path, band: Band, u: Array, facts: dict[str, Any]) -> None
         "level_set": band.surface.formula,
         "parameters": band.surface.parameters,
         "box": band.surface.box.tolist(),
-        "recipe": {name: getattr(band.settings, name) for name in _SETTINGS} | {"scheme": band.scheme},
+        "recipe": {name: getattr(band.settings, name) for name in _SETTINGS}
+        | {"scheme": band.settings.scheme.name},
         "facts": {name: fact for name, fact in facts.items() if name != "searched_width"},
         "searched_width": facts["searched_width"],
     }
@@ -68,7 +71,9 @@ def write(path: str | Path, band: Band, u: Array, facts: dict[str, Any]) -> None
                 np.savez(file, header=json.dumps(header), **arrays)
 
 
-def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, Array, dict[str, Any]]:
+def read(
+    path: str | Path, surface: Surface | None, comm: Comm
+) -> tuple[BandDiscretisation, Array, dict[str, Any]]:
     with collectively(comm):
         header, settings, level_set, (vertices, cells, nodes, values, distances, scales) = _contents(path)
         if surface is None and level_set is None:
@@ -84,10 +89,10 @@ def read(path: str | Path, surface: Surface | None, comm: Comm) -> tuple[Band, A
     mine = np.array_split(cells, comm.size)[comm.rank]
     keys, numbers = np.unique(mine, return_inverse=True)
     simplices = ordered_by_position(Simplices(vertices[keys], numbers.reshape(mine.shape), keys))
-    band = Band._on_cells(surface, settings, simplices, comm, scales[keys])
+    band = BandDiscretisation.on_cells(surface, settings, simplices, comm, scales[keys])
     gaps, matches = point_tree(nodes).query(band.nodes.points)
     with collectively(comm):
-        if gaps.max(initial=0) > 1e-4 * band.finest_spacing:
+        if gaps.max(initial=0) > 1e-4 * band.cells.finest_spacing:
             raise PhaseFieldError(f"{path} is damaged: its nodes do not belong to its cells")
     return (
         band,

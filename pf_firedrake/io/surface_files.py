@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 
 from pf_firedrake.band.band import Band
+from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.expressions.tensor_field import require_finite
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -21,19 +22,19 @@ if TYPE_CHECKING:
 PICTURES = (".png", ".pdf", ".svg")
 
 
-def sampled(band: Band, functions: Sequence[Array], label: str) -> list["SampledSurface"]:
+def sampled(space: Discretisation, functions: Sequence[Array], label: str) -> list["SampledSurface"]:
     """One for each function on rank 0, and none elsewhere."""
     from pf_firedrake.plotting.sampled_surface import SampledSurface
 
-    points, facets = band.trace.mesh
-    all_values = [band.trace.probe(functions[n : n + 16], points)[0] for n in range(0, len(functions), 16)]
-    with collectively(band.comm):
-        normals = distances_and_normals(band.surface.level_set, points)[1]
+    points, facets = space.trace.mesh
+    all_values = [space.trace.probe(functions[n : n + 16], points)[0] for n in range(0, len(functions), 16)]
+    with collectively(space.comm):
+        normals = distances_and_normals(space.surface.level_set, points)[1]
         surfaces = [
             SampledSurface(
-                points, facets, normals, require_finite(values, label, points), band.surface.boundary is None
+                points, facets, normals, require_finite(values, label, points), space.surface.boundary is None
             )
-            for values in (np.concatenate(all_values) if band.comm.rank == 0 else ())
+            for values in (np.concatenate(all_values) if space.comm.rank == 0 else ())
         ]
     return surfaces
 
@@ -51,7 +52,7 @@ def write_surface(band: Band, u: fd.Function, *paths: str | Path, label: str = "
     Raises:
         PhaseFieldError: If u is not finite, or a file cannot be written.
     """
-    write_nodal(band, band.values_of(u), paths, label)
+    write_nodal(band.discretisation, band.values_of(u), paths, label)
 
 
 def sorted_by_suffix(paths: Sequence[str | Path], *kinds: Sequence[str]) -> list[list[str | Path]]:
@@ -65,11 +66,11 @@ def sorted_by_suffix(paths: Sequence[str | Path], *kinds: Sequence[str]) -> list
     return [[path for path in paths if Path(path).suffix.lower() in kind] for kind in kinds]
 
 
-def write_nodal(band: Band, u: Array, paths: Sequence[str | Path], label: str) -> None:
+def write_nodal(space: Discretisation, u: Array, paths: Sequence[str | Path], label: str) -> None:
     for_paraview, pictures, pages = sorted_by_suffix(paths, (".vtu",), PICTURES, (".html",))
     with phase("write surface"):
-        surfaces = sampled(band, [u], label)
-        with collectively(band.comm):
+        surfaces = sampled(space, [u], label)
+        with collectively(space.comm):
             # Each writer is imported only if it is needed, as matplotlib and Plotly take a while.
             for surface in surfaces:
                 for path in for_paraview:

@@ -41,7 +41,7 @@ class TimeSeries:
             raise PhaseFieldError("give one function or more, with names that differ")
         if not isfinite(time) or (self._steps and time <= float(self._steps[-1]["timestep"])):
             raise PhaseFieldError(f"the time must be finite and later than the last, not {time:g}")
-        surfaces = sampled(band, nodal, f"{' or '.join(names)} at the time {time:g}")
+        surfaces = sampled(band.discretisation, nodal, f"{' or '.join(names)} at the time {time:g}")
         step = {"timestep": repr(time), "file": f"{self._path.stem}/{self._path.stem}_{len(self._steps)}.vtu"}
         with collectively(band.comm):
             if surfaces:

@@ -24,7 +24,8 @@ class Nodes:
 
     def __init__(self, simplices: Simplices, degree: int, comm: Comm) -> None:
         self.simplices, self.degree, self.comm = simplices, degree, comm
-        dim = simplices.vertices.shape[1]
+        # That of the cells.
+        self.dim = dim = simplices.cells.shape[1] - 1
         element = create_element(FiniteElement("Lagrange", (ufl.triangle, ufl.tetrahedron)[dim - 2], degree))
         reference = reference_nodes(element)
         self.basis = MonomialBasis(reference)

@@ -7,17 +7,13 @@ from pf_firedrake.meshing.lattice import MAX_INDEX
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.support import progress
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, TooLarge
 from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.surface import Surface
 
 MEGABYTES_PER_RANK = 400
 # A solve is announced if it is expected to take this long.
 _LONG_SECONDS = 20
-
-
-class TooLarge(PhaseFieldError):
-    """A graded band that cannot be built. Whoever asked for it knows why it was needed."""
 
 
 @dataclass(frozen=True)

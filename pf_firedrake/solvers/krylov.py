@@ -44,6 +44,28 @@ OPTIONS: dict[str, Options] = {
 _prefixes = (f"pf_firedrake_{number}_" for number in count())
 
 
+def options_for_forms(dim: int, rtol: float) -> dict[str, Any]:
+    """Firedrake's `solver_parameters` for a user's own form, which need not be symmetric."""
+    if dim == 2:
+        return {
+            "mat_type": "aij",
+            "ksp_type": "preonly",
+            "pc_type": "lu",
+            "pc_factor_mat_solver_type": "mumps",
+        }
+    return {
+        "mat_type": "aij",
+        "ksp_type": "gmres",
+        "ksp_gmres_restart": 100,
+        "ksp_max_it": 1000,
+        "ksp_rtol": max(min(rtol, 1e-5), 1e-12),
+        # While the matrix stays the same, a solve starts from the best combination of the last ten solutions.
+        "ksp_guess_type": "pod",
+        "pc_type": "python",
+        "pc_python_type": "pf_firedrake.solvers.form_multigrid.FormMultigrid",
+    }
+
+
 def preconditioner(matrix: PETSc.Mat, options: Options) -> PETSc.PC:
     """One that is set up, for any matrix."""
     pc = PETSc.PC().create(matrix.comm)

@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from pf_firedrake.adapt.companion import companion_band
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess
 from pf_firedrake.adapt.local_errors import LocalErrors
 from pf_firedrake.adapt.loop import refine_until_accurate
 from pf_firedrake.adapt.request import checked_request
 from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.rough_data import describe_unresolved
 from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.eigenproblem import Eigenproblem
@@ -87,15 +87,15 @@ def eigen(
 
 def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
     search = _Search(problem, 1e-9)
-    modes, errors = search.on(band)
+    modes, errors = search.on(band.discretisation)
     if not errors.are_resolved:
         advice = rounded_down(min(0.6 * band.spacing, 0.5 * band.degree / problem.wave_number))
         raise PhaseFieldError(
             f"the spacing {band.spacing:.3g} is too coarse for {problem.count} modes: some would vary across "
             f"the band. Try a spacing of {advice:g}, or leave it out"
         )
-    search.check(errors, band)
-    return _spectrum(modes, errors, problem, describe_unresolved(band, problem.equation))
+    search.check(errors, band.discretisation)
+    return _spectrum(band, modes, errors, problem, describe_unresolved(band.discretisation, problem.equation))
 
 
 def spectrum_within(
@@ -111,19 +111,19 @@ def spectrum_within(
     wanted = min(wanted, 0.03)
     search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
 
-    def accepted(band: Band) -> tuple[Spectrum | None, ModeErrors]:
+    def accepted(band: BandDiscretisation) -> tuple[Spectrum | None, ModeErrors]:
         modes, errors = search.on(band)
         if errors.are_resolved and errors.worst <= wanted:
             search.check(errors, band)
             if errors.worst <= wanted:
-                return _spectrum(modes, errors, problem), errors
+                return _spectrum(Band.front_of(band), modes, errors, problem), errors
         if errors.is_mostly_rounding:
             raise PhaseFieldError(
                 "the lowest eigenvalue is lost in rounding beside the highest; give a larger tolerance"
             )
         return None, errors
 
-    def attempt(band: Band) -> tuple[Spectrum | None, LocalErrors, float]:
+    def attempt(band: BandDiscretisation) -> tuple[Spectrum | None, LocalErrors, float]:
         spectrum, errors = accepted(band)
         return spectrum, errors.by_patch(), wanted
 
@@ -133,7 +133,9 @@ def spectrum_within(
         )
     spacing = min(spacing_for(problem.surface, scheme, 1, wanted), 3 * wanted**0.5 / problem.wave_number)
     for _ in range(_ROUNDS_ON_UNIFORM_BANDS):
-        spectrum, errors = accepted(Band(problem.surface, rounded_down(spacing), degree, scheme=scheme.name))
+        spectrum, errors = accepted(
+            Band(problem.surface, rounded_down(spacing), degree, scheme=scheme.name).discretisation
+        )
         if spectrum is not None:
             return spectrum
         spacing *= np.clip(0.9 * (wanted / errors.worst) ** 0.5, 0.25, 0.85)
@@ -149,28 +151,30 @@ class _Search:
         self._problem, self._highest = problem, problem.highest
         self._tolerance = max(min(1e-2 * tolerance, 1e-6), 1e-13)
 
-    def on(self, band: Band) -> tuple[Modes, ModeErrors]:
+    def on(self, band: BandDiscretisation) -> tuple[Modes, ModeErrors]:
         modes = modes_on(band, self._problem, self._tolerance, self._highest)
         with phase("estimate error"):
-            errors = ModeErrors(modes, self._problem)
+            errors = ModeErrors(band, modes, self._problem)
         if errors.are_resolved:
             self._highest = modes.values[-1]
         return modes, errors
 
-    def check(self, errors: ModeErrors, band: Band) -> None:
+    def check(self, errors: ModeErrors, band: BandDiscretisation) -> None:
         # A companion that is too coarse for these modes says nothing about them.
         with suppress(TooCoarse):
-            errors.check_against(self.on(companion_band(band))[1])
+            errors.check_against(self.on(band.companion())[1])
 
 
 def _spectrum(
-    modes: Modes, errors: ModeErrors, problem: Eigenproblem, warning: str | None = None
+    band: Band, modes: Modes, errors: ModeErrors, problem: Eigenproblem, warning: str | None = None
 ) -> Spectrum:
-    band, count = modes.band, problem.count
+    count = problem.count
     vectors, samples = modes.vectors[:count], band.surface.samples
     # A sign that does not depend on the ranks.
     weights = np.random.default_rng(0).random(len(samples[::10]))
-    vectors *= np.where(band.trace.probe(list(vectors), samples[::10])[0] ** 3 @ weights < 0, -1, 1)[:, None]
+    vectors *= np.where(
+        band.discretisation.trace.probe(list(vectors), samples[::10])[0] ** 3 @ weights < 0, -1, 1
+    )[:, None]
     return Spectrum(
         band,
         modes.values[:count] + problem.offset,

@@ -7,7 +7,7 @@ from scipy.sparse import csr_matrix
 
 from pf_firedrake.adapt.companion import error_from_distance
 from pf_firedrake.adapt.local_errors import LocalErrors, summed_by_patch
-from pf_firedrake.band.band import Band
+from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.fibre_slopes import diffusion_by_cell, squared_slopes, unseen_share
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.equation.equation import Equation
@@ -36,13 +36,13 @@ _BATCH = 32
 class ModeErrors:
     """Each eigenvalue's error, and where the errors arise."""
 
-    def __init__(self, modes: Modes, problem: Eigenproblem) -> None:
-        self._band, self._values = band, values = modes.band, modes.values
+    def __init__(self, band: BandDiscretisation, modes: Modes, problem: Eigenproblem) -> None:
+        self._band, self._values = band, (values := modes.values)
         self._sizes = np.maximum(values, values[modes.zeros])
         self._scales = np.maximum(values, values[modes.zeros] * (not problem.offset)) + problem.offset
         # For each cell: its area and the sums for its centroid; then the largest relative errors of any mode.
-        self._places = np.zeros((1 + band.surface.dim, len(band.simplices.cells)))
-        self._by_cell = np.zeros((2, len(band.simplices.cells)))
+        self._places = np.zeros((1 + band.surface.dim, len(band.cells.simplices.cells)))
+        self._by_cell = np.zeros((2, len(band.cells.simplices.cells)))
         batches = np.array_split(np.arange(len(values)), -(-len(values) // _BATCH))
 
         def integrals(extra_degree: int) -> Array:
@@ -107,7 +107,7 @@ class ModeErrors:
     def _integrals(self, vectors: Array, batch: Array, equation: Equation, extra_degree: int) -> Array:
         """For each mode: its mass, its energy, that of its slope along the fibres, and that of jumps."""
         vectors, scales = vectors[batch[0] : batch[-1] + 1], self._scales[batch]
-        band, cell_count = self._band, len(self._band.simplices.cells)
+        band, cell_count = self._band, len(self._band.cells.simplices.cells)
         sums, by_cell = np.zeros((4, len(vectors))), np.zeros((2, len(vectors), cell_count), np.float32)
         diffusion, reaction = (
             _Misfit(band, at, field.constant is not None)
@@ -166,7 +166,9 @@ class _Misfit:
     At a jump that is of the jump's size, and for smooth data it is of twice the interpolant's order.
     """
 
-    def __init__(self, band: Band, coefficient: Callable[[Array], Array], is_constant: bool) -> None:
+    def __init__(
+        self, band: BandDiscretisation, coefficient: Callable[[Array], Array], is_constant: bool
+    ) -> None:
         self._band, self._entries = band, []
         if not is_constant:
             with collectively(band.comm):

@@ -61,7 +61,7 @@ class Spectrum:
         """
         for_paraview, pictures = sorted_by_suffix(paths, (".vtu",), PICTURES)
         with phase("write surface"):
-            surfaces = sampled(self.band, list(self._vectors), "a mode")
+            surfaces = sampled(self.band.discretisation, list(self._vectors), "a mode")
             with collectively(self.band.comm):
                 for path in for_paraview if surfaces else ():
                     from pf_firedrake.io.vtu import write_vtu
@@ -77,7 +77,7 @@ class Spectrum:
         """The settings and sizes, under the keys of ``summary.json``."""
         known = {"searched_width": self._searched_width, "warning": self.warning}
         return {
-            **self.band.summary(),
+            **self.band.discretisation.summary(),
             "count": len(self.values),
             "iterations": self._solves,
             "area": self.area,

@@ -1,4 +1,4 @@
-"""The one exception that users meet."""
+"""The one exception that users meet, and the kinds of it that a refinement can answer."""
 
 from typing import Any
 
@@ -13,3 +13,7 @@ class TooCoarse(PhaseFieldError):
     def __init__(self, message: str, points: Any = None) -> None:
         super().__init__(message)
         self.points = points
+
+
+class TooLarge(PhaseFieldError):
+    """A graded band that cannot be built. Whoever asked for it knows why it was needed."""

@@ -29,7 +29,7 @@ def test_the_rule_on_the_surface_is_far_more_accurate_than_the_errors_that_it_me
     sphere, torus, ellipse
 ):
     def integral(band, f):
-        return sum(rule.weights @ f(*rule.points.T) for rule in band.trace.rules())
+        return sum(rule.weights @ f(*rule.points.T) for rule in band.discretisation.trace.rules())
 
     assert integral(Band(ellipse, 0.1, 2), lambda x, y: 1 + 0 * x) == pytest.approx(
         6 * ellipe(5 / 9), rel=1e-10
@@ -46,7 +46,7 @@ def test_polynomials_are_evaluated_exactly(sphere, degree):
     band = Band(sphere, 0.3, degree)
     x = fd.SpatialCoordinate(band.mesh)
     u = fd.Function(band.space).interpolate((0.3 + x[0] - 0.5 * x[1] + 0.2 * x[2]) ** degree)
-    (values,), (gradients,) = band.trace.probe([band.values_of(u)], sphere.samples)
+    (values,), (gradients,) = band.discretisation.trace.probe([band.values_of(u)], sphere.samples)
     slope = np.array([1, -0.5, 0.2])
     linear = 0.3 + sphere.samples @ slope
     assert values == pytest.approx(linear**degree, abs=1e-10)
@@ -56,7 +56,7 @@ def test_polynomials_are_evaluated_exactly(sphere, degree):
 def test_a_point_outside_the_band_is_an_error(ellipse):
     band = Band(ellipse, 0.05)
     with pytest.raises(PhaseFieldError, match="hole"):
-        band.trace.probe([band.feet[:, 0]], np.array([[1.5, 0], [0.5, 0]]))
+        band.discretisation.trace.probe([band.discretisation.feet[:, 0]], np.array([[1.5, 0], [0.5, 0]]))
 
 
 @pytest.mark.parametrize(("scheme", "error"), [("corrected", 1e-5), ("paper", 3e-3)])
@@ -118,7 +118,7 @@ def test_a_band_that_would_not_fit_is_refused_with_its_size(sphere, spacing):
 @pytest.mark.parametrize("scheme", ["corrected", "paper"])
 def test_the_size_of_a_band_is_estimated_well(torus, scheme):
     band = Band(torus, 0.1, 1, scheme=scheme)
-    assert band_size(torus, band.settings).cells == pytest.approx(band.cells, rel=0.2)
+    assert band_size(torus, band.discretisation.settings).cells == pytest.approx(band.cells, rel=0.2)
 
 
 def test_a_background_mesh_gives_a_submesh(ellipse):

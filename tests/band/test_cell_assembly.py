@@ -7,8 +7,8 @@ from benchmarks.by_forms import assemble_forms
 from pf_firedrake import Band, Surface
 from pf_firedrake.band.assembly import assemble
 from pf_firedrake.band.extended_data import extend_data
+from pf_firedrake.discretisation.coefficients import ONE
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.solvers.coefficients import ONE
 
 MATRIX = [["2 + x", "0.3 z", 0], ["0.3 z", 1, 0.2], [0, 0.2, "3 + y"]]
 
@@ -49,11 +49,11 @@ def test_it_gives_the_matrix_and_the_loads_of_the_forms(
 ):
     surface = request.getfixturevalue(shape)
     band = Band(surface, spacing, degree, scheme=scheme)
-    assert band.is_graded == (spacing is None)
-    data = extend_data(band, Equation(surface, "sin(x + 2y)", diffusion, reaction, None))
+    assert band.discretisation.cells.is_graded == (spacing is None)
+    data = extend_data(band.discretisation, Equation(surface, "sin(x + 2y)", diffusion, reaction, None))
     densities = [data.source, ONE, data.operator.reaction]
     expected, expected_loads = assemble_forms(band, data.operator, densities)
-    matrix, loads = assemble(band, data.operator, densities)
+    matrix, loads = assemble(band.discretisation, data.operator, densities)
 
     order = band.in_firedrake.numbers
     for load, wanted in zip(loads, expected_loads, strict=True):

@@ -48,7 +48,7 @@ def test_a_band_is_graded_to_a_narrow_gap():
 
 
 def test_a_spacing_gives_a_uniform_band(thin_ellipse):
-    assert not pf.Band(thin_ellipse.surface, 0.005).is_graded
+    assert not pf.Band(thin_ellipse.surface, 0.005).discretisation.cells.is_graded
 
 
 def test_a_users_own_form_converges_on_a_graded_curve(thin_ellipse):

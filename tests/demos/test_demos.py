@@ -27,7 +27,7 @@ def test_heat_spreads_around_the_axis_and_is_conserved(run):
     names = run("anisotropic_torus")
     band, solution = names["band"], names["solution"]
     spot = as_field(names["spot"], "spot", band.surface.box)
-    produced = sum(rule.weights @ spot.values(rule.points) for rule in band.trace.rules(6))
+    produced = sum(rule.weights @ spot.values(rule.points) for rule in band.discretisation.trace.rules(6))
     assert fd.assemble(10 * solution.u * band.dS) == pytest.approx(produced, rel=3e-4)
 
     def point(around_axis, around_tube):

@@ -87,7 +87,7 @@ def test_an_unsteady_order_does_not_mislead_the_estimate(sphere):
 
 
 def test_a_gentle_surface_with_smooth_data_gets_a_uniform_band(sphere):
-    assert not solve(sphere, exact="x y").band.is_graded
+    assert not solve(sphere, exact="x y").band.discretisation.cells.is_graded
 
 
 def test_a_harmonic_written_in_angles_is_solved(sphere):

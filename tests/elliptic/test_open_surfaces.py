@@ -156,7 +156,7 @@ def angle_round_a_diameter(x, y, z):
 def test_given_values_may_jump(level_set, box, values, exact, tolerance):
     patch = pf.Surface(level_set, box, open=True)
     solution = pf.solve(patch, source=0, reaction=0, dirichlet=values, tolerance=tolerance)
-    rules = list(solution.band.trace.rules(extra_degree=2))
+    rules = list(solution.band.discretisation.trace.rules(extra_degree=2))
     points, weights = (
         np.concatenate([getattr(rule, name) for rule in rules]) for name in ("points", "weights")
     )
@@ -182,10 +182,13 @@ def test_the_estimate_holds_where_the_fibres_are_oblique(level_set, box, data, t
 def test_the_residual_shows_an_error_that_is_constant_across_the_band(name, spacing):
     band = pf.Band(surface(name), spacing, 3)
     data = {"source": None, "exact": "sin(x) + y", "diffusion": 7, "reaction": "2 + x", "neumann": "exact"}
-    equation, added = Equation(band.surface, **data), 1e-2 * np.cos(3 * band.feet[:, 0])
-    with closing(LinearSystem(band, equation)) as system:
+    equation, added = Equation(band.surface, **data), 1e-2 * np.cos(3 * band.discretisation.feet[:, 0])
+    with closing(LinearSystem(band.discretisation, equation)) as system:
         solution = system.solve()
-        right, wrong = (residual_errors(system, equation, solution.values + x).sum() for x in (0, added))
+        right, wrong = (
+            residual_errors(band.discretisation, system, equation, solution.values + x).sum()
+            for x in (0, added)
+        )
     size = (fd.assemble(band.nodal(added) ** 2 * band.dS) / solution.area) ** 0.5
     assert wrong == pytest.approx(size, rel=0.05) and right < size / 100
 
@@ -193,6 +196,8 @@ def test_the_residual_shows_an_error_that_is_constant_across_the_band(name, spac
 def test_a_flux_counts_once_where_the_fibres_fold():
     corner = pf.Surface(SPHERE, [[-0.44, 0.75], [-0.93, 0.51], [-0.22, 1.1]], open=True)
     band = pf.Band(corner, degree=2)
-    length = band.trace.boundary_rule(4).weights.sum()
-    loads = flux_loads(band, Equation(corner, source=0, diffusion=1, reaction=1, exact=None, neumann=1))[1]
+    length = band.discretisation.trace.boundary_rule(4).weights.sum()
+    loads = flux_loads(
+        band.discretisation, Equation(corner, source=0, diffusion=1, reaction=1, exact=None, neumann=1)
+    )[1]
     assert [loads.sum(), fd.assemble(1 * band.ds())] == pytest.approx([length] * 2, rel=1e-5)

@@ -84,7 +84,10 @@ def test_with_no_settings_the_relative_error_is_below_a_thousandth(name):
     solution = solved(name)
     problem = read_problem(example_path(name))
     size = np.sqrt(
-        sum(rule.weights @ problem.exact.values(rule.points) ** 2 for rule in solution.band.trace.rules())
+        sum(
+            rule.weights @ problem.exact.values(rule.points) ** 2
+            for rule in solution.band.discretisation.trace.rules()
+        )
     )
     assert solution.l2_error < 1e-3 * size
 

@@ -31,7 +31,7 @@ SCRIPT = """
     result["shares"] = comm.allgather(PaperBand(cases["sphere"]).mesh.cell_set.size)
 
     def facts(solution, points):
-        summary, (vertices, facets) = solution.summary(), solution.band.trace.mesh
+        summary, (vertices, facets) = solution.summary(), solution.band.discretisation.trace.mesh
         keys = "cells dofs area u_min u_max l2_error h1_error".split()
         drawn = len(vertices), facet_measures(vertices, facets).sum()
         return [*map(summary.get, keys), *solution.at(points), *drawn]

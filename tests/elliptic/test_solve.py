@@ -130,7 +130,7 @@ def test_the_errors_do_not_depend_on_the_rule_that_measures_them(sphere):
     def exact(points):
         return np.sin(np.pi * points[:, 2]), np.pi * np.cos(np.pi * points[:, 2:]) * [0, 0, 1]
 
-    finer = difference(solution.band, solution.values, exact, extra_degree=14)
+    finer = difference(solution.band.discretisation, solution.values, exact, extra_degree=14)
     assert (solution.l2_error, solution.h1_error) == pytest.approx((finer.l2, finer.h1), rel=0.01)
 
 

@@ -2,9 +2,8 @@ import firedrake as fd
 import pytest
 
 from pf_firedrake import Band, PhaseFieldError, Surface, solve
-from pf_firedrake.band import band_solver
-from pf_firedrake.elliptic.surface_norms import difference
-from pf_firedrake.solvers import p_multigrid
+from pf_firedrake.elliptic.surface_norms import as_reference, difference
+from pf_firedrake.solvers import linear_solver, p_multigrid
 
 
 def fail(*_):
@@ -41,16 +40,20 @@ def test_constant_boundary_values_are_kept_to_rounding():
 
 def require_a_small_gap(band, data, monkeypatch):
     iterated = solve(band, **data)
-    monkeypatch.setattr(band_solver, "PMultigrid", fail)
+    monkeypatch.setattr(linear_solver, "PMultigrid", fail)
     direct = solve(band, **data)
     assert (iterated.solver, direct.solver) == ("p-multigrid", "cholesky")
 
-    gap = difference(band, iterated.values, direct._values_and_gradients)
+    gap = difference(
+        band.discretisation, iterated.values, as_reference(direct.band.discretisation, direct.values)
+    )
     assert gap.l2 < 0.02 * direct.l2_error and gap.h1 < 0.02 * direct.h1_error
 
 
 def test_the_iterations_for_each_digit_do_not_grow_as_the_spacing_falls(sphere, monkeypatch):
-    monkeypatch.setattr(band_solver, "_reduction", lambda *_: 1e-6)
+    monkeypatch.setattr(
+        linear_solver, "PMultigrid", lambda matrix, _, most: p_multigrid.PMultigrid(matrix, 1e-6, most)
+    )
     coarse, fine = (solve(Band(sphere, spacing, 3), "sin(pi z)").iterations for spacing in (0.36, 0.12))
     assert fine <= 1.15 * coarse and fine < 35
 

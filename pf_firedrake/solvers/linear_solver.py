@@ -1,8 +1,7 @@
-"""The linear solver for a user's band."""
+"""Chooses the linear solver: a factorisation on triangles, and multigrid on tetrahedra."""
 
 from contextlib import suppress
 
-from pf_firedrake.band.band import Band
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.solvers.krylov import KrylovSolver
@@ -11,25 +10,21 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 
 _RTOL = 1e-10
-_SMALL_DOFS = 20_000
 # Up to here a factorisation takes a few GiB, and can step in where multigrid stalls.
 _MOST_DOFS_RESCUED = 400_000
 
 
-class BandSolver:
+class LinearSolver:
     """Solves with one matrix for any number of loads. It is set up on first use."""
 
-    def __init__(self, band: Band, matrix: CellMatrices, contrast: float = 1, accuracy: float = 1) -> None:
-        """`contrast` is the ratio of the largest coefficient to the least.
-
-        The solver's error is well below the elements', and below the relative `accuracy`.
-        """
-        self._matrix, self._reduction = matrix, min(_reduction(band, contrast), max(accuracy, 1e-11))
+    def __init__(self, matrix: CellMatrices, reduction: float) -> None:
+        """Above degree 1, multigrid stops when it has multiplied the P1 solution's error by `reduction`."""
+        self._matrix, self._reduction, nodes = matrix, max(reduction, 1e-11), matrix.nodes
         self._solver: KrylovSolver | PMultigrid | None = None
         # Its solve in P1 stays of use when a factorisation steps in.
         self._multigrid: PMultigrid | None = None
-        self._may_factorise = band.dofs <= _MOST_DOFS_RESCUED
-        self.name = "cholesky" if band.surface.dim == 2 else "p-multigrid" if band.degree > 1 else "multigrid"
+        self._may_factorise = nodes.total <= _MOST_DOFS_RESCUED
+        self.name = "cholesky" if nodes.dim == 2 else "p-multigrid" if nodes.degree > 1 else "multigrid"
 
     def solved(
         self, load: Array, given: Array | None = None, guess: Array | None = None
@@ -74,11 +69,3 @@ class BandSolver:
             return self._multigrid
         limit = {"ksp_max_it": most_iterations} if self.name == "multigrid" else {}
         return KrylovSolver(self._matrix.assembled(), {**krylov.OPTIONS[self.name], **limit}, _RTOL)
-
-
-def _reduction(band: Band, contrast: float) -> float:
-    """From P1's error in energy to well below this degree's in L2, also where the coefficients are least."""
-    regime = band.settings.regime
-    share = regime.solver_share_if_small if band.dofs < _SMALL_DOFS else regime.solver_share
-    share = regime.solver_share_if_open if band.end else share
-    return float(max(share * band.expected_gain / contrast**0.5, 1e-11))

@@ -1,4 +1,4 @@
-"""The coefficients of a matrix or a load on a band."""
+"""The coefficients of a matrix or a load."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -47,3 +47,22 @@ class Operator:
     diffusion: Coefficient = ZERO
     reaction: Coefficient = ZERO
     stabilisation: Coefficient = ZERO
+
+
+@dataclass(frozen=True)
+class DiscreteData:
+    """An equation's operator and source at the nodes, and what the solvers need to know about them."""
+
+    operator: Operator
+    source: Coefficient
+    # Marks the cells on which the interpolant of the data is poor.
+    rough: Array
+    # All the data has been divided by this, so that the matrix has entries near 1. PETSc has absolute
+    # thresholds for pivots, which data of size 1e-12 would fall under.
+    unit: float
+    most_diffusion: float
+    least_reaction: float
+    # The factor by which multigrid should reduce the error of P1, to leave far less than the elements do.
+    solver_reduction: float
+    # Every mode that the surface itself lacks, such as one that varies across a band, lies above this.
+    ceiling: float

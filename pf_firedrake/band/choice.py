@@ -1,0 +1,55 @@
+"""Turns the arguments of `Band` into a band, and chooses what they leave open."""
+
+from math import isfinite
+from numbers import Real
+
+from firedrake.mesh import MeshGeometry
+
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.method.grading import finer_where_refused, graded_to, refined_by, sample_shape
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.method.spacing import require_resolved, spacing_for
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.support.parallel import Comm
+from pf_firedrake.surfaces.surface import Surface
+
+# The relative error that a band with no spacing aims at, for a smooth solution.
+_DEFAULT_ERROR = 3e-4
+
+
+def in_lattice(
+    surface: Surface, scheme: Scheme, spacing: float | None, degree: int | None, comm: Comm
+) -> BandDiscretisation:
+    """With no spacing, the band is graded to the surface's shape if the scheme allows that."""
+    if spacing is None and scheme.is_high_order:
+        return _graded_to_the_shape(surface, scheme, degree or 3, comm)
+    degree = degree or scheme.default_degree
+    spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR) if spacing is None else spacing
+    if not (isinstance(spacing, Real) and isfinite(spacing) and float(spacing) > 0):
+        raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
+    return BandDiscretisation.in_lattice(surface, scheme.settings(surface, degree, float(spacing)), comm)
+
+
+def in_background(
+    surface: Surface, scheme: Scheme, degree: int | None, background: MeshGeometry
+) -> tuple[BandDiscretisation, MeshGeometry]:
+    """The band, and its cells as a `Submesh` of the background."""
+    from pf_firedrake.band.background import background_spacing, band_submesh
+    from pf_firedrake.internals.numbering import owned_simplices
+
+    spacing = background_spacing(surface, background, scheme)
+    settings = scheme.settings(surface, degree or scheme.default_degree, spacing)
+    require_resolved(surface, settings)
+    submesh = band_submesh(surface, settings, background)
+    return BandDiscretisation.on_cells(surface, settings, owned_simplices(submesh), submesh.comm), submesh
+
+
+def _graded_to_the_shape(surface: Surface, scheme: Scheme, degree: int, comm: Comm) -> BandDiscretisation:
+    spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR, graded=True)
+    settings = scheme.settings_for_accuracy(surface, degree, spacing, _DEFAULT_ERROR)
+    settings = graded_to(settings, sample_shape(surface, settings))[0]
+    while True:
+        try:
+            return BandDiscretisation.in_lattice(surface, settings, comm)
+        except TooCoarse as refusal:
+            settings = refined_by(settings, finer_where_refused(surface, settings, refusal))

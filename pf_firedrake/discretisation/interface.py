@@ -1,0 +1,102 @@
+"""The interface between a question, such as `solve`, and the finite elements that it runs on.
+
+The band is one implementation. A function is an array of its values at this rank's nodes, ghosts included.
+A load has an entry for each node that the rank owns. All ranks call each method together.
+
+A finer discretisation of the same kind comes from a `Refinement` of `adapt/loop.py`.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from pf_firedrake.discretisation.coefficients import ONE, Coefficient, DiscreteData, Operator
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.meshing.sizing import Sizing
+from pf_firedrake.solvers.cell_matrices import CellMatrices
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.parallel import Comm
+from pf_firedrake.support.quadrature_rule import QuadratureRule
+from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.surface_rule import SurfaceRule
+
+
+class Probe(Protocol):
+    def __call__(
+        self, functions: Sequence[Array], points: Array, guesses: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Values (functions, points) and gradients (functions, points, dim) at this rank's points of Γ.
+
+        `guesses` are cells in which the points are likely to lie.
+        """
+
+
+class Trace(Protocol):
+    """Functions as they are seen on the exact surface Γ: at points, under a rule, and in pictures."""
+
+    @property
+    def probe(self) -> Probe: ...
+
+    def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
+        """The values at the closest points of Γ, for points that are the same on all ranks."""
+
+    def rules(self, extra_degree: int = 0, sizing: Sizing | None = None) -> Iterator[SurfaceRule]:
+        """This rank's part of a quadrature rule on Γ, in equally many pieces on all ranks.
+
+        With no extra degree it is exact for the square of the error's leading term. A `sizing` says where
+        the facets must be halved, so that the rule sees narrow data.
+        """
+
+    def boundary_rule(self, extra_degree: int = 0, sizing: Sizing | None = None) -> SurfaceRule:
+        """The same on an open surface's boundary, in one piece."""
+
+    @property
+    def facets(self) -> tuple[Array, Array]:
+        """This rank's flat facets near Γ: their corners, of the shape (n, dim, dim), and the cell of each."""
+
+    def lifted(self, corners: Array, cells: Array, rule: QuadratureRule) -> SurfaceRule:
+        """A rule on such facets, or on parts of them, moved onto Γ."""
+
+    def extremes(self, u: Array) -> tuple[float, float]:
+        """The least and the greatest value on Γ."""
+
+    @property
+    def mesh(self) -> tuple[Array, Array]:
+        """On rank 0, points of Γ and outward facets between them, fine enough for a smooth picture."""
+
+
+class Discretisation(Protocol):
+    """Lagrange elements on some cells, which stand for a surface."""
+
+    surface: Surface
+    comm: Comm
+    degree: int
+    nodes: Nodes
+    # The point of Γ that each node stands for.
+    feet: Array
+
+    @property
+    def trace(self) -> Trace: ...
+
+    def discretise(self, equation: Equation, highest_eigenvalue: float = 0) -> DiscreteData:
+        """The equation's coefficients here. Modes that Γ lacks are kept above the `highest_eigenvalue`."""
+
+    def assemble(
+        self, operator: Operator | None, densities: Sequence[Coefficient] = (), rough: Array | None = None
+    ) -> tuple[CellMatrices | None, list[Array]]:
+        """The operator's matrix, if one is given, and the load ∫ density · v dS for each density.
+
+        `Operator(diffusion=ONE)` gives the stiffness matrix, and `Operator(reaction=ONE)` the mass matrix.
+        `rough` marks the cells on which the coefficients are evaluated exactly, and not interpolated.
+        """
+
+    def dirichlet_values(self, equation: Equation) -> tuple[Array, Array]:
+        """Marks of the Dirichlet nodes, and a function that is the data at those and 0 at the others."""
+
+    def neumann_load(self, equation: Equation) -> Array:
+        """∫ flux · v ds over the Neumann boundary."""
+
+
+def masses(discretisation: Discretisation) -> Array:
+    """The load ∫ v dS. Its product with a function's owned values is this rank's part of the integral."""
+    return discretisation.assemble(None, [ONE])[1][0]
