@@ -4,6 +4,7 @@ import csv
 import html
 import platform
 import sys
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +13,17 @@ from typing import Any
 import yaml
 from tabulate import tabulate
 
+from pf_firedrake import __version__
 from pf_firedrake.io.markup import STYLESHEET
+from pf_firedrake.paper import paper_set
 from pf_firedrake.support import machine
 from pf_firedrake.support.files import write_json, write_text, written_whole
-from pf_firedrake.workflow.origin import library_versions, source_commit
+from pf_firedrake.workflow.history import record_digests, solves_by_run
+from pf_firedrake.workflow.origin import library_versions, source_commit, typed_command
 from pf_firedrake.workflow.plan import Plan
 
 COLUMNS = ("job", "cells", "dofs", "ranks", "seconds", "peak_memory_mb", "largest_rank_mb")
+REPORTED_KEYS = ("max_level", "gamma", "ranks", "tables", "example3", "theorem")
 PAGE = """<!doctype html>
 <meta charset="utf-8">
 <title>Provenance</title>
@@ -55,6 +60,8 @@ class Provenance:
             "versions": self._versions(),
             "config": self.plan.config,
             "solved": [row for row in rows if row["job"] in solved],
+            "records_at_start": self._records_at_start,
+            "records_at_end": None if status == "started" else record_digests(self.plan.results),
         }
         write_json(self.folder / "run.json", run)
         write_json(self.folder / "runs" / f"{self.started:%Y%m%dT%H%M%S.%f}.json", run)
@@ -74,11 +81,46 @@ class Provenance:
         )
         write_text(path, page)
 
+    def of_report(self, records: Iterable[str | Path]) -> dict[str, Any]:
+        """What made a report on these records, for the PDF to state.
+
+        The run is read from its saved account, as the report's rule may have a process of its own.
+        """
+        used = {Path(record) for record in records}
+        jobs = [job for job in self.plan.jobs.values() if job.record_file in used]
+        versions: dict[str, set[str]] = {}
+        for each in (
+            library_versions(),
+            *(record["versions"] for job in jobs if (record := job.read_record())),
+        ):
+            for name, version in each.items():
+                versions.setdefault(name, set()).add(version)
+        return {
+            "version": __version__,
+            "runs": solves_by_run(self.folder / "runs", jobs),
+            "platform": f"{platform.system()}, {platform.machine()}",
+            "versions": {name: sorted(each) for name, each in versions.items()},
+            "config": self.config_of_report(),
+        }
+
+    def config_of_report(self) -> str:
+        """The part of the effective config that concerns the paper, without the user's own studies."""
+        config = {key: self.plan.config[key] for key in REPORTED_KEYS if key in self.plan.config}
+        if config.get("tables"):
+            names = [f"table{number}" for number in paper_set.TABLES]
+            config["tables"] = {name: table for name, table in config["tables"].items() if name in names}
+        return yaml.safe_dump(config, sort_keys=False, default_flow_style=None, width=120)
+
+    @cached_property
+    def _records_at_start(self) -> list[str]:
+        return record_digests(self.plan.results)
+
     @cached_property
     def _setting(self) -> dict[str, Any]:
         return {
             "started": self.started.isoformat(timespec="seconds"),
             "arguments": " ".join(sys.argv[1:]),
+            "command": typed_command(sys.argv[1:], self.root),
             **source_commit(self.root),
             "platform": platform.platform(),
             "cores": machine.usable_cores(),
