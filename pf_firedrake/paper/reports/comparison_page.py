@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_table
 from pf_firedrake.paper.reports.comparison import Comparison, totals_sentence
 from pf_firedrake.paper.reports.conclusions import conclusion_blocks
 from pf_firedrake.paper.reports.side_by_side import figure_blocks, table_blocks
-from pf_firedrake.paper.reports.verdicts import FIGURE_A0, tolerance_text
+from pf_firedrake.paper.reports.verdicts import FIGURE_A0, ON_THE_SURFACE, tolerance_text
 
 GROUPS = {
     "E1, E2: errors in the band": ["E1", "E2"],
@@ -20,17 +21,28 @@ GROUPS = {
 }
 VARIANTS_EXPLAINED = (
     "Every row is solved in two variants. `as_written` follows the paper's text. `as_computed` has the "
-    "choices that give the printed digits: the exact |∇φ| in the forms, E1 and E2 weighted by it, and for E3 "
-    "and E4 the *recovered sums*, which are not the paper's definitions. "
-    "The last column is for `as_written` and the stated a0; "
-    f"the others are for `as_computed` and a0 = {FIGURE_A0}. Both use the same inferred meshes and "
-    "quadrature rules, which the text does not give. A number *matches* within the tolerance shown, and "
-    "otherwise *differs*; a printed E4 and eoc4 that repeat the E3 and eoc3 beside them are *typos*."
+    "choices that give the printed digits: the exact |∇φ| in the forms, E1 and E2 weighted by it, and the "
+    "recovered sums for E3 and E4. Both use the same meshes and quadrature rules, which the text does not "
+    "give, and which we infer."
+)
+TOTALS_CAPTION = (
+    "The verdicts. A number *matches* within the tolerance shown, and otherwise *differs*; a printed E4 and "
+    "eoc4 that repeat the E3 and eoc3 beside them are *typos*. The last column is for `as_written` and the "
+    f"stated reaction a0; the others are for `as_computed` and a0 = {FIGURE_A0}."
+)
+RECOVERED_SUMS = (
+    "These are not the sums that the paper defines, but what we infer was computed. On the "
+    "circle, the printed E3 and E4 appear to be 2π times the squared error at a single point. On the sphere, "
+    "they appear to be the paper's sums over one octant, with some points left out, and with u_h taken "
+    "slightly beside u. We found these forms by trial, and fitted two small angles in them, the *offsets*, "
+    "to the printed digits. So these matches explain the printed numbers, but do not confirm them as errors "
+    "on the surface."
 )
 READING_THE_TABLES = (
-    "Verdicts are for `as_computed`, whose E3 and E4 are the recovered sums; a number after *differs* is "
-    "published ÷ reproduced. Those of `as_written` are as the paper defines them, with L = 200. Beside them "
-    "stand the converged squared norms on the surface. Each order is that of the values in its own column."
+    "Verdicts are for `as_computed`, whose E3 and E4 are the recovered sums. Those of `as_written` are as "
+    "the paper defines them, with L = 200. Beside them stand the converged squared norms on the surface. "
+    "Each order is that of the values in its own column. On the sphere, E1 and E2 cover one octant in both "
+    "variants, while the E3 and E4 of `as_written`, and the converged norms, cover the whole sphere."
 )
 OTHER_FORMS = (
     "[comparison.csv](comparison.csv) has a line for each number, and "
@@ -74,7 +86,16 @@ def totals_blocks(comparison: Comparison) -> list[str]:
     ]
     lines.append(["All", "", *_counts(verdicts, as_written, list(verdicts.quantity))])
     headers = ["Numbers", "Tolerance", "Published", "Match", "Differ", "Typos", "Match as written"]
-    return [opening, markup.table(headers, lines), VARIANTS_EXPLAINED]
+    table = captioned_table(TOTALS_CAPTION, headers, lines)
+    return [opening, _share_of_recovered_sums(verdicts), VARIANTS_EXPLAINED, table]
+
+
+def _share_of_recovered_sums(verdicts: pd.DataFrame) -> str:
+    matching = verdicts.quantity[verdicts.verdict == "matches"]
+    if not (count := matching.isin(ON_THE_SURFACE).sum()):
+        return ""
+    share = f"{count} of the {len(matching)} matches, those of E3, E4 and their orders"
+    return f"**{share}, rest on the *recovered sums*.** {RECOVERED_SUMS}"
 
 
 def _counts(verdicts: pd.DataFrame, as_written: pd.DataFrame, quantities: list[str]) -> list[object]:

@@ -3,11 +3,14 @@
 import pandas as pd
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_table
 from pf_firedrake.paper.reports.comparison import Comparison
 from pf_firedrake.paper.reports.records import VARIANTS, as_tabulated
 from pf_firedrake.paper.reports.tables import case_text
+from pf_firedrake.paper.reports.verdicts import tolerance_text
 
 BESIDE = ("as_computed", "Verdict", "as_written")
+_MARKED = {"matches": "matches", "differs": "**differs**", "typo": "*typo*"}
 
 
 def table_blocks(comparison: Comparison, table: int) -> list[str]:
@@ -55,17 +58,19 @@ def figure_blocks(comparison: Comparison) -> list[str]:
             line.quantity,
             f"{line.published:g}",
             f"{line.reproduced:.2f}",
-            _verdict(line),
+            f"{line.ratio:#.4g}",
+            _MARKED[line.verdict],
         ]
         for verdicts in (comparison.verdicts, comparison.verdicts_as_written)
         for _, line in verdicts[verdicts["item"] == "figure1"].iterrows()
     ]
     if not lines:
         return ["This run's Example 3 is not the paper's case, so its range is not compared."]
-    return [markup.table(["Reaction", "Extreme", "Published", "Reproduced", "Verdict"], lines)]
+    headers = ["Reaction", "Extreme", "Published", "Reproduced", "Published ÷ reproduced", "Verdict"]
+    caption = f"Figure 1's range. An extreme matches within {tolerance_text('u_min')}."
+    return [captioned_table(caption, headers, lines)]
 
 
 def _verdict(line: pd.Series) -> str:
-    if line.verdict == "differs":
-        return f"**differs** {line.ratio:#.3g}"
-    return "*typo*" if line.verdict == "typo" else "matches"
+    ratio = f" (published ÷ reproduced = {line.ratio:#.3g})" if line.verdict == "differs" else ""
+    return _MARKED[line.verdict] + ratio

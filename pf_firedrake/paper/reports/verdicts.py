@@ -10,6 +10,7 @@ RELATIVE_TOLERANCE = dict.fromkeys(ERRORS, 0.001) | {"u_min": 0.005, "u_max": 0.
 ABSOLUTE_TOLERANCE = dict.fromkeys(ORDERS, 0.02)
 # The reaction with which Figure 1's range is compared. The paper states a0 = 1.
 FIGURE_A0 = 100
+ON_THE_SURFACE = ("E3", "E4", "eoc3", "eoc4")
 COLUMNS = ["item", "level", "quantity", "published", "reproduced", "verdict", "note", "ratio"]
 
 
@@ -67,7 +68,7 @@ def _judged(
 
 
 def _basis(quantity: str, variant: str) -> str:
-    if quantity not in ("E3", "E4", "eoc3", "eoc4"):
+    if quantity not in ON_THE_SURFACE:
         return variant
     if variant == "as_written":
         return "as_written, as the paper defines it (L = 200)"

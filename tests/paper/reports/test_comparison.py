@@ -2,6 +2,7 @@ import pytest
 
 from pf_firedrake.paper.reports.comparison import compare, write_verdicts
 from pf_firedrake.paper.reports.comparison_page import write_comparison_page
+from pf_firedrake.paper.reports.conclusions import below, close_to
 from pf_firedrake.paper.reports.verdicts import matches
 
 
@@ -92,10 +93,36 @@ def test_figure1_is_judged_at_both_reactions(records):
 
 def test_the_conclusions_follow_the_records(records, tmp_path):
     rows = records.all_rows()
-    assert "conclusions hold in both variants**." in page_of(compared(records, rows), tmp_path)
+    page = page_of(compared(records, rows), tmp_path)
+    assert "convergence fails**. Of 7 tests, 6 hold in both variants." in page
+    assert "Table 3 is undecided: its eoc2 runs 3.42, 2.65, 1.79," in page
     assert "as far as this run's tables go" in page_of(compared(records, rows[:5]), tmp_path)
     assert "which this run does not have" in page_of(compared(records, rows[:4]), tmp_path)
     records.row(5, 4, factors={"E4": 2, "E4_recovered": 2})
-    assert "conclusions hold in both variants**." in page_of(compared(records, rows), tmp_path)
+    assert "Of 7 tests, 6 hold" in page_of(compared(records, rows), tmp_path)
     records.row(5, 4, factors={"E4_converged": 2})
     assert "fails in Table 5 (as_computed)**" in page_of(compared(records, rows), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("order", "is_below", "is_close"),
+    [
+        (0.5, "holds", "fails"),
+        (1.74, "holds", "fails"),
+        (1.75, "undecided", "holds"),
+        (1.79, "undecided", "holds"),
+        (1.97, "undecided", "holds"),
+        (2.06, "fails", "holds"),
+        (2.26, "fails", "fails"),
+        (float("nan"), "fails", "fails"),
+    ],
+)
+def test_no_order_is_both_below_2_and_close_to_it(order, is_below, is_close):
+    assert (below(2, order), close_to(2, order)) == (is_below, is_close)
+
+
+def test_the_matches_that_rest_on_the_recovered_sums_are_counted(records, tmp_path):
+    rows = [records.row(2, 0), records.row(2, 1, factors={"E3_recovered": 2})]
+    page = page_of(compared(records, rows), tmp_path)
+    assert "**4 of the 10 matches, those of E3, E4 and their orders, rest on" in page
+    assert "**differs** (published ÷ reproduced = 0.500)" in page
