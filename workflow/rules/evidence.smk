@@ -1,4 +1,4 @@
-# A rule for each claim that the paper's numbers part from its text, and for the two further studies.
+# A rule for each claim that the paper's numbers part from its text, and for the further studies.
 
 
 rule evidence_weight:
@@ -99,19 +99,47 @@ rule evidence_reaction:
 
 
 rule render_theorem:
-    """The error against gamma and q, beside the terms of the theorem's bound."""
+    """The errors against h, gamma and q, beside the theorem's two bounds."""
     input:
         record="results/records/theorem.json",
     output:
         page="results/figures/theorem.md",
-        plot="results/figures/theorem.png",
+        over_gamma="results/figures/theorem.png",
+        over_h="results/figures/theorem_over_h.png",
     log:
         "results/logs/render/theorem.log",
     localrule: True
     params:
-        code=code_fingerprint("pf_firedrake.paper.reports.theorem"),
+        code=code_fingerprint("pf_firedrake.paper.reports.theorem.page"),
     run:
-        render("paper.reports.theorem:write_theorem_page", input.record, output.page, output.plot)
+        render(
+            "paper.reports.theorem.page:write_theorem_page",
+            input.record,
+            output.page,
+            output.over_gamma,
+            output.over_h,
+        )
+
+
+rule render_hypotheses:
+    """Whether each of the paper's examples meets the theorem's hypotheses."""
+    input:
+        records=ROW_RECORDS,
+        example3=COMPARED["example3"],
+    output:
+        page="results/figures/hypotheses.md",
+    log:
+        "results/logs/render/hypotheses.log",
+    localrule: True
+    params:
+        code=code_fingerprint("pf_firedrake.paper.reports.theorem.examples"),
+    run:
+        render(
+            "paper.reports.theorem.examples:write_examples_page",
+            input.records,
+            input.example3 or None,
+            output.page,
+        )
 
 
 rule render_corrected:

@@ -44,7 +44,9 @@ if WITH_EXAMPLE3:
 
 STUDY_PAGES = {}
 if WITH_THEOREM:
-    STUDY_PAGES["theorem"] = figures("theorem", "md", "png")
+    STUDY_PAGES["theorem"] = figures("theorem", "md", "png") + figures("theorem_over_h", "png")
+if TABLES or WITH_EXAMPLE3:
+    STUDY_PAGES["hypotheses"] = figures("hypotheses", "md")
 if CORRECTED_LEVELS:
     STUDY_PAGES["corrected"] = figures("corrected", "md", "png")
 

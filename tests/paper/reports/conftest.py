@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from pf_firedrake.paper.theorem_cases import theorem_cases
+
 WORKFLOW = Path(__file__).parents[3] / "workflow"
 
 
@@ -37,7 +39,7 @@ class Records:
             "as_written": variant({k: v / 2 for k, v in errors.items() if "recovered" not in k}, 2.1),
         }
         variants["as_computed"] |= ingredients(row)
-        case |= {"h": self.printed.h[table, 0] / 2**level} | (spec or {})
+        case |= {"h": self.printed.h[table, 0] / 2**level, "solver": "jacobi"} | (spec or {})
         return self.write(f"table{table}/level{level}", {"spec": case, "variants": variants})
 
     def all_rows(self):
@@ -46,9 +48,22 @@ class Records:
     def example3(self, *, name="example3", epsilon=0.2, low=-86.4):
         solutions = [{"a0": 100, "u_min": low, "u_max": 99.5}, {"a0": 1, "u_min": -1500, "u_max": 2500}]
         spec = {"h": 2**0.5 / 64, "epsilon": epsilon, "q": 1, "spacing": 0.03}
+        spec |= {"surface": "example3", "degree": 1, "solver": "multigrid"}
         surface = {"area": 80.0, "genus": 5, "gradient_min": 9.0, "gradient_max": 41.0}
         holes = {"cut_cells": 2000, "missed_cut_cells": 50}
         return self.write(name, {"spec": spec, "solutions": solutions} | surface | holes)
+
+    def theorem(self, error, *, qs=(2, 6), gammas=(2, 3, 4, 6, 8, 12, 16, 24, 32, 48), h=0.0046875):
+        """`error(h, gamma, q)` is that in the band, and that on the surface is √γ times it."""
+        runs = [
+            {"q": case.q, "gamma": round(case.epsilon / case.h, 10), "h": case.h, "epsilon": case.epsilon}
+            for case in theorem_cases(h, gammas, qs)
+        ]
+        for run in runs:
+            run["error"] = error(run["h"], run["gamma"], run["q"])
+            run["surface_error"] = run["error"] and run["error"] * run["gamma"] ** 0.5
+        at_h, others = ([run for run in runs if (run["h"] == h) == same] for same in (True, False))
+        return self.write("theorem", {"spec": {"h": h}, "runs": at_h, "runs_at_other_h": others})
 
 
 def variant(errors, weight):

@@ -13,7 +13,6 @@ from pf_firedrake.paper.reports.evidence.reaction import write_reaction_page
 from pf_firedrake.paper.reports.evidence.sampling import write_sampling_page
 from pf_firedrake.paper.reports.evidence.weight import write_weight_page
 from pf_firedrake.paper.reports.figure1 import draw_figure1
-from pf_firedrake.paper.reports.theorem import write_theorem_page
 from pf_firedrake.support.errors import PhaseFieldError
 
 
@@ -78,21 +77,6 @@ def test_each_reaction_is_judged_and_the_holes_are_counted(records, finding):
     assert "86.45" not in finding(
         write_reaction_page, records.example3(epsilon=0.3), check, records.published_figure
     )
-
-
-@pytest.mark.parametrize(
-    ("errors", "expected"),
-    [
-        ([None, 0.02, 0.29], "at most 0.94 times"),
-        ([None, 0.02, 0.29], "is 4 for q = 1"),
-        ([None] * 3, "every run"),
-    ],
-)
-def test_the_theorems_page(records, finding, errors, expected):
-    # At h = 0.05 and q = 1, the bound is 0.1525 for γ = 4 and 0.31 for γ = 10.
-    runs = [{"q": 1, "gamma": gamma, "error": error} for gamma, error in zip((2, 4, 10), errors, strict=True)]
-    record = records.write("theorem", {"spec": {"h": 0.05}, "runs": runs})
-    assert expected in finding(write_theorem_page, record, picture=True)
 
 
 def test_the_corrected_scheme_is_compared_at_the_same_h(records, finding):
