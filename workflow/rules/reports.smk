@@ -17,6 +17,9 @@ include: "rendered.smk"
 include: "evidence.smk"
 
 
+THEOREM_PAGES = [STUDY_PAGES[name] for name in ("theorem", "hypotheses") if name in STUDY_PAGES]
+
+
 rule collect_errors:
     """E1 to E4 and their orders, for every row and both variants."""
     input:
@@ -146,7 +149,10 @@ rule render_pdf:
     input:
         **COMPARED,
         evidence=[files[0] for files in EVIDENCE_PAGES.values()],
+        theorem=[files[0] for files in THEOREM_PAGES],
+        pictures=[path for files in (*THEOREM_PAGES, *EVIDENCE_PAGES.values()) for path in files[1:]],
         figure1=FIGURE1_OUTPUTS,
+        solves=[job.record for job in PLAN.jobs.values() if job.kind in ("theorem", "surface_fem")],
         template=WORKFLOW_DIR / "report" / "reproduction.typ",
     output:
         pdf=report(
@@ -160,12 +166,15 @@ rule render_pdf:
     localrule: True
     params:
         code=code_fingerprint("pf_firedrake.paper.reports.referee"),
+        config=RUN.provenance.config_of_report(),
     run:
         render(
             "paper.reports.referee:write_pdf",
             compared(input),
+            input.theorem,
             input.evidence,
             input.figure1,
+            RUN.provenance.of_report(input),
             input.template,
             output.pdf,
         )

@@ -21,6 +21,7 @@ class Comparison:
     verdicts: pd.DataFrame  # as_computed and FIGURE_A0: what comparison.csv holds
     verdicts_as_written: pd.DataFrame  # as_written and the stated a0
     numbers_in_paper: int
+    solvers: dict[int, str]  # by table
 
 
 def compare(
@@ -44,6 +45,7 @@ def compare(
         comparison_frame(as_computed),
         comparison_frame(as_written),
         count_printed(published, published_figure),
+        {table: record["spec"]["solver"] for (table, _), record in rows.items()},
     )
 
 

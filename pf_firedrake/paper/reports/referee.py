@@ -1,54 +1,68 @@
 """reproduction.pdf: the comparison for a referee to read alone, typeset by Typst with its own fonts."""
 
 import json
-import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from xml.etree import ElementTree
 
-import markdown
 import pandas as pd
 import typst
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_table
+from pf_firedrake.paper.reports.colophon import Origin, stamp, versions_blocks
 from pf_firedrake.paper.reports.comparison import Comparison
 from pf_firedrake.paper.reports.comparison_page import totals_blocks
-from pf_firedrake.paper.reports.conclusions import conclusion_blocks
+from pf_firedrake.paper.reports.conclusions import conclusion_blocks, converged_norms
+from pf_firedrake.paper.reports.markdown_tree import Tree, markdown_trees, pictures_of
 from pf_firedrake.paper.reports.records import VARIANTS, as_tabulated
 from pf_firedrake.paper.reports.side_by_side import figure_blocks, typo_notes
 from pf_firedrake.paper.reports.tables import LAYOUT, case_text, printed_line
 from pf_firedrake.support.files import written_whole
 
-# Text, or the tag of an HTML element with its children.
-Tree = str | dict[str, Any]
+SOLVERS = {"jacobi": "CG, diagonal", "multigrid": "CG, algebraic multigrid", "cholesky": "sparse Cholesky"}
+PAPERS_SOLVER = "jacobi"
 
 
 def write_pdf(
     comparison: Comparison,
-    evidence: Iterable[str | Path],
-    pictures: Iterable[str | Path],
+    theorem: Sequence[str | Path],
+    evidence: Sequence[str | Path],
+    figure1: Sequence[str | Path],
+    origin: Origin,
     template: str | Path,
     path: str | Path,
 ) -> None:
-    """`evidence` are the pages to include, and `pictures` are Figure 1's. The template holds no result."""
-    tables = [_table(comparison, int(table)) for table in comparison.errors.table.unique()]
-    files = {f"figure{number}.png": Path(picture).read_bytes() for number, picture in enumerate(pictures)}
+    """`theorem` and `evidence` are pages to include, and `figure1` pictures. The template holds no result."""
+    conclusions = conclusion_blocks(comparison.errors, comparison.printed)
+    findings = [conclusions[0], *(markup.title_and_finding(page)[1] for page in theorem)]
     contents = {
-        "totals": _trees(totals_blocks(comparison)),
-        "cases": _trees(_cases(comparison)),
-        "conclusions": _trees(conclusion_blocks(comparison.errors, comparison.printed)),
-        "tables": tables,
-        "figure": _trees(figure_blocks(comparison) if comparison.example3 else []),
-        "pictures": list(files),
-        "evidence": [_trees([Path(page).read_text(encoding="utf-8")]) for page in evidence],
+        "stamp": stamp(origin),
+        "totals": markdown_trees(totals_blocks(comparison)),
+        "findings": markdown_trees(findings),
+        "cases": markdown_trees([_cases(comparison)]),
+        "other_solvers": _with_other_solvers(comparison),
+        "tables": [_table(comparison, int(table)) for table in comparison.errors.table.unique()],
+        "figure": markdown_trees(figure_blocks(comparison) if comparison.example3 else []),
+        "pictures": [Path(picture).name for picture in figure1],
+        "conclusions": markdown_trees([*conclusions, converged_norms(comparison.errors)]),
+        "theorem": list(map(_page, theorem)),
+        "evidence": list(map(_page, evidence)),
+        "versions": markdown_trees(versions_blocks(origin)),
+        "config": origin["config"],
     }
+    pictures = [*map(Path, figure1), *(each for page in (*theorem, *evidence) for each in pictures_of(page))]
+    files = {picture.name: picture.read_bytes() for picture in pictures}
     files |= {"main.typ": Path(template).read_bytes(), "contents.json": json.dumps(contents).encode()}
     with TemporaryDirectory() as folder, written_whole(path) as draft:
         for name, data in files.items():
             Path(folder, name).write_bytes(data)
         draft.write_bytes(typst.compile(Path(folder, "main.typ"), format="pdf", ignore_system_fonts=True))
+
+
+def _page(path: str | Path) -> list[Tree]:
+    return markdown_trees([Path(path).read_text(encoding="utf-8")])
 
 
 def _table(comparison: Comparison, table: int) -> dict[str, Any]:
@@ -66,7 +80,13 @@ def _table(comparison: Comparison, table: int) -> dict[str, Any]:
                 ),
             }
         )
-    return {"number": table, "case": case_text(computed), "rows": rows, "note": typo_notes(comparison, table)}
+    return {
+        "number": table,
+        "case": case_text(computed),
+        "is_sphere": bool(computed.surface.iloc[0] == "sphere"),
+        "rows": rows,
+        "note": typo_notes(comparison, table),
+    }
 
 
 def _judged(verdicts: pd.DataFrame, table: int, level: int, line: list[str]) -> list[tuple[str, str]]:
@@ -78,25 +98,25 @@ def _judged(verdicts: pd.DataFrame, table: int, level: int, line: list[str]) -> 
     ]
 
 
-def _cases(comparison: Comparison) -> list[str]:
-    lines = [
-        [f"Table {table}", case_text(rows), len(rows), f"{rows.cells.max():,}", f"{rows.dofs.max():,}"]
+def _cases(comparison: Comparison) -> str:
+    solvers = {name: SOLVERS[solver] for name, solver in _solvers(comparison).items()}
+    cases = {
+        f"Table {table}": [case_text(rows), len(rows), f"{rows.cells.max():,}", f"{rows.dofs.max():,}"]
         for table, rows in as_tabulated(comparison.errors, "as_computed").groupby("table")
-    ]
+    }
     if example := comparison.example3:
         case = "Example 3, P1, q = {q}, h = {h:.4e}, ε = {epsilon:g}".format_map(example["spec"])
-        lines.append(["Figure 1", case, 1, f"{example['cells']:,}", f"{example['dofs']:,}"])
-    return [markup.table(["Result", "Case", "Rows", "Most cells", "Most unknowns"], lines)] if lines else []
+        cases["Figure 1"] = [case, 1, f"{example['cells']:,}", f"{example['dofs']:,}"]
+    caption = "The cases. P1 and P2 are linear and quadratic elements, and CG is conjugate gradients."
+    headers = ["Result", "Case", "Rows", "Most cells", "Most unknowns", "Solver"]
+    lines = [[name, *case, solvers[name]] for name, case in cases.items()]
+    return captioned_table(caption, headers, lines) if lines else ""
 
 
-def _trees(blocks: Iterable[str]) -> list[Tree]:
-    def tree(element: ElementTree.Element) -> dict[str, Any]:
-        children: list[Tree] = [element.text or ""]
-        for child in element:
-            children += [tree(child), child.tail or ""]
-        return {"tag": element.tag, "children": [child for child in children if child not in ("", "\n")]}
+def _solvers(comparison: Comparison) -> dict[str, str]:
+    solvers = {f"Table {table}": solver for table, solver in comparison.solvers.items()}
+    return solvers | ({"Figure 1": comparison.example3["spec"]["solver"]} if comparison.example3 else {})
 
-    # A leading hyphen is a minus sign.
-    text = re.sub(r"(?<=\s)-(?=\d)", "−", "\n\n".join(blocks))
-    html = markdown.markdown(text, extensions=["tables"], output_format="xhtml")
-    return list(tree(ElementTree.fromstring(f"<div>{html}</div>"))["children"])
+
+def _with_other_solvers(comparison: Comparison) -> list[str]:
+    return [name for name, solver in _solvers(comparison).items() if solver != PAPERS_SOLVER]

@@ -48,7 +48,7 @@ def test_poincare_names_only_the_table_that_breaks_it(records, finding):
 def test_the_recovered_sums_are_counted_with_each_ingredient_off(records, finding, tmp_path):
     rows = [records.row(1, 0, factors={"E3_recovered": 1.01, "E3": 2, "E4": 2}), records.row(4, 0)]
     text = finding(write_definitions_page, rows, records.published)
-    assert "give 3 of the 4 published" in text and "off by 1.000%" in text and "text defines give 2" in text
+    assert "match 3 of the 4 published" in text and "off by 1.000%" in text and "defines match 2 of" in text
     assert "two offsets are fitted" in text
     page = " ".join((tmp_path / "page.md").read_text().split())
     assert "| octant | the whole sphere | 4 | 1 of 2 | 0.1250 to 1.0000 |" in page

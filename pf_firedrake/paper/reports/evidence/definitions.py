@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.recovered import NO_OFFSET
+from pf_firedrake.paper.reports.captions import captioned_table
 from pf_firedrake.paper.reports.evidence import NOTHING_TO_COMPARE
 from pf_firedrake.paper.reports.evidence.offsets import prediction_blocks
 from pf_firedrake.paper.reports.published import is_typo, printed_rows
@@ -15,17 +17,22 @@ from pf_firedrake.paper.reports.verdicts import matches, tolerance_text
 TITLE = "What the published E3 and E4 are"
 INFERENCE = (
     "This is an inference from the printed digits; no code or erratum from the authors is known to us. "
-    "The form of the sums was found by trial, the two offsets are fitted, and no factor is."
+    "The form of the sums was found by trial. The two offsets, in radians, are the only fitted numbers."
 )
 # What each ingredient's absence leaves.
 WITHOUT = {
     "one point": "the L points spread round the circle",
     "octant": "the whole sphere",
     "skipped points": "every point counts",
-    "azimuth offset": "it only breaks ties",
-    "polar offset": "it only breaks ties",
-    "both offsets": "they only break ties",
+    "azimuth offset": "no offset in azimuth",
+    "polar offset": "no offset in polar angle",
+    "both offsets": "no offset in either",
 }
+INGREDIENTS_CAPTION = (
+    "The recovered sums with one ingredient switched off at a time, against the published E3 and E4 of the "
+    f"tables that it affects. *No offset* is one of {NO_OFFSET:g} radians: with none at all, some points "
+    "would lie on a face between two cells, where the gradient of u_h has two values."
+)
 
 
 def write_definitions_page(records: Iterable[str | Path], published: str | Path, path: str | Path) -> None:
@@ -38,21 +45,23 @@ def write_definitions_page(records: Iterable[str | Path], published: str | Path,
     defined = [line.sums[line.quantity] for line in values.itertuples()]
     worst = (recovered / values.published - 1).abs().max()
     finding = (
-        f"The recovered sums give {_matching(values, recovered)} of the {len(values)} published E3 and E4, "
+        f"The recovered sums match {_matching(values, recovered)} of the {len(values)} published E3 and E4, "
         f"typos aside, to within {tolerance_text('E3')}; the worst is off by {worst:.3%}. "
         "They are not the paper's definitions: their form is inferred, and two offsets are fitted. "
-        f"For the same solutions, the sums that the text defines give {_matching(values, defined)}."
+        "For the same solutions, the sums that the text defines match "
+        f"{_matching(values, defined) or 'none'} of them."
     )
-    lines = [["nothing", "", *_score(values, recovered)]]
+    lines = [["nothing", "the recovered sums", *_score(values, recovered)]]
     for name, instead in WITHOUT.items():
         affected = values[[name in sums["recovered_without"] for sums in values.sums]]
         if len(affected):
             sums = [line.sums["recovered_without"][name][line.quantity] for line in affected.itertuples()]
             lines.append([name, instead, *_score(affected, sums)])
     lines.append(["everything", "the text's sums", *_score(values, defined)])
-    headers = ["Switched off", "Then", "Tables", "Values that match", "Published ÷ reproduced"]
-    blocks = [finding, *_description(values), INFERENCE, "## Each ingredient switched off"]
-    markup.write_page(path, TITLE, [*blocks, markup.table(headers, lines), *prediction_blocks(values)])
+    headers = ["Switched off", "What is left", "Tables", "Values that match", "Published ÷ reproduced"]
+    blocks = [finding, *_description(values), INFERENCE]
+    blocks += [captioned_table(INGREDIENTS_CAPTION, headers, lines), *prediction_blocks(values)]
+    markup.write_page(path, TITLE, blocks)
 
 
 def _printed_values(rows: Rows, printed: pd.DataFrame) -> pd.DataFrame:

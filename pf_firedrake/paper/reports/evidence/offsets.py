@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_table
 from pf_firedrake.paper.reports.verdicts import matches
 from pf_firedrake.support.arrays import Array
 
@@ -48,7 +48,8 @@ def prediction_blocks(values: pd.DataFrame) -> list[str]:
         f"worst is off by {(predicted / others.published - 1).abs().max():.2%}. That includes the "
         "quadratic's own error, since a sum on the sphere jumps a little when a point changes its cell."
     )
-    table = markup.table(["Offset", "Fitted to", "Fit", "Used in the tables"], lines)
+    caption = "The offsets in radians, each fitted anew to one published value."
+    table = captioned_table(caption, ["Offset", "Fitted to", "Fit", "Used in the tables"], lines)
     return ["## An offset fitted to one value predicts the others", METHOD, table, outcome]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_table
 from pf_firedrake.paper.reports.evidence import NOTHING_TO_COMPARE
 from pf_firedrake.paper.reports.published import printed_rows
 from pf_firedrake.paper.reports.records import read_rows
@@ -16,6 +17,7 @@ ARGUMENT = (
     f"tangential derivative is at least 2² times its own: E4 ≥ {BOUND}·E3, up to the error of sampling. "
     "The one point of the recovered sums lies next to an axis of symmetry, where a smooth error has no slope."
 )
+CAPTION = "E4 ÷ E3 on the circle: as published, and by three kinds of sum for the solution of `as_computed`."
 
 
 def write_poincare_page(records: Iterable[str | Path], published: str | Path, path: str | Path) -> None:
@@ -43,6 +45,7 @@ def write_poincare_page(records: Iterable[str | Path], published: str | Path, pa
         )
     if broken.empty:
         finding += " Every published row in this run obeys it."
-    headers = ["Table", "Row", "E4/E3, published", "Recovered", "As defined, L = 200", "Converged"]
-    body = markup.table(headers, ([*key, *(f"{r:.4g}" for r in line)] for key, line in ratios.iterrows()))
+    headers = ["Table", "Row", "Published", "Recovered", "As defined, L = 200", "Converged"]
+    rounded = ([*key, *(f"{ratio:.4g}" for ratio in line)] for key, line in ratios.iterrows())
+    body = captioned_table(CAPTION, headers, rounded)
     markup.write_page(path, TITLE, [finding, ARGUMENT, body])

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_table
 from pf_firedrake.paper.reports.published import printed_figure
 from pf_firedrake.paper.reports.records import Record, read_record
 from pf_firedrake.paper.reports.verdicts import matches, tolerance_text
@@ -36,10 +37,19 @@ def write_reaction_page(
         " ".join(
             filter(None, [_finding(example3, figure), _agreement(example3, surface_fem), _holes(example3)])
         ),
-        markup.table(["a0", "Method", "Minimum", "Maximum", fits], sorted(ranges, key=lambda line: line[0])),
         "The surface finite elements are P1 on a triangulation of the surface, cut from a lattice of spacing "
         f"{surface_fem['spec']['spacing']:g}. They use no band, profile or extension of the data.",
-        markup.table(["Method", "Cells", "Unknowns", "Area of the surface", "Genus"], sizes),
+        captioned_table(
+            "The range of Example 3's solution, for each a0 and by both methods.",
+            ["a0", "Method", "Minimum", "Maximum", fits],
+            sorted(ranges, key=lambda line: line[0]),
+        ),
+        captioned_table(
+            "The size of both computations, and the surface that each one finds. The cells are tetrahedra of "
+            "the band, or triangles of the surface.",
+            ["Method", "Cells", "Unknowns", "Area of the surface", "Genus"],
+            sizes,
+        ),
         _gradient(example3),
     ]
     markup.write_page(path, TITLE, blocks)

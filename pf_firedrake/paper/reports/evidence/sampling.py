@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_figure, captioned_table
 from pf_firedrake.paper.reports.records import Rows, error_frame, read_rows, variant_of
 from pf_firedrake.plotting.canvas import saved_figure
 
@@ -19,26 +20,22 @@ def write_sampling_page(records: Iterable[str | Path], path: str | Path, picture
         computed[key] / computed[f"{key}_converged"] - 1 for key in ("E3", "E4")
     )
     _plot(picture, rows)
-    forms = {"off3": "+.1%", "off4": "+.1%", "eoc4": ".2f", "eoc4_converged": ".2f"}
+    forms = {"off3": "+z.1%", "off4": "+z.1%", "eoc4": ".2f", "eoc4_converged": ".2f"}
     headers = ["Table", "Row", "E3 at L = 200 is off by", "E4 at L = 200 is off by"]
-    body = markup.table(
+    body = captioned_table(
+        "The sums with L = 200 against the converged norms. They are the sums that the paper defines, for "
+        "the solution of `as_computed`.",
         [*headers, "eoc4 at L = 200", "eoc4, converged"],
         (
             [*key, *(markup.number(row[column], form) for column, form in forms.items())]
             for key, row in computed.iterrows()
         ),
     )
-    link = f"![E4 against L]({Path(picture).name})"
-    markup.write_page(
-        path,
-        TITLE,
-        [
-            _finding(computed),
-            link,
-            body,
-            "The sums here are as the paper defines them, for the solution of `as_computed`.",
-        ],
+    figure = captioned_figure(
+        "The sum E4 that the paper defines, divided by its converged value, against L. Each line is a row.",
+        picture,
     )
+    markup.write_page(path, TITLE, [_finding(computed), figure, body])
 
 
 def _finding(computed: pd.DataFrame) -> str:

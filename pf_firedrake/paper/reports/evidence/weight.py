@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pf_firedrake.io import markup
+from pf_firedrake.paper.reports.captions import captioned_table
 from pf_firedrake.paper.reports.evidence import NOTHING_TO_COMPARE
 from pf_firedrake.paper.reports.published import printed_rows
 from pf_firedrake.paper.reports.records import Rows, read_rows
@@ -41,13 +42,14 @@ def write_weight_page(records: Iterable[str | Path], published: str | Path, path
         [FORMS[forms], NORMS[norm], _score(trial), *(_score(trial[trial.table == table]) for table in tables)]
         for (forms, norm), trial in trials.items()
     ]
-    key = (
-        f"Each cell counts the values within {tolerance_text('E1')} of the published ones, and gives the "
-        "range of published ÷ reproduced. The first line is `as_computed`, and the last `as_written`. "
+    caption = (
+        "The published E1 and E2 against each choice of weight. "
+        f"Each cell counts the values within {tolerance_text('E1')} of the published ones, and below that "
+        "gives published ÷ reproduced. The first line is `as_computed`, and the last `as_written`. "
         "P2 interpolates this quadratic φ exactly, so its two forms are the same."
     )
     headers = ["In the forms", "E1 and E2", "All", *(f"Table {table}" for table in tables)]
-    markup.write_page(path, TITLE, [finding, markup.table(headers, lines), key])
+    markup.write_page(path, TITLE, [finding, captioned_table(caption, headers, lines)])
 
 
 def _trial(rows: Rows, printed: pd.DataFrame, forms: str, norm: str) -> pd.DataFrame:
@@ -64,4 +66,5 @@ def _described(forms: str, norm: str) -> str:
 
 
 def _score(trial: pd.DataFrame) -> str:
-    return f"{trial.matches.sum()} of {len(trial)} ({markup.span(trial.ratio, '.3f')})"
+    ratios = markup.span(trial.ratio, ".3f").replace(" to ", "–")
+    return f"{trial.matches.sum()} of {len(trial)}<br />{ratios}"
