@@ -19,8 +19,8 @@ CONVERGED_ORDERS = {"eoc3": "eoc3_converged", "eoc4": "eoc4_converged"}
 CLAIMS_CAPTION = (
     f"The paper's conclusions against the orders in each table's last row. *Close* means within {CLOSE}, and "
     f"*below* means lower by more than {CLOSE}, so no order passes both tests. One that is lower by less is "
-    "*undecided*. eoc3 and eoc4 are the orders of the converged norms, and owe nothing to the recovered sums. "
-    "The paper states its conclusions for the circle, and reports a similar behaviour on the sphere."
+    "*undecided*. eoc3 and eoc4 are the orders of the converged norms, and owe nothing to the recovered "
+    "sums. The paper states its conclusions for the circle, and reports a similar behaviour on the sphere."
 )
 NORMS_CAPTION = (
     "The converged norms: the squares of ‖u − u_h‖ (E3) and of the norm of its tangential gradient (E4), "
