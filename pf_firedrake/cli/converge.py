@@ -1,34 +1,43 @@
 """`pf-firedrake converge`."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from pf_firedrake.cli.folder import drafted, require_writable
+from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines
 from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
-from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.method.band_size import require_room
 from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.files import write_text
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import stage
 
 _MOST_LEVELS = 12
 _FILES = ("convergence.csv", "convergence.tex", "convergence.png")
+_OBSERVABLES = "observables.csv"
 
 
-def converge(file: Path, folder: Path | None, levels: int) -> int:
+def converge(file: Path, assignments: list[str], folder: Path | None, levels: int) -> int:
     if not 2 <= levels <= _MOST_LEVELS:
         raise PhaseFieldError(f"--levels must be 2 to {_MOST_LEVELS}, not {levels}")
-    problem = read_problem(file)
+    problem = problem_with(file, assignments)
     out = folder or Path(f"{file.stem}-convergence")
-    require_writable(out, _FILES, [file, *(each.path for each in problem.files)])
+    names = [*_FILES, *[_OBSERVABLES] * bool(problem.observables)]
+    require_writable(out, names, [file, *(each.path for each in problem.files)])
     surface, equation = surface_and_equation(problem)
     require_resolved(surface, settings_at_level(problem, surface, 0))
 
     def work(comm: Comm) -> None:
         from pf_firedrake.elliptic.convergence import study_level
-        from pf_firedrake.elliptic.convergence_table import as_text, convergence_table, write_table
+        from pf_firedrake.elliptic.convergence_table import (
+            as_text,
+            convergence_table,
+            observables_table,
+            write_table,
+        )
         from pf_firedrake.support.parallel import total_megabytes
 
         try:
@@ -42,10 +51,26 @@ def converge(file: Path, folder: Path | None, levels: int) -> int:
             with stage(f"level {level + 1} of {levels}"):
                 records.append(study_level(problem, surface, equation, level))
         table = convergence_table(records)
-        with drafted(out, comm) as draft, collectively(comm):
+        observables = observables_table(records) if problem.observables else None
+        with drafted(out, comm, _outdated(out, names)) as draft, collectively(comm):
             if comm.rank == 0:
                 write_table(file.stem, table, draft)
+                if observables is not None:
+                    write_text(draft / _OBSERVABLES, observables.to_csv(index=False))
         if comm.rank == 0:
-            print(as_text(table), *closing_lines(records[-1] | {"files": _FILES}, out), sep="\n")
+            print(as_text(table))
+            if observables is not None:
+                print(
+                    "Observables:", observables.to_string(index=False, float_format="{:.8g}".format), sep="\n"
+                )
+            print(*closing_lines(records[-1] | {"files": names, "observables": {}}, out), sep="\n")
 
     return with_firedrake(work)
+
+
+def _outdated(folder: Path, names: list[str]) -> list[str]:
+    """An earlier study's observables would pass for this one's. A file of the user's has another header."""
+    with suppress(OSError):
+        if _OBSERVABLES not in names and (folder / _OBSERVABLES).read_bytes().startswith(b"level,spacing,"):
+            return [_OBSERVABLES]
+    return []

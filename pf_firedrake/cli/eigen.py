@@ -6,11 +6,11 @@ from typing import Any
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
 from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, outdated, require_writable
+from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
 from pf_firedrake.equation.eigenproblem import require_count
 from pf_firedrake.io.from_file import eigenproblem, settings_at_level
-from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.support.files import write_json, write_text
 from pf_firedrake.support.parallel import Comm, collectively
@@ -20,10 +20,10 @@ _TABLE, _PICTURES = "eigenvalues.csv", ("modes.vtu", "modes.png")
 _MOST_PRINTED = 20
 
 
-def eigen(file: Path, folder: Path | None, count: int, plot: bool) -> int:
+def eigen(file: Path, assignments: list[str], folder: Path | None, count: int, plot: bool) -> int:
     start = time.perf_counter()
     require_count(count)
-    problem = read_problem(file, for_eigenvalues=True)
+    problem = problem_with(file, assignments, for_eigenvalues=True)
     out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, _TABLE, *_PICTURES * plot]
     require_writable(out, names, [file, *(each.path for each in problem.files)])
     posed = eigenproblem(problem, count)
@@ -33,6 +33,7 @@ def eigen(file: Path, folder: Path | None, count: int, plot: bool) -> int:
 
     def work(comm: Comm) -> None:
         from pf_firedrake.adapt.request import band_at_level
+        from pf_firedrake.observables.measure import with_observables
         from pf_firedrake.solvers.eigensolver import require_slepc
         from pf_firedrake.spectral.eigen import spectrum_on, spectrum_within
 
@@ -43,6 +44,7 @@ def eigen(file: Path, folder: Path | None, count: int, plot: bool) -> int:
             spectrum = spectrum_on(band_at_level(problem, posed.surface, 0), posed)
         used = {key: value for key, value in problem.as_mapping().items() if key not in ("source", "exact")}
         summary = {"format": SUMMARY_FORMAT, "problem": used, **spectrum.summary()}
+        summary = with_observables(summary, problem.observables, spectrum.band.discretisation, None)
         if problem.spacing is None:
             summary["tolerance"] = problem.tolerance or DEFAULT_RELATIVE_TOLERANCE
         rows = list(

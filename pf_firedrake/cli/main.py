@@ -45,6 +45,13 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument(
             "--out", type=Path, metavar="DIR", help=f"the folder to write (default: FILE's name {ending})"
         )
+        each.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="give a parameter or a key of the file another value; may be repeated",
+        )
     solve.add_argument(
         "--at", type=Path, metavar="POINTS", help="write u at a table of points, or at a mesh's vertices"
     )
@@ -95,17 +102,18 @@ def _dispatch(words: list[str]) -> int:
 
         return example(arguments.name, arguments.out)
     terminal.show_progress()
+    shared = arguments.file, arguments.set, arguments.out
     if arguments.command == "solve":
         from pf_firedrake.cli.solve import solve
 
-        return solve(arguments.file, arguments.out, arguments.at, not arguments.no_plot, arguments.save)
+        return solve(*shared, arguments.at, not arguments.no_plot, arguments.save)
     if arguments.command == "eigen":
         from pf_firedrake.cli.eigen import eigen
 
-        return eigen(arguments.file, arguments.out, arguments.count, not arguments.no_plot)
+        return eigen(*shared, arguments.count, not arguments.no_plot)
     from pf_firedrake.cli.converge import converge
 
-    return converge(arguments.file, arguments.out, arguments.levels)
+    return converge(*shared, arguments.levels)
 
 
 def _require_firedrake() -> None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, outdated, require_writable
+from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
 from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.io.points import Points, read_points
-from pf_firedrake.io.problem_file import Problem, read_problem
+from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.io.values_table import write_values
 from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.readers.meshes import SUFFIXES, Mesh, as_mesh
@@ -24,9 +25,11 @@ _VALUES, _ON_MESH, _SAVED = "values.csv", "values.vtu", "solution.npz"
 _PICTURES = tuple(f"surface.{suffix}" for suffix in ("vtu", "png", "pdf", "svg", "html"))
 
 
-def solve(file: Path, folder: Path | None, at: Path | None, plot: bool, save: bool) -> int:
+def solve(
+    file: Path, assignments: list[str], folder: Path | None, at: Path | None, plot: bool, save: bool
+) -> int:
     start = time.perf_counter()
-    problem = read_problem(file)
+    problem = problem_with(file, assignments)
     mesh = as_mesh(at) if at is not None and at.suffix.lower() in SUFFIXES else None
     points = _vertices_of(mesh, problem.dim) if mesh else read_points(at, problem.dim) if at else None
     out = folder or Path(file.stem if file.suffix else f"{file.name}-solution")
@@ -48,9 +51,13 @@ def solve(file: Path, folder: Path | None, at: Path | None, plot: bool, save: bo
 
     def work(comm: Comm) -> None:
         from pf_firedrake.elliptic.solve import solve_problem
+        from pf_firedrake.observables.measure import with_observables
 
         solution = solve_problem(problem, surface, equation)
         summary = {"format": SUMMARY_FORMAT, "problem": problem.as_mapping(), **solution.summary()}
+        summary = with_observables(
+            summary, problem.observables, solution.band.discretisation, solution.values
+        )
         if problem.tolerance is not None:
             summary["tolerance"] = problem.tolerance
         with drafted(out, comm, outdated(out, (*_PICTURES, _VALUES, _ON_MESH, _SAVED), names)) as draft:

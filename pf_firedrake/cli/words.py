@@ -31,8 +31,15 @@ def on_the_fit(fit: dict[str, Any]) -> str:
     )
 
 
+def on_the_observables(summary: dict[str, Any]) -> list[str]:
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in summary.get("observables", {}).items())
+    return [f"Observables: {values}."] if values else []
+
+
 def closing_lines(summary: dict[str, Any], folder: Path) -> list[str]:
-    lines = [on_the_fit(summary["fit"])] if "fit" in summary else []
+    lines = on_the_observables(summary)
+    if "fit" in summary:
+        lines.append(on_the_fit(summary["fit"]))
     if summary.get("warning"):
         lines.append(f"Warning: {summary['warning']}.")
     return [*lines, f"Wrote {', '.join(summary['files'])} in {folder}."]

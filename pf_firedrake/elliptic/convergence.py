@@ -11,6 +11,7 @@ from pf_firedrake.elliptic.surface_norms import as_reference
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.io.from_file import surface_and_equation
 from pf_firedrake.io.problem_file import Problem, problem_from_mapping
+from pf_firedrake.observables.measure import with_observables
 from pf_firedrake.support.arrays import Array, tangential
 from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.scan import scan
@@ -22,6 +23,7 @@ _COMPARED_POINTS = 10_000
 def study_level(problem: Problem, surface: Surface, equation: Equation, level: int) -> dict[str, Any]:
     solution = solve_on(band_at_level(problem, surface, level), equation)
     record = {"level": level, **solution.summary()}
+    record = with_observables(record, problem.observables, solution.band.discretisation, solution.values)
     return record if problem.exact is not None else record | {"samples": _samples(solution)}
 
 

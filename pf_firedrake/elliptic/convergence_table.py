@@ -40,6 +40,13 @@ def convergence_table(records: Sequence[Record]) -> pd.DataFrame:
     return table
 
 
+def observables_table(records: Sequence[Record]) -> pd.DataFrame:
+    """The problem's observables at each level, in the order of the records."""
+    levels = pd.DataFrame(records, columns=["level", "spacing"])
+    observables = pd.DataFrame([record["observables"] for record in records])
+    return levels.join(observables, lsuffix="_result")
+
+
 def _expected_orders(table: pd.DataFrame) -> dict[str, int]:
     degree = int(table["degree"][0])
     return {"l2": scheme_named(table["scheme"][0]).order(degree), "h1": degree}

@@ -16,16 +16,16 @@ _FIRST_LEVEL_ERROR = 1e-2
 
 def surface_and_equation(problem: Problem) -> tuple[Surface, Equation]:
     with phase("survey"):
-        surface = _surface(problem)
+        surface = surface_of(problem)
         return surface, Equation(surface, **_data(problem, "source", "exact"))
 
 
 def eigenproblem(problem: Problem, count: int) -> Eigenproblem:
     with phase("survey"):
-        return Eigenproblem(_surface(problem), count, **_data(problem))
+        return Eigenproblem(surface_of(problem), count, **_data(problem))
 
 
-def _surface(problem: Problem) -> Surface:
+def surface_of(problem: Problem) -> Surface:
     shared: dict[str, Any] = {
         "box": problem.box,
         "parameters": problem.parameters,

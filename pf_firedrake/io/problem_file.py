@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.parameters import checked_parameters
 from pf_firedrake.io import problem_values as values
+from pf_firedrake.io.problem_settings import place_of, with_settings
 from pf_firedrake.io.problem_sources import DataFile, ImageData
 from pf_firedrake.io.problem_values import Values
 from pf_firedrake.io.yaml_file import read_yaml_with_lines
@@ -46,6 +48,7 @@ class Problem:
     degree: int | None
     tolerance: float | None
     scheme: Scheme
+    observables: dict[str, Observable] | None = field(hash=False)
 
     @property
     def dim(self) -> int:
@@ -83,17 +86,35 @@ _OTHER_NAMES = {
     **dict.fromkeys(("params", "constants", "variables"), "parameters"),
     **dict.fromkeys(("mask", "volume", "segmentation"), "image"),
     **dict.fromkeys(("threshold", "isovalue"), "level"),
+    **dict.fromkeys(("outputs", "measure", "functionals", "integrals"), "observables"),
     **dict.fromkeys(("bc", "boundary"), "dirichlet"),
     **{"stl": "mesh", "flux": "neumann", "sigma": "smoothing", "pixel_size": "voxel_size"},
     **{"a": "diffusion", "a0": "reaction", "tol": "tolerance", "method": "scheme", "version": "format"},
 }
 
 
+class ProblemFile:
+    """A file's keys as they were written. It gives a problem for any values that replace some of them."""
+
+    def __init__(self, path: str | Path, for_eigenvalues: bool = False) -> None:
+        mapping, lines = read_yaml_with_lines(path)
+        self._defaults = {"source": 0, "reaction": 0} if for_eigenvalues else {}
+        self._entries = _Entries(mapping, str(path), lines, Path(path).parent)
+
+    def place_of(self, name: str) -> tuple[str, ...]:
+        """The keys that lead to a parameter or a key of this name."""
+        return place_of(name, self._entries.mapping, KEYS)
+
+    def problem(self, settings: Mapping[tuple[str, ...], Any]) -> Problem:
+        """With new values in some places, whose faults are not blamed on a line of the file."""
+        entries, changed = self._entries, {key for key, *_ in settings}
+        lines = {key: line for key, line in entries.lines.items() if key not in changed}
+        mapping = self._defaults | with_settings(entries.mapping, settings)
+        return _problem(replace(entries, mapping=mapping, lines=lines))
+
+
 def read_problem(path: str | Path, for_eigenvalues: bool = False) -> Problem:
-    mapping, lines = read_yaml_with_lines(path)
-    if for_eigenvalues:
-        mapping = {"source": 0, "reaction": 0} | mapping
-    return _problem(_Entries(mapping, str(path), lines, Path(path).parent))
+    return ProblemFile(path, for_eigenvalues).problem({})
 
 
 def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
@@ -110,6 +131,7 @@ class _Entries:
     origin: str
     lines: Mapping[str, int]
     folder: Path = Path()
+    files: dict[str, DataFile] = field(default_factory=dict)
 
     def read(self, key: str, convert: Callable[[Any], Value], default: Any = None) -> Value:
         value = self.mapping.get(key, default)
@@ -134,7 +156,7 @@ def _problem(entries: _Entries) -> Problem:
     entries.optional("format", values.file_format)
     _check_keys(entries)
     parameters = entries.optional("parameters", checked_parameters) or {}
-    read = Values(parameters, 3, entries.folder)
+    read = Values(parameters, 3, entries.folder, entries.files)
     image, mesh = (
         entries.read(key, read.file) if key in entries.mapping else None for key in ("image", "mesh")
     )
@@ -168,6 +190,7 @@ def _problem(entries: _Entries) -> Problem:
         degree=entries.optional("degree", partial(values.degree, scheme=scheme)),
         tolerance=entries.optional("tolerance", read.positive_number),
         scheme=scheme,
+        observables=entries.optional("observables", read.observables) or None,
     )
     if all(each is None for each in (problem.source, problem.exact, problem.dirichlet, problem.neumann)):
         raise entries.error("source", "give `source` (f), or `exact` (a solution u to derive it from)")
@@ -204,6 +227,8 @@ def _plain(value: Any) -> Any:
         return {face: _plain(entry) for face, entry in value}
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
+    if isinstance(value, dict):
+        return {name: _plain(entry) for name, entry in value.items()}
     if isinstance(value, Scheme):
         return value.name
-    return value.text if isinstance(value, Formula) else value
+    return value.text if isinstance(value, Formula | Observable) else value

@@ -2,14 +2,16 @@
 
 import difflib
 import math
+import re
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.parameters import constant
 from pf_firedrake.io.problem_sources import DataFile, ImageData
 from pf_firedrake.method.schemes import SCHEMES
@@ -18,6 +20,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES, face_number
 
 FORMAT = 1
+MAX_OBSERVABLES = 100
 
 
 @dataclass(frozen=True)
@@ -28,17 +31,37 @@ class Values:
     dim: int = 3
     # What the names of files are relative to.
     folder: Path = Path()
+    # The files that were read before, by name, since the cases of a sweep share them.
+    files: dict[str, DataFile] = field(default_factory=dict)
 
     def formula(self, value: Any, equation: bool = False) -> Formula:
-        if isinstance(value, Real) and not isinstance(value, bool):
-            value = repr(constant(value)).removesuffix(".0")
-        if not isinstance(value, str):
-            advice = "; put it in quotes if it begins with [ or {" * isinstance(value, list | dict)
-            raise PhaseFieldError(f"expected a formula, not {reprlib.repr(value)}{advice}")
-        return Formula(value.strip(), self.dim, equation=equation, parameters=self.parameters)
+        return Formula(_formula_text(value), self.dim, equation=equation, parameters=self.parameters)
+
+    def observables(self, value: Any) -> dict[str, Observable]:
+        if not isinstance(value, Mapping):
+            raise PhaseFieldError(
+                f"expected names with formulas, as in {{total: integral(u)}}, not {reprlib.repr(value)}"
+            )
+        if len(value) > MAX_OBSERVABLES:
+            raise PhaseFieldError(f"there are {len(value):,}, and the limit is {MAX_OBSERVABLES}")
+        return {name: self._observable(name, formula) for name, formula in value.items()}
+
+    def _observable(self, name: Any, formula: Any) -> Observable:
+        # The name heads a column of a table, where a spreadsheet must not take it for a formula.
+        if not (isinstance(name, str) and re.fullmatch(r"[^\W\d][\w -]{0,63}", name)):
+            raise PhaseFieldError(
+                f"{reprlib.repr(name)} cannot name an observable; write `name: formula`, where the name "
+                "begins with a letter, and has at most 64 letters, digits, spaces, _ and -"
+            )
+        try:
+            return Observable(_formula_text(formula), self.dim, self.parameters)
+        except PhaseFieldError as error:
+            raise PhaseFieldError(f"{name}: {error}") from None
 
     def file(self, value: Any) -> DataFile:
-        return DataFile.named(value, self.folder)
+        if repr(value) not in self.files:
+            self.files[repr(value)] = DataFile.named(value, self.folder)
+        return self.files[repr(value)]
 
     def voxel_size(self, value: Any) -> float | tuple[float, ...]:
         if not isinstance(value, list | tuple):
@@ -169,6 +192,15 @@ def file_format(value: Any) -> int:
     if result != FORMAT:
         raise PhaseFieldError(f"must be {FORMAT}, not {result:g}")
     return FORMAT
+
+
+def _formula_text(value: Any) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return repr(constant(value)).removesuffix(".0")
+    if not isinstance(value, str):
+        advice = "; put it in quotes if it begins with [ or {" * isinstance(value, list | dict)
+        raise PhaseFieldError(f"expected a formula, not {reprlib.repr(value)}{advice}")
+    return value.strip()
 
 
 def _is_table(value: Any, rows: tuple[int, ...], columns: int) -> bool:

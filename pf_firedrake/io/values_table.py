@@ -17,11 +17,11 @@ def write_values(path: Path, points: Points, values: Array) -> None:
             name += "_given"
         names.append(name)
     numbers = (map(repr, column.tolist()) for column in (*points.coordinates.T, values))
-    rows = zip(*numbers, *(map(_as_text, cells) for _, cells in points.others), strict=True)
-    write_text(path, "".join(",".join(row) + "\n" for row in (map(_as_text, names), *rows)))
+    rows = zip(*numbers, *(map(as_cell, cells) for _, cells in points.others), strict=True)
+    write_text(path, "".join(",".join(row) + "\n" for row in (map(as_cell, names), *rows)))
 
 
-def _as_text(cell: str) -> str:
+def as_cell(cell: str) -> str:
     """A spreadsheet evaluates what begins like a formula, even in quotes, but not after an apostrophe."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return cell

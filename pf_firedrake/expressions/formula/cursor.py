@@ -1,6 +1,6 @@
 """A position in a formula's tokens, and the messages that point at it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
 from pf_firedrake.expressions.formula.indices import with_indices_read
 from pf_firedrake.expressions.formula.tokens import Token, mistake, tokenize
@@ -14,9 +14,9 @@ DECIMAL_COMMA = "write decimals with a point, as in 0.5"
 class Cursor:
     """Steps through a formula's tokens."""
 
-    def __init__(self, text: str, dim: int, parameters: Mapping[str, float]) -> None:
+    def __init__(self, text: str, dim: int, names: Collection[str]) -> None:
         self.text = text
-        self.tokens = list(with_indices_read(text, tokenize(text, dim, parameters), dim))
+        self.tokens = list(with_indices_read(text, tokenize(text, dim, names), dim))
         self.index = 0
 
     @property

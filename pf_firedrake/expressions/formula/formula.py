@@ -9,7 +9,7 @@ import numpy as np
 from pf_firedrake.expressions.formula.derivatives import differentiate
 from pf_firedrake.expressions.formula.graph import JUMPING
 from pf_firedrake.expressions.formula.intervals import INTERVAL_OPERATIONS, as_interval
-from pf_firedrake.expressions.formula.parser import parse
+from pf_firedrake.expressions.formula.parser import Parser
 from pf_firedrake.expressions.formula.program import Program
 from pf_firedrake.support.errors import PhaseFieldError
 
@@ -34,7 +34,8 @@ class Formula:
         self.text = text
         self.dim = dim
         self.parameters = dict(parameters or {})
-        self._graph, self._root = parse(text, dim, equation, self.parameters)
+        parser = Parser(text, dim, self.parameters)
+        self._graph, self._root = parser.graph, parser.whole(equation)
         self.constant: float | None = self._graph.value(self._root)
 
     def values(self, points: np.ndarray) -> np.ndarray:

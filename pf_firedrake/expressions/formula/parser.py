@@ -9,7 +9,7 @@ item    = sum {("<" | "<=") sum} | sum {(">" | ">=") sum}
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial, reduce
 
@@ -27,32 +27,35 @@ _BINARY = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide"}
 _BEGINS_A_FACTOR = ("name", "function", "√", *CLOSING)
 
 
-def parse(text: str, dim: int, equation: bool, parameters: Mapping[str, float]) -> tuple[Graph, int]:
-    """The graph of a formula, and its root."""
-    if len(text) > MAX_LENGTH:
-        raise PhaseFieldError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
-    if not text.strip():
-        raise PhaseFieldError("the formula is empty")
-    parser = _Parser(text, dim, parameters)
-    root = parser.sum()
-    if equation and (sign := parser.take("=")):
-        root = parser.finite(parser.graph.apply("subtract", root, parser.sum()), sign)
-    if parser.next.kind != "end":
-        raise parser.unexpected()
-    return parser.graph, root
-
-
-class _Parser(Cursor):
+class Parser(Cursor):
     """Builds the graph by recursive descent, with one method for each rule of the grammar."""
 
-    def __init__(self, text: str, dim: int, parameters: Mapping[str, float]) -> None:
-        super().__init__(text, dim, parameters)
+    def __init__(
+        self, text: str, dim: int, parameters: Mapping[str, float], words: Iterable[str] = ()
+    ) -> None:
+        """`words` are further names, which a subclass reads."""
+        if len(text) > MAX_LENGTH:
+            raise PhaseFieldError(
+                f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}"
+            )
+        if not text.strip():
+            raise PhaseFieldError("the formula is empty")
+        super().__init__(text, dim, dict.fromkeys([*parameters, *words]))
         self.constants = {**CONSTANTS, **parameters}
         self.graph = Graph()
         self.enclosing: list[str] = []
         self.a_bar_might_have_opened = False
         # For a comparison, and for a product that has some as factors: a node that is 0 where one fails.
         self.conditions: dict[int, int] = {}
+
+    def whole(self, equation: bool = False) -> int:
+        """Read all the text, and return the root of its graph."""
+        root = self.sum()
+        if equation and (sign := self.take("=")):
+            root = self.finite(self.graph.apply("subtract", root, self.sum()), sign)
+        if self.next.kind != "end":
+            raise self.unexpected()
+        return root
 
     def item(self) -> int:
         """What brackets hold: a sum, or comparisons such as 0 < x < 1, which give 1 if all hold, else 0."""

@@ -74,6 +74,8 @@ def unknown_name(name: str, dim: int, parameters: Collection[str]) -> str:
         return f"{cause}; {coordinate_advice(dim)}; {power}"
     if word in _CONDITIONS:
         return f"{cause}; write a condition in brackets: (x > 0) is 1 where it holds, and 0 elsewhere"
+    if word in ("integral", "mean", "area"):
+        return f"{cause}; it has a meaning only in `observables`, unless you define it in `parameters`"
     if word in ("and", "or"):
         return f"{cause}; write (x > 0) (y > 0) for 'and', and max(x > 0, y > 0) for 'or'"
     if word[:-1] in (*FUNCTIONS, *SYNONYMS) and word[-1] in COORDINATES:

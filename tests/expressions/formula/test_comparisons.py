@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pf_firedrake import Surface
+from pf_firedrake.equation.equation import Equation
 from pf_firedrake.expressions.formula import Formula
-from pf_firedrake.problems.equation import Equation
 
 POINTS = np.array([[-1.0, 0.5], [0.0, 0.0], [0.25, 0.5], [4.0, -1.0]])
 

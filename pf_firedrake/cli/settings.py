@@ -1,0 +1,32 @@
+"""The problem of a command: its file, with what `--set` changes."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pf_firedrake.io.problem_file import Problem, ProblemFile
+from pf_firedrake.io.problem_settings import names_a_file
+from pf_firedrake.support.errors import PhaseFieldError
+
+
+def problem_with(file: Path, assignments: Sequence[str], for_eigenvalues: bool = False) -> Problem:
+    """Each assignment is NAME=VALUE. A file that it names is relative to the working folder."""
+    written = ProblemFile(file, for_eigenvalues)
+    settings: dict[tuple[str, ...], Any] = {}
+    for assignment in assignments:
+        name, _, value = (part.strip() for part in assignment.partition("="))
+        if not (name and value):
+            raise PhaseFieldError(f"--set takes NAME=VALUE, such as --set R=2, not {assignment[:60]!r}")
+        try:
+            place = written.place_of(name)
+        except PhaseFieldError as error:
+            raise PhaseFieldError(f"--set: {error}") from None
+        if place in settings:
+            raise PhaseFieldError(f"--set gives {name} twice; keep one. For several values, use a sweep")
+        settings[place] = os.path.abspath(os.path.expanduser(value)) if names_a_file(place) else value
+    try:
+        return written.problem(settings)
+    except PhaseFieldError as error:
+        context = f"with --set {' --set '.join(each[:60] for each in assignments)}: " if settings else ""
+        raise PhaseFieldError(f"{context}{error}") from None

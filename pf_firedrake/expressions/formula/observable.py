@@ -1,0 +1,115 @@
+"""A number that is made of integrals over the surface, such as `integral(k u)/area`."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from pf_firedrake.expressions.formula.cursor import CLOSING
+from pf_firedrake.expressions.formula.integrand import Integrand
+from pf_firedrake.expressions.formula.parser import Parser
+from pf_firedrake.expressions.formula.program import Program
+from pf_firedrake.expressions.formula.tokens import Token
+from pf_firedrake.expressions.formula.vocabulary import COORDINATES
+from pf_firedrake.support.errors import PhaseFieldError
+
+_UNKNOWN = "u"
+_WORDS = ("integral", "mean", "area", _UNKNOWN)
+
+
+class Observable:
+    """A formula in `integral(…)`, `mean(…)`, `area` and the parameters.
+
+    Inside an integral it may also use the coordinates, the unknown `u`, and other integrals. A parameter that
+    has one of these names keeps its own meaning.
+    """
+
+    def __init__(self, text: str, dim: int, parameters: Mapping[str, float] | None = None) -> None:
+        self.text, self.dim, self.parameters = text, dim, dict(parameters or {})
+        parser = _ObservableParser(text, dim, self.parameters)
+        root = parser.whole()
+        self.needs_solution = parser.has_read_unknown
+        self._graph, self._root, self._integrands = parser.graph, root, list(parser.integrals)
+
+    def value(self, integrate: Callable[[Integrand], float]) -> float:
+        """Take the integrals, the inner ones first, and combine them."""
+        integrals: list[float] = []
+        for node in self._integrands:
+            integrals.append(integrate(Integrand(self._graph, node, tuple(integrals))))
+        unused = [math.nan] * (self.dim + 1)
+        value = float(Program(self._graph, [self._root]).run([*unused, *integrals])[0])
+        if not math.isfinite(value):
+            found = ", ".join(f"{integral:.3g}" for integral in integrals)
+            raise PhaseFieldError(f"{self.text} is undefined or infinite, as its integrals are {found}")
+        return value
+
+    def __repr__(self) -> str:
+        return f"Observable({self.text!r}, {self.dim})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Observable) and all(
+            getattr(self, name) == getattr(other, name) for name in ("text", "dim", "parameters")
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.text, self.dim))
+
+
+class _ObservableParser(Parser):
+    """In the graph, the unknown and then the value of each integral are further coordinates."""
+
+    def __init__(self, text: str, dim: int, parameters: Mapping[str, float]) -> None:
+        spellings = (spelling for word in _WORDS for spelling in (word, word.capitalize(), word.upper()))
+        self.words = [word for word in spellings if word not in parameters]
+        super().__init__(text, dim, parameters, self.words)
+        self.dim, self.hidden = dim, [word for word in _WORDS if word in parameters]
+        # From each integrand to the coordinate that stands for its integral.
+        self.integrals: dict[int, int] = {}
+        self.depth, self.has_read_unknown = 0, False
+
+    def atom(self) -> int:
+        token = self.next
+        word = token.text.lower() if token.text in self.words else None
+        if word == _UNKNOWN or token.text in COORDINATES:
+            self._require_integral_around(token)
+        if word is None:
+            return super().atom()
+        self.take("name")
+        if word == _UNKNOWN:
+            return self._unknown(token)
+        if word == "area":
+            if self.next.kind in CLOSING and self.next.start == token.end:
+                raise self.error("area takes no argument; for a part, write integral(z > 0)", token)
+            return self._integral(self.graph.constant(1))
+        integral = self._integral(self._integrand(token))
+        if word == "mean":
+            return self.graph.apply("divide", integral, self._integral(self.graph.constant(1)))
+        return integral
+
+    def _require_integral_around(self, token: Token) -> None:
+        if not self.depth:
+            cause = f"{token.text} varies over the surface, so it must be inside integral(…) or mean(…)"
+            hidden = (f". Here {word} is a parameter; rename that" for word in self.hidden if word != "area")
+            raise self.error(cause + next(hidden, ""), token)
+
+    def _unknown(self, token: Token) -> int:
+        ahead: Sequence[Token] = self.tokens[self.index : self.index + 3]
+        if ahead[0].kind in CLOSING and ahead[1].text in COORDINATES and ahead[2].kind in (",", ")", "]"):
+            raise self.error(f"{token.text} takes no arguments; write it alone, or * for a product", token)
+        self.has_read_unknown = True
+        return self.graph.coordinate(self.dim)
+
+    def _integrand(self, name: Token) -> int:
+        if not (opening := self.take(*CLOSING)):
+            raise self.error(f"{name.text} needs brackets around its argument, as in {name.text}(u)", name)
+        self.depth += 1
+        with self.inside(opening):
+            node = self.item()
+            if self.next.kind == "," and not self.at_comma_between_digits():
+                raise self.error(f"{name.text} takes 1 argument; for a part, write {name.text}((z > 0) u)")
+            self.close(opening)
+        self.depth -= 1
+        return node
+
+    def _integral(self, integrand: int) -> int:
+        if integrand not in self.integrals:
+            self.integrals[integrand] = self.graph.coordinate(self.dim + 1 + len(self.integrals))
+        return self.integrals[integrand]

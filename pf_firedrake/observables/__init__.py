@@ -1,0 +1,1 @@
+"""The numbers that a problem file asks for under `observables`, from integrals on the exact surface."""

@@ -1,0 +1,53 @@
+"""A problem's observables, for its summary."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from pf_firedrake.discretisation.interface import Discretisation
+from pf_firedrake.expressions.formula.integrand import Integrand
+from pf_firedrake.expressions.formula.observable import Observable
+from pf_firedrake.observables.facet_sums import FacetIntegrator
+from pf_firedrake.observables.quadrature import integrate
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.progress import phase
+
+
+def with_observables(
+    summary: dict[str, Any],
+    observables: Mapping[str, Observable] | None,
+    discretisation: Discretisation,
+    u: Array | None,
+) -> dict[str, Any]:
+    """The summary with the key `observables`, and with any doubt about them added to its `warning`.
+
+    All ranks call it together. `u` holds the solution's values at the nodes. Where there is no solution, as
+    for eigenvalues, the observables that use it are left out.
+    """
+    values: dict[str, float] = {}
+    warnings = [summary["warning"]] if summary.get("warning") else []
+    # The integrals of constants, since every mean needs the area.
+    known: dict[float | None, float] = {}
+
+    def integral(name: str, nodal: Array | None, integrand: Integrand) -> float:
+        if integrand.constant in known:
+            return known[integrand.constant]
+        integrator = FacetIntegrator(discretisation, nodal, integrand)
+        value, doubt = integrate(integrator, *discretisation.trace.facets, discretisation.comm)
+        if doubt:
+            warnings.append(f"the observable {name} {doubt}")
+        if integrand.constant is not None:
+            known[integrand.constant] = value
+        return value
+
+    for name, observable in (observables or {}).items():
+        if u is not None or not observable.needs_solution:
+            nodal = u if observable.needs_solution else None
+            try:
+                with phase("measure"):
+                    values[name] = observable.value(partial(integral, name, nodal))
+            except PhaseFieldError as error:
+                raise PhaseFieldError(f"observables: {name}: {error}") from None
+    added = {"observables": values, "warning": "; and ".join(warnings)}
+    return summary | {key: entry for key, entry in added.items() if entry}

@@ -1,0 +1,96 @@
+"""Adaptive quadrature on the exact surface.
+
+The band was chosen for the solution, and knows nothing of an integrand's own jumps and peaks. So facets are
+halved wherever halving changes their integral, and wherever interval arithmetic cannot rule out a feature
+between their points.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_firedrake.observables.cutting import halves
+from pf_firedrake.observables.facet_sums import FacetIntegrator, FacetSums
+from pf_firedrake.support.arrays import Array, norm, place
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import Comm
+
+# As shares of the integral of the absolute value: the error aimed at, and the largest that is not refused.
+TOLERANCE, WORST_ERROR = 1e-5, 1e-3
+# The work is limited to so many halvings of a facet in all, and to so many of any one.
+_MOST_HALVINGS, _DEEPEST = 25_000, 22
+
+
+class Integral(NamedTuple):
+    """A value, and what may make it less accurate than the tolerance."""
+
+    value: float
+    doubt: str | None
+
+
+def integrate(integrator: FacetIntegrator, corners: Array, cells: Array, comm: Comm) -> Integral:
+    """Over the facets of all ranks, which call it together."""
+    sums, depths = integrator(corners, cells), np.zeros(len(cells), int)
+    budget = _MOST_HALVINGS + comm.allreduce(len(cells))
+    while True:
+        totals = _Totals.of(sums, comm)
+        wanted = TOLERANCE * totals.magnitude
+        changing = (np.abs(sums.change) > totals.mean_change) & (totals.error > wanted)
+        # If there is too much to do, the search for hidden features ends first.
+        for candidates in changing | (sums.hidden > wanted), changing:
+            marked = candidates & (depths < _DEEPEST)
+            if 0 < (count := comm.allreduce(int(marked.sum()))) <= budget:
+                break
+        else:
+            return Integral(totals.value, _doubt(totals, sums, corners, depths, comm))
+        budget -= count
+        children = halves(corners[marked])
+        new_corners = children.reshape(-1, *corners.shape[1:])
+        new_cells, new_depths = (np.repeat(each[marked], children.shape[1]) for each in (cells, depths + 1))
+        old, new = (corners, cells, depths, *sums), (new_corners, new_cells, new_depths)
+        corners, cells, depths, *columns = (
+            np.concatenate([kept[~marked], added])
+            for kept, added in zip(old, (*new, *integrator(new_corners, new_cells)), strict=True)
+        )
+        sums = FacetSums(*columns)
+
+
+class _Totals(NamedTuple):
+    """Over all the facets of all ranks."""
+
+    value: float
+    magnitude: float
+    error: float
+    mean_change: float
+
+    @classmethod
+    def of(cls, sums: FacetSums, comm: Comm) -> "_Totals":
+        terms = sums.value, sums.magnitude, sums.noise, sums.change, sums.change**2, np.abs(sums.change)
+        value, magnitude, noise, change, squares, absolute, count = comm.allreduce(
+            np.array([*map(np.sum, terms), len(sums.value)])
+        )
+        # Changes of one sign add up. Those of mixed signs cancel, to about the root of their squares' sum.
+        error = max(abs(change) + 2 * squares**0.5 - noise, 0)
+        return cls(float(value), magnitude, error, absolute / max(count, 1))
+
+
+def _doubt(totals: _Totals, sums: FacetSums, corners: Array, depths: Array, comm: Comm) -> str | None:
+    """What is left in doubt when the halving ends. An integral that has plainly not converged is refused."""
+
+    def worst(sizes: Array) -> tuple[float, Array]:
+        mine = [(float(sizes.max()), corners[sizes.argmax()])] if len(sizes) else []
+        return max((each for part in comm.allgather(mine) for each in part), key=lambda each: each[0])
+
+    if not totals.error <= WORST_ERROR * totals.magnitude:
+        where = place(worst(np.abs(sums.change))[1].mean(axis=0))
+        raise PhaseFieldError(
+            f"an integral does not converge; its integrand is singular, or varies too fast, near {where}"
+        )
+    if totals.error > TOLERANCE * totals.magnitude:
+        return f"has an integral that is accurate to about {totals.error / totals.magnitude:.0e} only"
+    # A facet that was halved to the very end holds no more than a point at which the formula has no bounds.
+    hidden, facet = worst(np.where(depths < _DEEPEST, sums.hidden, 0))
+    if hidden > WORST_ERROR * totals.magnitude:
+        width = norm(facet - np.roll(facet, 1, axis=0)).max()
+        return f"was not searched for features narrower than {width:.1g} near {place(facet.mean(axis=0))}"
+    return None
