@@ -32,8 +32,8 @@ MUTATIONS = (
     Mutation(
         "Exponent 2q in place of 2(q+1)",
         "pf_firedrake/method/profile.py",
-        "return 2 * (self.q + 1)",
-        "return 2 * self.q",
+        "round(2 * (self.q + 1))",
+        "round(2 * self.q)",
     ),
     Mutation(
         "FIAT's quadrature rule of degree q",

@@ -49,6 +49,12 @@ class Band:
         background: A Firedrake mesh of straight triangles or tetrahedra, in place of the lattice. The band
             is then a ``Submesh`` of it, and its largest cell on the surface sets the spacing.
         comm: The MPI communicator of a band in the lattice.
+        q: In the paper's scheme, the degree of the quadrature rule: up to 16 on a curve and 6 on a surface.
+            By default it is 6.
+        gamma: In the paper's scheme, ε over the diameter of the cells, which is √2 spacings on a curve and √3
+            on a surface. It is at least 1.5. By default ε is 8/3 spacings.
+        profile_power: In the paper's scheme, the exponent of the cosine in the weight. By default it is
+            2(q + 1).
 
     Attributes:
         space: The Lagrange space.
@@ -76,10 +82,13 @@ class Band:
         scheme: str = "corrected",
         background: MeshGeometry | None = None,
         comm: Comm = fd.COMM_WORLD,
+        q: int | None = None,
+        gamma: float | None = None,
+        profile_power: int | None = None,
     ) -> None:
         if not isinstance(surface, Surface):
             raise PhaseFieldError("a band is built around a Surface(level_set, box)")
-        method = scheme_named(scheme)
+        method = scheme_named(scheme).configured(q, gamma, profile_power)
         if degree is not None:
             method.require_degree(degree)
             degree = int(degree)

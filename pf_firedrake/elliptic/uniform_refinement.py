@@ -32,6 +32,10 @@ _MOST_ROUNDS = 8
 def solve_uniformly(
     surface: Surface, equation: Equation, scheme: Scheme, degree: int | None, tolerance: float | None
 ) -> Solution:
+    if not scheme.is_known_to_converge(surface.dim):
+        raise PhaseFieldError(
+            "with this q, gamma or profile_power the error cannot be estimated; give a spacing"
+        )
     degree, guess = degree or scheme.default_degree, guess_accuracy(surface, equation, tolerance)
     # Even the companion must have several nodes on each narrow feature.
     narrowest = resolving(surface, equation, 0.01 * guess.of_size).sizes.min(initial=np.inf) / 8

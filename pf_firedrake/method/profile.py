@@ -1,7 +1,7 @@
 """The profile: the weight that falls from 1 on the surface to nearly 0 at the edge of the band."""
 
 from dataclasses import dataclass
-from math import acos, comb, pi
+from math import acos, gamma, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from pf_firedrake.support.arrays import Array
 class Profile:
     """ϱ(r) = cos^(2(q+1)) r, held constant beyond |r| = `held_from`."""
 
-    q: int
+    # In the paper it is the degree of the quadrature rule. A half gives an odd power.
+    q: float
     held_from: float = pi / 2
 
     @property
     def power(self) -> int:
-        return 2 * (self.q + 1)
+        return round(2 * (self.q + 1))
 
     def formula(self, r: Any, held_from: Any, maths: Any) -> Any:
         """The one definition of ϱ. Arrays, UFL forms and the C kernels all run it, each with its own `maths`.
@@ -34,7 +35,7 @@ class Profile:
     @property
     def integral(self) -> float:
         """The integral of ϱ over |r| < π/2, which the paper calls ĉ."""
-        return pi * comb(self.power, self.power // 2) / 2**self.power
+        return sqrt(pi) * gamma((self.power + 1) / 2) / gamma(self.power / 2 + 1)
 
     def inverse(self, weight: float) -> float:
         """The r ≥ 0 at which ϱ has fallen to this weight."""

@@ -58,6 +58,7 @@ _RULES = {
         (27 / 560, (0.0636610018750175, 0.0636610018750175, 0.2696723314583159, 0.6030056647916491)),
     ),
 }
+_HIGHEST_SYMMETRIC = {2: 16, 3: 6}
 
 
 def tabulated_degrees(dim: int) -> list[int]:
@@ -71,6 +72,27 @@ def tabulated_rule(dim: int, q: int) -> QuadratureRule:
             f"q: there is no rule for q = {q} in {dim}D; choose from {tabulated_degrees(dim)}"
         )
     return _RULES[dim, q]
+
+
+def require_symmetric_rule(dim: int, q: int) -> None:
+    """The check of `symmetric_rule` alone, which imports no FIAT."""
+    if not 1 <= q <= _HIGHEST_SYMMETRIC[dim]:
+        raise PhaseFieldError(
+            f"q: there is no rule for q = {q} in {dim}D; choose from 1 to {_HIGHEST_SYMMETRIC[dim]}"
+        )
+
+
+def symmetric_rule(dim: int, q: int) -> QuadratureRule:
+    """The tabulated rule, or else one of FIAT's that does not depend on the order of a cell's vertices.
+
+    The paper's test chooses cells by their quadrature points, so any other rule would let that order choose
+    the band.
+    """
+    if (dim, q) in _RULES:
+        return _RULES[dim, q]
+    require_symmetric_rule(dim, q)
+    # Above degree 2, FIAT's only symmetric rule on a tetrahedron is that of degree 5.
+    return simplex_rule(dim, q if dim == 2 else 5)
 
 
 @cache

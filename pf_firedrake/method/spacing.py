@@ -29,7 +29,7 @@ def safe_turn(scheme: Scheme, dim: int) -> float:
 def coarsest_safe_spacing(surface: Surface, scheme: Scheme) -> float:
     by_curvature = safe_turn(scheme, surface.dim) / max(surface.curvatures.max(), 1 / surface.size)
     room = min(surface.clearances.min(), scheme.reach(surface))
-    return float(min(room / scheme.safe_clearance, by_curvature))
+    return float(min(room / scheme.clearances(surface.dim)[1], by_curvature))
 
 
 def spacing_for(
@@ -69,7 +69,7 @@ def require_resolved(surface: Surface, settings: BandSettings) -> None:
         cause = "the level set is far from linear across the band, which the paper's scheme needs,"
         raise too_coarse(surface, settings, cause, surface.samples[narrowest])
     clearance = surface.clearances[narrowest]
-    if clearance < settings.scheme.least_clearance * settings.spacing:
+    if clearance < settings.scheme.clearances(surface.dim)[0] * settings.spacing:
         cause = f"the band would join two sheets of the surface, which are about {2 * clearance:.2g} apart"
         if clearance * surface.curvatures[narrowest] > 0.5:
             cause += " across a place of high curvature"

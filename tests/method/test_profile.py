@@ -7,7 +7,7 @@ import pf_firedrake as pf
 from pf_firedrake.method.profile import Profile
 
 
-@pytest.mark.parametrize("q", [0, 1, 6])
+@pytest.mark.parametrize("q", [0, 1, 1.5, 6])
 def test_the_integral_and_the_inverse_belong_to_the_formula(q):
     profile = Profile(q)
     assert profile.integral == pytest.approx(quad(profile, -np.pi / 2, np.pi / 2)[0], rel=1e-12)

@@ -27,7 +27,7 @@ class BandSettings:
     spacing: float
     epsilon: float
     # Those of the `Profile`.
-    q: int
+    q: float
     held_from: float
     # The distance from the surface at which the band ends.
     cutoff: float
@@ -71,11 +71,22 @@ class Scheme(ABC):
     default_degree: int
     # Whether a higher degree gives a higher order.
     is_high_order: bool
-    # Half the gap between two sheets of the surface, in spacings: the least allowed, and a safe one.
-    least_clearance: float
-    safe_clearance: float
     # How many layers of cubes the choice of cells adds to those within the cut-off.
     extra_layers: float
+
+    def configured(self, q: object = None, gamma: object = None, profile_power: object = None) -> "Scheme":
+        """The scheme with these of the paper's parameters, which only the paper's scheme has."""
+        for name, value in {"q": q, "gamma": gamma, "profile_power": profile_power}.items():
+            if value is not None:
+                raise PhaseFieldError(
+                    f"{name} belongs to the paper's scheme, and the {self.name} one chooses its own rule and "
+                    f"width; leave out {name}, or choose the scheme 'paper'"
+                )
+        return self
+
+    def is_known_to_converge(self, dim: int) -> bool:
+        """Whether refining removes all of the error, which an estimate from two spacings relies on."""
+        return True
 
     def order(self, degree: int) -> int:
         """Of the L2 error."""
@@ -89,7 +100,11 @@ class Scheme(ABC):
 
     def room(self, settings: BandSettings, dim: int) -> float:
         """The clearance that a band with these settings needs, in spacings."""
-        return self.safe_clearance
+        return self.clearances(dim)[1]
+
+    @abstractmethod
+    def clearances(self, dim: int) -> tuple[float, float]:
+        """Half the gap between two sheets of the surface, in spacings: the least allowed, and a safe one."""
 
     @abstractmethod
     def is_body_centred(self, dim: int) -> bool:

@@ -57,7 +57,10 @@ class CorrectedScheme(Scheme):
 
     name, max_degree, default_degree, is_high_order = "corrected", 6, 2, True
     metric = PulledBackMetric()
-    least_clearance, safe_clearance, extra_layers = 0.8, 2.0, 0.55
+    extra_layers = 0.55
+
+    def clearances(self, dim: int) -> tuple[float, float]:
+        return 0.8, 2.0
 
     def is_body_centred(self, dim: int) -> bool:
         return dim == 3
