@@ -56,6 +56,12 @@ def test_each_check_notices_an_error_that_is_worse_than_the_bound(records, theor
     assert expected in theorem_page(records.theorem(error, qs=[6]))[0]
 
 
+def test_a_single_run_tests_nothing(records, theorem_page):
+    run = {"q": 1, "h": 0.01, "gamma": 4, "epsilon": 0.04, "error": 0.02, "surface_error": 0.02}
+    record = records.write("theorem", {"spec": {"h": 0.01}, "runs": [run], "runs_at_other_h": []})
+    assert theorem_page(record)[0].startswith("**The runs are too few to test the theorem.**")
+
+
 def test_bands_with_holes_give_no_verdict(records, theorem_page):
     finding, _ = theorem_page(records.theorem(lambda *_: None, qs=[1], gammas=[1.2]))
     assert finding.startswith("No run meets the theorem's hypotheses")

@@ -59,14 +59,18 @@ def growth_in_gamma(bound: Bound, runs: pd.DataFrame) -> Check | None:
 
 
 def fall_in_gamma(bound: Bound, runs: pd.DataFrame) -> Check | None:
-    """The exponent between the two least γ, at the finest h that has two.
+    """The exponent between the two least γ, at the finest h that has two, if its term is the largest.
 
     The elements' error ends the fall after a short range of γ, so a slower fall cannot refute the bound.
     """
     shared = runs[runs.h.duplicated(keep=False)]
     if shared.empty:
         return None
-    fall = -_exponents(bound, shared[shared.h == shared.h.min()], "gamma")[0]
+    finest = shared[shared.h == shared.h.min()]
+    elements, width, quadrature = bound.terms(finest.h.min(), finest.gamma.min(), finest.q.min())
+    if quadrature < max(elements, width):
+        return None
+    fall = -_exponents(bound, finest, "gamma")[0]
     expected = runs.q.iloc[0] + 1 - bound.power
     return Check(fall, expected, "holds" if fall >= expected - CLOSE else "undecided")
 

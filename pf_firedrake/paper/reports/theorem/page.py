@@ -59,7 +59,8 @@ def write_theorem_page(
     bounds = BOUNDS if is_whole else BOUNDS[:1]
     at_h = runs[runs.h == h]
     plot_over_gamma(over_gamma, bounds, at_h)
-    plot_over_h(over_h, bounds, runs[runs.duplicated(["q", "gamma"], keep=False)] if is_whole else runs)
+    at_several_h = runs[runs.duplicated(["q", "gamma"], keep=False)]
+    plot_over_h(over_h, bounds, runs if at_several_h.empty else at_several_h)
     covered = runs[runs.is_covered].dropna(subset="error")
     blocks = [
         _finding(bounds, covered),
@@ -98,9 +99,11 @@ def _finding(bounds: tuple[Bound, ...], runs: pd.DataFrame) -> str:
         return "No run meets the theorem's hypotheses, so no error is compared with its bounds."
     failures, undecided = (_places(bounds, runs, outcome) for outcome in ("fails", "undecided"))
     sizes = [f"{checks.constant(bound, runs):.3g} {bound.place}" for bound in bounds]
-    verdict = (
-        f"The runs contradict the theorem in {failures}" if failures else "No check contradicts the theorem"
-    )
+    verdict = "No check contradicts the theorem"
+    if failures:
+        verdict = f"The runs contradict the theorem in {failures}"
+    elif not _places(bounds, runs, "holds"):
+        verdict = "The runs are too few to test the theorem"
     h, gamma, q = markup.span(runs.h, ".3g"), markup.span(runs.gamma, ".3g"), _listed_q(runs)
     finding = (
         f"**{verdict}.** In {len(runs)} runs on the circle that meet its hypotheses, with h = {h}, "
