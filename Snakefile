@@ -13,6 +13,7 @@ include: "workflow/rules/solve.smk"
 include: "workflow/rules/reports.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/targets.smk"
+include: "workflow/rules/own_tables.smk"
 
 
 rule all:
@@ -20,6 +21,7 @@ rule all:
     default_target: RUN.has_default_target
     input:
         REPORT_OUTPUTS,
+        OWN_TABLE_OUTPUTS,
         rules.studies.input,
         rules.provenance.output,
         rules.publish.output if IS_PAPER_SET else [],

@@ -1,10 +1,11 @@
 """One computation of the paper, as data."""
 
 from dataclasses import dataclass
-from math import acos, isfinite, pi, sqrt
+from math import acos, factorial, isfinite, pi, sqrt
 
+from pf_firedrake.method.profile import Profile
 from pf_firedrake.method.quadrature import tabulated_rule
-from pf_firedrake.paper.surfaces import SURFACES
+from pf_firedrake.paper.surfaces import SURFACES, PaperSurface
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
@@ -23,7 +24,6 @@ class PaperCase:
 
     def __post_init__(self) -> None:
         choices: dict[str, list[str] | list[int]] = {
-            "surface": list(SURFACES),
             "degree": [1] if self.surface == "example3" else [1, 2],
             "mesh": ["submesh", "direct"],
             "solver": ["jacobi", "multigrid", "cholesky"],
@@ -35,17 +35,30 @@ class PaperCase:
             raise PhaseFieldError(
                 f"h: it must lie between 0 and epsilon = {self.epsilon:g}, and is {self.h:g}"
             )
-        if self.surface != "example3" and self.cutoff >= 1:
+        if self.q < 2 * self.degree - 2:
+            raise PhaseFieldError(f"q: a rule of degree {self.q} makes the matrix of P{self.degree} singular")
+        self._check_surface_and_rule()
+
+    def _check_surface_and_rule(self) -> None:
+        if self.surface not in SURFACES:
+            raise PhaseFieldError(f"surface: {self.surface!r} is not one of {list(SURFACES)}")
+        if self.geometry.is_unit_sphere and self.cutoff >= 1:
             raise PhaseFieldError(
                 f"epsilon: with {self.epsilon:g} the band reaches the centre, where u has no extension"
             )
-        if self.q < 2 * self.degree - 2:
-            raise PhaseFieldError(f"q: a rule of degree {self.q} makes the matrix of P{self.degree} singular")
-        tabulated_rule(SURFACES[self.surface].dim, self.q)
+        tabulated_rule(self.geometry.dim, self.q)
+
+    @property
+    def geometry(self) -> PaperSurface:
+        return SURFACES[self.surface]
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.q)
 
     @property
     def rule(self) -> QuadratureRule:
-        return tabulated_rule(SURFACES[self.surface].dim, self.q)
+        return tabulated_rule(self.geometry.dim, self.q)
 
     @property
     def cutoff(self) -> float:
@@ -54,15 +67,21 @@ class PaperCase:
 
     @property
     def cube_side(self) -> float:
-        return self.h / SURFACES[self.surface].diameter
+        return self.h / self.geometry.diameter
+
+    @property
+    def band_volume(self) -> float:
+        """Of the region |φ| ≤ cutoff, as far as it is solved."""
+        c = self.cutoff
+        if self.surface == "circle":
+            return 2 * pi * c
+        if self.surface == "sphere":
+            return pi / 6 * (sqrt(1 + c) ** 3 - sqrt(1 - c) ** 3)
+        # The integral of 1/|∇φ| over the surface of Example 3 is about 3.8.
+        return 2 * c * 3.8
 
 
 def paper_cells(case: PaperCase) -> int:
-    """The cells in the volume |φ| ≤ cutoff: a slight overestimate, as the test drops the outermost."""
-    c, side = case.cutoff, case.cube_side
-    if case.surface == "circle":
-        return round(2 * pi * c * 4 / side**2)
-    if case.surface == "sphere":
-        return round(pi / 6 * (sqrt(1 + c) ** 3 - sqrt(1 - c) ** 3) * 24 / side**3)
-    # The integral of 1/|∇φ| over the surface of Example 3 is about 3.8.
-    return round(2 * c * 3.8 * 12 / side**3)
+    """The cells in the band's volume: a slight overestimate, as the test drops the outermost."""
+    dim = case.geometry.dim
+    return round(case.band_volume / case.cube_side**dim * (factorial(dim) << case.geometry.bisections))

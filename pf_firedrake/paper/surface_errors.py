@@ -1,4 +1,4 @@
-"""E3 and E4, the errors on the circle or the sphere: as the paper defines them, converged, and recovered."""
+"""E3 and E4, the errors on the surface: as the paper defines them, converged, and recovered."""
 
 from collections.abc import Sequence
 
@@ -6,13 +6,16 @@ import firedrake as fd
 import numpy as np
 
 from pf_firedrake.band.probe import Probe
+from pf_firedrake.expressions.fields import Field
+from pf_firedrake.expressions.tensor_field import TensorField
 from pf_firedrake.internals.numbering import vertices_and_cells
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.paper.band import PaperBand
 from pf_firedrake.paper.recovered import RecoveredSum, on_sphere
-from pf_firedrake.paper.surfaces import exact_gradient, exact_solution
+from pf_firedrake.paper.surfaces import EXACT
 from pf_firedrake.support.arrays import Array, dot, tangential
 from pf_firedrake.support.monomials import MonomialBasis, reference_nodes
+from pf_firedrake.support.parallel import collectively
 from pf_firedrake.surfaces.surface_rule import SurfaceRule, facet_chunks, lifted_rule
 from pf_firedrake.surfaces.zero_level import zero_level
 
@@ -39,12 +42,17 @@ def paper_samples(dim: int, L: int) -> SurfaceRule:
 class SurfaceErrors:
     """Sums of the squared errors of some solutions. Each has a row (E3, E4) for every solution."""
 
-    def __init__(self, band: PaperBand, solutions: Sequence[fd.Function]) -> None:
+    def __init__(
+        self, band: PaperBand, solutions: Sequence[fd.Function], exact: Field | TensorField = EXACT
+    ) -> None:
+        self._exact = exact
         self._band, self._solutions = band, [u.dat.data_ro_with_halos for u in solutions]
         vertices, cells = vertices_and_cells(band.mesh)
         phi = band.surface.level_set.values(vertices)
-        # φ ≤ I_h φ ≤ φ + h², so only these cells can meet the surface.
-        searched = (phi >= -1e-6)[cells].any(axis=1) & (phi <= band.case.h**2)[cells].any(axis=1)
+        searched = np.ones(len(cells), bool)
+        if band.surface.is_unit_sphere:
+            # φ ≤ I_h φ ≤ φ + h², so only these cells can meet the surface.
+            searched = (phi >= -1e-6)[cells].any(axis=1) & (phi <= band.case.h**2)[cells].any(axis=1)
         nodes, basis = (
             band.space.cell_node_map().values_with_halo,
             MonomialBasis(reference_nodes(band.space.finat_element)),
@@ -53,6 +61,10 @@ class SurfaceErrors:
         self._level = zero_level(vertices, cells[: band.mesh.cell_set.size], phi)
         self._points = self._level.interpolate(vertices)
         self._mine = slice(band.comm.rank, None, band.comm.size)
+
+    def require_points(self, points: Array) -> None:
+        """Raise if the band misses one, as it would on a part of the surface that no cell's vertex sees."""
+        self._probe(self._solutions, points[self._mine])
 
     def sampled(self, L: int) -> Array:
         rule = paper_samples(self._band.surface.dim, L)[self._mine]
@@ -71,7 +83,8 @@ class SurfaceErrors:
         sums = np.zeros((len(self._solutions), 2))
         facets, cells = self._level.facets, self._level.cells
         for part in facet_chunks(rule, max(band.comm.allgather(len(facets)))):
-            lifted = lifted_rule(band.surface.level_set, self._points, facets[part], rule, band.case.h)
+            with collectively(band.comm):
+                lifted = lifted_rule(band.surface.level_set, self._points, facets[part], rule, band.case.h)
             sums += self._sums(lifted, lifted.points, np.repeat(cells[part], len(rule.weights)))
         return band.surface.copies * sums
 
@@ -80,7 +93,7 @@ class SurfaceErrors:
     ) -> Array:
         values, gradients = self._probe(self._solutions, points_of_u_h, guesses, nudged)
         slopes = np.array(
-            [tangential(error, rule.normals) for error in gradients - exact_gradient(rule.points)]
+            [tangential(error, rule.normals) for error in gradients - self._exact.gradients(rule.points)]
         )
-        squares = np.array([(values - exact_solution(rule.points)) ** 2, dot(slopes, slopes)])
+        squares = np.array([(values - self._exact.values(rule.points)) ** 2, dot(slopes, slopes)])
         return np.asarray(self._band.comm.allreduce((squares @ rule.weights).T))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.expressions.fields import Field, SampledField
+from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.support.arrays import Array, dot
 
 
@@ -38,11 +39,15 @@ def exact_source(points: Array) -> Array:
     return (2 * points.shape[1] + 1) * exact_solution(points)
 
 
+EXACT = SampledField(exact_solution, 1, exact_gradient)
+
+
 @dataclass(frozen=True)
 class PaperSurface:
     """A level set, in UFL and in NumPy, and the lattice that the paper is inferred to use for it."""
 
-    phi: Callable[[Sequence[Any]], Any]
+    # For UFL: a function of the coordinates, a user's formula, or None if the surface was fitted to data.
+    phi: Callable[[Sequence[Any]], Any] | Formula | None
     level_set: Field
     box: Array
     # How often ALBERTA's bisection has halved each Kuhn simplex, and the cells' diameter in cube sides.
@@ -54,6 +59,11 @@ class PaperSurface:
     @property
     def dim(self) -> int:
         return len(self.box)
+
+    @property
+    def is_unit_sphere(self) -> bool:
+        """Whether φ = |x|² − 1, whose known curvature allows some shortcuts."""
+        return self.phi is unit_sphere
 
 
 class _UnitSphere(SampledField):

@@ -12,6 +12,7 @@ from typing import Any
 from snakemake.utils import update_config
 
 from pf_firedrake.io.yaml_file import read_yaml
+from pf_firedrake.paper.own_surface import BUILT_IN
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.workflow.schema import check, normalised
 
@@ -24,7 +25,7 @@ def load_config(root: Path, config_files: Sequence[Path], overrides: Mapping[str
     """Merge and check the layers. `root` is the folder of the Snakefile."""
     bundled, local = root / "config.yaml", Path("config.yaml").absolute()
     files = [*([local] if local.exists() and not local.samefile(bundled) else []), *config_files]
-    layers: list[Layer] = [(str(path), read_yaml(path), path.parent) for path in files]
+    layers: list[Layer] = [(str(path), read_yaml(path), path.absolute().parent) for path in files]
     if empty := [key for key, value in overrides.items() if value is None]:
         raise PhaseFieldError(f"--config: {empty[0]} has no value. To unset it, write {empty[0]}=null.")
     return _merged(root, [*layers, ("--config", overrides, Path.cwd())])
@@ -51,15 +52,23 @@ def _merged(root: Path, layers: Sequence[Layer]) -> Config:
     config: Config = {}
     for source, layer, folder in [(str(bundled), read_yaml(bundled), root), *layers]:
         with blamed_on(f"{source}: "):
-            update_config(config, normalised(layer, schema))
+            settings = normalised(layer, schema)
+            _keep_h_or_gamma(config, settings)
+            update_config(config, settings)
             check(config, schema)
         _anchor_problem_files(config, folder)
+        _anchor_surfaces(config, folder)
     return config
 
 
 def entries(config: Config, section: str) -> Config:
     """The entries of a section, without those that null leaves out."""
     return {name: entry for name, entry in (config.get(section) or {}).items() if entry is not None}
+
+
+def as_list(value: Any) -> list[Any]:
+    """A key that takes a list also takes one value."""
+    return value if isinstance(value, list) else [value]
 
 
 def left_out(config: Config) -> list[str]:
@@ -88,11 +97,33 @@ def _anchor_problem_files(config: Config, folder: Path) -> None:
         study["file"] = str(folder / os.path.expanduser(study["file"]))
 
 
-def check_study_name(name: str) -> str:
+def _anchor_surfaces(config: Config, folder: Path) -> None:
+    """So is a table's surface, unless it is one of the paper's."""
+
+    def anchored(surface: str) -> str:
+        return surface.lower() if surface.lower() in BUILT_IN else str(folder / os.path.expanduser(surface))
+
+    for table in entries(config, "tables").values():
+        given = table["surface"]
+        table["surface"] = list(map(anchored, given)) if isinstance(given, list) else anchored(given)
+
+
+def _keep_h_or_gamma(config: Config, layer: Config) -> None:
+    """A table's h and gamma say the same thing, so either one replaces the other of an earlier layer."""
+    tables = layer.get("tables")
+    for name, table in tables.items() if isinstance(tables, dict) else ():
+        given = {"h", "gamma"} & set(table) if isinstance(table, dict) else set()
+        if len(given) == 2:
+            raise PhaseFieldError(f"tables.{name} has both h and gamma, and each sets the other; keep one.")
+        for other in {"h", "gamma"} - given if given else ():
+            entries(config, "tables").get(name, {}).pop(other, None)
+
+
+def check_study_name(name: str, what: str = "study") -> str:
     """It ends up in paths, commands and spreadsheets, to which a leading hyphen is an option or a formula."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
         raise PhaseFieldError(
-            f"{reprlib.repr(name)} cannot name a study; use at most 64 characters from "
+            f"{reprlib.repr(name)} cannot name a {what}; use at most 64 characters from "
             "A-Z, a-z, 0-9, _ and -, beginning with a letter or a digit"
         )
     return name

@@ -8,7 +8,7 @@ from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.band_size import MEGABYTES_PER_RANK, band_size
 from pf_firedrake.paper.case import PaperCase, paper_cells
-from pf_firedrake.paper.surfaces import SURFACES
+from pf_firedrake.paper.own_case import OwnCase
 from pf_firedrake.surfaces.surface import Surface
 
 # With no compiled kernels.
@@ -24,6 +24,8 @@ _PER_CELL: dict[tuple[int, int], tuple[float, float]] = {
     (3, 2): (2500, 200),
 }
 _FULL_MESH = {2: (900, 15), 3: (2200, 25)}
+# The solves for the condition numbers take as long as this many rows.
+_CONDITION_SOLVES = 4
 # The area of the surface of Example 3, rounded.
 _EXAMPLE3_AREA = 80
 
@@ -48,7 +50,7 @@ class Cost:
 
 
 def paper_cost(case: PaperCase) -> Cost:
-    dim, cells = SURFACES[case.surface].dim, paper_cells(case)
+    dim, cells = case.geometry.dim, paper_cells(case)
     size, time = _PER_CELL[dim, case.degree]
     if case.mesh == "submesh" or case.degree == 2:
         size, time = size + _FULL_MESH[dim][0], time + _FULL_MESH[dim][1] * (1 + 2 * (case.mesh == "submesh"))
@@ -58,6 +60,18 @@ def paper_cost(case: PaperCase) -> Cost:
     if case.solver == "cholesky" and dim == 3:
         size, time = size + 1000 * case.degree**3, time + 20 * case.degree**3
     return Cost(cells, cells * size / 2**20, cells * time * 1e-6)
+
+
+def own_cost(case: OwnCase) -> Cost:
+    """A table's row, and the projections of its nodes, which a matrix A multiplies."""
+    row, dim = paper_cost(case), case.geometry.dim
+    nodes = row.cells * case.degree**dim / (2 if dim == 2 else 4)
+    size, time = 300 * nodes, nodes * (10 if case.on.equation.diffusion.constant == 1 else 40)
+    if case.geometry.phi is None:
+        # A fitted surface needs the full mesh, and its spline is slow.
+        size, time = size + 2 * _FULL_MESH[dim][0] * row.cells, 5 * time + _FULL_MESH[dim][1] * row.cells
+    seconds = row.work_seconds * (1 + _CONDITION_SOLVES * case.condition) + time * 1e-6
+    return Cost(row.cells, row.work_megabytes + size / 2**20, seconds)
 
 
 def surface_fem_cost(spacing: float) -> Cost:

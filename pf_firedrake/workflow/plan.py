@@ -7,12 +7,16 @@ from pathlib import Path
 from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.paper import paper_set
 from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.paper.own_surface import BUILT_IN
 from pf_firedrake.paper.theorem_cases import theorem_cases
-from pf_firedrake.workflow.config import Config, blamed_on, check_study_name, entries, left_out
-from pf_firedrake.workflow.cost import Cost, paper_cost, problem_cost, surface_fem_cost
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.workflow.config import Config, as_list, blamed_on, check_study_name, entries, left_out
+from pf_firedrake.workflow.cost import Cost, own_cost, paper_cost, problem_cost, surface_fem_cost
 from pf_firedrake.workflow.jobs import RESULTS, Job
+from pf_firedrake.workflow.own_tables import LISTED_KEYS, OwnRow, own_rows
 
 CASE_KEYS = ("surface", "degree", "q", "h", "epsilon", "mesh", "solver")
+PAPER_TABLES = {f"table{number}": number for number in paper_set.TABLES}
 
 
 class Plan:
@@ -23,6 +27,7 @@ class Plan:
         self.results = results  # differs from results/ in a module with a prefix
         self.jobs: dict[str, Job] = {}
         self.tables: dict[int, list[PaperCase]] = {}
+        self.own_tables: dict[str, list[OwnRow]] = {}
         self.example3: PaperCase | None = None
         self.corrected_levels: list[int] = []
         self.studies: dict[str, list[Job]] = {}
@@ -85,12 +90,30 @@ class Plan:
         return range(count if max_level is None else min(count, max_level + 1))
 
     def _add_table(self, name: str, table: Config) -> None:
-        with blamed_on(f"tables.{name}."):
-            first = PaperCase(**{key: table[key] for key in CASE_KEYS})
+        if "h" not in table and "gamma" not in table:
+            raise PhaseFieldError(f"tables.{name} lacks the key 'gamma', or 'h'.")
         if gamma := self.config.get("gamma"):
-            with blamed_on(f"gamma = {gamma:g} does not suit {name}: "):
-                first = replace(first, h=first.epsilon / gamma / first.degree)
-        number = int(name.removeprefix("table"))
+            table = table | {"gamma": gamma}
+        if name in PAPER_TABLES:
+            self._add_paper_table(name, table)
+            return
+        with blamed_on("tables: "):
+            check_study_name(name, "table")
+        self.own_tables[name] = own_rows(name, table, self._levels(table["levels"]))
+        for row in self.own_tables[name]:
+            self._add(row.job_name, "own_row", row.case.as_spec(), own_cost(row.case))
+
+    def _add_paper_table(self, name: str, table: Config) -> None:
+        settings = _one_case(name, table)
+        blame = f"tables.{name}."
+        if gamma := settings.get("gamma"):
+            settings["h"] = settings["epsilon"] / gamma / settings["degree"]
+            blame = (
+                f"gamma = {gamma:g} does not suit {name}: " if settings["h"] >= settings["epsilon"] else blame
+            )
+        with blamed_on(blame):
+            first = PaperCase(**{key: settings[key] for key in CASE_KEYS if key in settings})
+        number = PAPER_TABLES[name]
         with blamed_on(f"tables.{name}.levels: "):
             self.tables[number] = [
                 replace(first, h=first.h / 2**level, epsilon=first.epsilon / 2**level)
@@ -131,3 +154,18 @@ class Plan:
                     spec["digests"] = [file.digest for file in problem.files]
                 job = self._add(f"studies/{name}/level{level}", "problem_level", spec, cost)
                 self.studies.setdefault(name, []).append(job)
+
+
+def _one_case(name: str, table: Config) -> Config:
+    """The settings of one of the paper's tables, whose layout has no room for lists or further columns."""
+    settings = LISTED_KEYS | {key: as_list(value)[0] for key, value in table.items()}
+    additions = [f"a list for {key}" for key, value in table.items() if len(as_list(value)) > 1]
+    additions += [f"the key {key}" for key in ("profile_power", "condition") if table.get(key)]
+    if settings["surface"] not in BUILT_IN:
+        additions.append(f"the surface {Path(str(settings['surface'])).name!r}, only circle or sphere")
+    if additions:
+        raise PhaseFieldError(
+            f"tables.{name} keeps the paper's layout, and cannot take {additions[0]}. "
+            "A table of another name can."
+        )
+    return settings

@@ -28,6 +28,7 @@ class Run:
         """`root` is the folder of the Snakefile."""
         self.workflow = workflow
         self._namespace = workflow.globals
+        self._earlier_rules = dict(self._namespace["rules"]._rules)
         self._is_module = not workflow.modifier.is_main_snakefile()
         # A caller that has defined a rule keeps it as its default.
         self.has_default_target = not (self._is_module and workflow.default_target)
@@ -58,6 +59,25 @@ class Run:
             self.resources.refuse_what_cannot_fit(step for step in steps if self._owns(step.rule))
             self._status = "started"
             self.provenance.save(self._status, solved=[])
+
+    def refuse_taken_names(self, taken_files: Sequence[str]) -> None:
+        """A table's name becomes a target and the name of its files, so no other rule or file may have it."""
+        # A module is read once for each `use rule`, and the rules of earlier readings stay registered.
+        rules = self._namespace["rules"]._rules
+        targets = {
+            "all",
+            *(name for name, rule in rules.items() if rule is not self._earlier_rules.get(name)),
+        }
+        # Some file systems do not tell upper from lower case.
+        files = {Path(path).stem.lower() for path in taken_files if Path(path).parent.name == "figures"}
+        with ending_on_error():
+            for name in self.plan.own_tables:
+                if name in targets or name.lower() in files:
+                    raise PhaseFieldError(
+                        f"tables: {name!r} cannot name a table, since another "
+                        f"{'target' if name in targets else 'file in results/figures'} has that name"
+                    )
+                files.add(name.lower())
 
     def distrust_stale_record(self, wildcards: Any) -> list[str]:
         """An input function. Snakemake alone would keep any record once .snakemake/ is lost."""

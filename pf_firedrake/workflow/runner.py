@@ -23,7 +23,7 @@ RECORD_FORMAT = 1
 JOB_MODULES = {
     **{
         kind: f"pf_firedrake.paper.{kind}"
-        for kind in ("table_row", "example3", "surface_fem", "theorem", "corrected_circle")
+        for kind in ("table_row", "own_row", "example3", "surface_fem", "theorem", "corrected_circle")
     },
     "problem_level": "pf_firedrake.elliptic.convergence",
 }

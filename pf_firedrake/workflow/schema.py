@@ -12,6 +12,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 
 TYPE_NAMES = {
     "array": "a list",
+    "boolean": "true or false",
     "integer": "a whole number",
     "number": "a number",
     "object": "a mapping of keys to values",
@@ -25,6 +26,7 @@ REQUIREMENTS = {
     "minLength": "must not be empty",
     "uniqueItems": "must not repeat a value",
 }
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def normalised(value: Any, schema: Mapping[str, Any], where: str = "") -> Any:
@@ -47,6 +49,8 @@ def normalised(value: Any, schema: Mapping[str, Any], where: str = "") -> Any:
         return [normalised(item, schema["items"], where) for item in value]
     if "null" in types and value in ("null", "None", "~"):
         return None
+    if "boolean" in types and isinstance(value, str):
+        return _TRUTHS.get(value.lower(), value)
     if isinstance(value, str) and value.lower() in schema.get("enum", ()):
         return value.lower()
     if {"integer", "number"} & set(types) and type(value) in (str, int, float):

@@ -43,8 +43,9 @@ def test_a_table_is_made_under_a_prefix_with_the_modules_config(caller):
     # With q = 6 this is the first row of Table 2, as the text defines it.
     expected = pd.read_csv(folder.root / "paper_figures" / "table2_as_written.csv").head(1)
     pd.testing.assert_frame_equal(pd.read_csv(folder.path / "copy.csv"), expected)
-    run = json.loads((next(folder.path.rglob("run.json"))).read_text())
+    run = json.loads((folder.path / "paper" / "results" / "provenance" / "run.json").read_text())
     assert (run["status"], [job["job"] for job in run["solved"]]) == ("succeeded", ["table1/level0"])
+    assert not (folder.path / "results").exists()
 
     (folder.path / "paper" / "results" / "records" / "table1" / "level0.json").write_text("{")
     assert folder.would_solve() == {"table1/level0"}

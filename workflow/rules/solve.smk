@@ -3,6 +3,7 @@
 # Each kind of job has a rule of its name.
 SOLVES = {
     "table_row": "Solve one row of a table of the paper, in both variants.",
+    "own_row": "Solve one row of a table of your own.",
     "example3": "Solve Example 3 for each a0.",
     "surface_fem": "Solve Example 3 by surface finite elements, as a check.",
     "theorem": "Solve the cases that test the theorem's bounds.",

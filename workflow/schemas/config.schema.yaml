@@ -8,25 +8,42 @@ properties:
   ranks: {type: [integer, "null"], minimum: 1, maximum: 100000}
   tables:
     type: [object, "null"]
-    additionalProperties: false
-    properties:
-      table1: &table
-        type: [object, "null"]
-        additionalProperties: false
-        required: [surface, degree, q, h, epsilon, levels, mesh, solver]
-        properties:
-          surface: {enum: [circle, sphere]}
-          degree: {type: integer, minimum: 1, maximum: 2}
-          q: &q {type: integer, minimum: 1}
-          h: &length {type: number, minimum: 1.0e-9}
-          epsilon: *length
-          levels: &levels {type: integer, minimum: 1, maximum: 12}
-          mesh: &mesh {enum: [submesh, direct]}
-          solver: &solver {enum: [jacobi, multigrid, cholesky]}
-      table2: *table
-      table3: *table
-      table4: *table
-      table5: *table
+    additionalProperties:
+      type: [object, "null"]
+      additionalProperties: false
+      required: [surface, epsilon, levels]
+      properties:
+        # Each of the first five is one value, or a list of them.
+        surface:
+          {type: [string, array], minLength: 1, minItems: 1, uniqueItems: true, items: {type: string, minLength: 1}}
+        degree:
+          type: [integer, array]
+          minimum: 1
+          maximum: 2
+          minItems: 1
+          uniqueItems: true
+          items: {type: integer, minimum: 1, maximum: 2}
+        q: {type: [integer, array], minimum: 1, minItems: 1, uniqueItems: true, items: &q {type: integer, minimum: 1}}
+        gamma:
+          type: [number, array]
+          exclusiveMinimum: 0
+          maximum: 10000
+          minItems: 1
+          uniqueItems: true
+          items: {type: number, exclusiveMinimum: 0, maximum: 10000}
+        profile_power:
+          type: [integer, array]
+          minimum: 1
+          maximum: 40
+          minItems: 1
+          uniqueItems: true
+          items: {type: integer, minimum: 1, maximum: 40}
+        h: &length {type: number, minimum: 1.0e-9}
+        epsilon: *length
+        levels: &levels {type: integer, minimum: 1, maximum: 12}
+        mesh: &mesh {enum: [submesh, direct]}
+        solver: &solver {enum: [jacobi, multigrid, cholesky]}
+        condition: {type: boolean}
   example3:
     type: [object, "null"]
     additionalProperties: false

@@ -15,10 +15,12 @@ LAYOUT = ["h", "epsilon", "E1", "eoc1", "E2", "eoc2", "E3", "eoc3", "E4", "eoc4"
 HEADERS = ["h", "ε", *LAYOUT[2:]]
 LATEX = (
     {"ε/h": r"$\varepsilon/h$", "|∇φ|": r"$|\nabla\phi|$", "|∇I_h φ|": r"$|\nabla I_h\phi|$"}
+    | {"γ": r"$\gamma$"}
     | {variant: rf"\texttt{{{variant}}}".replace("_", r"\_") for variant in VARIANTS}
     | {f"E{index}": rf"$\mathcal{{E}}_{index}$" for index in range(1, 5)}
     | {f"eoc{index}": f"$eoc_{index}$" for index in range(1, 5)}
 )
+LATEX_HEADERS = ["$h$", r"$\varepsilon$", *(LATEX[key] for key in LAYOUT[2:])]
 CAPTIONS = {
     "as_computed": (
         "Variant as_computed: the forms hold the exact |∇φ|, and E1 and E2 are weighted by it. E3 and E4 are "
@@ -53,6 +55,13 @@ def printed_line(row: pd.Series) -> list[str]:
     return [markup.as_printed(key, row[key]) for key in LAYOUT]
 
 
+def typeset(caption: str) -> str:
+    """With its symbols in LaTeX."""
+    for plain, latex in LATEX.items():
+        caption = caption.replace(plain, latex)
+    return caption
+
+
 def case_text(computed: pd.DataFrame) -> str:
     first = computed.iloc[0]
     gamma = markup.span(computed.epsilon / computed.h, ".4g")
@@ -69,8 +78,4 @@ def _write_formats(
         caption += f" Rows that are not cases of the paper, counting from 0: {markup.listed(unlike)}."
     write_csv(path.with_suffix(".csv"), pd.DataFrame(lines, columns=LAYOUT).replace("-", ""))
     markup.write_page(path, title, [caption, markup.table(HEADERS, lines), picture])
-
-    for plain, typeset in LATEX.items():
-        caption = caption.replace(plain, typeset)
-    headers = ["$h$", r"$\varepsilon$", *(LATEX[key] for key in LAYOUT[2:])]
-    write_text(path.with_suffix(".tex"), markup.latex_table([headers], lines, caption, label))
+    write_text(path.with_suffix(".tex"), markup.latex_table([LATEX_HEADERS], lines, typeset(caption), label))

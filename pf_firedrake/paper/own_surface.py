@@ -1,0 +1,102 @@
+"""The surface and the equation of a user's own table, checked against what the paper's scheme assumes."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.io.from_file import surface_and_equation
+from pf_firedrake.io.problem_file import Problem, problem_from_mapping
+from pf_firedrake.paper.surfaces import SURFACES, PaperSurface
+from pf_firedrake.support.arrays import Array, norm, place, tangential_part
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.projection import shape_operators
+
+# Examples 1 and 2 of the paper, as problem files would give them.
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "circle": {"level_set": "x^2 + y^2 - 1", "box": [[-1.2, 1.2]] * 2, "exact": "(x^2 - y^2)/(x^2 + y^2)"},
+    "sphere": {
+        "level_set": "x^2 + y^2 + z^2 - 1",
+        "box": [[-1.8, 1.8]] * 3,
+        "exact": "(x^2 - y^2)/(x^2 + y^2 + z^2)",
+    },
+}
+
+
+class OwnSurface:
+    """One of `BUILT_IN` by its name, or a problem with a known solution. Making one imports no Firedrake."""
+
+    def __init__(self, given: str | Problem) -> None:
+        self.given = given
+        problem = problem_from_mapping(BUILT_IN[given]) if isinstance(given, str) else given
+        if problem.exact is None:
+            raise PhaseFieldError("a table measures errors, so the problem file needs the key `exact`")
+        self.survey, self.equation = surface_and_equation(problem)
+        if self.survey.boundary is not None:
+            raise PhaseFieldError("the paper's scheme is for closed surfaces, and the box cuts this one")
+        reactions = self.equation.reaction_at(self.survey.samples)
+        if reactions.min() <= 0:
+            raise PhaseFieldError(
+                "the paper's scheme needs a positive reaction, and it is zero at "
+                + place(self.survey.samples[reactions.argmin()])
+            )
+        if isinstance(given, str):
+            self.geometry = SURFACES[given]
+        else:
+            # The lattice is that of the circle or the sphere, whose cells have the cubes' side as diameter.
+            like = SURFACES["circle" if self.survey.dim == 2 else "sphere"]
+            self.geometry = PaperSurface(
+                problem.level_set, self.survey.level_set, self.survey.box, like.bisections, like.diameter
+            )
+
+    @classmethod
+    def from_spec(cls, spec: dict[str, Any]) -> "OwnSurface":
+        """The inverse of `as_spec`."""
+        return cls(problem_from_mapping(spec["problem"]) if "problem" in spec else spec["surface"])
+
+    def as_spec(self) -> dict[str, Any]:
+        """Plain data for a job's spec. It changes with the problem, and with the files that this names."""
+        if isinstance(self.given, str):
+            return {"surface": self.given}
+        return {"problem": self.given.as_mapping(), "digests": [file.digest for file in self.given.files]}
+
+    @cached_property
+    def slopes(self) -> Array:
+        """|∇φ| at the samples of the surface."""
+        return norm(self.survey.level_set.gradients(self.survey.samples))
+
+    @cached_property
+    def turning_level(self) -> float:
+        """The least |φ| at which, along a normal, |φ| stops growing. A band must end before it."""
+        survey = self.survey
+        starts = np.concatenate([survey.samples] * 2)
+        normals = np.concatenate([survey.normals, -survey.normals])
+        signs = np.repeat([1, -1], len(survey.samples))
+        levels, least = np.zeros(len(starts)), np.inf
+        distance = min(survey.resolution, survey.clearances.min()) / 16
+        while len(starts) and distance < survey.size:
+            further = signs * survey.level_set.values(starts + distance * normals)
+            growing = further > levels
+            least = min(least, levels[~growing].min(initial=np.inf))
+            kept = growing & (further < least)
+            starts, normals, signs, levels = starts[kept], normals[kept], signs[kept], further[kept]
+            distance *= 1.05
+        return float(min(least, levels.min(initial=np.inf)))
+
+    @cached_property
+    def focal_level(self) -> float:
+        """The least |φ| at a centre of curvature. Beyond it, the closest point of the surface jumps."""
+        survey = self.survey
+        curvatures = np.linalg.eigvalsh(np.nan_to_num(shape_operators(survey.level_set, survey.samples)))
+        # Farther centres lie across other parts of the surface, where φ says nothing about this one.
+        rows, columns = np.nonzero(np.abs(curvatures) * survey.clearances.min() > 1)
+        centres = survey.samples[rows] - survey.normals[rows] / curvatures[rows, columns, None]
+        return float(np.fmin.reduce(np.abs(survey.level_set.values(centres)), initial=np.inf))
+
+    def diffusion_at(self, points: Array) -> Array:
+        """The paper's A at points of the surface: the given one on the tangent plane, and A ν = ν."""
+        gradients, given = self.survey.level_set.gradients(points), self.equation.diffusion_at(points)
+        normals = gradients / norm(gradients)[:, None]
+        if given.ndim == 1:
+            given = given[:, None, None] * np.eye(self.survey.dim)
+        return tangential_part(given, normals) + normals[:, :, None] * normals[:, None, :]
