@@ -1,7 +1,8 @@
 """Which cases are the paper's. config.yaml cannot say, since users edit it."""
 
+from collections.abc import Mapping
 from math import isclose, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pf_firedrake.paper.case import PaperCase
 
@@ -17,11 +18,15 @@ class PrintedCase(NamedTuple):
     levels: int
 
     def begins_with(self, case: PaperCase) -> bool:
+        return self.has_row(0, vars(case))
+
+    def has_row(self, level: int, spec: Mapping[str, Any]) -> bool:
         """The mesh route and the solver do not count: they give the same digits."""
         return (
-            (case.surface, case.degree, case.q) == (self.surface, self.degree, self.q)
-            and isclose(case.h, self.h)
-            and isclose(case.epsilon, self.epsilon)
+            level < self.levels
+            and (spec["surface"], spec["degree"], spec["q"]) == (self.surface, self.degree, self.q)
+            and isclose(spec["h"], self.h / 2**level)
+            and isclose(spec["epsilon"], self.epsilon / 2**level)
         )
 
 
@@ -34,3 +39,8 @@ TABLES = {
 }
 EXAMPLE3 = PrintedCase("example3", 1, 1, sqrt(2) / 64, 0.2, 1)
 REACTIONS = {100, 1}
+
+
+def is_printed(spec: Mapping[str, Any]) -> bool:
+    """Whether the case is a row of any of the paper's tables."""
+    return any(table.has_row(level, spec) for table in TABLES.values() for level in range(table.levels))

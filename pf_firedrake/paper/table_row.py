@@ -7,6 +7,7 @@ import firedrake as fd
 from pf_firedrake.paper import recovered
 from pf_firedrake.paper.band import PaperBand, band_errors
 from pf_firedrake.paper.case import PaperCase
+from pf_firedrake.paper.paper_set import is_printed
 from pf_firedrake.paper.surface_errors import SurfaceErrors
 from pf_firedrake.paper.surfaces import exact_solution, exact_source
 from pf_firedrake.support.arrays import Array
@@ -41,7 +42,8 @@ def table_row(case: PaperCase, comm: Comm = fd.COMM_WORLD) -> dict[str, Any]:
         on_surface = SurfaceErrors(band, [solution for solution, _ in solved])
         sampled = {50 << n: on_surface.sampled(50 << n) for n in range(_DOUBLINGS_OF_L[band.surface.dim])}
         converged = on_surface.converged()
-        variants["as_computed"] |= _recovered(on_surface, band)
+        if is_printed(vars(case)):
+            variants["as_computed"] |= _recovered(on_surface, band)
     for number, variant in enumerate(variants.values()):
         variant |= _named(sampled[recovered.PAPER_L][number]) | _named(converged[number], "_converged")
         variant["by_L"] = [{"L": L, **_named(sums[number])} for L, sums in sampled.items()]

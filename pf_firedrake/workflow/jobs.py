@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pf_firedrake.paper.paper_set import is_printed
 from pf_firedrake.workflow import cost
 
 RESULTS = Path("results")
@@ -53,7 +54,8 @@ class Job:
         record = self.read_record()
         if record is None:
             return self.record_file.exists()
-        return "variants" in record and "E3_recovered" not in record["variants"]["as_computed"]
+        is_printed_row = "variants" in record and is_printed(self.spec)
+        return is_printed_row and "E3_recovered" not in record["variants"]["as_computed"]
 
     def memory_mb(self, ranks: int) -> float:
         return max(each.memory_mb(ranks) for each in self.costs)

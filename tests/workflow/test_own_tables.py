@@ -125,12 +125,12 @@ def test_a_table_is_made_by_its_name(real):
     assert sorted(path.name for path in figures.iterdir()) == [
         f"table6.{end}" for end in ("csv", "md", "png", "tex")
     ]
-    frame = pd.read_csv(figures / "table6.csv", float_precision="round_trip")
+    frame = pd.read_csv(figures / "table6.csv")
     columns = (
         "surface degree q gamma level h epsilon E1 E2 E3 E4 eoc1 eoc2 eoc3 eoc4 condition condition_scaled"
     )
     assert list(frame) == columns.split()
-    assert frame.iloc[1, :7].tolist() == ["my egg.yaml", 1, 6, 6, 1, 0.05 / 6, 0.05]
+    assert frame.iloc[1, :7].tolist() == ["my egg.yaml", 1, 6, 6, 1, pytest.approx(0.05 / 6, rel=1e-13), 0.05]
     assert frame.iloc[0, 11:15].isna().all() and frame.eoc4[1] == pytest.approx(
         np.log2(frame.E4[0] / frame.E4[1])
     )

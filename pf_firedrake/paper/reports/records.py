@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pf_firedrake.paper import paper_set
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import write_text
 
@@ -59,7 +60,7 @@ def error_frame(rows: Rows) -> pd.DataFrame:
         {"table": table, "variant": variant, "level": level}
         | record["spec"]
         | {key: record[key] for key in ("cells", "dofs", "ranks")}
-        | {key: record["variants"][variant].get(key) for key in ERRORS + CONVERGED + RECOVERED}
+        | {key: record["variants"][variant].get(key) for key in _sums_shown(table, level, record)}
         for (table, level), record in rows.items()
         for variant in VARIANTS
     ]
@@ -71,17 +72,28 @@ def error_frame(rows: Rows) -> pd.DataFrame:
     return frame
 
 
+def _sums_shown(table: int, level: int, record: Record) -> tuple[str, ...]:
+    """The recovered sums are no norms, and serve only to match a printed number."""
+    is_printed = table in paper_set.TABLES and paper_set.TABLES[table].has_row(level, record["spec"])
+    return ERRORS + CONVERGED + (RECOVERED if is_printed else ())
+
+
 def variant_of(errors: pd.DataFrame, variant: str) -> pd.DataFrame:
     """One variant's lines, indexed by table and level."""
     return errors[errors.variant == variant].set_index(["table", "level"])
 
 
 def as_tabulated(errors: pd.DataFrame, variant: str) -> pd.DataFrame:
-    """The same, as the variant's tables show them: as_computed has the recovered sums for E3 and E4."""
+    """The same, as the variant's tables show them.
+
+    For E3 and E4, as_computed has the recovered sums in the rows that the paper prints, and the converged
+    norms in all others. An order is always between two values of one kind.
+    """
     lines = variant_of(errors, variant)
     if variant == "as_written":
         return lines
-    return lines.assign(**{key: lines[f"{key}_recovered"] for key in ("E3", "E4", "eoc3", "eoc4")})
+    keys = "E3", "E4", "eoc3", "eoc4"
+    return lines.assign(**{key: lines[f"{key}_recovered"].fillna(lines[f"{key}_converged"]) for key in keys})
 
 
 def write_csv(path: str | Path, frame: pd.DataFrame) -> None:

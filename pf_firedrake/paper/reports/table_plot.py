@@ -9,18 +9,23 @@ from matplotlib.axes import Axes
 from pf_firedrake.paper.reports.published import is_typo
 from pf_firedrake.plotting.canvas import saved_figure
 
-PANELS = {"In the band": ("E1", "E2"), "On the surface (recovered sums)": ("E3", "E4")}
-
 
 def plot_table(path: Path, title: str, computed: pd.DataFrame, printed: pd.DataFrame) -> None:
     """Both frames are indexed by level; `printed` may be empty."""
     # The squared errors' orders that the paper reports, for values and for gradients.
     slopes = (4, 2) if computed.degree.iloc[0] == 1 else (4, 4)
+    is_recovered = computed.E3_recovered.notna()
+    kinds = {"recovered sums": is_recovered, "converged norms": ~is_recovered}
+    kinds = {name: rows for name, rows in kinds.items() if rows.any()}
+    panels = {"In the band": ("E1", "E2"), f"On the surface ({', then '.join(kinds)})": ("E3", "E4")}
     with saved_figure(path, (7.5, 4.0)) as figure:
         figure.suptitle(f"{title} (as_computed)")
-        for axes, (name, quantities) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
+        for axes, (name, quantities) in zip(figure.subplots(1, 2), panels.items(), strict=True):
             for quantity, slope, style in zip(quantities, slopes, ("C0o", "C1s"), strict=True):
-                axes.plot(computed.h, computed[quantity], f"{style}-", ms=3, label=f"{quantity} reproduced")
+                # No line joins a recovered sum to a norm.
+                runs = [computed] if quantity in ("E1", "E2") else [computed[rows] for rows in kinds.values()]
+                for run, label in zip(runs, (f"{quantity} reproduced", None), strict=False):
+                    axes.plot(run.h, run[quantity], f"{style}-", ms=3, label=label)
                 _plot_printed(axes, printed, quantity, style)
                 reference_slope(axes, computed.h, computed[quantity], slope)
             axes.set(title=name, ylabel="squared error")

@@ -22,15 +22,17 @@ LATEX = (
 )
 LATEX_HEADERS = ["$h$", r"$\varepsilon$", *(LATEX[key] for key in LAYOUT[2:])]
 CAPTIONS = {
-    "as_computed": (
-        "Variant as_computed: the forms hold the exact |∇φ|, and E1 and E2 are weighted by it. E3 and E4 are "
-        "the recovered sums, not the paper's definitions: their form is inferred, and two offsets are fitted."
-    ),
+    "as_computed": "Variant as_computed: the forms hold the exact |∇φ|, and E1 and E2 are weighted by it.",
     "as_written": (
         "Variant as_written, as the text defines it: the forms hold |∇I_h φ|, E1 and E2 have no weight, and "
         "E3 and E4 are the paper's sums with L = 200."
     ),
 }
+RECOVERED_SUMS = (
+    "E3 and E4 are the recovered sums, not the paper's definitions: their form is inferred, and two offsets "
+    "are fitted."
+)
+CONVERGED_NORMS = "There E3 and E4 are the squares of the converged norms on the surface, with their orders."
 
 
 def write_table(records: Iterable[str | Path], published: str | Path, page: str | Path) -> None:
@@ -74,8 +76,13 @@ def _write_formats(
     lines = [printed_line(row) for _, row in computed.iterrows()]
     caption = f"Errors and experimental orders of convergence: {case_text(computed)}. "
     caption += CAPTIONS[computed.variant.iloc[0]]
+    is_as_computed = computed.variant.iloc[0] == "as_computed"
+    if is_as_computed and not printed.empty:
+        caption += f" {RECOVERED_SUMS}"
     if unlike := [str(level) for level in computed.index.difference(printed.index)]:
         caption += f" Rows that are not cases of the paper, counting from 0: {markup.listed(unlike)}."
+        if is_as_computed:
+            caption += f" {CONVERGED_NORMS}"
     write_csv(path.with_suffix(".csv"), pd.DataFrame(lines, columns=LAYOUT).replace("-", ""))
     markup.write_page(path, title, [caption, markup.table(HEADERS, lines), picture])
     write_text(path.with_suffix(".tex"), markup.latex_table([LATEX_HEADERS], lines, typeset(caption), label))
