@@ -31,3 +31,7 @@ corrected:
 # Convergence studies of your own problem files, for example:
 #   torus: {file: torus.yaml, levels: 3}
 problems:
+
+# Sweeps of your own problem files (docs/sweeps.md), for example:
+#   radii: {file: torus.yaml, command: solve, vary: {r: [0.2, 0.4, 0.6]}}
+sweeps:

@@ -32,7 +32,8 @@ def converge(file: Path, assignments: list[str], folder: Path | None, levels: in
 
     def work(comm: Comm) -> None:
         from pf_firedrake.elliptic.convergence import study_level
-        from pf_firedrake.elliptic.convergence_table import (
+        from pf_firedrake.elliptic.convergence_orders import convergence_table, observables_table
+        from pf_firedrake.elliptic.convergence_table import as_text, write_table
             as_text,
             convergence_table,
             observables_table,

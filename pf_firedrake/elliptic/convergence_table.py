@@ -2,67 +2,23 @@
 
 import json
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
+from pf_firedrake.elliptic.convergence_orders import NORMS, SIZES, convergence_table, expected_orders
 from pf_firedrake.io.markup import latex_table, number, plain_words
-from pf_firedrake.method.schemes import scheme_named
 from pf_firedrake.plotting.canvas import saved_figure
 from pf_firedrake.support.files import write_text
-
-Record = dict[str, Any]
-_NORMS = ("l2", "h1")
-_SIZES = ["level", "spacing", "cells", "dofs"]
-
-
-def convergence_table(records: Sequence[Record]) -> pd.DataFrame:
-    """Errors against `exact` or, without it, the change from the last level and the error it implies."""
-    records = sorted(records, key=lambda record: record["level"])
-    table = pd.DataFrame(records, columns=[*_SIZES, "scheme", "degree"])
-    expected = _expected_orders(table)
-    for norm in _NORMS:
-        if "l2_error" in records[0]:
-            sizes = table[f"{norm}_error"] = pd.Series([record[f"{norm}_error"] for record in records])
-        else:
-            changes = [_change(a["samples"], b["samples"], norm) for a, b in pairwise(records)]
-            sizes = table[f"{norm}_change"] = pd.Series([np.nan, *changes])
-        positive = sizes.where(sizes > 0)
-        orders = table[f"{norm}_order"] = np.log2(positive.shift() / positive)
-        if "l2_error" not in records[0]:
-            # Richardson's estimate, at the observed order where that is lower. With none, nothing is claimed.
-            orders = orders.fillna(expected[norm]).clip(upper=expected[norm])
-            table[f"{norm}_estimate"] = sizes / (2 ** orders.where(orders > 0.25) - 1)
-    return table
-
-
-def observables_table(records: Sequence[Record]) -> pd.DataFrame:
-    """The problem's observables at each level, in the order of the records."""
-    levels = pd.DataFrame(records, columns=["level", "spacing"])
-    observables = pd.DataFrame([record["observables"] for record in records])
-    return levels.join(observables, lsuffix="_result")
-
-
-def _expected_orders(table: pd.DataFrame) -> dict[str, int]:
-    degree = int(table["degree"][0])
-    return {"l2": scheme_named(table["scheme"][0]).order(degree), "h1": degree}
-
-
-def _change(coarse: Record, fine: Record, norm: str) -> float:
-    key = "values" if norm == "l2" else "gradients"
-    squares = (np.subtract(fine[key], coarse[key]) ** 2).reshape(len(fine["weights"]), -1).sum(axis=1)
-    return float(np.sqrt(squares @ fine["weights"]))
 
 
 def _cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     columns = [column for column in table if column not in ("scheme", "degree")]
 
     def text(column: str, value: float) -> str:
-        form = ".4g" if column == "spacing" else ".0f" if column in _SIZES else ".3e"
+        form = ".4g" if column == "spacing" else ".0f" if column in SIZES else ".3e"
         return number(value, ".2f" if "order" in column else form)
 
     headers = [column.replace("l2_", "L2 ").replace("h1_", "H1 ") for column in columns]
@@ -88,7 +44,7 @@ def write_table(name: str, table: pd.DataFrame, folder: Path) -> None:
     with saved_figure(folder / "convergence.png", (5, 3.8)) as figure:
         axes = figure.subplots()
         kind = "error" if "l2_error" in table else "change"
-        for norm, marker in zip(_NORMS, "os", strict=True):
+        for norm, marker in zip(NORMS, "os", strict=True):
             shown = table[table[f"{norm}_{kind}"] > 0]
             order = table[f"{norm}_order"].iloc[-1]
             label = f"{norm.upper()} {kind}" + ("" if np.isnan(order) else f", last order {order:.2f}")
@@ -96,7 +52,7 @@ def write_table(name: str, table: pd.DataFrame, folder: Path) -> None:
             (line,) = axes.plot(spacings, sizes, marker=marker, label=label)
             if len(shown):
                 axes.set(xscale="log", yscale="log")
-                slope, ends = _expected_orders(table)[norm], table["spacing"].to_numpy()[[0, -1]]
+                slope, ends = expected_orders(table)[norm], table["spacing"].to_numpy()[[0, -1]]
                 reference = 0.5 * sizes[-1] * (ends / spacings[-1]) ** slope
                 axes.plot(ends, reference, "--", color=line.get_color(), lw=0.8, label=f"slope {slope}")
         axes.set_xticks(table["spacing"], [f"{spacing:.3g}" for spacing in table["spacing"]])

@@ -14,6 +14,7 @@ from snakemake.utils import update_config
 from pf_firedrake.io.yaml_file import read_yaml
 from pf_firedrake.paper.own_surface import BUILT_IN
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.sweeps.files import anchor_files
 from pf_firedrake.workflow.schema import check, normalised
 
 Config = dict[str, Any]
@@ -44,7 +45,10 @@ def load_module_config(root: Path, given: Mapping[str, Any], is_shared: bool) ->
 
 
 def _schema(root: Path) -> Config:
-    return read_yaml(root / "workflow" / "schemas" / "config.schema.yaml")
+    folder = root / "workflow" / "schemas"
+    schema = read_yaml(folder / "config.schema.yaml")
+    schema["properties"]["sweeps"] = read_yaml(folder / "sweeps.schema.yaml")
+    return schema
 
 
 def _merged(root: Path, layers: Sequence[Layer]) -> Config:
@@ -58,6 +62,8 @@ def _merged(root: Path, layers: Sequence[Layer]) -> Config:
             check(config, schema)
         _anchor_problem_files(config, folder)
         _anchor_surfaces(config, folder)
+        for sweep in entries(config, "sweeps").values():
+            anchor_files(sweep, folder)
     return config
 
 
@@ -76,7 +82,7 @@ def left_out(config: Config) -> list[str]:
     sections = ("tables", "example3", "theorem", "corrected")
     return [name for name in sections if config[name] is None] + [
         f"{section}.{name}"
-        for section in ("tables", "problems")
+        for section in ("tables", "problems", "sweeps")
         for name, entry in (config.get(section) or {}).items()
         if entry is None
     ]

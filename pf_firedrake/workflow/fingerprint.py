@@ -6,7 +6,7 @@ from pathlib import Path
 
 import grimp
 
-from pf_firedrake.workflow import runner
+from pf_firedrake.workflow.job_modules import JOB_MODULES
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -17,7 +17,7 @@ def code_fingerprint(module: str) -> str:
 
 def solve_fingerprint(kind: str) -> str:
     """A solve never draws, though it shares modules with commands that import the plots on demand."""
-    modules = imported_by(runner.JOB_MODULES[kind]) | imported_by(runner.__name__)
+    modules = imported_by(JOB_MODULES[kind]) | imported_by("pf_firedrake.workflow.runner")
     return _digest({name for name in modules if not name.startswith("pf_firedrake.plotting")})
 
 

@@ -14,6 +14,7 @@ from pf_firedrake.workflow.config import Config, as_list, blamed_on, check_study
 from pf_firedrake.workflow.cost import Cost, own_cost, paper_cost, problem_cost, surface_fem_cost
 from pf_firedrake.workflow.jobs import RESULTS, Job
 from pf_firedrake.workflow.own_tables import LISTED_KEYS, OwnRow, own_rows
+from pf_firedrake.workflow.sweep_plan import SweepPlan
 
 CASE_KEYS = ("surface", "degree", "q", "h", "epsilon", "mesh", "solver")
 PAPER_TABLES = {f"table{number}": number for number in paper_set.TABLES}
@@ -42,6 +43,8 @@ class Plan:
             self._add_theorem(config["theorem"])
         for name, study in entries(config, "problems").items():
             self._add_study(name, study)
+        self.sweeps = {name: SweepPlan(name, config, results) for name in entries(config, "sweeps")}
+        self.jobs |= {batch.name: batch for sweep in self.sweeps.values() for batch in sweep.batches}
 
     def names_of(self, kind: str) -> str:
         """A regular expression for the names of the jobs of one kind."""

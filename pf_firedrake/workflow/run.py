@@ -12,6 +12,7 @@ from typing import Any
 from snakemake.logging import logger
 
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.workflow.batches import Batch
 from pf_firedrake.workflow.config import Config, load_config, load_module_config
 from pf_firedrake.workflow.folder import claim_folder, remove_drafts
 from pf_firedrake.workflow.launch import launch
@@ -55,8 +56,14 @@ class Run:
                 remove_drafts(self.plan.results)
             else:
                 logger.warning("This file system has no locks: do not start a second run in this folder.")
-            steps = self.workflow.dag.needrun_jobs()
-            self.resources.refuse_what_cannot_fit(step for step in steps if self._owns(step.rule))
+            steps = [step for step in self.workflow.dag.needrun_jobs() if self._owns(step.rule)]
+            jobs = self.plan.jobs
+            batches = [step for step in steps if isinstance(jobs.get(step.wildcards.get("job")), Batch)]
+            # A case of a sweep that is too large fails by itself, and the others run.
+            self.resources.refuse_what_cannot_fit(step for step in steps if step not in batches)
+            is_forced = {step.wildcards.job: step.rule in self.workflow.dag.forcerules for step in batches}
+            for sweep in self.plan.sweeps.values():
+                sweep.prepare(is_forced, self.resources.on_cluster)
             self._status = "started"
             self.provenance.save(self._status, solved=[])
 
@@ -87,13 +94,19 @@ class Run:
         return []
 
     def solve(self, name: str, outputs: Sequence[str], log: str, resources: Any) -> None:
-        job = self.plan.jobs[name]
-        try:
-            launch(job, outputs, log, resources.tasks, resources.get("launcher"), self.resources.on_cluster)
-        except PhaseFieldError as error:
-            logger.error(str(error))
-            # The one exception that Snakemake reports without a traceback.
-            raise subprocess.CalledProcessError(1, f"solve {name}") from None
+        job, on_cluster = self.plan.jobs[name], self.resources.on_cluster
+        start = partial(launch, job, outputs, log, resources.tasks, resources.get("launcher"), on_cluster)
+        with _failing_the_job(f"solve {name}"):
+            if isinstance(job, Batch):
+                job.solve_despite_crashes(start, on_cluster)
+            else:
+                start()
+
+    def check_sweeps(self) -> None:
+        """Fail if a case of a sweep has."""
+        with _failing_the_job("check the sweeps"):
+            if lines := [line for sweep in self.plan.sweeps.values() for line in sweep.failures()]:
+                raise PhaseFieldError("\n".join(lines))
 
     def write_summary(self, path: str) -> None:
         self.provenance.write_summary(path)
@@ -144,6 +157,16 @@ class Run:
 def _in_turn(ours: Callable[[], None], callers: Callable[[Any], None], log: Any) -> None:
     ours()
     callers(log)
+
+
+@contextmanager
+def _failing_the_job(description: str) -> Iterator[None]:
+    try:
+        yield
+    except PhaseFieldError as error:
+        logger.error(str(error))
+        # The one exception that Snakemake reports without a traceback.
+        raise subprocess.CalledProcessError(1, description) from None
 
 
 @contextmanager

@@ -18,15 +18,9 @@ from pf_firedrake.support.machine import peak_megabytes
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase_seconds
 from pf_firedrake.support.startup import import_firedrake, keep_freed_memory
+from pf_firedrake.workflow.job_modules import JOB_MODULES
 
 RECORD_FORMAT = 1
-JOB_MODULES = {
-    **{
-        kind: f"pf_firedrake.paper.{kind}"
-        for kind in ("table_row", "own_row", "example3", "surface_fem", "theorem", "corrected_circle")
-    },
-    "problem_level": "pf_firedrake.elliptic.convergence",
-}
 
 
 def run_job(kind: str, spec_path: str, record_path: str, *outputs: str) -> int:

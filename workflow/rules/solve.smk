@@ -9,6 +9,7 @@ SOLVES = {
     "theorem": "Solve the cases that test the theorem's bounds.",
     "corrected_circle": "Solve one row of Table 5 by the corrected scheme.",
     "problem_level": "Solve one level of a convergence study.",
+    "sweep_batch": "Solve some cases of a sweep in turn.",
 }
 FURTHER_OUTPUTS = {"example3": ["results/{job}.vtu"]}
 

@@ -1,0 +1,71 @@
+"""What `solve`, `converge` and `eigen` give for one case of a sweep: rows of plain numbers, and no files."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from firedrake import COMM_WORLD as comm
+
+from pf_firedrake.adapt.request import band_at_level
+from pf_firedrake.elliptic.convergence import study_level
+from pf_firedrake.elliptic.convergence_orders import convergence_table
+from pf_firedrake.elliptic.solve import solve_problem
+from pf_firedrake.io.from_file import eigenproblem, settings_at_level, surface_and_equation
+from pf_firedrake.io.problem_file import Problem
+from pf_firedrake.method.band_size import require_room
+from pf_firedrake.method.spacing import require_resolved
+from pf_firedrake.observables.measure import with_observables
+from pf_firedrake.solvers.eigensolver import require_slepc
+from pf_firedrake.spectral.eigen import spectrum_on, spectrum_within
+from pf_firedrake.support.parallel import total_megabytes
+
+Rows = list[dict[str, Any]]
+
+
+def solve(problem: Problem) -> Rows:
+    """One row, with the keys of summary.json."""
+    surface, equation = surface_and_equation(problem)
+    if problem.spacing is not None:
+        require_resolved(surface, settings_at_level(problem, surface, 0))
+    solution = solve_problem(problem, surface, equation)
+    return [
+        with_observables(
+            solution.summary(), problem.observables, solution.band.discretisation, solution.values
+        )
+    ]
+
+
+def converge(problem: Problem, levels: int) -> Rows:
+    """A row for each level. Its `estimated_error` is Richardson's, as a root mean square like a solve's."""
+    surface, equation = surface_and_equation(problem)
+    require_resolved(surface, settings_at_level(problem, surface, 0))
+    require_room(surface, settings_at_level(problem, surface, levels - 1), total_megabytes(comm), comm.size)
+    records = [study_level(problem, surface, equation, level) for level in range(levels)]
+    rows = []
+    for record, norms in zip(records, convergence_table(records).to_dict("records"), strict=True):
+        row = {key: value for key, value in record.items() if key != "samples"}
+        row |= {key: value for key, value in norms.items() if key not in row and not math.isnan(value)}
+        if "l2_estimate" in row:
+            row["estimated_error"] = row["l2_estimate"] / row["area"] ** 0.5
+        rows.append(row)
+    return rows
+
+
+def eigen(problem: Problem, count: int) -> Rows:
+    """A row for each eigenvalue."""
+    posed = eigenproblem(problem, count)
+    require_slepc()
+    if problem.spacing is None:
+        spectrum = spectrum_within(posed, problem.scheme, problem.degree, problem.tolerance)
+    else:
+        require_resolved(posed.surface, settings_at_level(problem, posed.surface, 0))
+        spectrum = spectrum_on(band_at_level(problem, posed.surface, 0), posed)
+    summary = with_observables(spectrum.summary(), problem.observables, spectrum.band.discretisation, None)
+    pairs = zip(spectrum.values.tolist(), spectrum.estimated_errors.tolist(), strict=True)
+    return [
+        summary | {"index": index, "eigenvalue": value, "estimated_error": error}
+        for index, (value, error) in enumerate(pairs)
+    ]
+
+
+COMMANDS: dict[str, Callable[..., Rows]] = {"solve": solve, "converge": converge, "eigen": eigen}

@@ -1,0 +1,155 @@
+"""A sweep's plot: a panel for each result, against the varied name that has the most values."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from pf_firedrake.plotting.canvas import saved_figure
+from pf_firedrake.sweeps.cases import Sweep
+from pf_firedrake.sweeps.outcomes import Outcome
+from pf_firedrake.sweeps.table import Row, rows_of
+
+_MOST_OBSERVABLES, _MOST_EIGENVALUES, _MOST_LEGEND_ENTRIES, _MOST_TICKS = 8, 30, 10, 25
+Quantity = Callable[[Row], float | None]
+
+
+def draw_sweep(sweep: Sweep, outcomes: Sequence[Outcome], path: str | Path) -> None:
+    rows = rows_of(sweep, outcomes)
+    panels = _panels(sweep, rows)
+    across = min(len(panels), 2 if len(panels) == 4 else 3)
+    down = math.ceil(len(panels) / across)
+    failed = sum("failure" in outcome for outcome in outcomes)
+    with saved_figure(path, (3.6 * across + 0.4, 2.9 * down + 0.7)) as figure:
+        grid = [figure.add_subplot(down, across, number + 1) for number in range(len(panels))]
+        for axes, (label, quantity) in zip(grid, panels, strict=True):
+            if sweep.command == "converge" and axes is grid[-1]:
+                _against_spacing(axes, sweep, rows, quantity)
+            else:
+                _against_varied(axes, sweep, rows, quantity)
+            axes.set_ylabel(label)
+            axes.grid()
+        title = f"{sweep.name}: {sweep.command}, {len(outcomes)} case" + "s" * (len(outcomes) > 1)
+        figure.suptitle(title + f", of which {failed} failed (×)" * bool(failed))
+
+
+def _panels(sweep: Sweep, rows: list[Row]) -> list[tuple[str, Quantity]]:
+    """The observables, or else the command's own results; and then the error, if it is known."""
+
+    def result(name: str) -> Quantity:
+        return lambda row: row.results.get(name)
+
+    def observable(name: str) -> Quantity:
+        return lambda row: row.observables.get(name)
+
+    panels = [(name, observable(name)) for name in sweep.observables[:_MOST_OBSERVABLES]]
+    if sweep.command == "eigen":
+        panels.insert(0, ("eigenvalue", result("eigenvalue")))
+    panels = panels or [(name, result(name)) for name in ("u_min", "u_max")]
+    known = [name for name in ("l2_error", "estimated_error") if any(map(result(name), rows))]
+    if known or sweep.command == "converge":
+        name = [*known, "estimated_error"][0]
+        panels.append(("L2 error" if name == "l2_error" else "estimated error", result(name)))
+    return panels
+
+
+def _against_varied(axes: Axes, sweep: Sweep, rows: list[Row], quantity: Quantity) -> None:
+    """A line for each combination of the other names. Of a convergence study it shows the finest level."""
+    taken = {name: list(dict.fromkeys(row.varied[name] for row in rows)) for name in sweep.varied}
+    are_numbers = {name: not any(isinstance(value, str) for value in taken[name]) for name in taken}
+    name = max(taken, key=lambda each: (len(taken[each]) > 1, are_numbers[each], len(taken[each])))
+    others = [each for each in taken if each != name and len(taken[each]) > 1]
+    positions = {value: value if are_numbers[name] else index for index, value in enumerate(taken[name])}
+    # By line, and by the index of the eigenvalue, the value at each position. Later levels replace earlier.
+    lines: dict[str, dict[int, dict[float, float]]] = defaultdict(lambda: defaultdict(dict))
+    for row in rows:
+        line, index = lines[_label(row, others)], row.results.get("index", 0)
+        if (value := quantity(row)) is not None and index < _MOST_EIGENVALUES:
+            line[index][positions[row.varied[name]]] = value
+    x = sorted(positions.values())
+    style = ("o" if len(x) <= 40 else ".") + "-" * are_numbers[name]
+    for (label, curves), colour in zip(lines.items(), _colours(len(lines)), strict=True):
+        for index, curve in curves.items():
+            y = [curve.get(position, np.nan) for position in x]
+            axes.plot(x, y, style, color=colour, ms=3.5, lw=1, label=None if index else label)
+    failed = [positions[row.varied[name]] for row in rows if "failure" in row.results]
+    axes.plot(failed, [0.04] * len(failed), "x", color="C3", transform=axes.get_xaxis_transform())
+    if are_numbers[name]:
+        axes.set_xscale(_scale(x))
+        _tick_if_few(axes, x)
+    else:
+        step = math.ceil(len(x) / _MOST_TICKS)
+        axes.set_xticks(x[::step], [_short(value) for value in taken[name][::step]], rotation=40, ha="right")
+        axes.set_xlim(-0.5, len(x) - 0.5)
+    shown = [value for curves in lines.values() for curve in curves.values() for value in curve.values()]
+    axes.set(xlabel=name, yscale=_scale(shown))
+    if shown and axes.get_yscale() == "linear":
+        axes.ticklabel_format(axis="y", useOffset=False)
+        # A result that is constant but for its last digits is drawn as constant.
+        if np.ptp(shown) < 1e-5 * abs(shown[0]):
+            axes.set_ylim(shown[0] - 1e-3 * abs(shown[0]), shown[0] + 1e-3 * abs(shown[0]))
+    _legend(axes, len(lines))
+
+
+def _against_spacing(axes: Axes, sweep: Sweep, rows: list[Row], error: Quantity) -> None:
+    """A line for each case, through its levels."""
+    cases = defaultdict(list)
+    for row in filter(error, rows):
+        cases[_label(row, sweep.varied)].append((row.results["spacing"], error(row)))
+    for (label, points), colour in zip(cases.items(), _colours(len(cases)), strict=True):
+        axes.loglog(*zip(*points, strict=True), "o-", color=colour, ms=3.5, lw=1, label=label)
+    axes.set_xlabel("spacing")
+    _tick_if_few(axes, sorted({spacing for points in cases.values() for spacing, _ in points}))
+    _legend(axes, len(cases))
+
+
+def _tick_if_few(axes: Axes, positions: Sequence[float]) -> None:
+    """Label the values themselves, if they lie far enough apart."""
+    spread = np.log(positions) if axes.get_xscale() == "log" else np.array(positions)
+    if len(positions) > 1 and np.diff(spread).min() > 0.12 * np.ptp(spread):
+        labels = [f"{position:.3g}" for position in positions]
+        if len(set(labels)) == len(labels):
+            axes.set_xticks(positions, labels)
+            axes.set_xticks([], minor=True)
+
+
+def _legend(axes: Axes, count: int) -> None:
+    """Too many lines to name are told apart by the order of their colours."""
+    handles, labels = axes.get_legend_handles_labels()
+    if count > 1 and handles:
+        chosen = np.unique(
+            np.linspace(0, len(handles) - 1, count if count <= _MOST_LEGEND_ENTRIES else 5).round()
+        )
+        axes.legend([handles[int(i)] for i in chosen], [labels[int(i)] for i in chosen], fontsize=7)
+
+
+def _colours(count: int) -> list[Any]:
+    if count <= _MOST_LEGEND_ENTRIES:
+        return [f"C{index}" for index in range(count)]
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def _scale(values: Sequence[float]) -> str:
+    """Logarithmic for positive values that span a factor of 10 or more, and that crowd at the low end."""
+    if not values or min(values) <= 0 or max(values) < 10 * min(values):
+        return "linear"
+    low, high, middle = min(values), max(values), float(np.median(values))
+    return "log" if high >= 100 * low or middle < 0.4 * (low + high) else "linear"
+
+
+def _label(row: Row, names: Sequence[str]) -> str:
+    return ", ".join(f"{name} = {_escaped(row.varied[name])}" for name in names)
+
+
+def _short(value: Any) -> str:
+    return _escaped(value if len(str(value)) <= 28 else f"…{str(value)[-27:]}")
+
+
+def _escaped(value: Any) -> str:
+    """A $ in a file's name must not start mathematics."""
+    return f"{value:.6g}" if isinstance(value, float) else str(value).replace("$", r"\$")
