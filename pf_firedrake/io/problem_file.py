@@ -47,7 +47,11 @@ class Problem:
     spacing: float | None
     degree: int | None
     tolerance: float | None
+    # The scheme has these three settings in it. They are None unless the file gives them.
     scheme: Scheme
+    q: int | None
+    gamma: float | None
+    profile_power: int | None
     observables: dict[str, Observable] | None = field(hash=False)
 
     @property
@@ -87,6 +91,7 @@ _OTHER_NAMES = {
     **dict.fromkeys(("mask", "volume", "segmentation"), "image"),
     **dict.fromkeys(("threshold", "isovalue"), "level"),
     **dict.fromkeys(("outputs", "measure", "functionals", "integrals"), "observables"),
+    **{"γ": "gamma", "quadrature_degree": "q"},
     **dict.fromkeys(("bc", "boundary"), "dirichlet"),
     **{"stl": "mesh", "flux": "neumann", "sigma": "smoothing", "pixel_size": "voxel_size"},
     **{"a": "diffusion", "a0": "reaction", "tol": "tolerance", "method": "scheme", "version": "format"},
@@ -170,6 +175,12 @@ def _problem(entries: _Entries) -> Problem:
         )
     read = replace(read, dim=dim)
     scheme = entries.read("scheme", values.scheme, default=DEFAULT_SCHEME.name)
+    settings = {key: entries.optional(key, read.whole_if_it_is) for key in ("q", "gamma", "profile_power")}
+    for key, value in settings.items():
+        try:
+            scheme.configured(**{key: value})
+        except PhaseFieldError as error:
+            raise entries.error(key, str(error)) from None
     problem = Problem(
         parameters=parameters or None,
         level_set=None if image or mesh else entries.read("level_set", read.level_set),
@@ -189,7 +200,8 @@ def _problem(entries: _Entries) -> Problem:
         spacing=entries.optional("spacing", read.positive_number),
         degree=entries.optional("degree", partial(values.degree, scheme=scheme)),
         tolerance=entries.optional("tolerance", read.positive_number),
-        scheme=scheme,
+        scheme=scheme.configured(**settings),
+        **settings,
         observables=entries.optional("observables", read.observables) or None,
     )
     if all(each is None for each in (problem.source, problem.exact, problem.dirichlet, problem.neumann)):

@@ -102,6 +102,11 @@ class Values:
     def number(self, value: Any) -> float:
         return constant(value, self.parameters)
 
+    def whole_if_it_is(self, value: Any) -> Any:
+        """A number, as an int if it is whole, so that 4.0 and 2 + 2 can stand for 4."""
+        result = self.number(value)
+        return int(result) if result.is_integer() and abs(result) < 1e9 else result
+
     def positive_number(self, value: Any) -> float:
         if (result := self.number(value)) <= 0:
             raise PhaseFieldError(f"must be positive, not {result:g}")

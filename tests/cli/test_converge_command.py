@@ -1,3 +1,4 @@
+import json
 import os
 
 import pandas as pd
@@ -36,3 +37,14 @@ def test_levels_that_cannot_fit_are_refused_before_any_solve(command, problem, t
     done = command("converge", file, "--levels", 12)
     assert done.returncode == 1 and "--levels 12 is too many" in done.stderr
     assert os.listdir(tmp_path) == [file]
+
+
+def test_the_papers_settings_reach_the_band_at_every_level(command, problem, tmp_path):
+    file = problem(scheme="paper", q=4, gamma=6, profile_power=8, spacing=0.02)
+    assert command("solve", file, "--set", "spacing=0.01", "--no-plot").returncode == 0
+    summary = json.loads((tmp_path / "problem" / "summary.json").read_text())
+    assert (summary["quadrature_degree"], summary["profile_power"]) == (4, 8)
+    assert summary["epsilon"] == pytest.approx(6 * 0.01 * 2**0.5) and summary["l2_error"] < 2e-3
+    assert command("converge", file, "--levels", 2, "--out", "study").returncode == 0
+    finest = pd.read_csv(tmp_path / "study" / "convergence.csv").iloc[-1]
+    assert (finest["cells"], finest["l2_error"]) == (summary["cells"], pytest.approx(summary["l2_error"]))

@@ -34,6 +34,7 @@ def test_defaults(saved):
     [
         {"level_set": "x² + y² = 1", "source": 0.1, "reaction": 0, "tolerance": "1e-6", "format": 1},
         {"diffusion": "[[2, x], [x, 1e-12]]", "degree": 2, "spacing": "1/30", "scheme": "Paper"},
+        {"scheme": "paper", "q": "4.0", "gamma": "16/3", "profile_power": 6},
     ],
 )
 def test_round_trip_through_json(saved, changes):
@@ -102,6 +103,10 @@ def test_calls_in_a_matrix_keep_their_commas(saved):
         ({"degree": 3, "scheme": "paper"}, "from 1 to 2 for scheme paper"),
         ({"scheme": "corected"}, "did you mean 'corrected'"),
         ({"format": 2, "novelty": 1}, "newer version"),
+        ({"q": 4}, "line 4: q belongs to the paper's scheme"),
+        ({"scheme": "paper", "q": 2.5}, "line 5: q must be a whole number"),
+        ({"scheme": "paper", "q": 4, "gamma": 1}, "line 6: gamma must be a number from 1.5"),
+        ({"scheme": "paper", "profile_power": "high"}, "profile_power: expected a number"),
         ({"format": 0}, "format: must be 1"),
     ],
 )

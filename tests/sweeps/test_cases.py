@@ -48,6 +48,12 @@ def test_all_combinations_run_and_dependent_values_follow(sweep):
     assert (last.parameters["area"], last.box[0], last.spacing, last.tolerance) == (4, (-4, 4), 0.1, None)
 
 
+def test_the_papers_settings_can_be_varied(sweep):
+    read = sweep({"scheme": "paper", "q": [4, None], "gamma": [6, 8]})
+    schemes = [(case.problem.scheme.q, case.problem.scheme.gamma) for case in read.cases]
+    assert schemes == [(4, 6), (4, 8), (6, 6), (6, 8)]
+
+
 def test_a_denser_range_has_the_same_values_again(sweep):
     few, many = (values(sweep({"area": {"from": -0.3, "to": 0.6, "count": n}})) for n in (4, 10))
     assert few == many[::3] == [(-0.3,), (0,), (0.3,), (0.6,)]
