@@ -34,11 +34,6 @@ def converge(file: Path, assignments: list[str], folder: Path | None, levels: in
         from pf_firedrake.elliptic.convergence import study_level
         from pf_firedrake.elliptic.convergence_orders import convergence_table, observables_table
         from pf_firedrake.elliptic.convergence_table import as_text, write_table
-            as_text,
-            convergence_table,
-            observables_table,
-            write_table,
-        )
         from pf_firedrake.support.parallel import total_megabytes
 
         try:
