@@ -1,10 +1,11 @@
-"""The README is true to paper_figures/, and paper_figures/ to the code."""
+"""The README and the manual are true to paper_figures/, and paper_figures/ to the code."""
 
 import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from pypdf import PdfReader
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "paper_figures" / "comparison.md").read_text(encoding="utf-8")
@@ -54,6 +55,26 @@ def test_the_readme_shows_figure1_with_its_range(committed, readme):
     ours, theirs = (f"{low[column]:.2f} to {high[column]:.2f}" for column in ("reproduced", "published"))
     assert f"{ours} (published: {theirs})" in readme
     assert "paper_figures/figure1_a0_100.png" in readme
+
+
+def test_the_pdf_is_of_a_commit_and_counts_the_recovered_sums_on_page_1(committed):
+    first = " ".join(PdfReader(ROOT / "paper_figures" / "reproduction.pdf").pages[0].extract_text().split())
+    assert re.search(r"Made by pf-firedrake \S+ at commit [0-9a-f]{12}, with the command", first)
+    assert "uncommitted" not in first and "no account was kept" not in first
+    matching = committed[committed.verdict == "matches"]
+    assert f"{matching.note.str.contains('recovered sum').sum()} of the {len(matching)} matches" in first
+
+
+def test_the_manual_quotes_the_hypothesis_of_example_3_and_the_undecided_order():
+    manual = (ROOT / "docs" / "reproduction.md").read_text(encoding="utf-8")
+    gamma, slope, needed = re.search(
+        r"^\| Example 3 +\| (\S+) +\| (\S+) +\| (\S+) ",
+        (ROOT / "paper_figures" / "hypotheses.md").read_text(encoding="utf-8"),
+        re.MULTILINE,
+    ).groups()
+    assert f"γ = {gamma}, and |∇φ| reaches {slope} on its surface, which asks for γ > {needed}." in manual
+    ((table, order),) = re.findall(r"Table (\d) is undecided: its eoc2 runs .*?(\S+), and so", PAGE)
+    assert f"Table {table} ends with eoc2 = {order}, and is undecided" in manual
 
 
 @pytest.mark.parametrize("results", ["quick", pytest.param("full", marks=pytest.mark.full)], indirect=True)
