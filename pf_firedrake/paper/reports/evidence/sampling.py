@@ -39,7 +39,7 @@ def write_sampling_page(records: Iterable[str | Path], path: str | Path, picture
 
 
 def _finding(computed: pd.DataFrame) -> str:
-    sentences = []
+    sentences = ["The paper takes L = 200 points to be sufficient."]
     for surface, lines in computed.groupby("surface"):
         worst = lines.off4.abs().max()
         sentence = f"On the {surface}, E4 at L = 200 is off its converged value by up to {worst:.1%}"
