@@ -6,7 +6,7 @@ import numpy as np
 
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.band_size import band_size, finest_spacing
-from pf_firedrake.method.grading import Demands, ShapeSamples, graded_to
+from pf_firedrake.method.grading import ShapeSamples, SizeLimits, graded_to
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.method.spacing import rounded_down, spacing_for
 from pf_firedrake.support.arrays import place
@@ -20,19 +20,25 @@ _LEAST_RELATIVE_TOLERANCE = 1e-10
 _TRUE_SHARE = 0.28
 # A narrow source can be far stronger than the samples show, and magnifies the band's own errors.
 _ACCURACY_AT_FEATURES = 3e-4
-# For eigenvalues, fitted on the circle and the sphere.
+# A feature of the data is left unresolved if its influence is below this share of the relative tolerance.
+_NEGLIGIBLE = 0.01
+# The paper's scheme is checked by a solve at this many times the spacing, which errs 2.5 times as much.
+COARSENING = 1.6
+# By dimension: with this many radians of the highest mode between two nodes, its relative error would be 1.
+# That was measured on the circle and the sphere. It only sets where the refinement starts.
 _WAVE_STEPS = {2: 2.0, 3: 2.3}
 
 
 class Guess(NamedTuple):
-    """A tolerance against rough guesses at the solution's size, and at how much it varies."""
+    """The tolerance as a share of two rough guesses: the solution's size, and how much it varies."""
 
     of_size: float
     of_variation: float
-    # For eigenvalues: that of the highest mode.
+    # For eigenvalues, the wave number of the highest mode. Otherwise 0.
     wave_number: float = 0
 
     def spacing(self, surface: Surface, scheme: Scheme, degree: int) -> float:
+        """The largest spacing of the first graded band."""
         if not self.wave_number:
             return spacing_for(surface, scheme, degree, _TRUE_SHARE * self.of_variation, graded=True)
         # An eigenvalue errs by the square of its mode's error in the gradient.
@@ -41,6 +47,15 @@ class Guess(NamedTuple):
         )
         of_shape = spacing_for(surface, scheme, degree, self.of_variation, graded=True)
         return rounded_down(min(of_modes, of_shape))
+
+    def uniform_spacing(self, surface: Surface, scheme: Scheme, degree: int, limits: SizeLimits) -> float:
+        """The first spacing for a scheme of second order. Each narrow feature must get several nodes."""
+        spacing = min(
+            spacing_for(surface, scheme, degree, self.of_variation), limits.sizes.min(initial=np.inf) / 8
+        )
+        if self.wave_number:
+            return float(min(spacing, 3 * self.of_variation**0.5 / self.wave_number))
+        return float(spacing / COARSENING)
 
     def effort(self, surface: Surface, degree: int) -> float:
         """Multiplies the cost of a band. The eigensolver's factors favour P2 more than multigrid does."""
@@ -54,7 +69,7 @@ def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None
     source, reaction = equation.source_at(points), equation.reaction_at(points)
     diffusion = equation.diffusion_at(points)
     stiffness = reaction.mean() + 10 * diffusion.max() / surface.radius**2
-    require_above_rounding(100 * tolerance, np.abs(source).mean() / stiffness)
+    _require_above_rounding(100 * tolerance, np.abs(source).mean() / stiffness)
     # The solution's constant part is exact at any spacing.
     constant = source.mean() / reaction.mean() if reaction.any() else 0
     variation = np.abs(source - constant * reaction).mean() / stiffness
@@ -67,24 +82,31 @@ def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None
     return Guess(*(float(tolerance / max(guess, 100 * tolerance)) for guess in (size, variation)))
 
 
-def require_above_rounding(tolerance: float, size: float) -> None:
+def wanted_error(tolerance: float | None, size: float) -> float:
+    """The user's tolerance, or else the default one for a solution of this root-mean-square size."""
+    wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * size
+    _require_above_rounding(wanted, size)
+    return wanted
+
+
+def _require_above_rounding(tolerance: float, size: float) -> None:
     if tolerance < _LEAST_RELATIVE_TOLERANCE * size:
         raise PhaseFieldError(
             f"the tolerance is lost in rounding for a solution of size {size:.0e}; give a larger one"
         )
 
 
-def resolving(surface: Surface, equation: Equation, negligible: float) -> Demands:
-    """What the data's narrow features ask of a band, but for those of a negligible influence."""
-    features = equation.features.stronger_than(negligible)
-    # The search finds a feature at several sizes. The finest may be too fine, but not the next but one.
+def limits_from_data(surface: Surface, equation: Equation, guess: Guess) -> SizeLimits:
+    """The cell sizes that the data's narrow features need, but for those of a negligible influence."""
+    features = equation.features.stronger_than(_NEGLIGIBLE * guess.of_size)
+    # The search records a feature at several sizes, each half the last, and any of the last three will do.
     if len(features.sizes) and 4 * features.sizes.min() < finest_spacing(surface):
         narrowest = features.sizes.argmin()
         raise PhaseFieldError(
             f"{features.names[narrowest]} has a peak or a ridge near {place(features.points[narrowest])} "
             f"that is too narrow to resolve; widen it to {finest_spacing(surface):.0e} or more"
         )
-    return Demands(features.points, np.maximum(features.sizes, finest_spacing(surface)))
+    return SizeLimits(features.points, np.maximum(features.sizes, finest_spacing(surface)))
 
 
 def first_band(
@@ -93,20 +115,20 @@ def first_band(
     degree: int | None,
     guess: Guess,
     shape: ShapeSamples,
-    demands: Demands,
+    limits: SizeLimits,
 ) -> BandSettings:
     """The cheapest on which a smooth solution should reach the accuracy."""
-    of_band = min(guess.of_variation, _ACCURACY_AT_FEATURES if len(demands.sizes) else 1)
+    of_band = min(guess.of_variation, _ACCURACY_AT_FEATURES if len(limits.sizes) else 1)
 
     def choice(degree: int) -> tuple[float, BandSettings]:
         spacing = guess.spacing(surface, scheme, degree)
         settings, count = graded_to(
-            scheme.settings_for_accuracy(surface, degree, spacing, of_band), shape, demands
+            scheme.settings_for_accuracy(surface, degree, spacing, of_band), shape, limits
         )
         return band_size(surface, settings, count).seconds * guess.effort(surface, degree), settings
 
     # Narrow features need more than P2.
-    lowest = 3 if len(demands.sizes) else 2
+    lowest = 3 if len(limits.sizes) else 2
     best = choice(degree or lowest)
     for higher in () if degree else range(lowest + 1, scheme.max_degree + 1):
         if (candidate := choice(higher))[0] > best[0]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pf_firedrake.adapt.local_errors import LocalErrors
 from pf_firedrake.method.band_size import band_size, finest_spacing
-from pf_firedrake.method.grading import Demands, ShapeSamples, columns, grading_cost, sizing_for
+from pf_firedrake.method.grading import ShapeSamples, SizeLimits, columns, grading_cost, sizing_for
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.support.arrays import Array
@@ -119,12 +119,12 @@ def plan_refinement(
     model: ErrorModel,
     settings: BandSettings,
     shape: ShapeSamples,
-    demands: Demands,
+    limits: SizeLimits,
     target: float,
     may_coarsen: bool,
 ) -> Plan:
-    """`settings` give the degree, the relative width and the largest spacing. `demands` hold in any case."""
-    errors, geometric = model.errors, shape.demands(settings)
+    """`settings` give the degree, the relative width and the largest spacing. `limits` hold in any case."""
+    errors, geometric = model.errors, shape.limits(settings)
     allowed = geometric.sizes[point_tree(geometric.points).query(errors.points)[1]]
     largest = np.minimum(np.minimum(allowed, settings.spacing), (2 if may_coarsen else 1.9) * errors.sides)
     least = np.minimum(np.maximum(_LEAST_RATIO * errors.sides, finest_spacing(surface)), largest)
@@ -159,7 +159,7 @@ def plan_refinement(
     @cache
     def planned(spacing: float, choice: int) -> Plan:
         sizing = sizing_for(
-            settings, spacing, geometric.joined(demands, Demands(errors.points, sizes(spacing, choice)))
+            settings, spacing, geometric.joined(limits, SizeLimits(errors.points, sizes(spacing, choice)))
         )
         count, sides = columns(sizing, errors.points, errors.areas)
         error = model.error(sides)

@@ -6,8 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from pf_firedrake.adapt.companion import error_from_distance
-from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, require_above_rounding
+from pf_firedrake.adapt.first_guess import wanted_error
 from pf_firedrake.adapt.local_errors import LocalErrors, summed_by_patch
+from pf_firedrake.adapt.loop import Shortfall
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.fibre_slopes import diffusion_by_cell, squared_slopes, unseen_share
 from pf_firedrake.elliptic.defects import boundary_errors, interpolation_errors, rough_data_errors
@@ -27,17 +28,16 @@ _POLLUTION_FACTOR, _EDGE_FACTOR = 6.0, 3.0
 _INFLUENCE_FACTOR, _RESIDUAL_FACTOR = 2.0, 2.0
 
 
-def solve_and_estimate(
+def attempt_with_estimate(
     equation: Equation, tolerance: float | None, band: BandDiscretisation
-) -> tuple[Solution | None, LocalErrors, float]:
-    """The solution if its error is small enough; its errors; and the tolerance, or else the default one."""
+) -> Solution | Shortfall:
+    """The solution on the band, if its estimated error is within the tolerance."""
     with closing(LinearSystem(band, equation)) as system:
         solution = system.solve()
         with phase("estimate error"):
             errors = local_errors(band, solution, equation, system)
     del system
-    wanted = tolerance or DEFAULT_RELATIVE_TOLERANCE * errors.size
-    require_above_rounding(wanted, errors.size)
+    wanted = wanted_error(tolerance, errors.size)
     if (means := solution.means) is not None:
         if 10 * means.rounding > wanted:
             raise means.refusal("give a larger tolerance")
@@ -49,8 +49,8 @@ def solve_and_estimate(
         if checked > errors.of_elements > 0:
             errors = errors.scaled(checked / errors.of_elements)
         if errors.total + floor <= wanted:
-            return Solution.of(band, solution, errors.total + floor), errors, wanted
-    return None, errors, wanted
+            return Solution.of(band, solution, errors.total + floor)
+    return Shortfall(errors.total + floor, wanted, errors)
 
 
 def local_errors(

@@ -5,14 +5,15 @@ from functools import partial
 
 from pf_firedrake.adapt.first_guess import guess_accuracy
 from pf_firedrake.adapt.loop import refine_until_accurate
+from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.request import band_at_level, checked_request
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.rough_data import describe_unresolved
-from pf_firedrake.elliptic.estimate import solve_and_estimate
+from pf_firedrake.elliptic.estimate import attempt_with_estimate
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_norms import difference
 from pf_firedrake.elliptic.system import solve_equation
-from pf_firedrake.elliptic.uniform_refinement import solve_uniformly
+from pf_firedrake.elliptic.two_spacings import attempt_with_two_spacings
 from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.expressions.parameters import Parameters
@@ -22,6 +23,7 @@ from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
@@ -93,14 +95,17 @@ def solve_on(band: Band, equation: Equation) -> Solution:
 def _solve_within(
     surface: Surface, equation: Equation, scheme: Scheme, degree: int | None, tolerance: float | None
 ) -> Solution:
-    if not scheme.is_high_order:
-        return _measured(equation, solve_uniformly(surface, equation, scheme, degree, tolerance))
+    if not scheme.is_known_to_converge(surface.dim):
+        raise PhaseFieldError(
+            "with this q, gamma or profile_power the error cannot be estimated; give a spacing"
+        )
     with phase("survey"):
         guess = guess_accuracy(surface, equation, tolerance)
-    attempt = partial(solve_and_estimate, equation, tolerance)
-    return _measured(
-        equation, refine_until_accurate(surface, equation, scheme, degree, tolerance, guess, attempt)
+    attempt = partial(
+        attempt_with_estimate if scheme.is_high_order else attempt_with_two_spacings, equation, tolerance
     )
+    refinement = band_refinement(surface, equation, scheme, degree, guess)
+    return _measured(equation, refine_until_accurate(refinement, attempt, tolerance))
 
 
 def _measured(equation: Equation, solution: Solution) -> Solution:

@@ -18,7 +18,7 @@ class Sizing:
     """
 
     def __init__(self, spacing: float, slope: float, points: Array, sizes: Array) -> None:
-        self.spacing, self.slope, self.demands = spacing, slope, (points, sizes)
+        self.spacing, self.slope, self.limits = spacing, slope, (points, sizes)
         levels = np.ceil(np.log2(spacing / sizes) - 1e-9).astype(int)
         self.depth = max(int(levels.max(initial=0)), 0)
         self._trees = {}

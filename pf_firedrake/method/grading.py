@@ -22,14 +22,14 @@ from pf_firedrake.surfaces.surface import Surface
 _MOST_POINTS = 2_000_000
 
 
-class Demands(NamedTuple):
+class SizeLimits(NamedTuple):
     """Points near the surface, and the largest spacing that each allows."""
 
     points: Array
     sizes: Array
 
-    def joined(self, *others: "Demands") -> "Demands":
-        return Demands(*map(np.concatenate, zip(self, *others, strict=True)))
+    def joined(self, *others: "SizeLimits") -> "SizeLimits":
+        return SizeLimits(*map(np.concatenate, zip(self, *others, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class ShapeSamples:
     # Half the distance to another sheet along the normal, or infinity if that is far.
     clearances: Array
 
-    def demands(self, settings: BandSettings) -> Demands:
-        return Demands(
+    def limits(self, settings: BandSettings) -> SizeLimits:
+        return SizeLimits(
             self.points, _allowed(settings, self.curvatures, self.clearances, self.points.shape[1])
         )
 
@@ -63,7 +63,7 @@ def sample_shape(surface: Surface, settings: BandSettings) -> ShapeSamples:
         )
         sparse = _allowed(settings, curvatures, clearances, dim) < min(1.5 * gap, settings.spacing)
         sparse &= gap > surface.size / MAX_INDEX and len(points) < _MOST_POINTS
-        # A point that is replaced by closer ones keeps its demand, and hands on its area.
+        # A point that is replaced by closer ones keeps its limit, and hands its area on to them.
         levels.append((points, np.where(sparse, 0, areas), curvatures, clearances))
         around = points[sparse, None] + gap * stencil @ tangent_bases(normals[sparse])
         points, gap, area = surface.onto(around.reshape(-1, dim)), gap / 2, areas[sparse].sum()
@@ -79,8 +79,8 @@ def _allowed(settings: BandSettings, curvatures: Array, clearances: Array, dim: 
     return np.minimum(by_curvature, clearances / settings.scheme.room(settings, dim))
 
 
-def sizing_for(settings: BandSettings, spacing: float, demands: Demands) -> Sizing:
-    return Sizing(spacing, min(0.6, settings.widening * settings.spacing / settings.epsilon), *demands)
+def sizing_for(settings: BandSettings, spacing: float, limits: SizeLimits) -> Sizing:
+    return Sizing(spacing, min(0.6, settings.widening * settings.spacing / settings.epsilon), *limits)
 
 
 def columns(sizing: Sizing, points: Array, areas: Array) -> tuple[float, Array]:
@@ -96,12 +96,12 @@ def root_spacings(largest: float, sizes: Array) -> list[float]:
     return list(dict.fromkeys(rounded_down(min(x, largest)) for x in (sizes.min(initial=np.inf), *trials)))
 
 
-def graded_to(settings: BandSettings, shape: ShapeSamples, *others: Demands) -> tuple[BandSettings, float]:
+def graded_to(settings: BandSettings, shape: ShapeSamples, *others: SizeLimits) -> tuple[BandSettings, float]:
     """The cheapest band that is nowhere coarser than the settings, and its number of columns of cubes."""
-    geometric = shape.demands(settings)
-    demands, best = geometric.joined(*others), (settings, np.inf)
+    geometric = shape.limits(settings)
+    limits, best = geometric.joined(*others), (settings, np.inf)
     for spacing in root_spacings(settings.spacing, geometric.sizes):
-        sizing = sizing_for(settings, spacing, demands)
+        sizing = sizing_for(settings, spacing, limits)
         count = columns(sizing, shape.points, shape.areas)[0] * grading_cost(sizing)
         if count < best[1]:
             best = settings.graded(sizing), count
@@ -113,7 +113,7 @@ def grading_cost(sizing: Sizing) -> float:
     return 1.3 if sizing.depth else 1
 
 
-def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCoarse) -> Demands:
+def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCoarse) -> SizeLimits:
     assert settings.sizing is not None
     sizes = 0.7 * settings.sizing.leaf_sides(refusal.points)
     if sizes.min() < finest_spacing(surface):
@@ -121,11 +121,11 @@ def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCo
             f"no band resolves the surface and its data near {place(refusal.points[sizes.argmin()])}; "
             "check that both are smooth there"
         ) from refusal
-    return Demands(refusal.points, sizes)
+    return SizeLimits(refusal.points, sizes)
 
 
-def refined_by(settings: BandSettings, demands: Demands) -> BandSettings:
+def refined_by(settings: BandSettings, limits: SizeLimits) -> BandSettings:
     assert settings.sizing is not None
     return settings.graded(
-        sizing_for(settings, settings.spacing, Demands(*settings.sizing.demands).joined(demands))
+        sizing_for(settings, settings.spacing, SizeLimits(*settings.sizing.limits).joined(limits))
     )

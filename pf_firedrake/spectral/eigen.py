@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess
-from pf_firedrake.adapt.local_errors import LocalErrors
-from pf_firedrake.adapt.loop import refine_until_accurate
-from pf_firedrake.adapt.request import checked_request
+from pf_firedrake.adapt.loop import Shortfall, refine_until_accurate
+from pf_firedrake.adapt.refinements import band_refinement
+from pf_firedrake.adapt.request import band_at_level, checked_request
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.rough_data import describe_unresolved
@@ -17,9 +17,10 @@ from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
+from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
-from pf_firedrake.method.spacing import rounded_down, spacing_for
+from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.solvers.eigensolver import require_slepc
 from pf_firedrake.spectral.estimate import ModeErrors
 from pf_firedrake.spectral.modes import Modes, modes_on
@@ -31,7 +32,6 @@ from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
 
 _LEAST_TOLERANCE = 1e-10
-_ROUNDS_ON_UNIFORM_BANDS = 8
 
 
 def eigen(
@@ -85,6 +85,13 @@ def eigen(
     return spectrum
 
 
+def spectrum_of(problem: Problem, posed: Eigenproblem) -> Spectrum:
+    """With the settings of a problem file."""
+    if problem.spacing is None:
+        return spectrum_within(posed, problem.scheme, problem.degree, problem.tolerance)
+    return spectrum_on(band_at_level(problem, posed.surface, 0), posed)
+
+
 def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
     search = _Search(problem, 1e-9)
     modes, errors = search.on(band.discretisation)
@@ -111,37 +118,20 @@ def spectrum_within(
     wanted = min(wanted, 0.03)
     search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
 
-    def accepted(band: BandDiscretisation) -> tuple[Spectrum | None, ModeErrors]:
+    def attempt(band: BandDiscretisation) -> Spectrum | Shortfall:
         modes, errors = search.on(band)
         if errors.are_resolved and errors.worst <= wanted:
             search.check(errors, band)
             if errors.worst <= wanted:
-                return _spectrum(Band.front_of(band), modes, errors, problem), errors
+                return _spectrum(Band.front_of(band), modes, errors, problem)
         if errors.is_mostly_rounding:
             raise PhaseFieldError(
                 "the lowest eigenvalue is lost in rounding beside the highest; give a larger tolerance"
             )
-        return None, errors
+        return Shortfall(errors.worst, wanted, errors.by_patch() if scheme.is_high_order else None)
 
-    def attempt(band: BandDiscretisation) -> tuple[Spectrum | None, LocalErrors, float]:
-        spectrum, errors = accepted(band)
-        return spectrum, errors.by_patch(), wanted
-
-    if scheme.is_high_order:
-        return refine_until_accurate(
-            problem.surface, problem.equation, scheme, degree, tolerance, guess, attempt
-        )
-    spacing = min(spacing_for(problem.surface, scheme, 1, wanted), 3 * wanted**0.5 / problem.wave_number)
-    for _ in range(_ROUNDS_ON_UNIFORM_BANDS):
-        spectrum, errors = accepted(
-            Band(problem.surface, rounded_down(spacing), degree, scheme=scheme.name).discretisation
-        )
-        if spectrum is not None:
-            return spectrum
-        spacing *= np.clip(0.9 * (wanted / errors.worst) ** 0.5, 0.25, 0.85)
-    raise PhaseFieldError(
-        f"the tolerance {wanted:.2g} is out of reach; give a larger one, or use the default scheme"
-    )
+    refinement = band_refinement(problem.surface, problem.equation, scheme, degree, guess)
+    return refine_until_accurate(refinement, attempt, tolerance)
 
 
 class _Search:

@@ -42,6 +42,6 @@ def test_the_cells_are_as_small_as_was_asked_and_large_elsewhere(graded):
     sizing, mesh = graded
     corners = mesh.vertices[mesh.cells]
     extents = np.ptp(corners, axis=1).max(axis=1)
-    for point, size in zip(*sizing.demands, strict=True):
+    for point, size in zip(*sizing.limits, strict=True):
         assert extents[np.linalg.norm(corners.mean(axis=1) - point, axis=1).argmin()] <= size
     assert (extents[np.abs(corners.mean(axis=1) - 7).max(axis=1) > 6] == 1).all()

@@ -1,0 +1,116 @@
+"""The two ways to make a finer band: graded to the local errors, or finer everywhere."""
+
+import numpy as np
+
+from pf_firedrake.adapt.first_guess import Guess, first_band, limits_from_data
+from pf_firedrake.adapt.loop import Refinement, Shortfall
+from pf_firedrake.adapt.planning import ErrorModel, Plan, plan_refinement
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.method.grading import SizeLimits, finer_where_refused, refined_by, sample_shape
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.method.spacing import rounded_down, spacing_for
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import TooCoarse
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.surface import Surface
+
+# The second band, the third and all later ones aim at these shares of the tolerance, so as to pass it.
+_AIMS = (0.8, 0.65, 0.5)
+# From this round on nothing is coarsened, so that the rounds cannot go in circles.
+_FIRST_CAREFUL_ROUND = 3
+_MOST_UNIFORM_ROUNDS = 8
+
+
+def band_refinement(
+    surface: Surface, equation: Equation, scheme: Scheme, degree: int | None, guess: Guess
+) -> Refinement[BandDiscretisation]:
+    """The one that suits the scheme. A `degree` that is not given is chosen too."""
+    with phase("survey"):
+        kind = _Graded if scheme.is_high_order else _Uniform
+        return kind(surface, scheme, degree, guess, limits_from_data(surface, equation, guess))
+
+
+class _Graded:
+    """Plans each band from the local errors of the last: its degree, and its cubes' size at each place."""
+
+    def __init__(
+        self, surface: Surface, scheme: Scheme, degree: int | None, guess: Guess, limits: SizeLimits
+    ) -> None:
+        self._surface, self._scheme, self._degree, self._guess = surface, scheme, degree, guess
+        self._largest = spacing_for(surface, scheme, scheme.max_degree, 1, graded=True)
+        widest = scheme.settings_for_accuracy(surface, degree or 3, self._largest, guess.of_variation)
+        self._shape, self._limits = sample_shape(surface, widest), limits
+        self._settings = first_band(surface, scheme, degree, guess, self._shape, limits)
+        self._plan: Plan | None = None
+        self._rounds = 0
+
+    def build(self) -> BandDiscretisation:
+        return BandDiscretisation.in_lattice(self._surface, self._settings)
+
+    def refine(self, shortfall: Shortfall) -> bool:
+        surface, last, errors, wanted = self._surface, self._plan, shortfall.by_patch, shortfall.wanted
+        assert errors is not None
+        self._rounds = rounds = self._rounds + 1
+        model = (
+            last.model.updated(last.sides, errors, wanted)
+            if last
+            else ErrorModel(errors, self._settings.degree)
+        )
+        if rounds > _FIRST_CAREFUL_ROUND and model.error(finest_spacing(surface)) > 10 * wanted:
+            return False
+        models = [model, *([] if self._degree else model.in_other_degrees(self._scheme.max_degree))]
+        # An error that smaller cells do not remove may come from the band's width, so late rounds widen it.
+        accuracy = min(wanted / (errors.variation or wanted), 1e-2) * 0.5 ** max(rounds - 2, 0)
+        plans = (
+            plan_refinement(
+                surface,
+                each,
+                self._scheme.settings_for_accuracy(surface, each.degree, self._largest, accuracy),
+                self._shape,
+                self._limits,
+                _AIMS[min(rounds, len(_AIMS)) - 1] * wanted,
+                may_coarsen=rounds < _FIRST_CAREFUL_ROUND,
+            )
+            for each in models
+        )
+        self._plan = min(
+            plans, key=lambda plan: plan.cost * self._guess.effort(surface, plan.settings.degree)
+        )
+        self._settings = self._plan.settings
+        return self._plan.error <= max(0.9 * errors.total, wanted)
+
+    def refine_where_refused(self, refusal: TooCoarse) -> None:
+        self._limits = self._limits.joined(finer_where_refused(self._surface, self._settings, refusal))
+        self._settings = refined_by(self._settings, self._limits)
+
+    @property
+    def narrowest_place(self) -> Array | None:
+        return self._limits.points[self._limits.sizes.argmin()] if len(self._limits.sizes) else None
+
+
+class _Uniform:
+    """For a scheme of second order, whose band cannot be graded."""
+
+    narrowest_place = None
+
+    def __init__(
+        self, surface: Surface, scheme: Scheme, degree: int | None, guess: Guess, limits: SizeLimits
+    ) -> None:
+        self._surface, self._scheme, self._degree = surface, scheme, degree or scheme.default_degree
+        self._spacing = rounded_down(guess.uniform_spacing(surface, scheme, self._degree, limits))
+        self._rounds = 0
+
+    def build(self) -> BandDiscretisation:
+        settings = self._scheme.settings(self._surface, self._degree, self._spacing)
+        return BandDiscretisation.in_lattice(self._surface, settings)
+
+    def refine(self, shortfall: Shortfall) -> bool:
+        # The error goes with the square of the spacing. The step aims a little lower, and is kept moderate.
+        ratio = np.clip(0.9 * (shortfall.wanted / shortfall.error) ** 0.5, 0.25, 0.85)
+        self._spacing, self._rounds = rounded_down(ratio * self._spacing), self._rounds + 1
+        return self._rounds < _MOST_UNIFORM_ROUNDS
+
+    def refine_where_refused(self, refusal: TooCoarse) -> None:
+        self._spacing = rounded_down(0.7 * self._spacing)
