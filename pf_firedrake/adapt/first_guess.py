@@ -77,7 +77,7 @@ def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None
     size = np.abs(source).mean() / (reaction.mean() or diffusion.mean() / surface.radius**2)
     for condition in equation.conditions:
         data = equation.boundary_data(condition, equation.conditions.samples_of(condition))
-        data = data if condition.sets_values else data * surface.radius / diffusion.mean()
+        data = data if condition.is_dirichlet else data * surface.radius / diffusion.mean()
         size, variation = max(size, np.abs(data).mean()), max(variation, data.std() / 2)
     return Guess(*(float(tolerance / max(guess, 100 * tolerance)) for guess in (size, variation)))
 

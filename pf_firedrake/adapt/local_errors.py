@@ -14,22 +14,22 @@ _MOST_CELLS_HALVED = 60_000
 
 @dataclass(frozen=True)
 class LocalErrors:
-    """Three terms of the error, for each patch of the surface. All ranks hold all patches."""
+    """The error in three parts that fall at different rates, for each patch of the surface.
+
+    All ranks hold all patches.
+    """
 
     points: Array
     areas: Array
     # The side of the cubes there.
     sides: Array
-    # From the slope of u along the true normal, and from interpolating the data and the surface.
-    # These are squares, and add up as such.
+    # The squares of the slope, interpolation and Dirichlet terms.
     squares: Array
     # What local errors in energy cause all over the surface, as at a sink or a barrier.
     pollution: Array
-    # What the errors in integrating rough data cause.
+    # The terms of rough data and of fluxes, and what the residual adds.
     data: Array
-    # The root-mean-square of u.
-    size: float
-    # What the band's own relative errors count against: how much u varies, or narrow sources could make it.
+    # How much u varies. The band's own errors, such as that of its edge, are relative to this.
     variation: float
 
     @property
@@ -45,10 +45,6 @@ class LocalErrors:
         return self.points[
             (self.squares / (self.squares.sum() ** 0.5 or 1) + self.pollution + self.data).argmax()
         ]
-
-    def with_data_error(self, error: float) -> "LocalErrors":
-        """With one more, which arises all over the surface."""
-        return replace(self, data=self.data + error * self.areas / self.areas.sum())
 
     def scaled(self, factor: float) -> "LocalErrors":
         """With the elements' error multiplied."""

@@ -18,7 +18,7 @@ def dirichlet_values(band: MappedBand, equation: Equation) -> tuple[Array, Array
     """Each node on the Dirichlet part of the band's end takes the data at its foot."""
     marks, values = np.zeros(band.nodes.count, bool), np.zeros(band.nodes.count)
     for condition, facets in equation.conditions.shared_out(band.end.faces) if band.end else ():
-        if condition.sets_values and band.end:
+        if condition.is_dirichlet and band.end:
             new = band.end.marked_nodes(facets) & ~marks
             with collectively(band.comm):
                 values[new] = equation.boundary_data(condition, band.feet[new])
@@ -36,7 +36,7 @@ def flux_loads(band: MappedBand, equation: Equation, extra_degree: int = 4) -> t
             equation.conditions.shared_out(end.faces) if end else (), range(dim + 1)
         ):
             assert end is not None
-            if condition.sets_values or not len(chosen := end.cells[facets[end.corners[facets] == corner]]):
+            if condition.is_dirichlet or not len(chosen := end.cells[facets[end.corners[facets] == corner]]):
                 continue
             quadrature = CellQuadrature(
                 band, replace(on_facet, points=np.insert(on_facet.points, corner, 0, axis=1))

@@ -14,8 +14,9 @@ from pf_firedrake.method.small_matrices import combination
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
 
-# For what the band's slope exceeds the surface's by. A curve's band is wide, and its outer cells err more.
-_EXCESS_FACTOR = {2: 1, 3: 2}
+# By dimension, what the excess of the band's slope is multiplied by. A curve's band is wide, and its outer
+# cells err more than the curve does, so its excess is ample as it is.
+_EXCESS_MARGIN = {2: 1, 3: 2}
 
 
 def squared_slopes(band: MappedBand, vectors: Array) -> Array:
@@ -42,10 +43,11 @@ def diffusion_by_cell(band: MappedBand, equation: Equation) -> Array:
         return equation.diffusion_at(band.feet[band.nodes.of_cells[:, band.nodes.hats.max(axis=1).argmin()]])
 
 
-def unseen_share(band: MappedBand, on_surface: Array, in_band: Array) -> Array:
-    """From two integrals of the squared slope: the multiple of the second that the first should be raised by.
+def hidden_share(band: MappedBand, on_surface: Array, in_band: Array) -> Array:
+    """How much of the squared slope throughout the band must be added to that on the surface.
 
-    On a curved surface they are about equal, and it is 0.
+    On a curved surface the two are about equal, and the share is 0. Where the band's slope is far larger, the
+    surface hides the error, and the excess takes the place of what the surface shows.
     """
-    wanted = (_EXCESS_FACTOR[band.surface.dim] * np.maximum(np.sqrt(in_band) - np.sqrt(on_surface), 0)) ** 2
+    wanted = (_EXCESS_MARGIN[band.surface.dim] * np.maximum(np.sqrt(in_band) - np.sqrt(on_surface), 0)) ** 2
     return np.asarray(np.maximum(wanted - on_surface, 0) / np.where(in_band, in_band, 1))

@@ -66,3 +66,8 @@ class DiscreteData:
     solver_reduction: float
     # Every mode that the surface itself lacks, such as one that varies across a band, lies above this.
     ceiling: float
+
+    def net_source(self, nodes: Array, basis: Array, u: Array, feet: Feet | None = None) -> Array:
+        """f − a0 u where the basis is tabulated. The data is exact at the feet, and else interpolated."""
+        f, a0 = (each.at(nodes, basis, feet) for each in (self.source, self.operator.reaction))
+        return np.asarray(f - a0 * (u[nodes] @ basis))

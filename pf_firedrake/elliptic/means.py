@@ -57,7 +57,7 @@ class ComponentMeans:
         self._masses = masses
         self._weights = np.where((total_reactions == 0)[self._labels], masses, reactions)
         # How uncertain the constants are, and how much of that is rounding, which no finer band removes.
-        self._constants, self.doubt, self.rounding = np.zeros(self._count), 0.0, 0.0
+        self._constants, self.uncertainty, self.rounding = np.zeros(self._count), 0.0, 0.0
         if self._weak.any():
             self._find_constants()
 
@@ -75,7 +75,7 @@ class ComponentMeans:
         divisors = np.where(self._weak & (reactions_on_surface > 0), reactions_on_surface, np.inf)
         self._constants = sources / divisors
         self.rounding = float((1e-15 * sizes / divisors).max())
-        self.doubt = float((np.abs(sources - check[0]) / divisors).max()) + self.rounding
+        self.uncertainty = float((np.abs(sources - check[0]) / divisors).max()) + self.rounding
 
     def components_at(self, points: Array) -> Array:
         return np.rint(self._space.trace.probe([self._label_function], points)[0][0]).astype(int)
@@ -113,7 +113,7 @@ class ComponentMeans:
 
     def require_certain(self, u: Array) -> None:
         if (
-            self.doubt
+            self.uncertainty
             > 1e-4 * self._sums(np.abs(self._masses * u[: len(self._masses)])).sum() / self._areas.sum()
         ):
             raise self.refusal("choose a finer spacing")
@@ -121,7 +121,7 @@ class ComponentMeans:
     def refusal(self, advice: str) -> PhaseFieldError:
         return PhaseFieldError(
             "the reaction is too small to fix the mean of the solution, which is uncertain by "
-            f"{self.doubt:.1g}; set the reaction to 0 for the solution of zero mean, or {advice}"
+            f"{self.uncertainty:.1g}; set the reaction to 0 for the solution of zero mean, or {advice}"
         )
 
     def _sums(self, at_nodes: Array) -> Array:
@@ -142,7 +142,9 @@ class ComponentMeans:
                 for f in (source, abs(source), reaction)
             ]
         if self._equation.conditions:
-            rule, fluxes = data_on_boundary(self._space, self._equation, False, extra_degree)
+            rule, fluxes = data_on_boundary(
+                self._space, self._equation, dirichlet=False, extra_degree=extra_degree
+            )
             components = self.components_at(rule.points)
             sums[:2] += [
                 np.bincount(components, rule.weights * f, self._count) for f in (fluxes, abs(fluxes))

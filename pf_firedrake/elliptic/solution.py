@@ -11,6 +11,7 @@ import firedrake as fd
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.discretisation.interface import masses
+from pf_firedrake.elliptic.estimate import Estimate
 from pf_firedrake.elliptic.means import ComponentMeans
 from pf_firedrake.elliptic.system import Solved
 from pf_firedrake.io import archive
@@ -50,6 +51,8 @@ class Solution:
     warning: str | None = None
     searched_width: float | None = None
     _means: ComponentMeans | None = field(default=None, repr=False)
+    # The terms of `estimated_error`, which the fit of their factors reads.
+    _estimate: Estimate | None = field(default=None, repr=False)
 
     @classmethod
     def of(

@@ -9,11 +9,10 @@ from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.request import band_at_level, checked_request
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.rough_data import describe_unresolved
-from pf_firedrake.elliptic.estimate import attempt_with_estimate
+from pf_firedrake.elliptic.attempts import attempt_with_estimate, attempt_with_two_spacings
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_norms import difference
 from pf_firedrake.elliptic.system import solve_equation
-from pf_firedrake.elliptic.two_spacings import attempt_with_two_spacings
 from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.expressions.parameters import Parameters

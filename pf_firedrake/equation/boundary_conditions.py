@@ -25,7 +25,7 @@ class Condition:
     data: TensorField | None
 
     @property
-    def sets_values(self) -> bool:
+    def is_dirichlet(self) -> bool:
         return self.name == "dirichlet"
 
 

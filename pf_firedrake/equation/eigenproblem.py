@@ -60,7 +60,7 @@ class Eigenproblem:
     def wave_number(self) -> float:
         """That of the highest mode, by Weyl's law. Given values on the boundary raise it."""
         surface = self.surface
-        count = self.count + 1 + self.count**0.5 * any(each.sets_values for each in self.equation.conditions)
+        count = self.count + 1 + self.count**0.5 * any(each.is_dirichlet for each in self.equation.conditions)
         density = np.pi * count / surface.estimated_area
         return float(density if surface.dim == 2 else (4 * density) ** 0.5)
 

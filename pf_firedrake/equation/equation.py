@@ -183,7 +183,7 @@ class Equation:
         if condition.data is not None:
             return condition.data.values(points)
         assert self.exact is not None
-        if condition.sets_values:
+        if condition.is_dirichlet:
             return self.exact.values(points)
         normals, outward = distances_and_normals(self._surface.level_set, points)[1], np.zeros(points.shape)
         outward[:, condition.face // 2] = -((-1) ** condition.face)

@@ -1,7 +1,7 @@
 """The front door for eigenvalues: a band or a surface in, a spectrum out."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,9 +22,10 @@ from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.solvers.eigensolver import require_slepc
-from pf_firedrake.spectral.estimate import ModeErrors
+from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.spectral.modes import Modes, modes_on
 from pf_firedrake.spectral.spectrum import Spectrum
+from pf_firedrake.spectral.terms import ModeTerms
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 from pf_firedrake.support.parallel import collectively
@@ -94,15 +95,17 @@ def spectrum_of(problem: Problem, posed: Eigenproblem) -> Spectrum:
 
 def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
     search = _Search(problem, 1e-9)
-    modes, errors = search.on(band.discretisation)
-    if not errors.are_resolved:
+    modes, terms = search.on(band.discretisation)
+    if not terms.estimate.are_resolved:
         advice = rounded_down(min(0.6 * band.spacing, 0.5 * band.degree / problem.wave_number))
         raise PhaseFieldError(
             f"the spacing {band.spacing:.3g} is too coarse for {problem.count} modes: some would vary across "
             f"the band. Try a spacing of {advice:g}, or leave it out"
         )
-    search.check(errors, band.discretisation)
-    return _spectrum(band, modes, errors, problem, describe_unresolved(band.discretisation, problem.equation))
+    estimate = search.with_companion(terms.estimate, band.discretisation)
+    return _spectrum(
+        band, modes, estimate, problem, describe_unresolved(band.discretisation, problem.equation)
+    )
 
 
 def spectrum_within(
@@ -119,16 +122,17 @@ def spectrum_within(
     search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
 
     def attempt(band: BandDiscretisation) -> Spectrum | Shortfall:
-        modes, errors = search.on(band)
-        if errors.are_resolved and errors.worst <= wanted:
-            search.check(errors, band)
-            if errors.worst <= wanted:
-                return _spectrum(Band.front_of(band), modes, errors, problem)
-        if errors.is_mostly_rounding:
+        modes, terms = search.on(band)
+        estimate = terms.estimate
+        if estimate.are_resolved and estimate.worst <= wanted:
+            estimate = search.with_companion(estimate, band)
+            if estimate.worst <= wanted:
+                return _spectrum(Band.front_of(band), modes, estimate, problem)
+        if estimate.is_mostly_rounding:
             raise PhaseFieldError(
                 "the lowest eigenvalue is lost in rounding beside the highest; give a larger tolerance"
             )
-        return Shortfall(errors.worst, wanted, errors.by_patch() if scheme.is_high_order else None)
+        return Shortfall(estimate.worst, wanted, terms.by_patch(estimate) if scheme.is_high_order else None)
 
     refinement = band_refinement(problem.surface, problem.equation, scheme, degree, guess)
     return refine_until_accurate(refinement, attempt, tolerance)
@@ -141,22 +145,24 @@ class _Search:
         self._problem, self._highest = problem, problem.highest
         self._tolerance = max(min(1e-2 * tolerance, 1e-6), 1e-13)
 
-    def on(self, band: BandDiscretisation) -> tuple[Modes, ModeErrors]:
+    def on(self, band: BandDiscretisation) -> tuple[Modes, ModeTerms]:
         modes = modes_on(band, self._problem, self._tolerance, self._highest)
         with phase("estimate error"):
-            errors = ModeErrors(band, modes, self._problem)
-        if errors.are_resolved:
+            terms = ModeTerms(band, modes, self._problem)
+        if terms.estimate.are_resolved:
             self._highest = modes.values[-1]
-        return modes, errors
+        return modes, terms
 
-    def check(self, errors: ModeErrors, band: BandDiscretisation) -> None:
-        # A companion that is too coarse for these modes says nothing about them.
-        with suppress(TooCoarse):
-            errors.check_against(self.on(band.companion())[1])
+    def with_companion(self, estimate: ModeEstimate, band: BandDiscretisation) -> ModeEstimate:
+        try:
+            return replace(estimate, companion=self.on(band.companion())[1].estimate)
+        except TooCoarse:
+            # A companion that is too coarse for these modes says nothing about them.
+            return estimate
 
 
 def _spectrum(
-    band: Band, modes: Modes, errors: ModeErrors, problem: Eigenproblem, warning: str | None = None
+    band: Band, modes: Modes, estimate: ModeEstimate, problem: Eigenproblem, warning: str | None = None
 ) -> Spectrum:
     count = problem.count
     vectors, samples = modes.vectors[:count], band.surface.samples
@@ -168,10 +174,11 @@ def _spectrum(
     return Spectrum(
         band,
         modes.values[:count] + problem.offset,
-        errors.total[:count],
+        estimate.total()[:count],
         modes.area,
         "; and ".join(filter(None, [problem.warning, warning])) or None,
         vectors,
         modes.solves,
+        estimate,
         problem.equation.features.searched_width,
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_firedrake.band.band import Band
 from pf_firedrake.io.surface_files import PICTURES, sampled, sorted_by_suffix
+from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
@@ -36,6 +37,8 @@ class Spectrum:
     warning: str | None
     _vectors: Array
     _solves: int
+    # The terms of `estimated_errors`, which the fit of their factors reads.
+    _estimate: ModeEstimate
     _searched_width: float | None
 
     def __repr__(self) -> str:

@@ -82,3 +82,8 @@ def gathered(comm: Comm, rows: Array) -> Array:
 def total_megabytes(comm: Comm) -> float:
     """The memory of all the machines that the ranks run on, in MiB."""
     return float(sum(dict(comm.allgather((platform.node(), machine_megabytes()))).values()))
+
+
+def shared_out(comm: Comm, total: float, weights: Array) -> Array:
+    """This rank's parts of a total that is divided in proportion to the weights of all ranks."""
+    return np.asarray(total * weights / (comm.allreduce(weights.sum()) or 1))

@@ -9,8 +9,8 @@ import pytest
 
 import pf_firedrake as pf
 from pf_firedrake.band.boundary_terms import flux_loads
-from pf_firedrake.elliptic.surface_residual import residual_errors
 from pf_firedrake.elliptic.system import LinearSystem
+from pf_firedrake.elliptic.terms.residual import residual_term
 from pf_firedrake.equation.equation import Equation
 
 EXACT = "sin(x + 0.3) cos(1.3 y) + z x"
@@ -186,7 +186,7 @@ def test_the_residual_shows_an_error_that_is_constant_across_the_band(name, spac
     with closing(LinearSystem(band.discretisation, equation)) as system:
         solution = system.solve()
         right, wrong = (
-            residual_errors(band.discretisation, system, equation, solution.values + x).sum()
+            residual_term(band.discretisation, system, equation, solution.values + x).sum()
             for x in (0, added)
         )
     size = (fd.assemble(band.nodal(added) ** 2 * band.dS) / solution.area) ** 0.5

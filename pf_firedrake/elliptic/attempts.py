@@ -1,25 +1,51 @@
-"""The estimate for the paper's scheme, which has no fibres and so none of the terms of `estimate.py`.
+"""One round of `solve`'s refinement: solve on a band, estimate the error, and accept the result or not."""
 
-The solution is compared with one on a coarser lattice. If that errs at least twice as much, then the
-solution's own error is at most the distance between the two.
-"""
+from contextlib import closing
 
 from pf_firedrake.adapt.first_guess import COARSENING, wanted_error
 from pf_firedrake.adapt.loop import Shortfall
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.rough_data import describe_unresolved
+from pf_firedrake.elliptic.estimate import by_patch, estimated, with_companion
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_norms import as_reference, difference
-from pf_firedrake.elliptic.system import solve_equation
+from pf_firedrake.elliptic.system import LinearSystem, solve_equation
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.progress import phase
 
 
+def attempt_with_estimate(
+    equation: Equation, tolerance: float | None, band: BandDiscretisation
+) -> Solution | Shortfall:
+    """For the corrected scheme. The companion costs a solve, so it waits until the other terms pass."""
+    with closing(LinearSystem(band, equation)) as system:
+        solved = system.solve()
+        with phase("estimate error"):
+            estimate, on_surface = estimated(band, system, equation, solved)
+    # The companion needs the memory of the matrix.
+    del system
+    wanted = wanted_error(tolerance, estimate.size)
+    if solved.means is not None and 10 * solved.means.rounding > wanted:
+        raise solved.means.refusal("give a larger tolerance")
+    if estimate.total() <= wanted:
+        estimate = with_companion(estimate, band, equation, solved.values)
+    if not (error := estimate.total()) <= wanted:
+        with phase("estimate error"):
+            return Shortfall(error, wanted, by_patch(estimate, band, on_surface))
+    solution = Solution.of(band, solved, error)
+    solution._estimate = estimate
+    return solution
+
+
 def attempt_with_two_spacings(
     equation: Equation, tolerance: float | None, band: BandDiscretisation
 ) -> Solution | Shortfall:
-    """The solution on the band, if its estimated error is within the tolerance."""
+    """For the paper's scheme, which has no fibres, and so none of the terms of `estimate.py`.
+
+    The solution is compared with one on a coarser lattice. If that errs at least twice as much, then the
+    solution's own error is at most the distance between the two.
+    """
     surface, settings = band.surface, band.settings
     coarser = settings.scheme.settings(surface, band.degree, COARSENING * settings.spacing)
     coarse_band = BandDiscretisation.in_lattice(surface, coarser)

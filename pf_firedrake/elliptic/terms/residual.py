@@ -1,7 +1,9 @@
-"""What a solution leaves over of the equation on the exact surface, which owes nothing to the band.
+"""The *residual* term of an open surface: R[r], where r is what u leaves over of the equation on the exact Γ.
 
 Near the box's faces the fibres are oblique. They may fold, or be cut short, and the band then solves a
-slightly different equation. No slope along the fibres shows that, and the companion shares it.
+slightly different equation. No slope along the fibres shows that, and the companion has the same fault. The
+residual on the exact surface owes nothing to the band, so it shows this error, and all others too. That is
+why it is a floor for the sum of the other terms, and is not added to them.
 """
 
 import numpy as np
@@ -11,15 +13,15 @@ from pf_firedrake.discretisation.boundary_data import data_on_boundary
 from pf_firedrake.elliptic.system import LinearSystem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.support.arrays import Array, applied, dot, tangential
-from pf_firedrake.support.parallel import collectively
+from pf_firedrake.support.parallel import collectively, shared_out
 from pf_firedrake.surfaces.projection import fibres
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 _LEAST_COSINE = 0.05
 
 
-def residual_errors(band: BandDiscretisation, system: LinearSystem, equation: Equation, u: Array) -> Array:
-    """For each cell, its share of the error that the residual shows."""
+def residual_term(band: BandDiscretisation, system: LinearSystem, equation: Equation, u: Array) -> Array:
+    """The residual is tested with the hat functions of P1, since only its smooth part has a wide effect."""
     nodes = band.nodes
     residuals = np.zeros(band.cells.simplices.cells.shape)
     for rule in band.trace.rules():
@@ -28,16 +30,17 @@ def residual_errors(band: BandDiscretisation, system: LinearSystem, equation: Eq
             fluxes = applied(equation.diffusion_at(rule.points), tangential(gradients, rule.normals))
             net_source = equation.source_at(rule.points) - equation.reaction_at(rule.points) * values
         _add_tested(residuals, band, rule, net_source, -rule.on_facets(fluxes))
-    rule, given_fluxes = data_on_boundary(band, equation, False)
-    _add_tested(residuals, band, rule, given_fluxes, np.zeros(rule.points.shape))
+    rule, neumann_data = data_on_boundary(band, equation, dirichlet=False)
+    _add_tested(residuals, band, rule, neumann_data, np.zeros(rule.points.shape))
 
     corners = nodes.of_corners
     load = system.without_dirichlet(nodes.summed(corners, residuals)) / system.data.unit
     feet, normals = band.feet[corners[:, 0]], band.map.normals[corners[:, 0]]
     cosines = np.fmax(dot(fibres(band.surface.boundary, feet, normals), normals), _LEAST_COSINE)
-    # The elements leave a residual too. What the band itself adds lies where the fibres are oblique.
+    # The elements leave a residual too, which their own terms cover. What the band itself adds lies where the
+    # fibres are oblique, so the refinement is sent there. This changes where the error counts, not its size.
     shares = (nodes.halo.extended(load)[corners] ** 2).sum(axis=1) * residuals.any(axis=1) / cosines**6
-    return np.asarray(system.response_to_load(load) * shares / (band.comm.allreduce(shares.sum()) or 1))
+    return shared_out(band.comm, system.response_to_load(load), shares)
 
 
 def _add_tested(

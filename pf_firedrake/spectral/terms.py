@@ -1,0 +1,169 @@
+"""Measures the terms of the eigenvalues' errors, from their modes on the exact surface."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from pf_firedrake.adapt.factors import FITTED
+from pf_firedrake.adapt.local_errors import LocalErrors, summed_by_patch
+from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.band.fibre_slopes import diffusion_by_cell, hidden_share, squared_slopes
+from pf_firedrake.equation.eigenproblem import Eigenproblem
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.spectral.estimate import ModeEstimate
+from pf_firedrake.spectral.modes import Modes
+from pf_firedrake.support.arrays import Array, mean_eigenvalues, norm
+from pf_firedrake.support.parallel import collectively, shared_out
+from pf_firedrake.surfaces.projection import fibres
+from pf_firedrake.surfaces.surface_rule import SurfaceRule
+
+_ROUNDING = 1e-12
+# A mode whose energy or mass on the surface is off by this share is not one of the surface's.
+_UNRESOLVED = 0.3
+# One mode can hide its error by chance. So each takes the largest relative error of all modes up to this many
+# times its eigenvalue. The shape term has both signs, so it hides more easily, and looks further.
+_SLOPE_REACH, _SHAPE_REACH = 1.2, 4
+# Modes are taken in batches, so that their values at a rule's points stay small.
+_BATCH = 32
+
+
+class ModeTerms:
+    """The estimate of the modes on one band, and where its terms arise."""
+
+    def __init__(self, band: BandDiscretisation, modes: Modes, problem: Eigenproblem) -> None:
+        self._band, values, cell_count = band, modes.values, len(band.nodes.of_cells)
+        sizes = np.maximum(values, values[modes.zeros])
+        self._scales = np.maximum(values, values[modes.zeros] * (not problem.offset)) + problem.offset
+        # For each cell: the area of the surface in it, and the integrals of the coordinates.
+        self._places = np.zeros((1 + band.surface.dim, cell_count))
+        # For each cell: the largest relative slope term of any mode, and the same for jumps.
+        self._by_cell = np.zeros((2, cell_count))
+        batches = np.array_split(np.arange(len(values)), -(-len(values) // _BATCH))
+
+        def integrals(extra_degree: int) -> Array:
+            parts = (
+                self._integrals(modes.vectors, batch, problem.equation, extra_degree) for batch in batches
+            )
+            return np.asarray(band.comm.allreduce(np.concatenate(list(parts), axis=1)))
+
+        weaker, (masses, energies, across, jumps) = integrals(-2), integrals(0)
+        # A rule's own error could cancel the mismatch by chance, so two rules are tried.
+        mismatches = np.maximum(*np.abs([energies / masses - values, weaker[1] / weaker[0] - values]))
+        alpha = mean_eigenvalues(diffusion_by_cell(band, problem.equation))
+        hidden = np.concatenate(
+            [self._hidden(modes.vectors, batch, alpha, across[batch]) for batch in batches]
+        )
+        misfits = np.maximum(np.abs(masses - 1), np.maximum(across, mismatches) / sizes)
+        self.estimate = ModeEstimate(
+            band.degree,
+            values,
+            sizes,
+            self._scales,
+            slope=_envelope(across + hidden, modes, _SLOPE_REACH),
+            shape=_envelope(np.maximum(mismatches - across, 0), modes, _SHAPE_REACH),
+            jumps=jumps,
+            solver=modes.residuals + _ROUNDING * (values[-1] + problem.offset),
+            are_resolved=modes.are_below_ceiling and bool(misfits.max() < _UNRESOLVED),
+        )
+
+    def by_patch(self, estimate: ModeEstimate) -> LocalErrors:
+        """Relative errors that add up to the estimate's worst. The shape term is put with the slope."""
+        band, cut = self._band, np.flatnonzero(self._places[0] > 0)
+        areas, (by_slope, by_jumps) = (
+            self._places[0, cut],
+            (shared_out(band.comm, 1, row) for row in self._by_cell[:, cut]),
+        )
+        of_shape = FITTED.mode_shape * estimate.shape
+        largest = (
+            np.array([of_shape, estimate.of_elements() - of_shape, estimate.jumps]) / self._scales
+        ).max(axis=1)
+        shape, slope, jumps = largest * estimate.worst / largest.sum()
+        columns = areas, shape**2 * by_slope, slope * by_slope, jumps * by_jumps
+        rows = np.column_stack([(self._places[1:, cut] / areas).T, *columns])
+        return LocalErrors(*summed_by_patch(band, rows), variation=1)
+
+    def _integrals(self, vectors: Array, batch: Array, equation: Equation, extra_degree: int) -> Array:
+        """For each mode: its mass, its energy, that of its slope along the fibres, and that of jumps."""
+        vectors, scales = vectors[batch[0] : batch[-1] + 1], self._scales[batch]
+        band, cell_count = self._band, len(self._band.cells.simplices.cells)
+        sums, by_cell = np.zeros((4, len(vectors))), np.zeros((2, len(vectors), cell_count), np.float32)
+        diffusion, reaction = (
+            _Misfit(band, at, field.constant is not None)
+            for at, field in (
+                (equation.diffusion_at, equation.diffusion),
+                (equation.reaction_at, equation.reaction),
+            )
+        )
+        self._places[:] = 0
+        for rule in band.trace.rules(extra_degree, equation.quadrature_sizing):
+            values, gradients = band.trace.probe(list(vectors), rule.points, rule.cells)
+            with collectively(band.comm):
+                A, a0 = equation.diffusion_at(rule.points), equation.reaction_at(rule.points)
+            alpha, directions = mean_eigenvalues(A), fibres(band.surface.boundary, rule.points, rule.normals)
+            across = alpha * np.einsum("mni,ni->mn", gradients, directions) ** 2
+            gradients = gradients - np.einsum("mni,ni->mn", gradients, rule.normals)[..., None] * rule.normals
+            steepness = np.einsum("mni,mni->mn", gradients, gradients)
+            diffused = (
+                A * steepness
+                if A.ndim == 1
+                else (np.einsum("nij,mnj->mni", A, gradients) * gradients).sum(axis=2)
+            )
+            jumps = diffusion.at(rule, A, alpha) * steepness + reaction.at(rule, a0, np.inf) * values**2
+            sums += np.array([values**2, diffused + a0 * values**2, across, jumps]) @ rule.weights
+            cells, numbers = np.unique(np.asarray(rule.cells), return_inverse=True)
+            summing = csr_matrix(
+                (np.abs(rule.weights), (numbers, np.arange(len(numbers)))), (len(cells), len(numbers))
+            )
+            self._places[:, cells] += (summing @ np.column_stack([np.ones(len(numbers)), rule.points])).T
+            for total, part in zip(by_cell, (across, jumps), strict=True):
+                total[:, cells] += (summing @ (part.T / scales)).T
+        self._by_cell = np.maximum(self._by_cell, by_cell.max(axis=1))
+        return sums
+
+    def _hidden(self, vectors: Array, batch: Array, alpha: Array, across: Array) -> Array:
+        """For each mode: the energy of a slope along the fibres that does not show on the surface."""
+        energies = alpha * squared_slopes(self._band, vectors[batch[0] : batch[-1] + 1])
+        totals = self._band.comm.allreduce(energies.sum(axis=1))
+        shares = hidden_share(self._band, np.abs(across), totals)
+        relative = energies * (shares / self._scales[batch])[:, None]
+        self._by_cell[0] = np.maximum(self._by_cell[0], relative.max(axis=0))
+        return np.asarray(shares * totals)
+
+
+def _envelope(errors: Array, modes: Modes, reach: float) -> Array:
+    """Each mode gets the largest relative error of the modes up to `reach` times its eigenvalue."""
+    values, divisors = modes.values, np.where(np.arange(len(errors)) < modes.zeros, np.inf, modes.values)
+    return np.asarray(
+        values * np.maximum.accumulate(errors / divisors)[values.searchsorted(reach * values, "right") - 1]
+    )
+
+
+class _Misfit:
+    """What a coefficient's interpolant misses, squared, over its range in the cell.
+
+    At a jump that is of the jump's size, and for smooth data it is of twice the interpolant's order.
+    """
+
+    def __init__(
+        self, band: BandDiscretisation, coefficient: Callable[[Array], Array], is_constant: bool
+    ) -> None:
+        self._band, self._entries = band, []
+        if not is_constant:
+            with collectively(band.comm):
+                values = coefficient(band.feet)
+            self._entries = list(
+                np.ascontiguousarray(values.reshape(len(values), int(np.prod(values.shape[1:]))).T)
+            )
+
+    def at(self, rule: SurfaceRule, values: Array, largest_range: Array | float) -> Array | float:
+        if not self._entries:
+            return 0
+        band = self._band
+        interpolated = band.trace.probe(self._entries, rule.points, rule.cells)[0]
+        missed = norm(interpolated.T - values.reshape(interpolated.T.shape))
+        nodes = band.nodes.of_cells[rule.cells]
+        ranges = np.max([np.ptp(entry[nodes], axis=1) for entry in self._entries], axis=0)
+        return np.asarray(
+            missed**2 / np.maximum(np.minimum(np.maximum(ranges, missed), largest_range), 1e-300)
+        )
