@@ -89,9 +89,12 @@
   supplement: [Table],
   numbering: _ => [#result.number],
   caption: [
-    The #result.case. In `as_computed`, E3 and E4 are the recovered sums.
+    #let is-printed = result.rows.map(row => row.printed != none)
+    The #result.case.
+    #if true in is-printed [In `as_computed`, E3 and E4 are the recovered sums.]
+    #if false in is-printed [In a row that the paper does not print, `as_computed` has the converged norms for E3 and E4.]
     #if result.is_sphere [In `as_written`, E1 and E2 cover one octant, but E3 and E4 the whole sphere.]
-    A mark \* means that the number differs from the printed one.
+    #if true in is-printed [A mark \* means that the number differs from the printed one.]
     #if result.note != "" [A mark † means that the printed one is a typo. #result.note]
   ],
   ruled(

@@ -39,10 +39,11 @@ RECOVERED_SUMS = (
     "on the surface."
 )
 READING_THE_TABLES = (
-    "Verdicts are for `as_computed`, whose E3 and E4 are the recovered sums. Those of `as_written` are as "
-    "the paper defines them, with L = 200. Beside them stand the converged squared norms on the surface. "
-    "Each order is that of the values in its own column. On the sphere, E1 and E2 cover one octant in both "
-    "variants, while the E3 and E4 of `as_written`, and the converged norms, cover the whole sphere."
+    "Verdicts are for `as_computed`, whose E3 and E4 are the recovered sums in the rows that the paper "
+    "prints, and the converged norms in any others. Those of `as_written` are as the paper defines them, "
+    "with L = 200. Beside them stand the converged squared norms on the surface. Each order is between two "
+    "values of one kind. On the sphere, E1 and E2 cover one octant in both variants, while the E3 and E4 of "
+    "`as_written`, and the converged norms, cover the whole sphere."
 )
 OTHER_FORMS = (
     "[comparison.csv](comparison.csv) has a line for each number, and "

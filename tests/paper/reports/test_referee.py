@@ -47,6 +47,7 @@ def test_its_numbers_follow_the_records(records, pages, tmp_path):
     assert "4.623e-02" in text
     assert "the solver differs from the paper’s in Table 4." in text and "sparse Cholesky" in text
     assert text.count("cover one octant, but") == 1
+    assert text.count("are the recovered sums.") == text.count("has the converged norms for") == 1
 
 
 def test_page_1_has_every_finding_and_each_legend_is_beside_its_table(records, pages, tmp_path):
