@@ -2,39 +2,21 @@
 
 from dataclasses import dataclass, field
 from itertools import count
-from math import acos, gamma, pi, sqrt
+from math import acos, pi
 from typing import Any
 
 import numpy as np
 
 from pf_firedrake.meshing.lattice import MAX_INDEX
 from pf_firedrake.method.profile import Profile
-from pf_firedrake.method.quadrature import simplex_rule, tabulated_degrees, tabulated_rule
+from pf_firedrake.method.quadrature import require_symmetric_rule, symmetric_rule
 from pf_firedrake.paper.case import PaperCase
 from pf_firedrake.paper.own_surface import OwnSurface
 from pf_firedrake.paper.surfaces import PaperSurface
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
-# A rule must not depend on the order of a cell's vertices, which changes with the ranks. FIAT's rules on
-# triangles are symmetric up to this degree. Of its rules on tetrahedra above degree 2, only that of 5 is.
-_HIGHEST_Q = {2: 16, 3: 6}
 _SETTINGS = ("degree", "q", "h", "epsilon", "mesh", "solver", "profile_power", "condition")
-
-
-@dataclass(frozen=True, kw_only=True)
-class _AnyPower(Profile):
-    """A profile whose exponent is not tied to q, and may be odd."""
-
-    exponent: int
-
-    @property
-    def power(self) -> int:
-        return self.exponent
-
-    @property
-    def integral(self) -> float:
-        return sqrt(pi) * gamma((self.power + 1) / 2) / gamma(self.power / 2 + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,15 +45,11 @@ class OwnCase(PaperCase):
 
     @property
     def profile(self) -> Profile:
-        return _AnyPower(self.q, exponent=self.profile_power)
+        return Profile(self.profile_power / 2 - 1)
 
     @property
     def rule(self) -> QuadratureRule:
-        """The paper's rule for this q if there is one, and otherwise a symmetric one of FIAT's."""
-        dim = self.geometry.dim
-        if self.q in tabulated_degrees(dim):
-            return tabulated_rule(dim, self.q)
-        return simplex_rule(dim, self.q if dim == 2 else 5)
+        return symmetric_rule(self.geometry.dim, self.q)
 
     @property
     def band_volume(self) -> float:
@@ -80,12 +58,8 @@ class OwnCase(PaperCase):
         return float(2 * self.cutoff * area * np.mean(1 / self.on.slopes))
 
     def _check_surface_and_rule(self) -> None:
-        dim, limit = self.geometry.dim, self.on.turning_level
-        if self.q > _HIGHEST_Q[dim]:
-            raise PhaseFieldError(
-                f"q: there is no symmetric rule for q = {self.q} in {dim}D; the limit is {_HIGHEST_Q[dim]}. "
-                "For a steeper profile with the same rule, set profile_power"
-            )
+        require_symmetric_rule(self.geometry.dim, self.q)
+        limit = self.on.turning_level
         if self.cutoff >= limit:
             raise PhaseFieldError(
                 f"epsilon: with {self.epsilon:g} the band reaches |φ| = {self.cutoff:.3g}, but |φ| stops "

@@ -78,9 +78,9 @@ def own_row(case: OwnCase, comm: Comm = fd.COMM_WORLD) -> dict[str, Any]:
 
 def _warnings(case: OwnCase) -> list[str]:
     warnings = [case.on.survey.warning] if case.on.survey.warning else []
-    if case.cutoff > case.on.focal_level:
+    if case.cutoff > case.on.medial_level:
         warnings.append(
-            f"the band reaches a centre of curvature, at |φ| = {case.on.focal_level:.2g}, beyond which the "
-            "closest point jumps; the paper's analysis assumes a narrower band"
+            f"the band reaches |φ| = {case.cutoff:.2g}, and from {case.on.medial_level:.2g} on a point may "
+            "have two closest points on the surface; the paper's analysis assumes a narrower band"
         )
     return warnings

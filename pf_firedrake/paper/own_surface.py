@@ -12,6 +12,7 @@ from pf_firedrake.support.arrays import Array, norm, place, tangential_part
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.projection import shape_operators
 
+_MOST_CLIMBING_STEPS = 200
 # Examples 1 and 2 of the paper, as problem files would give them.
 BUILT_IN: dict[str, dict[str, Any]] = {
     "circle": {"level_set": "x^2 + y^2 - 1", "box": [[-1.2, 1.2]] * 2, "exact": "(x^2 - y^2)/(x^2 + y^2)"},
@@ -67,31 +68,50 @@ class OwnSurface:
 
     @cached_property
     def turning_level(self) -> float:
-        """The least |φ| at which, along a normal, |φ| stops growing. A band must end before it."""
-        survey = self.survey
-        starts = np.concatenate([survey.samples] * 2)
-        normals = np.concatenate([survey.normals, -survey.normals])
-        signs = np.repeat([1, -1], len(survey.samples))
-        levels, least = np.zeros(len(starts)), np.inf
-        distance = min(survey.resolution, survey.clearances.min()) / 16
-        while len(starts) and distance < survey.size:
-            further = signs * survey.level_set.values(starts + distance * normals)
-            growing = further > levels
-            least = min(least, levels[~growing].min(initial=np.inf))
-            kept = growing & (further < least)
-            starts, normals, signs, levels = starts[kept], normals[kept], signs[kept], further[kept]
-            distance *= 1.05
-        return float(min(least, levels.min(initial=np.inf)))
+        """The least |φ| at which |φ| stops growing, on a way from the surface. A band must end before it."""
+        return self._climb(straight=False)
 
     @cached_property
-    def focal_level(self) -> float:
-        """The least |φ| at a centre of curvature. Beyond it, the closest point of the surface jumps."""
+    def medial_level(self) -> float:
+        """A level of |φ| from which on the closest point of the surface jumps.
+
+        That is so at a centre of curvature, and where |φ| turns back along a normal, towards another sheet.
+        """
         survey = self.survey
         curvatures = np.linalg.eigvalsh(np.nan_to_num(shape_operators(survey.level_set, survey.samples)))
         # Farther centres lie across other parts of the surface, where φ says nothing about this one.
         rows, columns = np.nonzero(np.abs(curvatures) * survey.clearances.min() > 1)
         centres = survey.samples[rows] - survey.normals[rows] / curvatures[rows, columns, None]
-        return float(np.fmin.reduce(np.abs(survey.level_set.values(centres)), initial=np.inf))
+        levels = np.abs(survey.level_set.values(centres))
+        return float(np.fmin.reduce(levels, initial=self._climb(straight=True)))
+
+    @np.errstate(all="ignore")
+    def _climb(self, straight: bool) -> float:
+        """From each sample, on both sides, go on while |φ| grows; and return the lowest of the summits.
+
+        The way is the normal if `straight`, and otherwise follows ∇φ.
+        """
+        survey = self.survey
+        points, directions = np.concatenate([survey.samples] * 2), np.concatenate([survey.normals] * 2)
+        signs = np.repeat([1, -1], len(survey.samples))
+        first_step = min(survey.resolution, survey.clearances.min()) / 16
+        levels, steps, lowest = np.zeros(len(points)), np.full(len(points), first_step), np.inf
+        for _ in range(_MOST_CLIMBING_STEPS):
+            trials = points + (signs * steps)[:, None] * directions
+            values, gradients = survey.level_set.values_and_gradients(trials)
+            higher = signs * values > levels
+            points[higher], levels[higher] = trials[higher], (signs * values)[higher]
+            if not straight:
+                directions[higher] = (gradients / norm(gradients)[:, None])[higher]
+            steps = np.where(higher, np.minimum(1.3 * steps, survey.size / 50), steps / 4)
+            lowest = min(lowest, levels[steps < 1e-3 * first_step].min(initial=np.inf))
+            kept = levels < lowest
+            points, directions, signs, levels, steps = (
+                x[kept] for x in (points, directions, signs, levels, steps)
+            )
+            if not kept.any():
+                break
+        return float(levels.min(initial=lowest))
 
     def diffusion_at(self, points: Array) -> Array:
         """The paper's A at points of the surface: the given one on the tangent plane, and A ν = ν."""

@@ -69,7 +69,7 @@ def own_cost(case: OwnCase) -> Cost:
     size, time = 300 * nodes, nodes * (10 if case.on.equation.diffusion.constant == 1 else 40)
     if case.geometry.phi is None:
         # A fitted surface needs the full mesh, and its spline is slow.
-        size, time = size + 2 * _FULL_MESH[dim][0] * row.cells, 5 * time + _FULL_MESH[dim][1] * row.cells
+        size, time = size + 2 * _FULL_MESH[dim][0] * row.cells, 5 * time + 10 * _FULL_MESH[dim][1] * row.cells
     seconds = row.work_seconds * (1 + _CONDITION_SOLVES * case.condition) + time * 1e-6
     return Cost(row.cells, row.work_megabytes + size / 2**20, seconds)
 

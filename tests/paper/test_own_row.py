@@ -248,9 +248,9 @@ def test_holes_are_an_error_whose_advice_cures_them():
 
 def test_a_band_beyond_a_centre_of_curvature_is_reported():
     # The centres at the ends of the long axis have φ = -56/81.
-    assert case_on(ELLIPSE).on.focal_level == pytest.approx(56 / 81, rel=1e-3)
+    assert case_on(ELLIPSE).on.medial_level == pytest.approx(56 / 81, rel=1e-3)
     (warning,) = own_row(case_on(ELLIPSE, epsilon=0.5))["warnings"]
-    assert "centre of curvature" in warning
+    assert "two closest points" in warning
 
 
 def test_three_ranks_give_the_same_row(tmp_path, python):

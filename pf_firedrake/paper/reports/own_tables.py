@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from pf_firedrake.io import markup
 from pf_firedrake.paper.reports.records import ERRORS, ORDERS, Record, orders, read_record, write_csv
+from pf_firedrake.paper.reports.table_plot import expected_orders, reference_slope
 from pf_firedrake.paper.reports.tables import HEADERS, LATEX_HEADERS, LAYOUT, printed_line, typeset
 from pf_firedrake.plotting.canvas import saved_figure
 from pf_firedrake.support.files import write_text
@@ -124,6 +125,9 @@ def _plot(path: Path, blocks: Sequence[pd.DataFrame], quantities: Sequence[str])
             for number, (block, marker) in enumerate(zip(blocks, cycle("osd^vx<"), strict=False)):
                 style = f"C{number % 10}{marker}-"
                 axes.plot(block.h, block[quantity], style, ms=4, mfc="none", label=_title(block.iloc[0]))
+            if quantity in ERRORS:
+                slope = expected_orders(blocks[0].degree.iloc[0])[quantity in ("E2", "E4")]
+                reference_slope(axes, blocks[0].h, blocks[0][quantity], slope)
             _label(axes, PANELS[quantity], pd.concat(block.h for block in blocks))
         if legend_rows:
             figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
@@ -131,7 +135,7 @@ def _plot(path: Path, blocks: Sequence[pd.DataFrame], quantities: Sequence[str])
 
 def _label(axes: Axes, title: str, h: pd.Series) -> None:
     """Log-log axes, with a tick at each halving of the largest h."""
-    axes.set(title=title, xscale="log", yscale="log", xlabel="h", xlim=(h.min() / 1.25, h.max() * 1.25))
+    axes.set(title=title, xscale="log", yscale="log", xlabel="h", xlim=(h.min() / 1.25, h.max() * 1.4))
     ticks = [h.max() / 2**n for n in range(64) if h.max() / 2**n > h.min() / 1.25]
     ticks = ticks[:: len(ticks) // 7 + 1]
     axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])

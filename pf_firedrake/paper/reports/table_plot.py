@@ -12,8 +12,7 @@ from pf_firedrake.plotting.canvas import saved_figure
 
 def plot_table(path: Path, title: str, computed: pd.DataFrame, printed: pd.DataFrame) -> None:
     """Both frames are indexed by level; `printed` may be empty."""
-    # The squared errors' orders that the paper reports, for values and for gradients.
-    slopes = (4, 2) if computed.degree.iloc[0] == 1 else (4, 4)
+    slopes = expected_orders(computed.degree.iloc[0])
     is_recovered = computed.E3_recovered.notna()
     kinds = {"recovered sums": is_recovered, "converged norms": ~is_recovered}
     kinds = {name: rows for name, rows in kinds.items() if rows.any()}
@@ -30,6 +29,11 @@ def plot_table(path: Path, title: str, computed: pd.DataFrame, printed: pd.DataF
                 reference_slope(axes, computed.h, computed[quantity], slope)
             axes.set(title=name, ylabel="squared error")
             label_h_axis(axes, computed.h)
+
+
+def expected_orders(degree: int) -> tuple[int, int]:
+    """The squared errors' orders that the paper reports, for values and for gradients."""
+    return (4, 2) if degree == 1 else (4, 4)
 
 
 def _plot_printed(axes: Axes, printed: pd.DataFrame, quantity: str, style: str) -> None:
