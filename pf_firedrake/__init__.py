@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pf_firedrake.internals import start as _start
+
 if TYPE_CHECKING:
     from pf_firedrake.band.band import Band
     from pf_firedrake.elliptic.solution import Solution, load
@@ -41,12 +43,15 @@ _HOMES = {
     "write_surface": "io.surface_files",
 }
 
+# Not on first use, since a program may have Firedrake compile kernels before that.
+_start.keep_kernels_apart_by_processor()
+
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name not in ("PhaseFieldError", "Surface"):
-        import_module(f"{__name__}.support.startup").import_firedrake(is_whole=True)
+        _start.import_firedrake(is_whole=True)
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

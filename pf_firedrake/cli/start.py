@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from pf_firedrake.internals.start import import_firedrake
 from pf_firedrake.support.failure import exit_status
 from pf_firedrake.support.parallel import Comm
 from pf_firedrake.support.progress import phase
-from pf_firedrake.support.startup import import_firedrake
 
 
 def with_firedrake(work: Callable[[Comm], None]) -> int:

@@ -9,6 +9,7 @@ from firedrake.mesh import MeshGeometry
 from pf_firedrake.internals.meshes import full_mesh
 from pf_firedrake.internals.numbering import nodal_function
 from pf_firedrake.internals.series import private_interfaces
+from pf_firedrake.internals.start import prepare_to_compile
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -24,6 +25,7 @@ class FiredrakeSpace:
         self, nodes: Nodes, submesh: MeshGeometry | None, markers: Mapping[int, Array] | None
     ) -> None:
         """`submesh` is the mesh whose owned cells the nodes were made from. `markers` are `full_mesh`'s."""
+        prepare_to_compile(nodes.comm)
         self.mesh = full_mesh(nodes.simplices, nodes.comm, markers=markers) if submesh is None else submesh
         self.space = fd.FunctionSpace(self.mesh, "Lagrange", nodes.degree)
         self._has_overlap = submesh is not None and nodes.comm.size > 1

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import psutil
 
+from pf_firedrake.internals.start import import_firedrake
 from pf_firedrake.support.failure import exit_status
 from pf_firedrake.support.files import write_json
 from pf_firedrake.support.machine import peak_megabytes
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase_seconds
-from pf_firedrake.support.startup import import_firedrake, keep_freed_memory
+from pf_firedrake.support.startup import keep_freed_memory
 from pf_firedrake.workflow.job_modules import JOB_MODULES
 
 RECORD_FORMAT = 1

@@ -14,7 +14,7 @@ def test_processors_with_other_instructions_get_other_kernels(tmp_path, python):
         kinds.append(processor_kind(tmp_path / "cpuinfo"))
     assert kinds[0] == kinds[1] != kinds[2]
     script = (
-        "from pf_firedrake.support.startup import import_firedrake; import_firedrake(); "
+        "from pf_firedrake.internals.start import import_firedrake; import_firedrake(); "
         "import pyop2; print(pyop2.configuration['cache_dir'])"
     )
     assert python(["-c", script]).stdout.strip().endswith(processor_kind())

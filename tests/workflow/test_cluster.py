@@ -36,9 +36,9 @@ if "PMIX_RANK" in os.environ:
 """
 SOLVE_A_FORM = """
 import json, socket
+import firedrake as fd
 import pf_firedrake as pf
 band = pf.Band(pf.Surface("x^2 + y^2 - 1", [[-2, 2]] * 2), spacing=0.1)
-import firedrake as fd
 result = {"hosts": fd.COMM_WORLD.allgather(socket.gethostname()), "length": fd.assemble(1 * band.dS)}
 if fd.COMM_WORLD.rank == 0:
     json.dump(result, open("result.json", "w"))

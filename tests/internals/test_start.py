@@ -12,7 +12,8 @@ compilation.load("int f() { return 1; }", "c", comm=mpi.COMM_WORLD)
     "imports",
     [
         "import pf_firedrake as pf; pf.Band; import firedrake",
-        "import firedrake; import pf_firedrake as pf; pf.Band",
+        "import pf_firedrake; import firedrake",
+        "import firedrake; import pf_firedrake",
     ],
 )
 def test_kernels_go_to_the_processors_folder_in_any_order_of_imports(imports, python, tmp_path):
