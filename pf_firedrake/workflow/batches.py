@@ -19,7 +19,7 @@ from pf_firedrake.workflow.launch import EndedBadly
 
 KIND = "sweep_batch"
 # New cases are shared among this many batches, unless that would make those too short or too long.
-_USUAL_COUNT, _LEAST_SECONDS, _MOST_SECONDS = 4, 15, 300
+_USUAL_COUNT, _LEAST_SECONDS, _MOST_SECONDS = 4, 8, 300
 _CRASHES = (signal.SIGKILL, signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGILL, signal.SIGFPE)
 # The status with which PETSc ends a process after it has caught one of those.
 _PETSC_CAUGHT_A_SIGNAL = 59

@@ -12,7 +12,7 @@ from pf_firedrake.sweeps.cases import Sweep
 from pf_firedrake.workflow.cost import Cost
 
 # By dimension: the least time of a case, and the least memory of one that chooses its own band.
-_LEAST_SECONDS, _LEAST_ADAPTIVE_MB = {2: 0.3, 3: 1.5}, {2: 100, 3: 1200}
+_LEAST_SECONDS, _LEAST_ADAPTIVE_MB = {2: 0.3, 3: 3}, {2: 100, 3: 1200}
 # In 3D, a band that is refined to a tolerance is taken to cost as much as so many coarse ones.
 _COARSE_BANDS = 8
 # A case that would need more is refused by its job, which then needs next to nothing.

@@ -70,6 +70,7 @@ def test_failed_cases_keep_their_rows_and_only_new_cases_are_solved(folder):
     assert "Nothing to be done" in folder.run("sweeps", "--cores", "1")
 
 
+@pytest.mark.full
 def test_converge_and_eigen_in_a_module_with_a_prefix(folder):
     sweeps = {
         "levels": {"file": "ring.yaml", "command": "converge", "levels": 2, "vary": {"degree": [1, 2]}},
@@ -89,6 +90,21 @@ def test_converge_and_eigen_in_a_module_with_a_prefix(folder):
     assert list(modes["eigenvalue"]) == pytest.approx([1, 2, 2, 1, 1.25, 1.25], rel=1e-3)
     assert list(modes["length"]) == pytest.approx(list(2 * np.pi * modes["R"])) and "moment" not in modes
     assert not (folder.path / "results").exists()
+
+
+def test_converge_and_eigen_give_a_row_for_each_level_and_each_eigenvalue(folder, batches):
+    from pf_firedrake.sweeps.batch import job
+
+    def rows(**entry):
+        folder.configure(it={"vary": {"R": 2}, **entry})
+        (batch,) = batches()
+        job(batch.spec)
+        return pd.DataFrame(batch.outcomes.read(batch.keys[0])["rows"])
+
+    assert list(rows(command="eigen", count=3)["eigenvalue"]) == pytest.approx([1, 1.25, 1.25], rel=1e-4)
+    coarse, fine = rows(command="converge", levels=2).itertuples()
+    assert fine.spacing == coarse.spacing / 2
+    assert abs(fine.observables["moment"] - 1.6) < 2 * fine.estimated_error < 1e-3
 
 
 def test_a_hundred_small_cases_take_a_few_jobs_and_one_more_value_takes_one(folder, batches):
@@ -134,6 +150,13 @@ def test_a_crash_fails_its_case_but_an_interruption_ends_the_job(folder, batches
     else:
         with pytest.raises(EndedBadly):
             batch.solve_despite_crashes(launch, on_cluster)
+
+
+def test_the_default_target_checks_the_sweeps_after_all_else(folder):
+    folder.configure(it={"vary": {"k": [1, 2]}})
+    plan = folder.run("--dry-run", "--config", "max_level=0")
+    inputs = plan.partition("rule check_sweeps:")[2].splitlines()[1]
+    assert "results/sweeps/it.csv" in inputs and "reproduction.pdf" in inputs
 
 
 def test_an_absurd_count_is_refused_before_anything_runs(folder):
