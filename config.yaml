@@ -7,6 +7,8 @@ tables:
   table3: {surface: sphere, degree: 1, q: 1, h: 0.075, epsilon: 0.4, levels: 4, mesh: direct, solver: multigrid}
   table4: {surface: sphere, degree: 1, q: 6, h: 0.075, epsilon: 0.4, levels: 4, mesh: direct, solver: multigrid}
   table5: {surface: circle, degree: 2, q: 6, h: 0.01875, epsilon: 0.2, levels: 5, mesh: direct, solver: cholesky}
+  # Add tables of your own (docs/own-table.md), for example:
+  #   egg: {surface: egg.yaml, q: [2, 6], gamma: 6, epsilon: 0.1, levels: 4}
 
 # Figure 1.
 example3:

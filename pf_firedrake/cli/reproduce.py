@@ -18,7 +18,8 @@ usage: pf-firedrake reproduce [TARGET...] [SNAKEMAKE'S ARGUMENTS]
 
 Recompute the paper's tables and figure into results/ in the current folder.
 
-targets: table1 to table5, figure1, studies, sweeps; by default, everything
+targets: table1 to table5, figure1, studies, sweeps, and the name of each table of your own;
+         by default, everything
 
   --cores N               use at most N cores (default: all)
   --config max_level=N    run rows 0 to N only, and leave Figure 1 out

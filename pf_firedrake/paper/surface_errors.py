@@ -1,6 +1,7 @@
 """E3 and E4, the errors on the surface: as the paper defines them, converged, and recovered."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -49,7 +50,7 @@ class SurfaceErrors:
         self._band, self._solutions = band, [u.dat.data_ro_with_halos for u in solutions]
         vertices, cells = vertices_and_cells(band.mesh)
         phi = band.surface.level_set.values(vertices)
-        searched = np.ones(len(cells), bool)
+        searched: Any = np.ones(len(cells), bool)
         if band.surface.is_unit_sphere:
             # φ ≤ I_h φ ≤ φ + h², so only these cells can meet the surface.
             searched = (phi >= -1e-6)[cells].any(axis=1) & (phi <= band.case.h**2)[cells].any(axis=1)

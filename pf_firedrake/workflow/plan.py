@@ -64,6 +64,14 @@ class Plan:
                 f"{', '.join(untouched)}. To set it there, write `scheme: paper` and `gamma` in the problem "
                 "file; or list that file as the surface of a table."
             )
+        for name, rows in self.own_tables.items():
+            files = {row.columns["surface"]: row.case.on for row in rows}
+            for label, surface in files.items():
+                if unused := {"q", "gamma", "profile_power"} & set(surface.as_spec().get("problem", ())):
+                    warnings.append(
+                        f"tables.{name} does not read {', '.join(sorted(unused))} from {label}: "
+                        "a table takes them from its own keys."
+                    )
         return warnings
 
     def has_paper_cases(self, table: int) -> bool:

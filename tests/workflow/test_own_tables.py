@@ -1,5 +1,7 @@
 """Tables by config alone: how they fan out, what is refused, and one real run."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -142,3 +144,21 @@ def test_a_table_is_made_by_its_name(real):
     assert len(real.would_solve("table6", "--config", "tables={table6: {gamma: [8, 6]}}")) == 2
     (real.path / "my egg.yaml").write_text(EGG)
     assert len(real.would_solve("table6")) == 2
+
+
+def test_a_files_own_q_is_said_not_to_count(plan):
+    (warning,) = plan(egg=EGG + "scheme: paper\nq: 4\n").warnings
+    assert "tables.egg does not read q from egg.yaml" in warning
+
+
+@pytest.mark.full
+def test_the_tutorial_gives_the_table_that_it_shows(real):
+    page = (real.root / "docs" / "own-table.md").read_text()
+    for text, name in re.findall(r"```yaml\n(# (\S+)\n.*?)```", page, re.DOTALL):
+        (real.path / name).write_text(text)
+    real.run("--cores", "2", "egg")
+    frame = pd.read_csv(real.path / "results" / "figures" / "egg.csv").query("level in (1, 3)")
+    assert len(frame) == 4
+    for row in frame.to_dict("records"):
+        errors = (f"{row[f'E{n}']:.2e} | {row[f'eoc{n}']:.2f}" for n in (2, 3, 4))
+        assert f"| {row['q']} | {row['level']} | {' | '.join(errors)} |" in page
