@@ -43,6 +43,7 @@ class Run:
         self.provenance = Provenance(self.plan, root)
         _pass_on_environment(root)
         self._status: str | None = None
+        self._must_join_again = self._is_module
         if self._is_module:
             self._join_the_callers_handlers()
 
@@ -88,6 +89,10 @@ class Run:
 
     def distrust_stale_record(self, wildcards: Any) -> list[str]:
         """An input function. Snakemake alone would keep any record once .snakemake/ is lost."""
+        if self._must_join_again:
+            # Only now is the caller's whole Snakefile read, and its later handlers have replaced ours.
+            self._must_join_again = False
+            self._join_the_callers_handlers()
         job = self.plan.jobs[wildcards.job]
         if job.has_stale_record():
             self.workflow.dag.forcefiles.add(str(job.record_file))
@@ -133,7 +138,7 @@ class Run:
         return load_module_config(root, workflow.config, is_shared)
 
     def _join_the_callers_handlers(self) -> None:
-        """Snakemake passes over a module's onstart, onsuccess and onerror."""
+        """Snakemake passes over a module's onstart, onsuccess and onerror. Ours act once, however often called."""
         handlers: dict[str, Callable[[], None]] = {
             "_onstart": self.start,
             "_onsuccess": partial(self.finish, "succeeded"),

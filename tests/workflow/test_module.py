@@ -18,15 +18,21 @@ module pf:
     {directives}
 
 use rule * from pf as pf_*
+
+onstart:
+    print("the caller starts")
+
+onsuccess:
+    print("the caller ends")
 """
 
 
 @pytest.fixture
 def caller(real):
-    def write(*directives, prefix="", more=""):
+    def write(*directives, prefix=""):
         snakefile, lines = str(real.root / "Snakefile"), "\n    ".join(directives)
         text = CALLER.format(snakefile=snakefile, directives=lines, prefix=prefix)
-        (real.path / "Snakefile").write_text(text + more)
+        (real.path / "Snakefile").write_text(text)
         return real
 
     real.location = []
@@ -39,7 +45,7 @@ def test_a_table_is_made_under_a_prefix_with_the_modules_config(caller):
     folder = caller(
         'config: {"tables": {"table1": {"levels": 1, "q": 6}}}', 'prefix: "paper"', prefix="paper/"
     )
-    folder.run("--cores", "1")
+    assert re.findall(r"the caller (\w+)", folder.run("--cores", "1")) == ["starts", "ends"]
     # With q = 6 this is the first row of Table 2, as the text defines it.
     expected = pd.read_csv(folder.root / "paper_figures" / "table2_as_written.csv").head(1)
     pd.testing.assert_frame_equal(pd.read_csv(folder.path / "copy.csv"), expected)
