@@ -43,7 +43,9 @@ def own_rows(name: str, table: Config, levels: range) -> list[OwnRow]:
     for label, degree, q, gamma, power in product(surfaces, *list(lists.values())[1:]):
         on, epsilon = surfaces[label], table["epsilon"]
         h = table["h"] if gamma is None else epsilon / gamma / degree
-        columns = {"surface": label, "degree": degree, "q": q, "gamma": gamma or epsilon / h / degree}
+        # Rounded, since 0.3/0.05 would be shown as 5.999999999999999.
+        shown_gamma = gamma or float(f"{epsilon / h / degree:.15g}")
+        columns = {"surface": label, "degree": degree, "q": q, "gamma": shown_gamma}
         columns |= {} if power is None else {"profile_power": power}
         with blamed_on(f"tables.{name}, on {label} with degree {degree}: "):
             if h >= epsilon and gamma:

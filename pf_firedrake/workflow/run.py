@@ -138,7 +138,7 @@ class Run:
         return load_module_config(root, workflow.config, is_shared)
 
     def _join_the_callers_handlers(self) -> None:
-        """Snakemake passes over a module's onstart, onsuccess and onerror. Ours act once, however often called."""
+        """Snakemake passes over a module's onstart, onsuccess and onerror. Ours act only once."""
         handlers: dict[str, Callable[[], None]] = {
             "_onstart": self.start,
             "_onsuccess": partial(self.finish, "succeeded"),
