@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import cycle
+from math import log2
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 
 from pf_firedrake.io import markup
 from pf_firedrake.paper.reports.records import ERRORS, ORDERS, Record, orders, read_record, write_csv
-from pf_firedrake.paper.reports.table_plot import expected_orders, reference_slope
+from pf_firedrake.paper.reports.table_plot import expected_orders, mark_h, reference_slope
 from pf_firedrake.paper.reports.tables import HEADERS, LATEX_HEADERS, LAYOUT, printed_line, typeset
 from pf_firedrake.plotting.canvas import saved_figure
 from pf_firedrake.support.files import write_text
@@ -128,16 +129,14 @@ def _plot(path: Path, blocks: Sequence[pd.DataFrame], quantities: Sequence[str])
             if quantity in ERRORS:
                 slope = expected_orders(blocks[0].degree.iloc[0])[quantity in ("E2", "E4")]
                 reference_slope(axes, blocks[0].h, blocks[0][quantity], slope)
-            _label(axes, PANELS[quantity], pd.concat(block.h for block in blocks))
+            _label(axes, quantity, pd.concat(blocks))
         if legend_rows:
             figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
-def _label(axes: Axes, title: str, h: pd.Series) -> None:
-    """Log-log axes, with a tick at each halving of the largest h."""
-    axes.set(title=title, xscale="log", yscale="log", xlabel="h", xlim=(h.min() / 1.25, h.max() * 1.4))
-    ticks = [h.max() / 2**n for n in range(64) if h.max() / 2**n > h.min() / 1.25]
-    ticks = ticks[:: len(ticks) // 7 + 1]
-    axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
-    axes.set_xticks([], minor=True)
-    axes.grid()
+def _label(axes: Axes, quantity: str, frame: pd.DataFrame) -> None:
+    """Log-log axes, with ticks at the halvings of the largest h."""
+    low, high = frame.h.min() / 1.25, frame.h.max()
+    yscale = "log" if (frame[quantity] > 0).any() else "linear"
+    axes.set(title=PANELS[quantity], xscale="log", yscale=yscale, xlabel="h", xlim=(low, 1.4 * high))
+    mark_h(axes, [high / 2**n for n in range(int(log2(high / low)) + 1)])

@@ -16,7 +16,8 @@ def plot_table(path: Path, title: str, computed: pd.DataFrame, printed: pd.DataF
     is_recovered = computed.E3_recovered.notna()
     kinds = {"recovered sums": is_recovered, "converged norms": ~is_recovered}
     kinds = {name: rows for name, rows in kinds.items() if rows.any()}
-    panels = {"In the band": ("E1", "E2"), f"On the surface ({', then '.join(kinds)})": ("E3", "E4")}
+    shown = "recovered sums;\nnorms beyond the printed rows" if len(kinds) > 1 else next(iter(kinds))
+    panels = {"In the band": ("E1", "E2"), f"On the surface ({shown})": ("E3", "E4")}
     with saved_figure(path, (7.5, 4.0)) as figure:
         figure.suptitle(f"{title} (as_computed)")
         for axes, (name, quantities) in zip(figure.subplots(1, 2), panels.items(), strict=True):
@@ -58,7 +59,13 @@ def reference_slope(axes: Axes, h: pd.Series, errors: pd.Series, slope: int) -> 
 def label_h_axis(axes: Axes, h: pd.Series) -> None:
     """Log-log axes with a tick at each h, and the legend below them, clear of the data."""
     axes.set(xscale="log", yscale="log", xlabel="h", xlim=(h.min() / 1.25, h.max() * 1.4))
-    axes.set_xticks(h, [f"{value:.3g}" for value in h])
+    mark_h(axes, list(h))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
+
+
+def mark_h(axes: Axes, h: list[float]) -> None:
+    """A grid with a tick at each of these h, or at every few of them if over five would run together."""
+    ticks = h[:: (len(h) + 4) // 5]
+    axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
     axes.set_xticks([], minor=True)
     axes.grid()
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
