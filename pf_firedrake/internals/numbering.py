@@ -2,11 +2,13 @@
 
 import firedrake as fd
 import numpy as np
+from firedrake.dmhooks import get_function_space
 from firedrake.functionspaceimpl import WithGeometry
 from firedrake.mesh import MeshGeometry
 from firedrake.petsc import PETSc
 
 from pf_firedrake.meshing.lattice import Simplices
+from pf_firedrake.meshing.nodes import nearest_corners
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.monomials import reference_nodes
@@ -59,8 +61,9 @@ def owned_simplices(mesh: MeshGeometry) -> Simplices:
     )
 
 
-def linear_interpolation(space: WithGeometry) -> tuple[PETSc.Mat, Array]:
-    """The matrix that takes P1 to the space, and the vertex that is nearest to each of this rank's rows."""
+def linear_interpolation(dm: PETSc.DM) -> tuple[PETSc.Mat, Array]:
+    """The matrix that takes P1 to a solver's space, and the vertex nearest to each of this rank's rows."""
+    space = get_function_space(dm)
     mesh, components = space.mesh().unique(), sum(part.block_size for part in space)
     cells, owned = vertex_numbers(mesh)[vertices_and_cells(mesh)[1]], mesh.coordinates.node_set.size
     columns, weights, first = [], [], 0
@@ -83,5 +86,4 @@ def linear_interpolation(space: WithGeometry) -> tuple[PETSc.Mat, Array]:
         csr=(starts.astype(PETSc.IntType), numbers[hats != 0].astype(PETSc.IntType), hats[hats != 0]),
         comm=mesh.comm,
     )
-    # Of vertices that are equally near, a cell's first is taken, on which all cells agree.
-    return matrix, numbers[np.arange(len(hats)), hats.round(8).argmax(axis=1)] // components
+    return matrix, numbers[np.arange(len(hats)), nearest_corners(hats)] // components

@@ -101,6 +101,14 @@ class Nodes:
         return Halo(comm, owned, exchange.answer(numbers[exchange.send(places[foreign])]))
 
 
+def nearest_corners(hats: Array) -> Array:
+    """The corner of a cell that is nearest to each node with these barycentric coordinates.
+
+    A tie goes to the first corner. Cells that share a node agree on that, as they order their corners alike.
+    """
+    return np.asarray(hats.round(8).argmax(axis=1))
+
+
 def _entities(simplices: Simplices, corners: Array) -> tuple[Array, Array]:
     """The numbers of each cell's vertices, edges or faces with these corners, and the vertices of each."""
     cells, count = simplices.cells, max(len(simplices.vertices), 1)

@@ -1,16 +1,14 @@
-"""The band's multigrid, as a preconditioner for a matrix that Firedrake assembles from a user's form.
+"""The band's multigrid, for a matrix that Firedrake assembles from a user's form.
 
-As in `p_multigrid.py`, it adds a solve in P1 to one on the dofs that are nearest to each vertex. Here the
-matrix need not be symmetric, and all components of a system, or stages of a time step, share those blocks.
+The matrix need not be symmetric. All components of a system, or all stages of a time step, share the blocks.
 """
 
 import numpy as np
-from firedrake.dmhooks import get_function_space
 from firedrake.petsc import PETSc
 
 from pf_firedrake.internals.numbering import linear_interpolation
 from pf_firedrake.solvers import krylov
-from pf_firedrake.solvers.p_multigrid import MOST_VERTICES_FACTORISED
+from pf_firedrake.solvers.multigrid import Multigrid, coarse_options
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 
@@ -25,36 +23,37 @@ class FormMultigrid:
         # PETSc's product by groups of like rows takes twice as long on a band as its plain one.
         matrix.setOption(PETSc.Mat.Option.USE_INODES, False)
         if not hasattr(self, "_prolongation"):
-            self._prolongation, self._blocks_of_rows = linear_interpolation(get_function_space(pc.getDM()))
-        self._free, linear = ~_given_values(matrix), matrix.ptap(self._prolongation)
-        self._restricted, self._solved = linear.createVecs()
-        self._coarse, self._blocks = _coarse_solver(linear), _block_solver(matrix, self._blocks_of_rows)
-        self._residual, self._local = matrix.createVecLeft(), self._blocks.getOperators()[0].createVecs()
-        # In P1 the coarse solve is all that is needed.
-        self._is_linear = linear.getSize() == matrix.getSize() and self._coarse.getType() == "lu"
+            self._prolongation, self._blocks_of_rows = linear_interpolation(pc.getDM())
+        is_dirichlet, linear = _dirichlet_rows(matrix), matrix.ptap(self._prolongation)
+        options = dict(coarse_options(linear))
+        if is_factorised := options["pc_type"] == "cholesky":
+            options["pc_type"] = "lu"
+        # The solve in P1 must leave the Dirichlet values alone.
+        prolongation, free = self._prolongation.copy(), matrix.createVecLeft()
+        free.array_w[:] = ~is_dirichlet
+        prolongation.diagonalScale(L=free)
+        blocks = _block_solver(matrix, self._blocks_of_rows)
+        residual, correction = blocks.getOperators()[0].createVecs()
+        # If the form is itself in P1, the factorisation has solved for all but those.
+        rows = is_dirichlet if is_factorised and linear.getSize() == matrix.getSize() else 1
 
-    def apply(self, _: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        self._residual.array_w[:] = self._free * residual.array_r
-        self._prolongation.multTranspose(self._residual, self._restricted)
-        self._coarse.apply(self._restricted, self._solved)
-        self._prolongation.mult(self._solved, correction)
-        self._local[0].array_w[:] = residual.array_r * (~self._free if self._is_linear else 1)
-        self._blocks.apply(*self._local)
-        correction.array[:] = self._free * correction.array_r + self._local[1].array_r
+        def solved_by_blocks(entries: Array) -> Array:
+            residual.array_w[:] = rows * entries
+            blocks.apply(residual, correction)
+            return np.asarray(correction.array_r)
+
+        self._multigrid = Multigrid(prolongation, krylov.preconditioner(linear, options), solved_by_blocks)
+
+    def apply(self, pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
+        self._multigrid.apply(pc, residual, correction)
 
 
-def _given_values(matrix: PETSc.Mat) -> Array:
+def _dirichlet_rows(matrix: PETSc.Mat) -> Array:
     """Marks the rows that Firedrake has made those of the identity, for a boundary condition."""
     trial, product = matrix.createVecs()
     trial.array_w[:] = np.random.default_rng(matrix.comm.rank).uniform(1, 2, trial.getLocalSize())
     matrix.mult(trial, product)
     return np.asarray(product.array_r == trial.array_r)
-
-
-def _coarse_solver(linear: PETSc.Mat) -> PETSc.PC:
-    is_small = linear.getSize()[0] <= MOST_VERTICES_FACTORISED
-    options = {**krylov.FACTORISATION, "pc_type": "lu"} if is_small else krylov.OPTIONS["multigrid"]
-    return krylov.preconditioner(linear, options)
 
 
 def _block_solver(matrix: PETSc.Mat, blocks: Array) -> PETSc.PC:

@@ -123,15 +123,14 @@ class KrylovSolver:
 
     def solved(self, right_side: Array) -> tuple[Array, int]:
         """The same for the entries that this rank owns."""
-        return self._on_arrays(self.solve, right_side)
+        return self.on_arrays(self.solve, right_side)
 
     def preconditioned(self, right_side: Array) -> Array:
         """One application of the preconditioner, which for a factorisation is a solve with no check."""
-        return self._on_arrays(self.ksp.getPC().apply, right_side)[0]
+        return self.on_arrays(self.ksp.getPC().apply, right_side)[0]
 
-    def _on_arrays(
-        self, solve: Callable[[PETSc.Vec, PETSc.Vec], Any], right_side: Array
-    ) -> tuple[Array, Any]:
+    def on_arrays(self, solve: Callable[[PETSc.Vec, PETSc.Vec], Any], right_side: Array) -> tuple[Array, Any]:
+        """Call a solver of PETSc's vectors on an array. Return the solution, and what the call returns."""
         load, solution = self._matrix.createVecs()
         load.array_w[:] = right_side
         result, values = solve(load, solution), solution.array_r.copy()

@@ -27,18 +27,20 @@ class LinearSolver:
         self.name = "cholesky" if nodes.dim == 2 else "p-multigrid" if nodes.degree > 1 else "multigrid"
 
     def solved(
-        self, load: Array, given: Array | None = None, guess: Array | None = None
+        self, load: Array, dirichlet: Array | None = None, guess: Array | None = None
     ) -> tuple[Array, int]:
         """The solution at the owned nodes, and the number of iterations.
 
-        `given` are boundary values that were moved into the load, and that the caller adds to the solution.
-        A `guess` saves iterations, and does not change where they end.
+        `dirichlet` are boundary values that were moved into the load, and that the caller adds to the
+        solution. A `guess` saves iterations, and does not change where they end.
         """
         try:
             self._solver = self._solver or self._set_up()
             solver = self._solver
             return (
-                solver.solved(load) if isinstance(solver, KrylovSolver) else solver.solved(load, given, guess)
+                solver.solved(load)
+                if isinstance(solver, KrylovSolver)
+                else solver.solved(load, dirichlet, guess)
             )
         except PhaseFieldError:
             if self.name == "cholesky" or not self._may_factorise:

@@ -1,14 +1,10 @@
-"""Block Jacobi, with one block for the dofs that are nearest to each vertex.
-
-A polynomial of high degree can be large on a cell and still small where the weight is. Point smoothers
-cannot damp that, and these blocks do. They are whole on any number of ranks.
-"""
+"""The blocks of `multigrid.py`, for symmetric cell matrices. They are whole on any number of ranks."""
 
 import numpy as np
 
 from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.halo import Halo
-from pf_firedrake.meshing.nodes import Nodes
+from pf_firedrake.meshing.nodes import Nodes, nearest_corners
 from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -21,9 +17,7 @@ class VertexBlocks:
     def __init__(self, matrix: CellMatrices, linear: Nodes) -> None:
         """`linear` are the nodes of P1 on the same cells."""
         nodes, self._library = matrix.nodes, Library(__file__, GROUP=GROUP)
-        # A tie goes to the first corner. Cells that share a node agree on it, as they order their corners
-        # alike.
-        nearest = nodes.hats.round(8).argmax(axis=1)
+        nearest = nearest_corners(nodes.hats)
         corners = linear.of_corners
         vertices = np.empty(nodes.count, np.int32)
         vertices[nodes.of_cells] = corners[:, nearest]

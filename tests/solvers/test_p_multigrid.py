@@ -3,7 +3,7 @@ import pytest
 
 from pf_firedrake import Band, PhaseFieldError, Surface, solve
 from pf_firedrake.elliptic.surface_norms import as_reference, difference
-from pf_firedrake.solvers import linear_solver, p_multigrid
+from pf_firedrake.solvers import linear_solver, multigrid, p_multigrid
 
 
 def fail(*_):
@@ -61,7 +61,7 @@ def test_the_iterations_for_each_digit_do_not_grow_as_the_spacing_falls(sphere, 
 def test_algebraic_multigrid_serves_as_the_coarse_solver(sphere, monkeypatch):
     band = Band(sphere, 0.15, 2)
     factorised = solve(band, exact="1e6 + sin(pi z)")
-    monkeypatch.setattr(p_multigrid, "MOST_VERTICES_FACTORISED", 0)
+    monkeypatch.setattr(multigrid, "MOST_UNKNOWNS_FACTORISED", 0)
     cycled = solve(band, exact="1e6 + sin(pi z)")
     assert cycled.solver == "p-multigrid" and cycled.iterations < 25
     assert cycled.l2_error != factorised.l2_error
