@@ -16,6 +16,7 @@ from ufl.core.expr import Expr
 from pf_firedrake.band import choice
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.extended_data import expected_gain
+from pf_firedrake.discretisation.transfer import carried
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Tensor, TensorField
 from pf_firedrake.method import forms, stabilisation
@@ -297,6 +298,20 @@ class Band:
             PhaseFieldError: If a point is far from the surface.
         """
         return self.discretisation.trace.at(self.values_of(u), points)
+
+    def carry(self, u: fd.Function, source: "Band") -> fd.Function:
+        """A function of another band, moved to this one. Its integral over each component is kept.
+
+        Args:
+            u: A scalar ``Function`` on `source`.
+            source: A band of any spacing and degree, around the same surface or one very near it.
+
+        Raises:
+            PhaseFieldError: If u has a feature that is too narrow for this band.
+        """
+        if not isinstance(source, Band):
+            raise PhaseFieldError(f"expected the Band that the function is on, not a {type(source).__name__}")
+        return self.nodal(carried(source.values_of(u), source.discretisation, self.discretisation))
 
     def nodal(self, values: Array) -> fd.Function:
         """The `Function` with these values at the discretisation's nodes. `values_of` is the inverse."""

@@ -3,7 +3,8 @@
 The band is one implementation. A function is an array of its values at this rank's nodes, ghosts included.
 A load has an entry for each node that the rank owns. All ranks call each method together.
 
-A finer discretisation of the same kind comes from a `Refinement` of `adapt/loop.py`.
+A finer discretisation of the same kind comes from a `Refinement` of `adapt/loop.py`, and `transfer.py`
+carries functions over to it.
 """
 
 from collections.abc import Iterator, Sequence
