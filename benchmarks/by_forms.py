@@ -1,6 +1,6 @@
 """What `solve` assembles, by Firedrake's forms: the statement that the fast kernel is held to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import firedrake as fd
 import numpy as np
@@ -12,7 +12,7 @@ from pf_firedrake.discretisation.coefficients import Coefficient, Operator
 from pf_firedrake.method import forms
 
 
-def _in_ufl(band: Band, coefficient: Coefficient) -> Expr:
+def interpolated(band: Band, coefficient: Coefficient) -> Expr:
     if isinstance(coefficient.values, float):
         return fd.Constant(coefficient.values)
     if coefficient.guard == "logarithm":
@@ -22,13 +22,16 @@ def _in_ufl(band: Band, coefficient: Coefficient) -> Expr:
 
 
 def assemble_forms(
-    band: Band, operator: Operator, densities: Sequence[Coefficient]
+    band: Band,
+    operator: Operator,
+    densities: Sequence[Coefficient],
+    in_ufl: Callable[[Band, Coefficient], Expr] = interpolated,
 ) -> tuple[PETSc.Mat, list[fd.Cofunction]]:
     calculus, u, v = band.calculus, fd.TrialFunction(band.space), fd.TestFunction(band.space)
-    loads = [fd.assemble(forms.linear_form(calculus, v, _in_ufl(band, density))) for density in densities]
+    loads = [fd.assemble(forms.linear_form(calculus, v, in_ufl(band, density))) for density in densities]
     form = forms.bilinear_form(
-        calculus, u, v, _in_ufl(band, operator.diffusion), _in_ufl(band, operator.reaction)
+        calculus, u, v, in_ufl(band, operator.diffusion), in_ufl(band, operator.reaction)
     )
     if calculus.fibre is not None:
-        form += forms.normal_stabilisation(calculus, u, v, _in_ufl(band, operator.stabilisation))
+        form += forms.normal_stabilisation(calculus, u, v, in_ufl(band, operator.stabilisation))
     return fd.assemble(form).petscmat, loads
