@@ -291,13 +291,13 @@ class Band:
         """The values of a function at the closest points of the surface.
 
         Args:
-            u: A scalar ``Function`` on the band.
+            u: A scalar or vector ``Function`` on the band. A vector gives a row for each point.
             points: Of the shape (n, dim), and the same on all ranks.
 
         Raises:
             PhaseFieldError: If a point is far from the surface.
         """
-        return self.discretisation.trace.at(self.values_of(u), points)
+        return self.discretisation.trace.at(self.values_of(u, may_be_vector=True), points)
 
     def carry(self, u: fd.Function, source: "Band") -> fd.Function:
         """A function of another band, moved to this one. Its integral over each component is kept.
@@ -317,8 +317,8 @@ class Band:
         """The `Function` with these values at the discretisation's nodes. `values_of` is the inverse."""
         return self.in_firedrake.function(values)
 
-    def values_of(self, u: fd.Function) -> Array:
-        return self.in_firedrake.values(u)
+    def values_of(self, u: fd.Function, may_be_vector: bool = False) -> Array:
+        return self.in_firedrake.values(u, may_be_vector)
 
     def _extended(self, data: Tensor, name: str, nodes: Array | slice = slice(None)) -> fd.Function:
         """The data at the feet of these nodes, and 0 at the others."""

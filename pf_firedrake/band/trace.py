@@ -51,7 +51,7 @@ class BandTrace:
     def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
         with collectively(self._comm):
             feet = self._surface.project(points)
-        return self.probe([values], feet)[0][0]
+        return self.probe(list(values.T), feet)[0].T if values.ndim > 1 else self.probe([values], feet)[0][0]
 
     @property
     def facets(self) -> tuple[Array, Array]:

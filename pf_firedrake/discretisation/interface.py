@@ -39,7 +39,7 @@ class Trace(Protocol):
     def probe(self) -> Probe: ...
 
     def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
-        """The values at the closest points of Γ, for points that are the same on all ranks."""
+        """A scalar or a vector at the closest points of Γ, for points that are the same on all ranks."""
 
     def rules(self, extra_degree: int = 0, sizing: Sizing | None = None) -> Iterator[SurfaceRule]:
         """This rank's part of a quadrature rule on Γ, in equally many pieces on all ranks.

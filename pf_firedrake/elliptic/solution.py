@@ -15,7 +15,7 @@ from pf_firedrake.elliptic.estimate import Estimate
 from pf_firedrake.elliptic.means import ComponentMeans
 from pf_firedrake.elliptic.system import Solved
 from pf_firedrake.io import archive
-from pf_firedrake.io.surface_files import sampled, write_nodal
+from pf_firedrake.io.surface_files import on_surface_mesh, to_draw, write_nodal
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
@@ -111,7 +111,8 @@ class Solution:
         """A Plotly figure of the solution, which a notebook shows. Ranks but the first get ``None``."""
         from pf_firedrake.plotting.interactive import interactive_figure
 
-        return next(map(interactive_figure, sampled(self.band.discretisation, [self.values], "u")), None)
+        space = self.band.discretisation
+        return next(map(interactive_figure, to_draw(space, on_surface_mesh(space, [self.values], "u"))), None)
 
     def save(self, path: str | Path) -> None:
         """Write the whole solution to a file that :func:`load` reads on any number of ranks.

@@ -28,13 +28,15 @@ def node_points(space: WithGeometry) -> Array:
     return points
 
 
+def lagrange_space(scalar: WithGeometry, shape: tuple[int, ...]) -> WithGeometry:
+    """The space of the same degree whose values have this shape."""
+    degree = scalar.ufl_element().degree()
+    return fd.TensorFunctionSpace(scalar.mesh(), "Lagrange", degree, shape) if shape else scalar
+
+
 def nodal_function(space: WithGeometry, values: Array) -> fd.Function:
     """The scalar, vector or tensor function with these values at the nodes of a scalar space."""
-    if values.ndim > 1:
-        space = fd.TensorFunctionSpace(
-            space.mesh(), "Lagrange", space.ufl_element().degree(), values.shape[1:]
-        )
-    function = fd.Function(space)
+    function = fd.Function(lagrange_space(space, values.shape[1:]))
     function.dat.data_wo_with_halos[:] = values
     return function
 

@@ -7,7 +7,7 @@ import numpy as np
 from firedrake.mesh import MeshGeometry
 
 from pf_firedrake.internals.meshes import full_mesh
-from pf_firedrake.internals.numbering import nodal_function
+from pf_firedrake.internals.numbering import lagrange_space, nodal_function
 from pf_firedrake.internals.series import private_interfaces
 from pf_firedrake.internals.start import prepare_to_compile
 from pf_firedrake.meshing.nodes import Nodes
@@ -43,11 +43,14 @@ class FiredrakeSpace:
             function.dat.local_to_global_end(op2.MAX)
         return function
 
-    def values(self, u: fd.Function) -> Array:
+    def values(self, u: fd.Function, may_be_vector: bool = False) -> Array:
         if not isinstance(u, fd.Function):
             raise PhaseFieldError(f"expected a Function on the band, not a {type(u).__name__}")
-        if u.function_space().mesh() is not self.mesh or u.ufl_shape:
-            raise PhaseFieldError("expected a scalar Function on this band's mesh")
-        if u.ufl_element() != self.space.ufl_element():
-            u = fd.Function(self.space).interpolate(u)
-        return np.asarray(u.dat.data_ro_with_halos[self.numbers])
+        if u.function_space().mesh() is not self.mesh or len(u.ufl_shape) > may_be_vector:
+            raise PhaseFieldError(
+                f"expected a scalar {'or vector ' * may_be_vector}Function on this band's mesh"
+            )
+        space = lagrange_space(self.space, u.ufl_shape)
+        if u.ufl_element() != space.ufl_element():
+            u = fd.Function(space).interpolate(u)
+        return np.asarray(u.dat.data_ro_with_halos.reshape(-1, *u.ufl_shape)[self.numbers])

@@ -1,6 +1,7 @@
 """Functions of a band, on a mesh of the surface: for ParaView, as pictures, and in a notebook."""
 
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import numpy as np
 from pf_firedrake.band.band import Band
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.expressions.tensor_field import require_finite
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
@@ -22,21 +23,28 @@ if TYPE_CHECKING:
 PICTURES = (".png", ".pdf", ".svg")
 
 
-def sampled(space: Discretisation, functions: Sequence[Array], label: str) -> list["SampledSurface"]:
-    """One for each function on rank 0, and none elsewhere."""
+def on_surface_mesh(space: Discretisation, functions: Sequence[Array], label: str) -> list[Array]:
+    """On rank 0, each scalar or vector function at the points of `space.trace.mesh`. Other ranks get none."""
+    points = space.trace.mesh[0]
+    columns = [column for u in functions for column in (u.T if u.ndim > 1 else [u])]
+    batches = [space.trace.probe(columns[n : n + 16], points)[0] for n in range(0, len(columns), 16)]
+    with collectively(space.comm):
+        rows = iter([require_finite(row, label, points) for batch in batches for row in batch])
+    if space.comm.rank:
+        return []
+    return [np.column_stack(list(islice(rows, u.shape[1]))) if u.ndim > 1 else next(rows) for u in functions]
+
+
+def to_draw(space: Discretisation, on_mesh: Sequence[Array]) -> list["SampledSurface"]:
+    """The results of `on_surface_mesh`, ready for pictures. A vector is drawn by its length."""
     from pf_firedrake.plotting.sampled_surface import SampledSurface
 
     points, facets = space.trace.mesh
-    all_values = [space.trace.probe(functions[n : n + 16], points)[0] for n in range(0, len(functions), 16)]
-    with collectively(space.comm):
-        normals = distances_and_normals(space.surface.level_set, points)[1]
-        surfaces = [
-            SampledSurface(
-                points, facets, normals, require_finite(values, label, points), space.surface.boundary is None
-            )
-            for values in (np.concatenate(all_values) if space.comm.rank == 0 else ())
-        ]
-    return surfaces
+    normals = distances_and_normals(space.surface.level_set, points)[1]
+    scalars = (norm(values) if values.ndim > 1 else values for values in on_mesh)
+    return [
+        SampledSurface(points, facets, normals, values, space.surface.boundary is None) for values in scalars
+    ]
 
 
 def write_surface(band: Band, u: fd.Function, *paths: str | Path, label: str = "u") -> None:
@@ -44,15 +52,16 @@ def write_surface(band: Band, u: fd.Function, *paths: str | Path, label: str = "
 
     Args:
         band: The band.
-        u: A scalar ``Function`` on it.
-        paths: Files to write. A name ends in ``.vtu`` for ParaView; in ``.png``, ``.pdf`` or ``.svg`` for a
+        u: A scalar or vector ``Function`` on it. ParaView gets a vector whole, and a picture shows its
+        length. paths: Files to write. A name ends in ``.vtu`` for ParaView; in ``.png``, ``.pdf`` or ``.svg``
+        for a
             picture; or in ``.html`` for a page on which the surface can be turned and probed.
         label: The name of the function in those files.
 
     Raises:
         PhaseFieldError: If u is not finite, or a file cannot be written.
     """
-    write_nodal(band.discretisation, band.values_of(u), paths, label)
+    write_nodal(band.discretisation, band.values_of(u, may_be_vector=True), paths, label)
 
 
 def sorted_by_suffix(paths: Sequence[str | Path], *kinds: Sequence[str]) -> list[list[str | Path]]:
@@ -69,19 +78,20 @@ def sorted_by_suffix(paths: Sequence[str | Path], *kinds: Sequence[str]) -> list
 def write_nodal(space: Discretisation, u: Array, paths: Sequence[str | Path], label: str) -> None:
     for_paraview, pictures, pages = sorted_by_suffix(paths, (".vtu",), PICTURES, (".html",))
     with phase("write surface"):
-        surfaces = sampled(space, [u], label)
+        on_mesh = on_surface_mesh(space, [u], label)
         with collectively(space.comm):
             # Each writer is imported only if it is needed, as matplotlib and Plotly take a while.
-            for surface in surfaces:
+            for values, surface in zip(on_mesh, to_draw(space, on_mesh), strict=True):
+                drawn = f"|{label}|" if values.ndim > 1 else label
                 for path in for_paraview:
                     from pf_firedrake.io.vtu import write_vtu
 
-                    write_vtu(path, surface.points, surface.cells, {label: surface.values})
+                    write_vtu(path, surface.points, surface.cells, {label: values})
                 if pictures:
                     from pf_firedrake.plotting.surface_plot import draw_surface
 
-                    draw_surface(pictures, surface, label=label)
+                    draw_surface(pictures, surface, label=drawn)
                 for path in pages:
                     from pf_firedrake.plotting.interactive import write_interactive
 
-                    write_interactive(path, surface, label)
+                    write_interactive(path, surface, drawn)

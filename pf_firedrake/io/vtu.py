@@ -24,9 +24,9 @@ def write_vtu(
 ) -> None:
     dim = points.shape[1]
     mesh = meshio.Mesh(
-        np.pad(points, [(0, 0), (0, 3 - dim)]),
+        _in_3d(points, dim),
         [("triangle" if dim == 3 else "line", facets.astype(np.int32))],
-        point_data={_escaped(name): values for name, values in point_data.items()},
+        point_data={_escaped(name): _in_3d(values, dim) for name, values in point_data.items()},
         cell_data={_escaped(name): [values] for name, values in (cell_data or {}).items()},
     )
     with written_whole(path) as draft:
@@ -39,6 +39,11 @@ def write_collection(path: Path, steps: Sequence[dict[str, str]]) -> None:
     ElementTree.SubElement(root, "Collection").extend(ElementTree.Element("DataSet", step) for step in steps)
     ElementTree.indent(root)
     write_text(path, ElementTree.tostring(root, "us-ascii").decode() + "\n")
+
+
+def _in_3d(values: Array, dim: int) -> Array:
+    """ParaView takes an array for vectors only if it has three components."""
+    return np.pad(values, [(0, 0), (0, 3 - dim)]) if values.shape[1:] == (dim,) else values
 
 
 def _escaped(name: str) -> str:

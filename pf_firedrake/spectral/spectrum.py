@@ -9,7 +9,7 @@ import firedrake as fd
 import numpy as np
 
 from pf_firedrake.band.band import Band
-from pf_firedrake.io.surface_files import PICTURES, sampled, sorted_by_suffix
+from pf_firedrake.io.surface_files import PICTURES, on_surface_mesh, sorted_by_suffix, to_draw
 from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
@@ -64,17 +64,18 @@ class Spectrum:
         """
         for_paraview, pictures = sorted_by_suffix(paths, (".vtu",), PICTURES)
         with phase("write surface"):
-            surfaces = sampled(self.band.discretisation, list(self._vectors), "a mode")
+            space = self.band.discretisation
+            on_mesh = on_surface_mesh(space, list(self._vectors), "a mode")
             with collectively(self.band.comm):
-                for path in for_paraview if surfaces else ():
+                for path in for_paraview if on_mesh else ():
                     from pf_firedrake.io.vtu import write_vtu
 
-                    arrays = {f"mode_{n}": each.values.astype(np.float32) for n, each in enumerate(surfaces)}
-                    write_vtu(path, surfaces[0].points, surfaces[0].cells, arrays)
-                if pictures and surfaces:
+                    arrays = {f"mode_{n}": each.astype(np.float32) for n, each in enumerate(on_mesh)}
+                    write_vtu(path, *space.trace.mesh, arrays)
+                if pictures and on_mesh:
                     from pf_firedrake.plotting.mode_sheet import draw_modes
 
-                    draw_modes(pictures, surfaces, self.values)
+                    draw_modes(pictures, to_draw(space, on_mesh), self.values)
 
     def summary(self) -> dict[str, Any]:
         """The settings and sizes, under the keys of ``summary.json``."""
