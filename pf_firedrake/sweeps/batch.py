@@ -2,6 +2,7 @@
 
 import gc
 import json
+import signal
 import time
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,10 @@ from pf_firedrake.sweeps.outcomes import MOST_STARTS, Outcome, Outcomes
 
 def job(spec: dict[str, Any]) -> dict[str, Any]:
     """Cases that have an outcome are passed over. The record lists the others, with the largest's size."""
+    # PETSc would end with the status of a crash, and the case would be blamed for a scheduler's time limit.
+    for request_to_end in signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT:
+        if signal.getsignal(request_to_end) != signal.SIG_IGN:
+            signal.signal(request_to_end, signal.SIG_DFL)
     outcomes, solved, rows = Outcomes(Path(spec["outcomes"])), [], []
     for case in spec["cases"]:
         earlier = comm.bcast(outcomes.read(case["key"]) if comm.rank == 0 else None)
