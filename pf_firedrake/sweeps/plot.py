@@ -25,7 +25,7 @@ def draw_sweep(sweep: Sweep, outcomes: Sequence[Outcome], path: str | Path) -> N
     across = min(len(panels), 2 if len(panels) == 4 else 3)
     down = math.ceil(len(panels) / across)
     failed = sum("failure" in outcome for outcome in outcomes)
-    with saved_figure(path, (3.6 * across + 0.4, 2.9 * down + 0.7)) as figure:
+    with saved_figure(path, (3.6 * across + 0.4, 2.9 * down + 0.9)) as figure:
         grid = [figure.add_subplot(down, across, number + 1) for number in range(len(panels))]
         for axes, (label, quantity) in zip(grid, panels, strict=True):
             if sweep.command == "converge" and axes is grid[-1]:
@@ -34,6 +34,10 @@ def draw_sweep(sweep: Sweep, outcomes: Sequence[Outcome], path: str | Path) -> N
                 _against_varied(axes, sweep, rows, quantity)
             axes.set_ylabel(label)
             axes.grid()
+        handles, labels = _legend_entries(grid[0])
+        if handles:
+            columns = max(1, int(55 * across / (8 + max(map(len, labels)))))
+            figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=8)
         title = f"{sweep.name}: {sweep.command}, {len(outcomes)} case" + "s" * (len(outcomes) > 1)
         figure.suptitle(title + f", of which {failed} failed (×)" * bool(failed))
 
@@ -62,7 +66,7 @@ def _against_varied(axes: Axes, sweep: Sweep, rows: list[Row], quantity: Quantit
     """A line for each combination of the other names. Of a convergence study it shows the finest level."""
     taken = {name: list(dict.fromkeys(row.varied[name] for row in rows)) for name in sweep.varied}
     are_numbers = {name: not any(isinstance(value, str) for value in taken[name]) for name in taken}
-    name = max(taken, key=lambda each: (len(taken[each]) > 1, are_numbers[each], len(taken[each])))
+    name = max(taken, key=lambda each: (len(taken[each]), are_numbers[each]))
     others = [each for each in taken if each != name and len(taken[each]) > 1]
     positions = {value: value if are_numbers[name] else index for index, value in enumerate(taken[name])}
     # By line, and by the index of the eigenvalue, the value at each position. Later levels replace earlier.
@@ -78,7 +82,8 @@ def _against_varied(axes: Axes, sweep: Sweep, rows: list[Row], quantity: Quantit
             y = [curve.get(position, np.nan) for position in x]
             axes.plot(x, y, style, color=colour, ms=3.5, lw=1, label=None if index else label)
     failed = [positions[row.varied[name]] for row in rows if "failure" in row.results]
-    axes.plot(failed, [0.04] * len(failed), "x", color="C3", transform=axes.get_xaxis_transform())
+    if failed:
+        axes.plot(failed, [0] * len(failed), "kx", transform=axes.get_xaxis_transform(), clip_on=False)
     if are_numbers[name]:
         axes.set_xscale(_scale(x))
         _tick_if_few(axes, x)
@@ -93,7 +98,6 @@ def _against_varied(axes: Axes, sweep: Sweep, rows: list[Row], quantity: Quantit
         # A result that is constant but for its last digits is drawn as constant.
         if np.ptp(shown) < 1e-5 * abs(shown[0]):
             axes.set_ylim(shown[0] - 1e-3 * abs(shown[0]), shown[0] + 1e-3 * abs(shown[0]))
-    _legend(axes, len(lines))
 
 
 def _against_spacing(axes: Axes, sweep: Sweep, rows: list[Row], error: Quantity) -> None:
@@ -105,7 +109,8 @@ def _against_spacing(axes: Axes, sweep: Sweep, rows: list[Row], error: Quantity)
         axes.loglog(*zip(*points, strict=True), "o-", color=colour, ms=3.5, lw=1, label=label)
     axes.set_xlabel("spacing")
     _tick_if_few(axes, sorted({spacing for points in cases.values() for spacing, _ in points}))
-    _legend(axes, len(cases))
+    if len(cases) > 1:
+        axes.legend(*_legend_entries(axes), fontsize=7)
 
 
 def _tick_if_few(axes: Axes, positions: Sequence[float]) -> None:
@@ -118,14 +123,12 @@ def _tick_if_few(axes: Axes, positions: Sequence[float]) -> None:
             axes.set_xticks([], minor=True)
 
 
-def _legend(axes: Axes, count: int) -> None:
-    """Too many lines to name are told apart by the order of their colours."""
+def _legend_entries(axes: Axes) -> tuple[list[Any], list[str]]:
+    """Of too many lines only five are named, and the others lie between them in the order of the colours."""
     handles, labels = axes.get_legend_handles_labels()
-    if count > 1 and handles:
-        chosen = np.unique(
-            np.linspace(0, len(handles) - 1, count if count <= _MOST_LEGEND_ENTRIES else 5).round()
-        )
-        axes.legend([handles[int(i)] for i in chosen], [labels[int(i)] for i in chosen], fontsize=7)
+    count = len(handles) if len(handles) <= _MOST_LEGEND_ENTRIES else 5
+    chosen = np.linspace(0, len(handles) - 1, count).round().astype(int)
+    return [handles[index] for index in chosen], [labels[index] for index in chosen]
 
 
 def _colours(count: int) -> list[Any]:
