@@ -32,16 +32,12 @@ def eigen(file: Path, assignments: list[str], folder: Path | None, count: int, p
         require_resolved(posed.surface, settings)
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.adapt.request import band_at_level
         from pf_firedrake.observables.measure import with_observables
         from pf_firedrake.solvers.eigensolver import require_slepc
-        from pf_firedrake.spectral.eigen import spectrum_on, spectrum_within
+        from pf_firedrake.spectral.eigen import spectrum_of
 
         require_slepc()
-        if problem.spacing is None:
-            spectrum = spectrum_within(posed, problem.scheme, problem.degree, problem.tolerance)
-        else:
-            spectrum = spectrum_on(band_at_level(problem, posed.surface, 0), posed)
+        spectrum = spectrum_of(problem, posed)
         used = {key: value for key, value in problem.as_mapping().items() if key not in ("source", "exact")}
         summary = {"format": SUMMARY_FORMAT, "problem": used, **spectrum.summary()}
         summary = with_observables(summary, problem.observables, spectrum.band.discretisation, None)

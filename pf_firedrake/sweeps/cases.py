@@ -16,7 +16,7 @@ from pf_firedrake.io.problem_file import Problem, ProblemFile
 from pf_firedrake.io.problem_settings import names_a_file
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.sweeps.files import matching_files
-from pf_firedrake.sweeps.values import MAX_CASES, values_of
+from pf_firedrake.sweeps.values import MAX_CASES, NULLS, values_of
 
 # Each command's own keys in a sweep, with the defaults that it has on the command line.
 OPTIONS: dict[str, dict[str, int]] = {"solve": {}, "converge": {"levels": 3}, "eigen": {"count": 10}}
@@ -85,7 +85,7 @@ def _cases(entry: Mapping[str, Any], for_eigenvalues: bool) -> Iterator[Case]:
     vary = {}
     for name, given in (entry.get("vary") or {}).items():
         try:
-            if given is not None:
+            if given not in NULLS:
                 vary[name] = values_of(given, names_a_file(tuple(name.split("."))))
         except PhaseFieldError as error:
             raise PhaseFieldError(f"vary.{name}: {error}") from None

@@ -6,7 +6,6 @@ from typing import Any
 
 from firedrake import COMM_WORLD as comm
 
-from pf_firedrake.adapt.request import band_at_level
 from pf_firedrake.elliptic.convergence import study_level
 from pf_firedrake.elliptic.convergence_orders import convergence_table
 from pf_firedrake.elliptic.solve import solve_problem
@@ -16,7 +15,7 @@ from pf_firedrake.method.band_size import require_room
 from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.observables.measure import with_observables
 from pf_firedrake.solvers.eigensolver import require_slepc
-from pf_firedrake.spectral.eigen import spectrum_on, spectrum_within
+from pf_firedrake.spectral.eigen import spectrum_of
 from pf_firedrake.support.parallel import total_megabytes
 
 Rows = list[dict[str, Any]]
@@ -54,12 +53,10 @@ def converge(problem: Problem, levels: int) -> Rows:
 def eigen(problem: Problem, count: int) -> Rows:
     """A row for each eigenvalue."""
     posed = eigenproblem(problem, count)
-    require_slepc()
-    if problem.spacing is None:
-        spectrum = spectrum_within(posed, problem.scheme, problem.degree, problem.tolerance)
-    else:
+    if problem.spacing is not None:
         require_resolved(posed.surface, settings_at_level(problem, posed.surface, 0))
-        spectrum = spectrum_on(band_at_level(problem, posed.surface, 0), posed)
+    require_slepc()
+    spectrum = spectrum_of(problem, posed)
     summary = with_observables(spectrum.summary(), problem.observables, spectrum.band.discretisation, None)
     pairs = zip(spectrum.values.tolist(), spectrum.estimated_errors.tolist(), strict=True)
     return [

@@ -13,6 +13,8 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.sweeps.files import matching_files
 
 MAX_CASES = 10_000
+# --config leaves null as text.
+NULLS = (None, "null", "None", "~")
 _RANGE = "a range is written {from: 1, to: 2, count: 5}, perhaps with log: true"
 
 
@@ -37,6 +39,8 @@ def values_of(given: Any, is_file: bool) -> list[Any]:
 
 
 def _with_patterns_expanded(entry: Any, is_file: bool) -> list[Any]:
+    if entry in NULLS:
+        return [None]
     if is_file and isinstance(entry, str):
         return list(matching_files(entry, MAX_CASES))
     if isinstance(entry, Mapping) and isinstance(entry.get("image"), str):

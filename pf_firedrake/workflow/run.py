@@ -101,17 +101,18 @@ class Run:
     def solve(self, name: str, outputs: Sequence[str], log: str, resources: Any) -> None:
         job, on_cluster = self.plan.jobs[name], self.resources.on_cluster
         start = partial(launch, job, outputs, log, resources.tasks, resources.get("launcher"), on_cluster)
-        with _failing_the_job(f"solve {name}"):
+        try:
             if isinstance(job, Batch):
                 job.solve_despite_crashes(start, on_cluster)
             else:
                 start()
+        except PhaseFieldError as error:
+            raise _job_failure(f"solve {name}", str(error)) from None
 
     def check_sweeps(self) -> None:
         """Fail if a case of a sweep has."""
-        with _failing_the_job("check the sweeps"):
-            if lines := [line for sweep in self.plan.sweeps.values() for line in sweep.failures()]:
-                raise PhaseFieldError("\n".join(lines))
+        if lines := [line for sweep in self.plan.sweeps.values() for line in sweep.failures()]:
+            raise _job_failure("check the sweeps", "\n".join(lines))
 
     def write_summary(self, path: str) -> None:
         self.provenance.write_summary(path)
@@ -164,14 +165,10 @@ def _in_turn(ours: Callable[[], None], callers: Callable[[Any], None], log: Any)
     callers(log)
 
 
-@contextmanager
-def _failing_the_job(description: str) -> Iterator[None]:
-    try:
-        yield
-    except PhaseFieldError as error:
-        logger.error(str(error))
-        # The one exception that Snakemake reports without a traceback.
-        raise subprocess.CalledProcessError(1, description) from None
+def _job_failure(description: str, cause: str) -> Exception:
+    """Show the cause, and return the exception that Snakemake reports most briefly."""
+    logger.error(cause)
+    return subprocess.CalledProcessError(1, description)
 
 
 @contextmanager
