@@ -2,6 +2,7 @@
 
 import pytest
 
+from pf_firedrake.paper.paper_set import is_printed
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.workflow.config import left_out, load_config
 from pf_firedrake.workflow.plan import Plan
@@ -166,3 +167,9 @@ def test_gamma_is_said_not_to_reach_a_study(real):
     (real.path / "config.yaml").write_text("problems: {round: {file: circle.yaml, levels: 2}}")
     output = real.run("--dry-run", "studies", "--config", "gamma=10")
     assert "gamma = 10 changes the tables alone, and has no effect on problems.round" in output
+
+
+def test_every_row_of_the_default_run_keeps_its_recovered_sums(plan):
+    rows = {name: job.spec for name, job in plan().jobs.items() if job.kind == "table_row"}
+    assert len(rows) == 23 and all(map(is_printed, rows.values()))
+    assert not is_printed(plan("tables: {table3: {levels: 5}}").jobs["table3/level4"].spec)
