@@ -37,9 +37,11 @@ step() {
         return
     fi
     say "  $description"
-    local started=$SECONDS status
+    local started=$SECONDS status builder
+    # This shell's process. The bash of macOS has no $BASHPID.
+    builder=$(exec /bin/sh -c 'echo $PPID')
     # The step stays in the foreground, so that Ctrl-C reaches it.
-    report_progress "$log" "$BASHPID" 9>&- >/dev/null &
+    report_progress "$log" "$builder" 9>&- >/dev/null &
     local reporter=$!
     set +e
     (
@@ -48,7 +50,7 @@ step() {
     ) >"$log" 2>&1
     status=$?
     set -e
-    kill "$reporter" 2>/dev/null || true
+    { kill "$reporter" && wait "$reporter"; } 2>/dev/null || true
     if [ "$status" -ne 0 ]; then
         tail -n 15 "$log" >&2
         fail "step '$name' failed. Its log is $log. Run the same command again to resume from it."

@@ -10,6 +10,15 @@ missing_debian_packages() {
     )
 }
 
+# Both builds need bash 4 and GCC, and macOS has bash 3.2 and Clang.
+refuse_to_build_on_macos() {
+    [ "$(uname -s)" = Darwin ] || return 0
+    fail "Firedrake cannot be built by this script on macOS, with or without conda. There are two ways forward:
+  1. Install Firedrake 2026.10 by its own guide (https://www.firedrakeproject.org/install.html), activate its
+     environment, and run this again, with PF_FIREDRAKE_BUILD unset. It then installs only the Python tools.
+  2. Run this in a Linux container, such as the Docker image firedrakeproject/firedrake-vanilla-default."
+}
+
 require_debian() {
     command -v dpkg-query >/dev/null && command -v apt-get >/dev/null && return
     fail "no suitable Firedrake is importable, and it can be built from source only on Debian and its relatives.

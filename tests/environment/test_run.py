@@ -98,6 +98,19 @@ def test_a_package_manager_on_the_path_is_asked_for_conda_forge_alone(tmp_path, 
     assert all(package in done.stderr for package in ("petsc=*=real*", "slepc4py==3.26"))
 
 
+@pytest.mark.parametrize("route", ["", "conda", "source"])
+def test_on_macos_a_build_stops_at_once_with_the_way_forward(tmp_path, route):
+    for name in ["bash", "dirname", "grep", "cksum", "cut", "mkdir"]:
+        (tmp_path / name).symlink_to(shutil.which(name))
+    for name, script in {"uname": "echo Darwin", "conda": "exit 1"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    environment = {"PATH": str(tmp_path), "HOME": str(tmp_path), "PF_FIREDRAKE_BUILD": route}
+    done = subprocess.run([ROOT / "run", "true"], env=environment, capture_output=True, text=True)
+    assert done.returncode == 1 and "on macOS" in done.stderr and "Install Firedrake 2026.10" in done.stderr
+    assert not (tmp_path / ".cache").exists()
+
+
 def test_the_numpy_that_firedrake_was_built_on_is_kept(tmp_path):
     (tmp_path / "numpy-1.26.4.dist-info").mkdir()
     (tmp_path / "numpy-1.26.4.dist-info/METADATA").write_text("Name: numpy\nVersion: 1.26.4\n")
