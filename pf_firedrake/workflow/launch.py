@@ -25,6 +25,8 @@ SHARED_MACHINE = {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
 AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+# Once one rank has ended, srun gives the others this many seconds, and not the rest of the job's time.
+SRUN_PATIENCE = {"SLURM_WAIT": "30"}
 COMPILE_CACHES = {
     "PYOP2_CACHE_DIR": "pyop2",
     "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc",
@@ -55,6 +57,7 @@ def launch(
     if launcher_words := launcher_command(launcher, ranks, on_cluster):
         launcher_words += _env_command(environment)
     solve = [sys.executable, "-P", "-m", "pf_firedrake.workflow.runner", job.kind, str(spec), *outputs]
+    had_record = job.record_file.exists()
     with open(log, "w") as stream:
         print(shlex.join([*launcher_words, *solve]), file=stream, flush=True)
         # The ranks have tethers of their own, since mpiexec abandons them if it is signalled twice.
@@ -66,10 +69,12 @@ def launch(
             stdout=stream,
             stderr=subprocess.STDOUT,
         )
-    if status:
+    record = job.read_record()
+    # The record is written last, and whole. Under srun a rank can hang after that, while MPI shuts down.
+    if status and not (on_cluster and record and not had_record):
         ending = Path(log).read_text(errors="replace").splitlines()[1:][-25:]
         raise EndedBadly("\n".join([f"{job.name} ended with status {status}. From {log}:", *ending]), status)
-    if (record := job.read_record()) and record["ranks"] != ranks:
+    if record and record["ranks"] != ranks:
         raise PhaseFieldError(
             f"{job.name} ran on {record['ranks']} rank(s), not {ranks}, so its launcher does not belong to "
             "Firedrake's MPI. Name the right one with --default-resources launcher=NAME."
@@ -107,7 +112,7 @@ def job_environment(job: Job, on_cluster: bool) -> dict[str, str]:
         environment = AS_ROOT | environment
     if not on_cluster:
         return SHARED_MACHINE | environment
-    environment = kept_slurm_variables(environment) | environment
+    environment = SRUN_PATIENCE | kept_slurm_variables(environment) | environment
     # A cache for each job: on a shared file system, jobs that compile into one cache at once can fail.
     cache = Path(".snakemake", "compiled", job.name).absolute()
     return environment | {name: str(cache / folder) for name, folder in COMPILE_CACHES.items()}

@@ -12,7 +12,8 @@ import pytest
 
 from pf_firedrake.workflow import pbs
 from pf_firedrake.workflow.config import load_config
-from pf_firedrake.workflow.launch import SHARED_MACHINE
+from pf_firedrake.workflow.jobs import Job
+from pf_firedrake.workflow.launch import SHARED_MACHINE, EndedBadly, launch
 from pf_firedrake.workflow.plan import Plan
 
 SCHEDULER = Path(__file__).with_name("stand_ins") / "scheduler.py"
@@ -127,6 +128,25 @@ def test_a_table_through_the_scheduler_with_a_retry(cluster, real):
     assert record["ranks"] == 2
     assert record["variants"]["as_computed"]["E1"] == pytest.approx(2.150e-5, rel=2e-3)
     assert max(record["peak_memory_mb"]) < first["mb"]
+
+
+def test_a_rank_that_is_killed_after_the_record_is_written_costs_no_second_solve(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("SLURM_WAIT", raising=False)
+    job = Job("case", "table_row", {"h": 1}, [])
+    job.record_file.parent.mkdir(parents=True)
+    Path("finished").write_text(json.dumps({"spec": job.spec, "ranks": 2}))
+
+    def solve_by(script):
+        launch(job, [job.record], "log", 2, shlex.join(["sh", "-c", script]), on_cluster=True)
+
+    with pytest.raises(EndedBadly, match="status 137"):
+        solve_by("exit 137")
+    solve_by(f"echo waited $SLURM_WAIT; cp finished {job.record}; exit 137")
+    assert Path("log").read_text().endswith("waited 30\n")
+    # A record from before says nothing of this attempt.
+    with pytest.raises(EndedBadly, match="status 137"):
+        solve_by("exit 137")
 
 
 @pytest.fixture
