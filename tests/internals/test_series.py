@@ -34,7 +34,7 @@ print(pf.solve(circle, exact="x y").l2_error < 1e-3, pf.eigen(circle, 2).values.
 print(*sorted(name.rpartition(".")[2] for name in sys.modules if name.startswith("pf_firedrake.internals.")))
 """
     done = python(["-c", OTHER_SERIES + script])
-    assert done.stdout.splitlines() == ["True [0. 1.]", "compiler series"]
+    assert done.stdout.splitlines() == ["True [0. 1.]", "compiler series start"]
     assert done.stderr.count(f"tested with Firedrake {TESTED_SERIES}, and this is Firedrake 2027.4.0") == 1
 
 
