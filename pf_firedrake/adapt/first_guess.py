@@ -1,4 +1,4 @@
-"""What is known before any solve: the accuracy that a tolerance stands for, and the band to try first."""
+"""Chooses the first band of an adaptive solve, from the tolerance and rough guesses at the solution."""
 
 from typing import NamedTuple
 
@@ -14,25 +14,31 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.surface import Surface
 
 DEFAULT_RELATIVE_TOLERANCE = 1e-3
-# Rounding leaves an error of up to a tenth of this, against the solution's size.
+# A smaller relative tolerance is refused, since rounding alone leaves an error of up to a tenth of this.
 _LEAST_RELATIVE_TOLERANCE = 1e-10
-# The estimate is on the safe side, so the first band aims at this share of the tolerance.
+# The error estimate exceeds the true error several times. For the estimate to pass, the first band aims at a
+# true error of this share of the tolerance.
 _TRUE_SHARE = 0.28
-# A narrow source can be far stronger than the samples show, and magnifies the band's own errors.
+# A narrow source can be far stronger than the surface's samples show, and it magnifies the errors from the
+# band's finite width. So with narrow features, the band is made wide enough for this relative error.
 _ACCURACY_AT_FEATURES = 3e-4
 # A feature of the data is left unresolved if its influence is below this share of the relative tolerance.
 _NEGLIGIBLE = 0.01
-# The paper's scheme is checked by a solve at this many times the spacing, which errs 2.5 times as much.
+# The paper's scheme is of second order, and its error is estimated from a second solve at this many times the
+# spacing, which has about 2.5 times the error.
 COARSENING = 1.6
-# By dimension: with this many radians of the highest mode between two nodes, its relative error would be 1.
-# That was measured on the circle and the sphere. It only sets where the refinement starts.
+# By dimension: the relative error of an eigenvalue is about (wave number × distance between nodes / this)^(2
+# × degree). The constants were measured on the circle and the sphere. They only set where the refinement
+# starts.
 _WAVE_STEPS = {2: 2.0, 3: 2.3}
 
 
 class Guess(NamedTuple):
-    """The tolerance as a share of two rough guesses: the solution's size, and how much it varies."""
+    """The tolerance, relative to two guesses that are made before any solve."""
 
+    # The tolerance over the size of the solution. It decides which features of the data are negligible.
     of_size: float
+    # The tolerance over the solution's variation. It decides the spacing, since constants are exact.
     of_variation: float
     # For eigenvalues, the wave number of the highest mode. Otherwise 0.
     wave_number: float = 0
@@ -58,27 +64,35 @@ class Guess(NamedTuple):
         return float(spacing / COARSENING)
 
     def effort(self, surface: Surface, degree: int) -> float:
-        """Multiplies the cost of a band. The eigensolver's factors favour P2 more than multigrid does."""
+        """A factor on the predicted cost of a band, for comparing degrees.
+
+        The costs are fitted to multigrid. The eigensolver factorises its matrix, which makes P2 relatively
+        cheap.
+        """
         return 0.5 if self.wave_number and surface.dim == 3 and degree == 2 else 1
 
 
 def guess_accuracy(surface: Surface, equation: Equation, tolerance: float | None) -> Guess:
+    """Turn an absolute tolerance into relative ones, by guessing the solution from the size of the data."""
     if tolerance is None:
         return Guess(DEFAULT_RELATIVE_TOLERANCE, DEFAULT_RELATIVE_TOLERANCE)
     points = surface.samples
     source, reaction = equation.source_at(points), equation.reaction_at(points)
     diffusion = equation.diffusion_at(points)
+    # The operator's rough size on a smooth function that varies over the surface.
     stiffness = reaction.mean() + 10 * diffusion.max() / surface.radius**2
     _require_above_rounding(100 * tolerance, np.abs(source).mean() / stiffness)
     # The solution's constant part is exact at any spacing.
     constant = source.mean() / reaction.mean() if reaction.any() else 0
     variation = np.abs(source - constant * reaction).mean() / stiffness
-    # This errs on the large side, since it decides which features may be left out.
+    # The size is overestimated on purpose. That lowers the relative tolerance, so fewer features of the data
+    # are dismissed as negligible.
     size = np.abs(source).mean() / (reaction.mean() or diffusion.mean() / surface.radius**2)
     for condition in equation.conditions:
         data = equation.boundary_data(condition, equation.conditions.samples_of(condition))
         data = data if condition.is_dirichlet else data * surface.radius / diffusion.mean()
         size, variation = max(size, np.abs(data).mean()), max(variation, data.std() / 2)
+    # However small the solution seems, neither relative tolerance is looser than 1/100.
     return Guess(*(float(tolerance / max(guess, 100 * tolerance)) for guess in (size, variation)))
 
 
@@ -97,9 +111,10 @@ def _require_above_rounding(tolerance: float, size: float) -> None:
 
 
 def limits_from_data(surface: Surface, equation: Equation, guess: Guess) -> SizeLimits:
-    """The cell sizes that the data's narrow features need, but for those of a negligible influence."""
+    """The cube sizes that resolve the data's narrow features, except those of negligible influence."""
     features = equation.features.stronger_than(_NEGLIGIBLE * guess.of_size)
-    # The search records a feature at several sizes, each half the last, and any of the last three will do.
+    # The search records a feature at several levels, each with half the size of the one before. Any of the
+    # last three sizes resolves it, so it is refused only if four times the smallest is still too fine.
     if len(features.sizes) and 4 * features.sizes.min() < finest_spacing(surface):
         narrowest = features.sizes.argmin()
         raise PhaseFieldError(
@@ -117,7 +132,10 @@ def first_band(
     shape: ShapeSamples,
     limits: SizeLimits,
 ) -> BandSettings:
-    """The cheapest on which a smooth solution should reach the accuracy."""
+    """The cheapest graded band on which a smooth solution should reach the tolerance.
+
+    With no `degree`, the degree is raised for as long as that lowers the predicted cost.
+    """
     of_band = min(guess.of_variation, _ACCURACY_AT_FEATURES if len(limits.sizes) else 1)
 
     def choice(degree: int) -> tuple[float, BandSettings]:

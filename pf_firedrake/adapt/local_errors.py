@@ -1,4 +1,4 @@
-"""Where an error arises, which is what the next band is planned from."""
+"""The estimated error, summed over small patches of the surface. The next band is planned from it."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,8 @@ from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array
 
-# Up to so many cut cells, errors are summed over half cubes. Beyond, whole ones keep the planning quick.
+# A patch is the surface within a cube of half the local side. If the surface cuts more cells than this, whole
+# cubes are used, so that the planning stays quick.
 _MOST_CELLS_HALVED = 60_000
 
 
@@ -23,36 +24,45 @@ class LocalErrors:
     areas: Array
     # The side of the cubes there.
     sides: Array
-    # The squares of the slope, interpolation and Dirichlet terms.
+    # The squared L2 error that stays where it arises: the estimate's slope, interpolation and Dirichlet
+    # terms.
     squares: Array
-    # What local errors in energy cause all over the surface, as at a sink or a barrier.
+    # The pollution error: what the patch's error in energy causes all over the surface, as at a sink or a
+    # barrier.
     pollution: Array
-    # The terms of rough data and of fluxes, and what the residual adds.
+    # The error from integrating rough data and boundary fluxes, and what the residual adds.
     data: Array
     # How much u varies. The band's own errors, such as that of its edge, are relative to this.
     variation: float
 
     @property
     def of_elements(self) -> float:
+        """The part of the error that comes from the finite elements, and not from integrating the data."""
         return float(self.squares.sum() ** 0.5 + self.pollution.sum())
 
     @property
     def total(self) -> float:
+        """The sum of all three parts over the whole surface."""
         return self.of_elements + float(self.data.sum())
 
     @property
     def worst_place(self) -> Array:
+        """The point of the patch that adds most to the total."""
         return self.points[
             (self.squares / (self.squares.sum() ** 0.5 or 1) + self.pollution + self.data).argmax()
         ]
 
     def scaled(self, factor: float) -> "LocalErrors":
-        """With the elements' error multiplied."""
+        """A copy in which the elements' error is multiplied by the factor, and the data's is unchanged."""
         return replace(self, squares=factor**2 * self.squares, pollution=factor * self.pollution)
 
 
 def summed_by_patch(band: MappedBand, rows: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """Each row has a point, an area and the three terms. Return the fields of `LocalErrors` up to those."""
+    """Sum the cells' errors over patches, and over all ranks.
+
+    Each row is one cell's point, area, squared error, pollution and data error. The result is the first six
+    fields of `LocalErrors`.
+    """
     dim, sizing = band.surface.dim, band.settings.sizing
     assert sizing is not None
     halves = 2 if band.comm.allreduce(len(rows)) < _MOST_CELLS_HALVED else 1

@@ -1,4 +1,9 @@
-"""Plans the next band from the local errors of the last: the cheapest that is expected to meet a target."""
+"""Plans the next graded band: the cheapest one that is predicted to meet a target error.
+
+The last solve gave an error on each patch of the surface (see `local_errors.py`). `ErrorModel` assumes that
+each such error scales with a power of the local cube side, and so predicts the error of any other band.
+`plan_refinement` uses it to compare candidate bands, none of which is built.
+"""
 
 from bisect import bisect_left
 from dataclasses import dataclass, replace
@@ -17,31 +22,45 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.surface import Surface
 
-# In one step a cube becomes at most this much smaller, since errors are hard to foretell further.
+# In one round a cube's side shrinks to no less than this share, because the power laws are unreliable further
+# from the band that they were measured on.
 _LEAST_RATIO = 1 / 4
-# What one more degree is taken to divide the local error by, and the pollution besides.
+# One more degree is assumed to divide the elements' error by the first number, and the pollution error by the
+# second as well. These are only guesses.
 _GAIN_BY_DEGREE, _FURTHER_GAIN = 6.0, 3.5
-# The power of the side that the rule's error goes with: for smooth data, at a kink, and at a jump.
+# The quadrature error of the data scales with one of these powers of the side: for smooth data, at a kink,
+# and at a jump.
 _DATA_POWERS = (6, 3, 1.5)
-# Multiples of the budget to try, loosest first. Rounding sizes down to levels makes up for a loose one.
+# Factors by which a candidate band may loosen the target, loosest first. Sides are rounded down to the
+# octree's levels, so a band that was planned for a looser target often meets the true one.
 _SLACKS = 2 ** np.arange(8, -2.1, -0.5)
 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Foretells the error for other sides of the cubes."""
+    """Predicts the error of a band with other cube sides, from the local errors of the last band.
+
+    It starts with the orders of convergence of a smooth problem, and `updated` lowers them if they are not
+    observed.
+    """
 
     errors: LocalErrors
     degree: int
-    # Otherwise the errors are taken to fall as they do at a jump.
+    # Whether the elements converge at their full order. If not, the order at a jump of the data is assumed.
     is_smooth: bool = True
+    # The present guess among `_DATA_POWERS`.
     data_power: float = _DATA_POWERS[0]
-    # Whether the elements' error has once fallen far less than was foretold.
+    # Whether, in some earlier round, the elements' error fell far less than was predicted.
     has_disappointed: bool = False
 
     @property
     def terms(self) -> list[tuple[Array, float, float]]:
-        """Each term by patch, the power of the side that it goes with, and the power of its sum."""
+        """The three terms of the error, each as (values by patch, power, root).
+
+        If each patch's side is multiplied by a ratio, a term becomes (Σ value · ratio^power)^root. The L2
+        error of degree k is of order k + 1 and adds in squares. The pollution is of order 2k, like the
+        energy.
+        """
         errors, k = self.errors, self.degree
         squares, pollution = (2 * k + 2, 2 * k) if self.is_smooth else (3, 1)
         return [
@@ -51,14 +70,21 @@ class ErrorModel:
         ]
 
     def error(self, sides: Array | float) -> float:
+        """The predicted error with these cube sides: one for each patch, or one for all."""
         ratios = sides / self.errors.sides
         return float(sum((term @ ratios**power) ** root for term, power, root in self.terms))
 
     def wanted_sides(self, target: float) -> Array:
-        """Those with the fewest cubes in all, for each term's share of the target."""
+        """The side at each patch that meets the target with the fewest cubes.
+
+        Each term gets a share of the target. Minimising the number of cubes under that constraint gives, by a
+        Lagrange multiplier, ratios of new to old side that are proportional to (cubes / value)^(1 / (power +
+        dim - 1)). Each patch takes the smallest side that any term asks for.
+        """
         errors, dim = self.errors, self.errors.points.shape[1]
         totals = sorted(term.sum() ** root for term, _, root in self.terms)
-        # A term that is small already leaves the rest of its share to the others.
+        # The terms share the target equally, but one that is already below its share leaves what it does not
+        # need to the others.
         share = max((target - sum(totals[:small])) / (3 - small) for small in range(3))
         cubes = np.maximum(errors.areas / errors.sides ** (dim - 1), 0.1)
         ratios = np.full(len(cubes), np.inf)
@@ -71,11 +97,17 @@ class ErrorModel:
         return np.asarray(errors.sides * ratios)
 
     def updated(self, sides: Array, errors: LocalErrors, target: float) -> "ErrorModel":
-        """For the errors that these sides have given. A term that fell too slowly gets a lower power."""
+        """The model for the next round, now that a band with these `sides` has given these `errors`.
+
+        If a term fell more slowly than this model predicted, the new model assumes a lower order for it.
+        """
         ratios = sides / self.errors.sides
         expected = sum((term @ ratios**power) ** root for term, power, root in self.terms[:2])
         before, now = self.errors.of_elements, errors.of_elements
+        # The elements' error still matters, is well above the prediction, and fell at under half the
+        # predicted order.
         fell_slowly = now > max(1.5 * expected, target / 2) and (before / now) ** 2 < before / expected
+        # The data's term keeps the highest power that explains its new value.
         powers = (
             power
             for power in _DATA_POWERS
@@ -83,14 +115,19 @@ class ErrorModel:
             and errors.data.sum() <= max(1.5 * self.errors.data @ ratios**power, target / 4)
         )
         data_power = next(powers, _DATA_POWERS[-1])
-        # With smooth data, one slow fall is no sign of a jump: the gain of a degree is only a guess, and the
-        # companion may have raised the estimate.
+        # One slow round does not prove that the solution is rough. The gain from a higher degree is only a
+        # guess, and the check by a solve of another degree may have raised the estimate. So the order is
+        # lowered only after a second slow round, or if the data's term is slow too.
         is_rough = fell_slowly and (self.has_disappointed or data_power < _DATA_POWERS[0])
         is_smooth, has_disappointed = self.is_smooth and not is_rough, self.has_disappointed or fell_slowly
         return ErrorModel(errors, self.degree, is_smooth, data_power, bool(has_disappointed))
 
     def in_other_degrees(self, highest: int) -> list["ErrorModel"]:
-        """A higher degree may pay where all is smooth, and a lower one where the error is the data's."""
+        """Models for the neighbouring degrees that are worth trying, up to the `highest`.
+
+        A higher degree may pay as long as the error has fallen as predicted. A lower one may pay if most of
+        the error comes from a kink or a jump in the data, which no degree reduces.
+        """
         is_by_data = (
             self.data_power < _DATA_POWERS[0] and float(self.errors.data.sum()) > self.errors.of_elements
         )
@@ -105,7 +142,7 @@ class ErrorModel:
 
 
 class Plan(NamedTuple):
-    """A band, its side at each of a model's patches, the error that the model expects, and the cost."""
+    """A candidate band, with its cube side at each of the model's patches, its predicted error and cost."""
 
     settings: BandSettings
     model: ErrorModel
@@ -123,7 +160,17 @@ def plan_refinement(
     target: float,
     may_coarsen: bool,
 ) -> Plan:
-    """`settings` give the degree, the relative width and the largest spacing. `limits` hold in any case."""
+    """The cheapest band of the model's degree that is predicted to meet the `target` error.
+
+    `settings` give the degree, the band's width in spacings, and the largest spacing allowed. Whatever the
+    errors are, the cubes stay within the sizes that the `shape` and the `limits` allow. Unless it
+    `may_coarsen`, the band is nowhere coarser than the last.
+
+    A candidate is a root spacing, which is the side of the largest cubes, and a choice among `_SLACKS`.
+    Evaluating one exactly needs a `Sizing`, which is slow. So each root spacing first gets a quick draft, and
+    only those whose drafts are cheaper than the best plan so far are evaluated. If no candidate meets the
+    target, the plan's `error` exceeds it.
+    """
     errors, geometric = model.errors, shape.limits(settings)
     allowed = geometric.sizes[point_tree(geometric.points).query(errors.points)[1]]
     largest = np.minimum(np.minimum(allowed, settings.spacing), (2 if may_coarsen else 1.9) * errors.sides)
@@ -132,18 +179,22 @@ def plan_refinement(
     choices = [np.clip(wanted * slack ** (1 / (model.degree + 1)), least, largest) for slack in _SLACKS]
 
     def sizes(spacing: float, choice: int) -> Array:
-        # On the present levels, a size below twice the side keeps a cube. To ask for the side itself would
-        # split the larger cubes beside it, round after round.
+        # The sizes to ask for. If the root spacing is unchanged, any size below twice a cube's side is
+        # rounded down to that side, so nothing more is needed to prevent coarsening. Asking for the side
+        # itself would split the larger cubes next to it, again in every round.
         is_free = may_coarsen or spacing == errors.sides.max()
         return choices[choice] if is_free else np.minimum(choices[choice], errors.sides)
 
     def cost(spacing: float, count: float, error: float) -> float:
-        # A band that falls short is charged for the one that must follow it.
+        # A band that misses the target must be followed by a finer one, so add the cost of that.
         penalty = 1 if error <= target else 1 + (error / target) ** ((surface.dim - 1) / (model.degree + 1))
         return band_size(surface, settings, count).seconds * penalty
 
     def drafted(spacing: float) -> tuple[float, float, int]:
-        """The cost, without the cubes that lead from one size to another; the spacing; and the choice."""
+        """(cost, spacing, choice) for the loosest choice that meets the target at this root spacing.
+
+        It ignores the extra cubes in the transitions from small cubes to large ones.
+        """
 
         def on_levels(choice: int) -> Array:
             levels = np.ceil(np.log2(spacing / sizes(spacing, choice)) - 1e-9)
@@ -172,7 +223,8 @@ def plan_refinement(
         map(drafted, _root_spacings(model, np.clip(wanted, least, largest), target))
     ):
         if draft_cost < best.cost:
-            # Each small cube makes its neighbours smaller too, so a looser choice than the draft's may do.
+            # The transitions refine the neighbours of each small cube, which lowers the error. So a looser
+            # choice than the draft's may meet the target too.
             loosest = bisect_left(
                 range(choice), True, key=lambda each: planned(spacing, each).error <= target
             )
@@ -181,7 +233,12 @@ def plan_refinement(
 
 
 def _root_spacings(model: ErrorModel, wanted: Array, target: float) -> list[float]:
-    """A few near what the coarse part of the surface wants, the present one, and a uniform one."""
+    """Candidates for the side of the largest cubes.
+
+    All other sides are this one over a power of two, so the choice decides how much is lost in rounding. The
+    candidates are five that span a factor of two around what the coarsest fifth of the surface wants, the
+    present spacing, and the coarsest uniform spacing that meets the target.
+    """
     errors, order = model.errors, np.argsort(wanted)
     coarse = wanted[order][np.searchsorted(np.cumsum(errors.areas[order]), 0.8 * errors.areas.sum())]
     present = errors.sides.max()

@@ -17,7 +17,10 @@ from pf_firedrake.surfaces.zero_level import is_cut
 
 
 def background_spacing(surface: Surface, background: MeshGeometry, scheme: Scheme) -> float:
-    """The spacing of the lattice whose cells are as large as the largest one on the surface."""
+    """The spacing that a user's mesh amounts to, after checking that the mesh can hold a band.
+
+    It is the spacing of the scheme's lattice whose cells are as large as the largest that the surface cuts.
+    """
     if surface.boundary is not None:
         raise PhaseFieldError("an open surface needs the band's own lattice; leave out the background")
     name = {2: "triangle", 3: "tetrahedron"}[surface.dim]
@@ -48,6 +51,7 @@ def background_spacing(surface: Surface, background: MeshGeometry, scheme: Schem
 
 
 def band_submesh(surface: Surface, settings: BandSettings, background: MeshGeometry) -> MeshGeometry:
+    """The band as a submesh of the background. It is an error if the background cuts it or leaves a hole."""
     vertices = vertices_and_cells(background)[0]
     boundary = vertices[background.coordinates.function_space().boundary_nodes("on_boundary")]
     with collectively(background.comm):

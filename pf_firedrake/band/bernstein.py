@@ -1,7 +1,8 @@
-"""A cell's matrix from moments, in Bernstein's basis.
+"""Element matrices from moments in the Bernstein basis.
 
-A product of two of its polynomials is a multiple of a third. So each entry of the matrix is a short sum of
-the integrals of the factors against the polynomials of twice the degree, which are its *moments*.
+The product of two Bernstein polynomials is a multiple of one Bernstein polynomial of twice the degree. The
+*moments* of a coefficient are its integrals against those. So each entry of an element matrix is a short sum
+of moments, and the quadrature need only compute the moments.
 """
 
 from functools import cache
@@ -31,7 +32,7 @@ def _rows(indices: Array, degree: int) -> Array:
 
 
 def bernstein(hats: Array, degree: int) -> Array:
-    """One polynomial to a row, at points with these barycentric coordinates."""
+    """The Bernstein polynomials, one to a row, at points with the barycentric coordinates `hats`."""
     indices, powers = _indices(hats.shape[1] - 1, degree), hats.T[:, None] ** np.arange(degree + 1)[:, None]
     return np.asarray(
         _multinomials(indices)[:, None] * powers[np.arange(hats.shape[1]), indices].prod(axis=1)
@@ -48,7 +49,11 @@ def _products(dim: int, degree: int) -> sparse.csr_matrix:
 
 @cache
 def entries_from_moments(dim: int, degree: int) -> sparse.csr_matrix:
-    """Rows: the lower triangle. Columns: the moments for each pair of derivatives, and then for u v."""
+    """The sparse matrix that takes a cell's moments to the lower triangle of its element matrix.
+
+    Its columns are the moments of the diffusion, for each pair of reference derivatives, and then those of
+    the reaction.
+    """
     lower, count = _indices(dim, degree - 1), len(exponents(dim, degree))
     raised = [np.eye(count)[:, _rows(lower + step, degree)] for step in np.eye(dim + 1, dtype=int)]
     slopes, products = (

@@ -15,7 +15,7 @@ from pf_firedrake.support.parallel import collectively
 
 
 def dirichlet_values(band: MappedBand, equation: Equation) -> tuple[Array, Array]:
-    """Each node on the Dirichlet part of the band's end takes the data at its foot."""
+    """A mask of the Dirichlet nodes, and values that are the data at those nodes' feet and 0 elsewhere."""
     marks, values = np.zeros(band.nodes.count, bool), np.zeros(band.nodes.count)
     for condition, facets in equation.conditions.shared_out(band.end.faces) if band.end else ():
         if condition.is_dirichlet and band.end:
@@ -27,7 +27,10 @@ def dirichlet_values(band: MappedBand, equation: Equation) -> tuple[Array, Array
 
 
 def flux_loads(band: MappedBand, equation: Equation, extra_degree: int = 4) -> tuple[Array, Array]:
-    """The cells that have a flux on a facet, and ∫ flux · v ds for each of their nodes."""
+    """The cells with a facet on the Neumann boundary, and ∫ flux · v ds for each of their basis functions v.
+
+    The rule on the facets is `extra_degree` degrees above the band's.
+    """
     dim, end = band.surface.dim, band.end
     cells, loads = [np.empty(0, int)], [np.empty((0, band.nodes.of_cells.shape[1]))]
     on_facet = simplex_rule(dim - 1, band.rule.degree + extra_degree)
@@ -46,8 +49,10 @@ def flux_loads(band: MappedBand, equation: Equation, extra_degree: int = 4) -> t
                 rows[corner - 1] if corner else np.sum(rows, axis=0)
                 for rows in (metric.cofactors, cofactors_and_determinants(quadrature.edges(chosen))[0])
             )
+            # Nanson's formula turns the measure of the cell into that of its facet.
             ds = dS * dim * norm(np.moveaxis(normal, 0, -1)) / metric.density
-            # Where the projection folds over, a facet's image faces inwards, and counts against the rest.
+            # Where the projection folds over, some of the boundary is covered three times. The middle layer
+            # faces inwards, and counting it as negative leaves the flux counted once.
             ds *= np.sign((normal * own_normal).sum(axis=0))
             # The flux is not interpolated, as it may jump.
             near = (quadrature.values.T @ band.feet[quadrature.nodes[chosen]]).reshape(-1, dim)

@@ -23,6 +23,11 @@ from pf_firedrake.surfaces.surface import Surface
 
 
 def in_lattice(surface: Surface, settings: BandSettings, comm: Comm) -> Simplices:
+    """This rank's cells of the band with these settings.
+
+    The size is checked against the memory and PETSc's indices before anything is built, and again as it
+    becomes better known.
+    """
     if settings.sizing is None:
         require_resolved(surface, settings)
     megabytes = total_megabytes(comm)
@@ -31,7 +36,8 @@ def in_lattice(surface: Surface, settings: BandSettings, comm: Comm) -> Simplice
         require_indices, dim=surface.dim, degree=settings.degree, ranks=comm.size, assembled=surface.dim == 2
     )
     require_numbering(band_size(surface, settings).cells)
-    # Anchored to the box, the lattice moves and scales with the problem. It is indexed from near the surface.
+    # The lattice is anchored at the box's centre, so that it moves and scales with the problem. Its origin is
+    # then shifted by whole periods to near the surface, which keeps the cubes' integer coordinates small.
     centre, period = surface.box.mean(axis=1), 2 * settings.spacing
     origin = centre + period * np.round((surface.seeds.mean(axis=0) - centre) / period)
     sizing, is_body_centred = settings.sizing, settings.scheme.is_body_centred(surface.dim)
@@ -64,13 +70,18 @@ def in_lattice(surface: Surface, settings: BandSettings, comm: Comm) -> Simplice
 def _fitted_to_faces(
     boundary: Boundary, origin: Array, settings: BandSettings
 ) -> tuple[Array, Array, list[tuple[int, int]]]:
-    """The origin and the stretch of a lattice that has the cutting faces as planes, and those planes."""
+    """Shift and stretch the lattice, so that each face of the box that cuts the surface is a lattice plane.
+
+    Return the origin, the stretch along each axis, and the planes as (axis, position in cubes).
+    """
     origin, stretch, planes = origin.copy(), np.ones(len(origin)), []
     for face in boundary.faces:
         count = 0
         if (face.axis, 0) in planes:
             cubes = (face.plane - origin[face.axis]) / settings.spacing
-            # On a uniform band, half the spacing must give twice the cubes, or a study's orders would waver.
+            # This is the second face on its axis, so a whole number of cubes must fit between the two. On a
+            # uniform band that number is rounded so that half the spacing gives exactly twice as many.
+            # Otherwise the orders in a convergence study would fluctuate.
             step = 1 if settings.sizing else 2 ** max(int(np.log2(cubes * (1 + 1e-9))) - 2, 0)
             count = step * ceil(cubes / step * (1 - 1e-9))
             stretch[face.axis] = cubes / count

@@ -11,7 +11,7 @@ from pf_firedrake.support.arrays import Array, rows_where
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
 _POINTS_AT_ONCE = 1 << 13
-# At points of a lesser weight, the error of interpolating the data does not count.
+# Where the profile is below this, the interpolation error of the data is too lightly weighted to matter.
 LEAST_WEIGHT = 1e-4
 
 
@@ -24,24 +24,26 @@ class CellQuadrature:
         self.values, self.slopes = basis.tabulate(points), basis.tabulate_slopes(points)
         self.nodes = band.nodes.of_cells
         self.weights = self.rule.weights / factorial(band.surface.dim)
-        # The metric of so many cells stays in the cache.
+        # Callers work on this many cells at a time, so that the metric stays in the processor's cache.
         self.cells_at_once = max(_POINTS_AT_ONCE // len(self.weights), 1)
         self._vertices, self._cells = band.cells.simplices.vertices, band.cells.simplices.cells
 
     def corners(self, cells: Array) -> Array:
+        """The coordinates of the cells' vertices, of the shape (cells, dim + 1, dim)."""
         return self._vertices[self._cells[cells]]
 
     def edges(self, cells: Array) -> Array:
-        """The derivatives of x."""
+        """The edges from each cell's first vertex: the derivatives of x along the reference axes."""
         corners = self.corners(cells)
         return (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
 
     def profile(self, cells: Array) -> Array:
+        """The profile ρ at the quadrature points, of the shape (cells, points)."""
         band = self._band
         return band.profile((band.map.heights[self.nodes[cells]] / band.settings.epsilon) @ self.values)
 
     def at(self, cells: Array) -> tuple[Array, Array, ArrayMetric]:
-        """The profile, the weights of dS and the metric."""
+        """The profile, the weights of dS and the metric, at the quadrature points of these cells."""
         band, nodes = self._band, self.nodes[cells]
         heights, normals = band.map.heights[nodes], band.map.normals[nodes].transpose(2, 0, 1) @ self.values
         weights = self.weights / (band.profile.integral * band.settings.epsilon)
@@ -56,7 +58,7 @@ class CellQuadrature:
         return profile, profile * weights * metric.density, metric
 
     def feet(self, cells: Array, profile: Array) -> Feet:
-        """The projections of those quadrature points whose weight counts."""
+        """The exact feet of those quadrature points at which the profile exceeds `LEAST_WEIGHT`."""
         heavy = profile > LEAST_WEIGHT
         near = self._band.feet[self.nodes[cells]].transpose(2, 0, 1) @ self.values
         points = self._band.surface.onto(rows_where(heavy.ravel(), near.reshape(len(near), -1).T))

@@ -9,7 +9,10 @@ from pf_firedrake.surfaces.boundary import Boundary
 
 
 class BandEnd:
-    """This rank's facets in the faces of the box. Each is a cell and the corner that it leaves out."""
+    """This rank's facets of the band that lie in the faces of the box.
+
+    Facet i belongs to the cell `cells[i]`, and lies opposite that cell's corner `corners[i]`.
+    """
 
     def __init__(self, boundary: Boundary, nodes: Nodes, feet: Array) -> None:
         self._nodes, vertices, cells = nodes, nodes.simplices.vertices, nodes.simplices.cells
@@ -20,7 +23,8 @@ class BandEnd:
         self.cells, self.corners = near[rows], in_face[rows, :, faces].argmin(axis=1)
         # Marks each facet's nodes among those of its cell.
         self._places = nodes.hats.T[self.corners] == 0
-        # For each facet, the faces of the box that hold its part of the boundary: two, along an edge.
+        # `faces[i, j]` says whether the feet of facet i lie in face j of the box. Where the surface's
+        # boundary runs along an edge of the box, that holds for two faces.
         self.faces = (boundary.lie_in(feet[nodes.of_cells[self.cells]]) | ~self._places[..., None]).all(
             axis=1
         )
@@ -33,7 +37,7 @@ class BandEnd:
         return {number: facets[marks] for number, marks in enumerate(self.faces.T, 1)}
 
     def marked_nodes(self, facets: Array) -> Array:
-        """Marks the nodes of these facets, and of those that the other ranks give."""
+        """A mask of this rank's nodes that lie on these facets, or on those that another rank passes."""
         marks = np.zeros(self._nodes.count)
         marks[self._nodes.of_cells[self.cells[facets]][self._places[facets]]] = 1
         return self._nodes.halo.agreed(marks, MPI.MAX) > 0

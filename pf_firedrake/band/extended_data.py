@@ -15,14 +15,23 @@ from pf_firedrake.support.arrays import Array, least_eigenvalues, mean_eigenvalu
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 
+# The solver does not converge if the operator's strength varies over the surface by more than this ratio.
 _MOST_CONTRAST = 1e13
+# A band with fewer dofs counts as small, which may make the solver go further (see `Regime`).
 _SMALL_DOFS = 20_000
-# The least eigenvalue across the band is 15/ε² for a unit diffusion, and about 2/ε² for the stabilisation.
+# The band has spurious modes, which vary along the fibres. Their least eigenvalue is 15/ε² for a unit
+# diffusion, and about 2/ε² for the stabilisation. These smaller factors give the `ceiling`, below which there
+# is no such mode.
 _BY_DIFFUSION, _BY_STABILISATION = 10, 1.3
 
 
 def extend_data(band: MappedBand, equation: Equation, highest_eigenvalue: float = 0) -> DiscreteData:
-    """The stabilisation keeps the modes that vary across the band above the `highest_eigenvalue`."""
+    """Evaluate A, a0 and f at the feet of the nodes, and add the stabilisation.
+
+    All coefficients are divided by one `unit`, so that the matrix's entries are about 1 or less in any units.
+    For an eigenproblem, the stabilisation is raised until the spurious modes, which vary across the band, lie
+    above `highest_eigenvalue`.
+    """
     comm, dim = band.comm, band.surface.dim
     with collectively(comm):
         A, a0, f = (at(band.feet) for at in (equation.diffusion_at, equation.reaction_at, equation.source_at))
@@ -80,7 +89,10 @@ def extend_data(band: MappedBand, equation: Equation, highest_eigenvalue: float 
 
 
 def expected_gain(band: MappedBand) -> float:
-    """Roughly the L2 error of the band's degree, over the error in energy of P1 on the same cells."""
+    """Roughly the ratio of the band's L2 error to the energy error of P1 on the same cells.
+
+    It sets how far the iterative solver must reduce the error.
+    """
     resolution = min(band.settings.spacing / length_scale(band.surface, band.degree), 1)
     return float(min((0.25 * resolution) ** band.degree, band.settings.accuracy))
 
@@ -93,7 +105,11 @@ def _solver_share(band: MappedBand) -> float:
 
 
 def _require_positive_interpolant(band: MappedBand, A: Array) -> None:
-    """Look at the quadrature points of the cells on the surface where the least eigenvalue changes much."""
+    """Refuse a matrix A whose interpolant is not positive definite at some quadrature point.
+
+    Only cells near the surface are checked, and of those only the ones across which the least eigenvalue
+    changes by a factor of over three.
+    """
     nodes = band.nodes.of_cells
     least = least_eigenvalues(A)[nodes]
     on_surface = np.abs(band.map.heights)[nodes].min(axis=1) < 0.5 * band.settings.epsilon

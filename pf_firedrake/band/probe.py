@@ -15,7 +15,9 @@ from pf_firedrake.support.monomials import MonomialBasis, exponents
 from pf_firedrake.support.parallel import Comm
 from pf_firedrake.support.point_tree import point_tree
 
-# A point on a facet goes to the cell on this side of it, whatever the numbering and the ranks.
+# A gradient jumps across a facet, so it matters which cell gets a point that lies on one. Points are shifted
+# by this many spacings before they are located, which makes the choice independent of the numbering and the
+# ranks.
 _TIE_BREAK = 1e-7 * np.array([1.0, 0.6180339887, 0.2928932188])
 
 
@@ -50,13 +52,15 @@ class Probe:
     ) -> tuple[Array, Array]:
         """Values (functions, points) and gradients (functions, points, dim) at this rank's points.
 
-        Collective. Points that lie in another rank's cells are sent round to all ranks. `guesses` are cells
-        of the mesh in which the points are likely to lie.
+        All ranks must call it together, since points that lie in another rank's cells are sent to all of
+        them. `guesses` are cells in which the points are likely to lie. `nudged` says whether to apply
+        `_TIE_BREAK`.
         """
         points, nudge = np.ascontiguousarray(points, float), nudged * self._nudge
         cells = self._near(points + nudge, None if guesses is None else self._numbers[guesses])
         found, jets = cells >= 0, self._evaluate(functions, points, cells)
-        # On an open surface's boundary, the nudge may lead out of the band.
+        # Points that were not found get ever slower searches, on all ranks. The second one drops the nudge,
+        # which on an open surface's boundary may lead out of the band.
         searches = [lambda x: self._near(x + nudge), self._near, lambda x: self._everywhere.cells_at(x)]
         for search in searches:
             strays = self._comm.allgather(points[~found])
@@ -83,7 +87,7 @@ class Probe:
 
     @cached_property
     def _vertex_tree(self) -> tuple[Any, Array]:
-        """With a cell at each of its vertices."""
+        """A k-d tree of the searched cells' vertices, and one cell at each of those vertices."""
         starts, cells = self._stars
         used = np.flatnonzero(np.diff(starts))
         return point_tree(self._vertices[used], built_fast=True), cells[starts[used]]
@@ -99,6 +103,7 @@ class Probe:
         return cells
 
     def _evaluate(self, functions: Sequence[Array], points: Array, cells: Array) -> Array:
+        """Each function's value and then its gradient, of the shape (functions, 1 + dim, points)."""
         jets, cells = np.zeros((len(functions), 1 + self._dim, len(points))), cells.astype(np.int32)
         for jet, values in zip(jets, functions, strict=True):
             mesh = np.ascontiguousarray(values, float), self._vertices, self._cells, self._nodes
@@ -108,7 +113,11 @@ class Probe:
 
 @cache
 def _recurrences(dim: int, degree: int) -> tuple[Array, ...]:
-    """The last four arguments of `evaluate` in C."""
+    """Tables by which `evaluate` in probe.c builds the monomials and differentiates a polynomial.
+
+    Each monomial is the one numbered `lower` times the coordinate numbered `axes`. Along each axis, `factors`
+    times it is the derivative of the monomial numbered `raised`.
+    """
     powers, steps = exponents(dim, degree), np.eye(dim, dtype=int)
     rows = {tuple(power): row for row, power in enumerate(powers.tolist())}
     axes = powers.argmax(axis=1)

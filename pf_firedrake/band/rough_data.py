@@ -1,7 +1,7 @@
-"""Where the data's interpolant is poor: at a kink, a jump, a narrow peak or a sharp bend.
+"""Finds the cells on which the data is poorly interpolated: at a kink, a jump, a narrow peak or a sharp bend.
 
-There its error depends on where the nodes happen to fall, and would outweigh the elements' error.
-So on these *rough* cells the data itself is integrated.
+There the interpolation error depends on where the nodes happen to fall, and would outweigh the elements'
+error. So on these *rough* cells the assembly evaluates the data itself at the quadrature points.
 """
 
 from collections.abc import Sequence
@@ -17,14 +17,16 @@ from pf_firedrake.support.monomials import monomials
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.point_tree import point_tree
 
-# By dimension: a cell is rough if its highest terms are this many times the average. Curves cost little.
+# By dimension: a cell is rough if the terms of highest degree in its interpolant are this many times the
+# average over all cells. On a curve the extra work is small, so more cells are marked.
 _ROUGH = {2: 1, 3: 6}
-# Data counts as unresolved if its interpolant misses this share of its range, or a feature of this influence.
+# The user is warned if the interpolant is off by the first share of the data's range, or if the nodes are too
+# far apart for a narrow feature whose influence exceeds the second number.
 _UNRESOLVED_SHARE, _NOTABLE_INFLUENCE = 0.1, 1e-4
 
 
 def rough_cells(band: MappedBand, coefficients: Sequence[Coefficient], features: Features) -> Array:
-    """A mark for each cell that this rank owns."""
+    """A mask of this rank's cells on which some coefficient is rough, or which lie at a narrow feature."""
     nodes = band.nodes.of_cells
     rough = np.zeros(len(nodes), bool)
     if (
@@ -42,16 +44,20 @@ def rough_cells(band: MappedBand, coefficients: Sequence[Coefficient], features:
             features.sizes[nearest],
             band.settings.spacing * band.cells.node_scales[nodes].mean(axis=1),
         )
-        # The nodes of much smaller cells see the feature for themselves.
+        # Cells that are much smaller than the feature interpolate it well, and need no mark.
         rough |= (distances < 2 * sizes + spacings) & (spacings > sizes / 16)
     return rough
 
 
 def _has_large_highest_terms(band: MappedBand, values: Array, nodes: Array) -> Array:
-    """A cell counts by what the next lower degree misses of its values, by its weight and by its area."""
+    """Mark the cells whose nodal values are unusually far from a polynomial of one degree less.
+
+    That distance is scaled by the cell's weight and area, so that cells which add little to the integrals are
+    not marked.
+    """
     lower = np.linalg.qr(monomials(band.nodes.hats[:, 1:], band.degree - 1).T)[0]
     missed = np.sqrt(((values - values @ lower @ lower.T) ** 2).sum(axis=tuple(range(1, values.ndim))))
-    # What is only rounding would mark other cells on other numbers of ranks.
+    # Ignore distances at the level of rounding, or the marks would depend on the number of ranks.
     missed *= missed > 1e-12 * max(band.comm.allgather(np.abs(values).max(initial=0)))
     missed *= (
         band.profile(np.abs(band.map.heights[nodes]).min(axis=1, initial=np.inf) / band.settings.epsilon)
@@ -69,7 +75,7 @@ def _has_large_highest_terms(band: MappedBand, values: Array, nodes: Array) -> A
 
 
 def describe_unresolved(band: MappedBand, equation: Equation) -> str | None:
-    """Which of the data the band's nodes miss, and where, if any."""
+    """A warning that names the datum which the band's nodes do not resolve, and the place. Otherwise None."""
     features, comm = equation.features.stronger_than(_NOTABLE_INFLUENCE), band.comm
     if len(features.sizes) and features.sizes.min() < band.settings.spacing / band.degree:
         narrowest = features.sizes.argmin()

@@ -16,14 +16,19 @@ from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.zero_level import is_cut
 
-# The normals at a cell's projections turn by more than 120° only if it lies between two sheets.
+# cos 120°. If the normals at the feet of a cell's vertices differ by more than that angle, the cell lies
+# between two sheets of the surface and projects onto both.
 _OPPOSED = -0.5
-# Cells of a lesser weight may be left out. That moves the solution by a small fraction of it.
+# A cell whose weight is below this may be left out of the band, which changes the solution very little.
 NEGLIGIBLE_WEIGHT = 2e-3
 
 
 def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]:
-    """Says which cubes may hold a cell of the band, from their centres and, on a graded band, their side."""
+    """A test that marks the cubes which may hold a cell of the band.
+
+    It takes their centres and, on a graded band, their side. It raises an error if it follows a surface that
+    should be closed out of the box.
+    """
     margin = 3 * (settings.cutoff + settings.spacing * surface.dim**0.5 / 2)
 
     def test(centres: Array, side: float = settings.spacing) -> Array:
@@ -52,11 +57,15 @@ def near_cubes(surface: Surface, settings: BandSettings) -> Callable[..., Array]
 
 
 class BandTest:
-    """Keeps the cells within the cut-off on which the projection is sound."""
+    """A `CellTest` that keeps the cells within the cut-off on which the projection is well defined.
+
+    It remembers the cells that it had to drop although they matter, because the surface cuts them or their
+    weight is not negligible. Call `require_none_missed` once all cells are tested.
+    """
 
     def __init__(self, surface: Surface, settings: BandSettings) -> None:
         self._surface, self._settings = surface, settings
-        # The centroid and the height of each cell that the band needs and cannot have.
+        # The centroid and the height of each cell that matters and had to be dropped.
         self._missed = [np.empty((0, surface.dim + 1))]
 
     def __call__(self, vertices: Array, cells: Array) -> Array:
@@ -68,7 +77,7 @@ class BandTest:
         heights = np.abs(settings.scheme.distances(surface, centroids, feet)) / corner_means(scales, cells)
         foreign = np.zeros(len(cells), bool)
         if surface.is_open and feet is not None:
-            # These cells belong to what the box cuts off.
+            # These cells belong to the part of the zero set that lies outside the box.
             frame = Boundary(surface.box, ())
             foreign = np.where(np.isnan(heights), ~frame.holds(centroids, 0), ~frame.holds(feet, 100))
             foreign |= (surface.boundary or frame).shut_out(centroids)
@@ -77,6 +86,7 @@ class BandTest:
         kept, heaviness = settings.scheme.select(surface, settings, vertices, cells, scales, heights, ~sound)
         sound &= kept
 
+        # Where the centroid has no projection, judge the cell's weight from its corner nearest the surface.
         undefined = np.isnan(heights)
         corners = cells[undefined].ravel()
         at_corners = np.abs(self._distances(vertices[corners]) / scales[corners]).reshape(-1, cells.shape[1])
@@ -89,6 +99,7 @@ class BandTest:
         return sound
 
     def require_none_missed(self, comm: Comm) -> None:
+        """Raise `TooCoarse` on all ranks if any of them dropped a cell that matters."""
         missed = np.concatenate(comm.allgather(np.concatenate(self._missed)))
         if len(missed):
             cause = "the band would join two sheets of the surface, or fold at a place of high curvature,"

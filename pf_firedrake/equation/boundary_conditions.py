@@ -1,4 +1,4 @@
-"""Which faces of the box set values on an open surface's boundary, and which set fluxes."""
+"""The Dirichlet and Neumann conditions of an open surface, each on one face of the box."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,13 +12,18 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES, face_number
 from pf_firedrake.surfaces.surface import Surface
 
-# A function of position, the word "exact", or a mapping of those from the faces' names.
+# What a user may give as `dirichlet` or `neumann`: a function of position or the word "exact", for all faces,
+# or a mapping from the names of faces to those.
 Given = Scalar | Mapping[str, Scalar] | None
 
 
 @dataclass(frozen=True)
 class Condition:
-    """On one face. With no data, it comes from the exact solution."""
+    """A boundary condition on one face of the box.
+
+    `name` is "dirichlet" or "neumann", and `face` is an index into `FACES`. If `data` is None, it is derived
+    from the exact solution.
+    """
 
     name: str
     face: int
@@ -26,11 +31,16 @@ class Condition:
 
     @property
     def is_dirichlet(self) -> bool:
+        """Whether it prescribes the value of u, and not the flux."""
         return self.name == "dirichlet"
 
 
 class BoundaryConditions(list[Condition]):
-    """Where the boundary lies in two faces, the earlier condition holds."""
+    """The conditions on the faces that cut the surface. A face with none has no flux.
+
+    Where the boundary runs along an edge of the box, and so lies in two faces, the earlier condition holds.
+    `warning` says if a condition that the user gave applies nowhere.
+    """
 
     def __init__(
         self,
@@ -79,12 +89,16 @@ class BoundaryConditions(list[Condition]):
         self[:] = [each for each in self if cut and len(self.samples_of(each)) >= surface.dim - 1]
 
     def samples_of(self, condition: Condition) -> Array:
+        """The sample points of the surface's boundary that lie in the condition's face."""
         boundary = self._surface.boundary
         assert boundary is not None
         return boundary.samples[boundary.lie_in(boundary.samples)[:, condition.face]]
 
     def shared_out(self, faces: Array) -> Iterator[tuple[Condition, Array]]:
-        """Each condition and its pieces of the boundary, from marks of the faces that hold each piece."""
+        """Yield each condition with the indices of the pieces of the boundary on which it holds.
+
+        `faces[i, j]` says whether piece i lies in face j. No piece goes to two conditions.
+        """
         free = np.ones(len(faces), bool)
         for condition in self:
             yield condition, np.flatnonzero(free & faces[:, condition.face])

@@ -19,14 +19,16 @@ MAX_COUNT = 2000
 
 
 def require_count(count: object) -> None:
+    """Refuse a number of eigenvalues that is not a whole number from 1 to `MAX_COUNT`."""
     if isinstance(count, bool) or not (isinstance(count, Integral) and 1 <= int(count) <= MAX_COUNT):
         raise PhaseFieldError(f"count must be a whole number from 1 to {MAX_COUNT:,}, not {count!r}")
 
 
 class Eigenproblem:
-    """The operator, with boundary conditions whose data is zero.
+    """The lowest `count` eigenvalues of −div_Γ(A ∇_Γ u) + a0 u, with homogeneous boundary conditions.
 
-    A constant reaction is taken out of it as the `offset`, since it only adds itself to each eigenvalue.
+    A constant reaction only shifts every eigenvalue by itself. So it is left out of `equation`, and kept as
+    the `offset`.
     """
 
     def __init__(
@@ -58,7 +60,10 @@ class Eigenproblem:
 
     @property
     def wave_number(self) -> float:
-        """That of the highest mode, by Weyl's law. Given values on the boundary raise it."""
+        """The wave number of the highest mode that is wanted, estimated by Weyl's law.
+
+        A Dirichlet boundary raises the eigenvalues, which the term in √count allows for.
+        """
         surface = self.surface
         count = self.count + 1 + self.count**0.5 * any(each.is_dirichlet for each in self.equation.conditions)
         density = np.pi * count / surface.estimated_area

@@ -36,7 +36,12 @@ _CHUNK_POINTS = 1 << 14
 
 
 class Equation:
-    """A, a0, f and perhaps u, checked to be finite and of the right sign on the surface."""
+    """The diffusion A, the reaction a0, the source f, the boundary conditions and perhaps the exact u.
+
+    Making one checks that they are finite on the surface, that A is positive definite and that a0 is not
+    negative. With no `source`, f is derived from `exact`. `look_at` are points near which the search for
+    narrow features goes to its full depth.
+    """
 
     def __init__(
         self,
@@ -84,7 +89,8 @@ class Equation:
                     f"`{condition.name}: exact` needs the key `exact`; give that, or a formula here"
                 )
             self.boundary_data(condition, self.conditions.samples_of(condition))
-        # Faults show at or between the survey's samples, before anything large is built.
+        # Check the data at the surface's samples and search between them, so that bad data is refused before
+        # a band is built.
         self.diffusion_at(surface.samples)
         self.reaction_at(surface.samples)
         for field in self.diffusion, self.reaction, self.exact, self.source:
@@ -96,7 +102,7 @@ class Equation:
 
     @cached_property
     def features(self) -> Features:
-        """The narrow ones of all the data. A derived source has those of `exact`."""
+        """The narrow features of all the data. If the source is derived, `exact` is searched in its place."""
         surface, found = self._surface, []
         least = float(least_eigenvalues(self.diffusion_at(surface.samples)).min())
         for data in filter(None, (self.diffusion, self.reaction, self.source or self.exact)):
@@ -148,6 +154,7 @@ class Equation:
         return field
 
     def reaction_at(self, points: Array) -> Array:
+        """a0 at points of the surface. A negative value is an error."""
         values = self.reaction.values(points)
         # A reaction such as 1 + z may touch zero, and rounding may take it just below.
         if values.min(initial=0) < -1e-12 * np.abs(values).max(initial=0):
@@ -158,7 +165,11 @@ class Equation:
         return np.maximum(values, 0)
 
     def diffusion_at(self, points: Array) -> Array:
-        """A scalar as it is; of a matrix the tangential part, with its mean eigenvalue along the normal."""
+        """A at points of the surface, checked to be symmetric and positive definite on the tangent plane.
+
+        A scalar A gives one number for each point. A matrix is reduced to its tangential part, and is then
+        given the mean of its tangential eigenvalues along the normal, which is the diffusion across the band.
+        """
         values = self.diffusion.values(points)
         if not self.diffusion.shape:
             _require_positive(values, values, points)
@@ -179,7 +190,7 @@ class Equation:
         return values
 
     def boundary_data(self, condition: Condition, points: Array) -> Array:
-        """The value, or the outward conormal flux, at points of the boundary in the condition's face."""
+        """The condition's data at points of the boundary: the value of u, or the outward conormal flux."""
         if condition.data is not None:
             return condition.data.values(points)
         assert self.exact is not None
@@ -192,6 +203,7 @@ class Equation:
         return np.asarray(dot(fluxes, conormals) / norm(conormals))
 
     def source_at(self, points: Array) -> Array:
+        """f at points of the surface: the user's source, or else the one derived from the exact solution."""
         if self.source is not None:
             return self.source.values(points)
         parts = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
@@ -202,7 +214,10 @@ class Equation:
 
     @np.errstate(all="ignore")
     def _derived_source(self, points: Array) -> Array:
-        """With P the tangent projector, S = ∇_Γ ν and g = P ∇u, expand div_Γ(P A g) by the product rule."""
+        """f = a0 u − div_Γ(P A g) for the exact u, with the divergence expanded by the product rule.
+
+        P is the projector onto the tangent plane, g = P ∇u, and S = ∇_Γ ν is the shape operator.
+        """
         assert self.exact is not None
         level_set, exact = self._surface.level_set, self.exact.fields[0]
         steepest, hessian = level_set.gradients(points), exact.hessians(points)
@@ -231,7 +246,10 @@ class Equation:
 
 
 def _with_image(surface: Surface, given: Any, name: str) -> Any:
-    """An image that does not say where it lies shares the voxels of the surface's own."""
+    """Turn `{"image": ...}` into a field, and pass anything else through.
+
+    An image that has no position or voxel size of its own is laid over the image that the surface came from.
+    """
     if not isinstance(given, Mapping):
         return given
     if "image" not in given or set(given) - {"image", "voxel_size"}:

@@ -10,7 +10,11 @@ from pf_firedrake.support.errors import PhaseFieldError
 
 
 class Field(Protocol):
-    """A scalar function of position. Where it is undefined, it gives NaN and does not raise."""
+    """A scalar function of position. Where it is undefined, it gives NaN and does not raise.
+
+    Points have the shape (n, dim). Values then have the shape (n,), gradients (n, dim) and Hessians (n, dim,
+    dim). `on_grid` gives the values on the tensor product of one array of coordinates for each axis.
+    """
 
     def values(self, points: Array) -> Array: ...
 
@@ -24,7 +28,7 @@ class Field(Protocol):
 
 
 class SampledField:
-    """A field known by its values at points. Derivatives that are not given are differences.
+    """A field that is given by a function of points. Derivatives that are not given are finite differences.
 
     `length` is the size of the region of interest, which sets the step of the differences.
     """
@@ -37,7 +41,7 @@ class SampledField:
     ) -> None:
         self._values = values
         self._gradients = gradients
-        # A power of two is added to coordinates without rounding.
+        # The step is a power of two, so that adding it to a coordinate causes no rounding.
         self._step = 2.0 ** np.round(np.log2(2e-4 * length))
 
     def values(self, points: Array) -> Array:
@@ -62,6 +66,8 @@ class SampledField:
 
     @np.errstate(all="ignore")
     def _differences(self, function: Callable[[Array], Array], points: Array) -> Array:
+        """The derivative of the function along each axis, by central differences of fourth order."""
+
         def along(step: Array) -> Array:
             near = function(points + step) - function(points - step)
             far = function(points + 2 * step) - function(points - 2 * step)

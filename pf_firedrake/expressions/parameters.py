@@ -14,7 +14,10 @@ Parameters = Mapping[str, float | str]
 
 
 def checked_parameters(given: Any, inherited: Mapping[str, float] | None = None) -> dict[str, float]:
-    """Each value is a number, or a constant formula in the parameters before it."""
+    """The user's parameters as numbers, added to the `inherited` ones.
+
+    Each is given as a number, or as a constant formula in the parameters before it.
+    """
     parameters = dict(inherited or {})
     if not isinstance(given, Mapping | None):
         raise PhaseFieldError(

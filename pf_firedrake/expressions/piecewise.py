@@ -22,14 +22,16 @@ class PiecewisePolynomial:
 
     @property
     def node_spacing(self) -> float:
-        """That of a typical cell."""
+        """The distance between the nodes of a typical cell."""
         volumes = 1 / np.abs(np.linalg.det(self._locator.inverse_jacobians))
         return float(np.median(volumes) ** (1 / len(self.bounds)) / self._basis.degree)
 
     def values(self, points: Array) -> Array:
+        """The value at each point, or NaN outside the mesh."""
         return self._jets(points)[:, 0]
 
     def gradients(self, points: Array) -> Array:
+        """The gradient at each point, or NaN outside the mesh."""
         return self._jets(points)[:, 1:]
 
     def _jets(self, points: Array) -> Array:
@@ -49,11 +51,15 @@ class PiecewisePolynomial:
 
 
 def is_function(given: Any) -> bool:
+    """Whether this is a Firedrake `Function` or `Constant`. The test does not import Firedrake."""
     return hasattr(given, "ufl_shape") and hasattr(given, "dat") and hasattr(given, "function_space")
 
 
 def without_functions(given: Any, name: str) -> Any:
-    """The data, with a copy on every rank for each `Function` in it. All ranks call this together."""
+    """The user's data, with each Firedrake `Function` in it replaced by a `PiecewisePolynomial`.
+
+    Every rank gets a whole copy, so all ranks must call this together. `name` is for messages.
+    """
     if isinstance(given, list | tuple):
         return [without_functions(entry, name) for entry in given]
     if isinstance(given, Mapping):

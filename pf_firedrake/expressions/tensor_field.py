@@ -23,6 +23,10 @@ Tensor = Scalar | Sequence[Any] | Array
 def as_field(
     given: Any, name: str, box: Array, parameters: Mapping[str, float] | None = None, equation: bool = False
 ) -> Field:
+    """Turn a number, a formula or a function into a `Field` on the box. `name` is for messages.
+
+    With `equation`, a formula may have the form "left = right", as a level set's may.
+    """
     dim, length = len(box), float(np.ptp(box, axis=1).min())
     if isinstance(given, Formula | SampledField | Spline):
         return given
@@ -42,7 +46,7 @@ def as_field(
     if hasattr(given, "values") and hasattr(given, "gradients"):
         return SampledField(given.values, length, given.gradients)
     if hasattr(given, "grid") and callable(given):
-        # One of SciPy's interpolators. Beyond its grid it would raise.
+        # One of SciPy's interpolators. It would raise beyond its grid, so the points are clipped to that.
         low, high = np.array([[min(axis), max(axis)] for axis in given.grid]).T
         return SampledField(lambda points: given(np.clip(np.nan_to_num(points), low, high)), length)
     if callable(given):
@@ -83,21 +87,25 @@ class TensorField:
 
     @property
     def constant(self) -> float | None:
+        """The value, if this is a scalar number or a constant formula, and otherwise None."""
         field = self.fields[0]
         return field.constant if isinstance(field, Formula) and not self.shape else None
 
     def values(self, points: Array) -> Array:
+        """The values at the points, of the shape (points, *shape)."""
         values = np.array([self._evaluate(field.values, points) for field in self.fields]).T
         return require_finite(values, self.name, points).reshape(len(points), *self.shape)
 
     def gradients(self, points: Array) -> Array:
-        # As for the values, each entry lies in one piece of memory.
+        """The gradients at the points, of the shape (points, *shape, dim)."""
+        # Stack with the points last, so that each component is contiguous in memory, as in `values`.
         gradients = np.array([self._evaluate(field.gradients, points).T for field in self.fields])
         gradients = require_finite(np.moveaxis(gradients, -1, 0), f"the gradient of {self.name}", points)
         return gradients.reshape(len(points), *self.shape, points.shape[1])
 
 
 def require_finite(values: Array, name: str, points: Array) -> Array:
+    """Return the values if all are finite. Otherwise the error names the datum and the first bad point."""
     if not np.isfinite(values).all():
         finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
         raise PhaseFieldError(

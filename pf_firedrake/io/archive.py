@@ -25,13 +25,18 @@ from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.fitting.fitted import Fitted
 from pf_firedrake.surfaces.surface import Surface
 
-# The oldest format that will do is written: 2 for a graded band, and 3 for an open or a fitted surface.
+# The newest format. A file is written in the oldest one that can hold it: 1 for a uniform band, 2 for a
+# graded one, and 3 for an open or a fitted surface.
 FORMAT = 3
 _ARRAYS = ("vertices", "cells", "nodes", "values", "distances")
 _SETTINGS = ("degree", "spacing", "epsilon", "q", "held_from", "cutoff", "quadrature_degree")
 
 
 def write(path: str | Path, band: BandDiscretisation, u: Array, facts: dict[str, Any]) -> None:
+    """Save the band, the values of u at its nodes and the `facts` of the solve.
+
+    All ranks call this together.
+    """
     linear, owned = Nodes(band.cells.simplices, 1, band.comm), band.nodes.owned
     # Ranks own consecutive numbers, so the gathered vertices are in that order.
     local = (
@@ -74,6 +79,11 @@ def write(path: str | Path, band: BandDiscretisation, u: Array, facts: dict[str,
 def read(
     path: str | Path, surface: Surface | None, comm: Comm
 ) -> tuple[BandDiscretisation, Array, dict[str, Any]]:
+    """Load what `write` saved, on any number of ranks: the band, the values of u at its nodes, and the facts.
+
+    A `surface` is needed only if the level set was neither a formula nor fitted. One that is given is checked
+    against the file.
+    """
     with collectively(comm):
         header, settings, level_set, (vertices, cells, nodes, values, distances, scales) = _contents(path)
         if surface is None and level_set is None:

@@ -9,10 +9,12 @@ _FOLDER = Path(__file__).parent.parent / "examples"
 
 
 def example_names() -> list[str]:
+    """The names of all examples, sorted."""
     return sorted(path.stem for path in _FOLDER.glob("*.yaml"))
 
 
 def example_path(name: str) -> Path:
+    """The file of an example. For an unknown name, the error suggests the nearest."""
     names = example_names()
     if name not in names:
         nearest = difflib.get_close_matches(name.lower(), names, n=1)
@@ -22,4 +24,5 @@ def example_path(name: str) -> Path:
 
 
 def example_text(name: str) -> str:
+    """The text of an example's problem file."""
     return example_path(name).read_text(encoding="utf-8")

@@ -24,6 +24,7 @@ img { max-width: 100%; max-height: 34em }
 
 
 def number(value: float | None, form: str) -> str:
+    """The value in this format, or a dash if it is None or NaN."""
     return "-" if value is None or math.isnan(value) else format(value, form)
 
 
@@ -33,23 +34,29 @@ def as_printed(quantity: str, value: float) -> str:
 
 
 def span(values: Iterable[float], form: str) -> str:
+    """The range of the values that are not NaN, as "low to high"; or one number, if both print alike."""
     known = sorted(value for value in values if not math.isnan(value))
     low, high = (format(known[0], form), format(known[-1], form)) if known else ("-", "-")
     return low if low == high else f"{low} to {high}"
 
 
 def listed(words: Sequence[str]) -> str:
+    """The words as "a, b and c"."""
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
 
 
 def table(headers: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
+    """A Markdown table. The cells are printed as they are given, with no reformatting of numbers."""
     # A bar, as in |∇φ|, would end its cell.
     cells = [[str(cell).replace("|", r"\|") for cell in line] for line in (headers, *lines)]
     return tabulate(cells[1:], cells[0], tablefmt="pipe", disable_numparse=True)
 
 
 def plain_words(text: str) -> str:
-    """What means nothing to LaTeX and matplotlib, and both can set with no package: "Möbius" stays."""
+    """The text reduced to characters that LaTeX and matplotlib both print literally, with no extra package.
+
+    Accented Latin letters stay, as in "Möbius".
+    """
     letters = unicodedata.normalize("NFD", text)
     kept = re.sub(
         f"(?<![A-Za-z])[{_ACCENTS}]+|(?<=[{_ACCENTS}])[{_ACCENTS}]+|(?![{_ACCENTS}])[\u0300-\u036f]",
@@ -66,7 +73,10 @@ def plain_words(text: str) -> str:
 def latex_table(
     head: Sequence[Sequence[str]], lines: Sequence[Sequence[str]], caption: str, label: str = ""
 ) -> str:
-    """Ten columns of numbers fit the text width of a default `article`, with no package."""
+    """A LaTeX table with the header rows `head`, which needs no package.
+
+    Its font is small enough for ten columns of numbers to fit the text width of a default `article`.
+    """
     heads, body = ([" & ".join(line) + r" \\" for line in part] for part in (head, lines))
     characters = sum(max(map(len, column)) for column in zip(*lines, strict=True))
     size = r"\footnotesize" if characters <= 67 else r"\scriptsize"
@@ -84,11 +94,12 @@ def latex_table(
 
 
 def write_page(path: str | Path, title: str, blocks: Iterable[str]) -> None:
+    """Write a Markdown page of a title and those blocks that are not empty."""
     write_text(path, "\n\n".join([f"# {title}", *filter(None, blocks)]) + "\n")
 
 
 def title_and_finding(path: str | Path) -> tuple[str, str]:
-    """A page opens with its finding, so that another page can quote it."""
+    """A page's title, and its first paragraph, which states its finding so that another page can quote it."""
     title, finding, *_ = Path(path).read_text(encoding="utf-8").split("\n\n")
     return title.removeprefix("# "), finding.strip()
 

@@ -33,6 +33,7 @@ class Points:
 
 
 def read_points(path: str | Path, dim: int) -> Points:
+    """Read a table of points in `dim` dimensions. Its delimiter, header and decimal mark are detected."""
     lines = read_text(path, MAX_BYTES).removesuffix("\n").split("\n", MAX_LINES)
     if len(lines) > MAX_LINES:
         raise PhaseFieldError(f"{path} has more lines than the limit of {MAX_LINES:,}; split it")

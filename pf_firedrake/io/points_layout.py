@@ -22,13 +22,14 @@ class Layout:
     """How the rows of a points file are read."""
 
     delimiter: str
-    # Those of x, y and, if the header names it, z.
+    # The indices of the columns of x, y and, if there is one, z.
     columns: tuple[int, ...]
+    # The number of cells in a row.
     width: int
     # The index of the first line that may hold a point.
     start: int
     header: str | None = None
-    # Those of all columns, as the header writes them.
+    # The names of all columns, as the header writes them.
     names: list[str] | None = None
 
     def is_blank(self, line: str) -> bool:
@@ -44,6 +45,7 @@ class Layout:
 
 
 def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
+    """Detect the layout from the first lines of a file. `origin` names the file in messages."""
     top: dict[int, str] = {}
     for index, line in enumerate(lines):
         if line.strip(' \t,;|"'):
@@ -53,7 +55,7 @@ def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
     headers = [(index, found) for index, line in top.items() if (found := _names(line))]
     if not headers:
         return _without_header(top, dim, origin)
-    # A title may mention x and y too, but no numbers stand under it.
+    # A title may mention x and y too. The true header is the one with numbers under those names.
     index, (delimiter, names) = next(
         (header for header in headers if _data_delimiter(top, header[0], *header[1])), headers[0]
     )
@@ -72,7 +74,8 @@ def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
         )
     written = split(_HEADER_MARK.sub("", top[index]), delimiter)
     delimiter = _data_delimiter(top, index, delimiter, names) or delimiter
-    # Between spaces, a unit is a cell of its own.
+    # With spaces as the delimiter, a unit such as (mm) splits off as a cell of its own. The header as written
+    # then has too many cells, and the names without units are used.
     layout = Layout(
         delimiter,
         columns,

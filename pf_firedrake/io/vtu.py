@@ -22,6 +22,7 @@ def write_vtu(
     point_data: Mapping[str, Array],
     cell_data: Mapping[str, Array] | None = None,
 ) -> None:
+    """Write triangles in 3D or segments in 2D as a .vtu file, with named values at points and facets."""
     dim = points.shape[1]
     mesh = meshio.Mesh(
         _in_3d(points, dim),
@@ -47,6 +48,6 @@ def _in_3d(values: Array, dim: int) -> Array:
 
 
 def _escaped(name: str) -> str:
-    """meshio writes a name into the XML as it is, in the locale's encoding."""
+    """The name as escaped ASCII, since meshio writes it into the XML as it is, in the locale's encoding."""
     printable = " ".join("".join(c if c.isprintable() else " " for c in name).split()) or "u"
     return html.escape(printable).encode("ascii", "xmlcharrefreplace").decode()

@@ -15,7 +15,8 @@ def component_labels(nodes: Nodes) -> tuple[Array, int]:
     links = (np.repeat(of_cells[:, 0], of_cells.shape[1]), of_cells.ravel())
     graph = coo_matrix((np.ones(of_cells.size, bool), links), shape=[nodes.count] * 2)
     count, pieces = connected_components(graph, directed=False)
-    # Each piece takes the least name of the pieces that it touches on other ranks, until none changes.
+    # A piece is a component of this rank's own cells. Each takes the least label among the pieces that it
+    # touches on other ranks, until no label changes.
     names = np.arange(count, dtype=float) + (comm.exscan(count) or 0)
     while comm.size > 1:
         least = names.copy()

@@ -1,4 +1,7 @@
-"""Arrays that are spread over the ranks: each has the entries that it owns, and then copies of others'."""
+"""Arrays that are distributed over the ranks.
+
+Each rank has the entries that it owns, and then copies of others.
+"""
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -9,11 +12,16 @@ from pf_firedrake.support.parallel import Comm, Exchange
 
 
 def claims(keys: Array, comm: Comm) -> tuple[Array, Array, Array]:
-    """For each key, or row of keys: the lowest rank that has it, its place there, and if others have it."""
+    """Decide which rank owns each key, or each row of keys. The lowest rank that has a key owns it.
+
+    For each of this rank's keys, return the owner, the key's index on the owner, and whether several ranks
+    have it.
+    """
     places = np.arange(len(keys))
     if comm.size == 1:
         return np.zeros_like(places), places, np.zeros(len(keys), bool)
-    # All ranks that have a key write to the same arbiter. The prime evens out the arbiters' work.
+    # A hash of the key picks one rank to decide, so all that have the key write to the same one. The prime
+    # spreads the keys evenly.
     exchange = Exchange(comm, (keys if keys.ndim == 1 else keys[:, 0]) % 1_000_003 % comm.size)
     _, first, claim, counts = np.unique(
         exchange.send(keys), True, True, True, axis=0 if keys.ndim > 1 else None
@@ -24,7 +32,10 @@ def claims(keys: Array, comm: Comm) -> tuple[Array, Array, Array]:
 
 
 class Halo:
-    """The copies, or *ghosts*, are given by their numbers. Ranks own consecutive numbers."""
+    """Exchanges values between the entries that a rank owns and their copies, or *ghosts*, on other ranks.
+
+    Each rank owns a run of `owned` consecutive global numbers. `ghosts` are the global numbers of its copies.
+    """
 
     def __init__(self, comm: Comm, owned: int, ghosts: Array) -> None:
         self.comm, self.owned, self.ghosts = comm, owned, ghosts
@@ -38,13 +49,15 @@ class Halo:
 
     @property
     def numbers(self) -> Array:
+        """The global number of each local entry: first the owned ones, and then the ghosts."""
         return np.concatenate([self.starts[self.comm.rank] + np.arange(self.owned), self.ghosts])
 
     def owners(self, numbers: Array) -> Array:
+        """The rank that owns each of these global numbers."""
         return np.searchsorted(self.starts, numbers, side="right") - 1
 
     def extended(self, owned: Array) -> Array:
-        """With the ghosts' values appended."""
+        """The owned values, followed by the ghosts' values as their owners have them."""
         if self._forest is None:
             return owned
         values = np.empty(self.owned + len(self.ghosts))
@@ -54,7 +67,10 @@ class Halo:
         return values
 
     def reduced(self, values: Array, operation: MPI.Op = MPI.SUM) -> Array:
-        """The owned values, to which those of their ghosts are added in place."""
+        """Combine each ghost's value into its owner's, by default as a sum, and return the owned values.
+
+        The result is a view of `values`, which is changed in place.
+        """
         owned, ghosts = np.split(values, [self.owned])
         if self._forest is not None:
             self._forest.reduceBegin(MPI.DOUBLE, ghosts, owned, operation)
@@ -62,5 +78,5 @@ class Halo:
         return owned
 
     def agreed(self, values: Array, operation: MPI.Op) -> Array:
-        """The least or the greatest of what the ranks have at each entry."""
+        """Give each entry and all its ghosts one value: the least or the greatest that any rank has there."""
         return self.extended(self.reduced(np.array(values, float), operation))

@@ -7,12 +7,15 @@ from firedrake.petsc import PETSc
 
 from pf_firedrake.support.errors import PhaseFieldError
 
-# For each cell of a thin band: the entities of its mesh, by dimension.
+# By dimension: the vertices, edges, faces and cells of a thin band's mesh, for each of its cells.
 _ENTITIES = {2: 3.2, 3: 5.0}
 
 
 def require_indices(cells: float, dim: int, degree: int, ranks: int, assembled: bool = True) -> None:
-    """Unless the matrix is `assembled`, only that of P1 is, and each cell keeps its own block."""
+    """Refuse a band of so many cells if its numbers would overflow PETSc's integers.
+
+    `assembled` says whether the full matrix is stored as a sparse one. Otherwise only that of P1 is.
+    """
     limit, nodes = np.iinfo(PETSc.IntType).max, comb(degree + dim, dim)
     dofs = 1.5 * cells * degree**dim / factorial(dim)
     # Mesh entities and dofs are numbered over all ranks. Cones and a matrix's entries are counted on each.

@@ -10,10 +10,11 @@ import numpy as np
 from pf_firedrake.support import morton, progress
 from pf_firedrake.support.arrays import Array
 
-# Given vertices and cells, says something about each cell.
+# A function of (vertices, cells) that marks some of the cells.
 CellTest = Callable[[Array, Array], Array]
 
-# Vertices are keyed by their position in half sides, with room for a cube's neighbours.
+# The largest integer coordinate of a cube. A vertex's Morton key holds its position in half sides, with a
+# sign, and the margin leaves room for the cube's neighbours.
 MAX_INDEX = (1 << (morton.BITS - 2)) - 64
 _CHUNK_CELLS = 1 << 15
 
@@ -43,14 +44,17 @@ class Lattice:
 
     @property
     def dim(self) -> int:
+        """The dimension of space."""
         return len(self.origin)
 
     @property
     def cube_radius(self) -> float:
+        """The distance from a cube's centre to its corners, without the stretch."""
         return self.side * self.dim**0.5 / 2
 
     @property
     def cells_per_cube(self) -> int:
+        """The number of simplices that belong to one cube."""
         return len(self._pattern[1])
 
     @cached_property
@@ -73,12 +77,15 @@ class Lattice:
         return np.where(cubes[:, None] & 1, 2 - offsets, offsets)
 
     def cubes_at(self, points: Array) -> Array:
+        """The integer position of the cube that holds each point."""
         return np.floor((points - self.origin) / (self.side * self.stretch)).astype(np.int64)
 
     def centres(self, cubes: Array) -> Array:
+        """The coordinates of the cubes' centres."""
         return self.origin + (cubes + 0.5) * (self.side * self.stretch)
 
     def vertex_keys(self, vertices: Array) -> Array:
+        """The keys that `cells` gives to the vertices with these coordinates."""
         return morton.keys(np.rint((vertices - self.origin) * (2 / self.side)).astype(np.int64))
 
     def cells(self, cubes: Array, chosen: Array | None = None) -> Simplices:
@@ -96,7 +103,10 @@ class Lattice:
         )
 
     def select(self, cubes: Array, test: CellTest) -> Array:
-        """Mark the cells of the cubes that pass a test, a few at a time."""
+        """A mask of the shape (cubes, cells_per_cube) of the cells that pass the test.
+
+        The cells are made a few at a time, to bound the memory.
+        """
         chosen = np.zeros((len(cubes), self.cells_per_cube), bool)
         step = _CHUNK_CELLS // self.cells_per_cube
         for start in range(0, len(cubes), step):
@@ -107,9 +117,11 @@ class Lattice:
 
 
 class BodyCentredLattice(Lattice):
-    """A cube has 12 cells: those that join its centre, the next centre along an axis, and an edge between.
+    """The tetrahedra of the body-centred cubic lattice, 12 to a cube.
 
-    For the same volume they are a quarter shorter than Kuhn's, which allows a narrower band and errs less.
+    Each joins the cube's centre, the next centre along an axis, and an edge of the face between them. For the
+    same volume they are a quarter shorter than Kuhn's, which allows a narrower band and gives a smaller
+    error.
     """
 
     @cached_property
@@ -128,7 +140,7 @@ class BodyCentredLattice(Lattice):
 
 
 def ordered_by_position(simplices: Simplices) -> Simplices:
-    """With each cell's vertices sorted by their coordinates, an order that does not depend on the ranks."""
+    """The same simplices, with each one's vertices sorted by position, which is alike on all ranks."""
     order, ranking = (
         np.lexsort(simplices.vertices.T).astype(np.int32),
         np.empty(len(simplices.keys), np.int32),

@@ -19,12 +19,14 @@ from pf_firedrake.support.parallel import Comm, Exchange
 class Nodes:
     """The nodes of a rank's cells: first those that it owns, and then the ghosts.
 
-    Cells must list the vertices that they share in the same order. A cell's nodes come in Firedrake's order.
+    `of_cells[c]` are the nodes of cell c, in Firedrake's order. There are `count` nodes on this rank, of
+    which it owns the first `owned`, and `total` on all ranks. Neighbouring cells must list the vertices that
+    they share in the same order.
     """
 
     def __init__(self, simplices: Simplices, degree: int, comm: Comm) -> None:
         self.simplices, self.degree, self.comm = simplices, degree, comm
-        # That of the cells.
+        # The dimension of the cells, which may be less than that of space.
         self.dim = dim = simplices.cells.shape[1] - 1
         element = create_element(FiniteElement("Lagrange", (ufl.triangle, ufl.tetrahedron)[dim - 2], degree))
         reference = reference_nodes(element)
@@ -36,6 +38,7 @@ class Nodes:
 
         corners_of, places_of, count = element.cell.get_topology(), element.entity_dofs(), 0
         kinds = []
+        # Number the nodes on the vertices, then those inside the edges, the faces and the cells.
         for kind in range(min(dim + 1, degree)):
             corners, places = (
                 np.array([each[kind][n] for n in sorted(each[kind])]) for each in (corners_of, places_of)
@@ -47,36 +50,45 @@ class Nodes:
             kinds.append((ends, self.hats[places[0]][:, corners[0]]))
             count += len(ends) * places.shape[1]
         self.count = count
-        # Interpolates linearly between the vertices.
+        # The sparse matrix that interpolates linearly from the vertices to the nodes.
         self.from_vertices = _interpolation(kinds, len(simplices.vertices))
         self.halo = self._put_ghosts_last(kinds) if comm.size > 1 else Halo(comm, count, np.empty(0, int))
         self.owned, self.total = self.halo.owned, int(self.halo.starts[-1])
 
     @property
     def points(self) -> Array:
+        """The coordinates of this rank's nodes."""
         return np.asarray(self.from_vertices @ self.simplices.vertices)
 
     @property
     def of_corners(self) -> Array:
-        """The columns of `of_cells` that lie at the cells' vertices, in their order."""
+        """For each cell, the nodes that lie at its vertices, in the order of the vertices."""
         return np.asarray(self.of_cells[:, self.hats.argmax(axis=0)])
 
     def at_vertices(self, values: Array) -> Array:
+        """Pick from values at the nodes those at the mesh's vertices."""
         picked = np.empty((len(self.simplices.vertices), *values.shape[1:]), values.dtype)
         picked[self.simplices.cells] = values[self.of_corners]
         return picked
 
     def interpolated(self, values: Array, other: "Nodes") -> Array:
-        """From the nodes of another degree on the same cells."""
+        """Interpolate to these nodes a function with values at `other`, which has the same cells."""
         result = np.empty(self.count)
         result[self.of_cells] = values[other.of_cells] @ other.basis.tabulate(self.hats[:, 1:])
         return result
 
     def summed(self, of_cells: Array, by_cell: Array) -> Array:
-        """At the owned nodes, the sum over the cells of all ranks of these values at their nodes."""
+        """Assemble a vector: add each entry of `by_cell` to the node that `of_cells` names for it.
+
+        The result has the sums over all ranks, at the owned nodes.
+        """
         return self.halo.reduced(np.bincount(of_cells.ravel(), by_cell.ravel(), self.count).astype(float))
 
     def _put_ghosts_last(self, kinds: list[tuple[Array, Array]]) -> Halo:
+        """Give each shared node an owner, number the ghosts last, and return the halo.
+
+        All ranks know a node by the keys of its entity's vertices and its place within that entity.
+        """
         comm, keys = self.comm, self.simplices.keys.astype(np.int64)
         is_shared, candidates, names, start = claims(keys, comm)[2], [], [], 0
         for ends, weights in kinds:
@@ -123,7 +135,11 @@ def _entities(simplices: Simplices, corners: Array) -> tuple[Array, Array]:
 
 
 def _interpolation(kinds: list[tuple[Array, Array]], vertex_count: int) -> csr_matrix:
-    """Each kind of entity has the vertices of all, and the weights of those at each node of one."""
+    """The matrix of linear interpolation from the vertices to the nodes.
+
+    `kinds` has a pair for each dimension of entity: the vertices of all such entities, and the barycentric
+    coordinates of the nodes within one.
+    """
     columns = np.concatenate([np.repeat(ends, len(weights), axis=0).ravel() for ends, weights in kinds])
     entries = np.concatenate([np.tile(weights.ravel(), len(ends)) for ends, weights in kinds])
     lengths = np.repeat(

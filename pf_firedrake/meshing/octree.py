@@ -50,7 +50,7 @@ class Octree:
         self.cells_per_cube = len(self._out) * (self.dim - 1)
 
     def leaves(self, roots: Array, is_near: Callable[[Array, float], Array]) -> Array:
-        """Those within the root cubes that pass the test, along the Z-order curve."""
+        """The leaves within the root cubes that pass `is_near(centres, side)`, in Z-order."""
         corners, found = np.array(list(product((0, 1), repeat=self.dim))), []
         cubes = roots
         for level in range(self._sizing.depth + 1):
@@ -75,7 +75,7 @@ class Octree:
         )
 
     def select(self, leaves: Array, test: CellTest) -> Array:
-        """Mark the cells of the leaves that pass a test, a few at a time."""
+        """A mask of the shape (leaves, cells_per_cube) of the cells that exist and pass the test."""
         chosen, step = np.ones((len(leaves), self.cells_per_cube), bool), 1 << 11
         for start in range(0, len(leaves), step):
             progress.report(f"{100 * start // len(leaves)}%")
@@ -94,7 +94,7 @@ class Octree:
         return np.asarray(self._sizing.splits(centres, side)[numbers].reshape(cubes.shape[:-1]))
 
     def _corners(self, leaves: Array, wanted: Array) -> tuple[Array, Array]:
-        """The corners of the wanted cells that exist, in half sides of the finest level; and their marks."""
+        """The corners of the wanted cells that exist, in half sides of the finest level; and their mask."""
         out, across, along = self._out, self._across, self._along
         cubes, levels = leaves[:, None, :-1], leaves[:, -1]
         finer, coarser, halved = np.zeros((3, len(leaves), len(out)), bool)

@@ -21,6 +21,7 @@ class Partition:
     chosen: Array
 
     def band_cells(self) -> Simplices:
+        """This rank's cells of the band."""
         return self.lattice.cells(self.cubes, self.chosen)
 
 
@@ -45,13 +46,18 @@ def partition_band(
 
 
 def cubes_near(lattice: Lattice, seeds: Array, is_near: Callable[[Array], Array], comm: Comm) -> Array:
-    """This rank's run of the cubes whose centres pass the test. All ranks hold `seeds`, on the surface."""
+    """This rank's share of the cubes whose centres pass the test, in Z-order.
+
+    They are found by a breadth-first search from the `seeds`, which are points of the surface that all ranks
+    hold.
+    """
     front = lattice.cubes_at(seeds)
     seed_keys = np.unique(morton.keys(front))
     borders = seed_keys[len(seed_keys) * np.arange(1, comm.size) // comm.size]
     front = front[comm.rank :: comm.size]
     steps = np.vstack([np.eye(lattice.dim, dtype=int), -np.eye(lattice.dim, dtype=int)])
-    # The neighbours of a layer of a breadth-first search lie in that layer, the last or the next.
+    # In a breadth-first search, a layer's neighbours lie in that layer, the one before or the one after. So
+    # the last two layers are enough to recognise a cube that was already visited.
     recent = [np.empty(0, np.int64)] * 2
     found = []
     while comm.allreduce(len(front)):

@@ -23,7 +23,10 @@ def within_cutoff(phi: Callable[[Array], Array], rule: QuadratureRule, cutoff: f
 def cubes_within(
     level_set: Field, cutoff: float, lattice: Lattice, wholly: bool = False
 ) -> Callable[[Array], Array]:
-    """Says from their centres which cubes may have a point with |φ| ≤ cutoff, or `wholly` lie there."""
+    """A test of cubes by their centres: whether some point of the cube may have |φ| ≤ cutoff.
+
+    With `wholly`, it is whether all of its points have.
+    """
 
     def test(centres: Array) -> Array:
         values, gradients = level_set.values_and_gradients(centres)

@@ -6,15 +6,16 @@ from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.point_tree import point_tree
 
-# A point that asks for a size gets it within this many of that size.
+# Around a point that asks for a size, the function stays at that size for a distance of this many times it.
 _PLATEAU = 0.75
 
 
 class Sizing:
-    """A continuous function of position that is at most `spacing`, and is smaller where points ask for that.
+    """A size function: the largest side that a cube may have at each point of space.
 
-    What they ask for is rounded down to `spacing` over a power of two, its *level*. Away from them the size
-    grows with the distance times `slope`. All ranks hold the same one.
+    It is at most `spacing`, and each of the `points` asks for one of the `sizes`. A size is rounded down to
+    spacing / 2^level, and `depth` is the highest level. Away from the points, the function grows with the
+    distance times `slope`. All ranks hold the same one.
     """
 
     def __init__(self, spacing: float, slope: float, points: Array, sizes: Array) -> None:
@@ -23,7 +24,8 @@ class Sizing:
         self.depth = max(int(levels.max(initial=0)), 0)
         self._trees = {}
         for level in np.unique(levels[levels > 0]):
-            # One point in each small cube does for all, whatever their order.
+            # Thin the points to one for each small cube, at a fixed place in it, so that the result does not
+            # depend on their order.
             origin, step = points.min(axis=0), spacing / 2 ** (level + 1)
             cubes = morton.cubes_of((points[levels == level] - origin) / step)
             cubes = (
@@ -33,10 +35,11 @@ class Sizing:
 
     @property
     def finest(self) -> float:
+        """The side of the smallest cubes."""
         return float(self.spacing / 2**self.depth)
 
     def __call__(self, points: Array, radius: float | Array = 0, limit: float | None = None) -> Array:
-        """The least size within `radius` of each point. A `limit` on the sizes makes it quicker."""
+        """The least size within `radius` of each point. Sizes are cut off at `limit`, which saves time."""
         limit = limit or self.spacing
         sizes = np.full(len(points), limit)
         for size, tree in self._trees.items():
@@ -49,7 +52,7 @@ class Sizing:
         return sizes
 
     def splits(self, centres: Array, side: float) -> Array:
-        """Which cubes are too large somewhere."""
+        """Which cubes of this side must be split, because the size is smaller somewhere in them."""
         return np.asarray(self(centres, side * centres.shape[1] ** 0.5 / 2, side) < side * (1 - 1e-9))
 
     def leaf_sides(self, points: Array) -> Array:

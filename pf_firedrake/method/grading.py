@@ -1,4 +1,4 @@
-"""The sizes that a surface's bends and gaps allow the cells of a graded band."""
+"""The cube sizes of a graded band, as limited by the surface's curvature and the gaps between its sheets."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -18,7 +18,7 @@ from pf_firedrake.surfaces.clearance import clearances_along
 from pf_firedrake.surfaces.projection import distances_and_normals, largest_curvatures
 from pf_firedrake.surfaces.surface import Surface
 
-# Beyond this many points at one level, the band that they ask for would fit no memory.
+# The sampling stops at this many points on one level, since a band that fine would not fit in memory.
 _MOST_POINTS = 2_000_000
 
 
@@ -29,6 +29,7 @@ class SizeLimits(NamedTuple):
     sizes: Array
 
     def joined(self, *others: "SizeLimits") -> "SizeLimits":
+        """These limits together with the others."""
         return SizeLimits(*map(np.concatenate, zip(self, *others, strict=True)))
 
 
@@ -43,13 +44,17 @@ class ShapeSamples:
     clearances: Array
 
     def limits(self, settings: BandSettings) -> SizeLimits:
+        """The largest cube side that the curvature and the clearance allow at each point."""
         return SizeLimits(
             self.points, _allowed(settings, self.curvatures, self.clearances, self.points.shape[1])
         )
 
 
 def sample_shape(surface: Surface, settings: BandSettings) -> ShapeSamples:
-    """For bands whose spacing and relative width are at most those of the settings."""
+    """Sample the surface's curvature and clearance, more densely wherever they ask for small cubes.
+
+    The samples serve any band whose spacing, and whose width in spacings, are at most those of the settings.
+    """
     dim, points, levels = surface.dim, surface.samples, []
     areas = np.full(len(points), surface.estimated_area / len(points))
     gap = max(areas[0] ** (1 / (dim - 1)), surface.resolution)
@@ -61,6 +66,7 @@ def sample_shape(surface: Surface, settings: BandSettings) -> ShapeSamples:
         clearances = clearances_along(
             surface.level_set, points, normals, min(gap, limit) / 4, limit, surface.boundary
         )
+        # The samples are too sparse where the cubes would be about as small as the gaps between them.
         sparse = _allowed(settings, curvatures, clearances, dim) < min(1.5 * gap, settings.spacing)
         sparse &= gap > surface.size / MAX_INDEX and len(points) < _MOST_POINTS
         # A point that is replaced by closer ones keeps its limit, and hands its area on to them.
@@ -80,24 +86,35 @@ def _allowed(settings: BandSettings, curvatures: Array, clearances: Array, dim: 
 
 
 def sizing_for(settings: BandSettings, spacing: float, limits: SizeLimits) -> Sizing:
+    """The size function with this root spacing that respects the limits.
+
+    The band's width ε is proportional to the size. So the size's slope is bounded to keep ε from growing
+    faster than `settings.widening`, and by 0.6 to keep neighbouring cubes within one level of each other.
+    """
     return Sizing(spacing, min(0.6, settings.widening * settings.spacing / settings.epsilon), *limits)
 
 
 def columns(sizing: Sizing, points: Array, areas: Array) -> tuple[float, Array]:
-    """How many cubes it takes to cover these pieces of the surface, and their side at each."""
+    """How many cubes cover the patches of surface with these points and areas, and their side at each."""
     sides = sizing.leaf_sides(points)
     return float((areas / sides ** (points.shape[1] - 1)).sum()), sides
 
 
 def root_spacings(largest: float, sizes: Array) -> list[float]:
-    """Spacings worth trying for the coarsest cubes: a few within a factor of two, and the uniform one."""
+    """Candidates for the side of the largest cubes, up to `largest`, given the sizes that the shape allows.
+
+    They are the spacing that would do for a uniform band, and four that span a factor of two.
+    """
     largest = min(largest, sizes.max(initial=0) or largest)
     trials = [largest * 2 ** (-step / 4) for step in range(4)] if sizes.min(initial=np.inf) < largest else []
     return list(dict.fromkeys(rounded_down(min(x, largest)) for x in (sizes.min(initial=np.inf), *trials)))
 
 
 def graded_to(settings: BandSettings, shape: ShapeSamples, *others: SizeLimits) -> tuple[BandSettings, float]:
-    """The cheapest band that is nowhere coarser than the settings, and its number of columns of cubes."""
+    """The graded band with the fewest cubes that respects the settings' spacing, the shape and other limits.
+
+    The second result is the number of cubes that cover the surface, times `grading_cost`.
+    """
     geometric = shape.limits(settings)
     limits, best = geometric.joined(*others), (settings, np.inf)
     for spacing in root_spacings(settings.spacing, geometric.sizes):
@@ -109,11 +126,15 @@ def graded_to(settings: BandSettings, shape: ShapeSamples, *others: SizeLimits) 
 
 
 def grading_cost(sizing: Sizing) -> float:
-    """Where the size changes, the band is wider than its cubes need, and they have more cells."""
+    """A factor on the predicted cost of a band with cubes of several sizes.
+
+    Where the size changes, the band is wider than its cubes need, and each cube is cut into more cells.
+    """
     return 1.3 if sizing.depth else 1
 
 
 def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCoarse) -> SizeLimits:
+    """Limits that ask for smaller cubes at the points where a graded band was refused as too coarse."""
     assert settings.sizing is not None
     sizes = 0.7 * settings.sizing.leaf_sides(refusal.points)
     if sizes.min() < finest_spacing(surface):
@@ -125,6 +146,7 @@ def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCo
 
 
 def refined_by(settings: BandSettings, limits: SizeLimits) -> BandSettings:
+    """The same graded band, made finer where these further limits ask for it."""
     assert settings.sizing is not None
     return settings.graded(
         sizing_for(settings, settings.spacing, SizeLimits(*settings.sizing.limits).joined(limits))

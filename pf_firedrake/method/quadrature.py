@@ -8,6 +8,7 @@ import numpy as np
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
+# A weight and a point in barycentric coordinates, which stands for all of its permutations.
 Orbit = tuple[float, tuple[float, ...]]
 
 
@@ -33,6 +34,7 @@ def _gatermann() -> QuadratureRule:
 
 
 def _near_vertex(dim: int, weight: float, a: float) -> Orbit:
+    """The orbit of a point on the line from a vertex through the centroid."""
     return weight, (*[a] * dim, 1 - dim * a)
 
 
@@ -58,10 +60,12 @@ _RULES = {
         (27 / 560, (0.0636610018750175, 0.0636610018750175, 0.2696723314583159, 0.6030056647916491)),
     ),
 }
+# By dimension: the highest q for which `symmetric_rule` has a rule.
 _HIGHEST_SYMMETRIC = {2: 16, 3: 6}
 
 
 def tabulated_degrees(dim: int) -> list[int]:
+    """The values of q for which `tabulated_rule` has a rule in this dimension."""
     return [q for rule_dim, q in _RULES if rule_dim == dim]
 
 
@@ -75,7 +79,7 @@ def tabulated_rule(dim: int, q: int) -> QuadratureRule:
 
 
 def require_symmetric_rule(dim: int, q: int) -> None:
-    """The check of `symmetric_rule` alone, which imports no FIAT."""
+    """Refuse a q for which `symmetric_rule` has no rule. Unlike that function, this never imports FIAT."""
     if not 1 <= q <= _HIGHEST_SYMMETRIC[dim]:
         raise PhaseFieldError(
             f"q: there is no rule for q = {q} in {dim}D; choose from 1 to {_HIGHEST_SYMMETRIC[dim]}"
@@ -104,7 +108,7 @@ def simplex_rule(dim: int, degree: int) -> QuadratureRule:
 
 @cache
 def checking_rule(dim: int, degree: int) -> QuadratureRule:
-    """A rule a little weaker than that of this degree, whose errors are unlike that one's."""
+    """A slightly weaker rule with other points, for estimating the error of `simplex_rule(dim, degree)`."""
     if dim == 2:
         # FIAT's usual rules have much of their weight on the triangle's axes, along which a jump may run.
         # A product of two Gauss rules with an even number of points has none there.

@@ -1,4 +1,4 @@
-"""Which spacings a surface allows."""
+"""Which spacings resolve a surface: a guess at a good one, and the refusal of one that is too coarse."""
 
 from itertools import product
 from math import floor, log10
@@ -10,23 +10,27 @@ from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.surfaces.surface import Surface
 
-# The spacing times the curvature. Beyond the first, by dimension, no cell follows the surface.
+# The spacing times the curvature is the angle, in radians, by which the normal turns across one cube. By
+# dimension: beyond this angle the cells cannot follow the surface.
 _MOST_TURN = {2: 1.7, 3: 2.5}
-# These are safe. Kuhn's simplices are longer than their cubes, and body-centred ones are not.
+# Angles that are safe. Kuhn's simplices need a smaller one, because their longest edge is the cube's
+# diagonal, while that of a body-centred tetrahedron is its side.
 _SAFE_TURN_KUHN, _SAFE_TURN_BODY_CENTRED = 0.7, 1.7
 
 
 def rounded_down(spacing: float) -> float:
-    """To two digits, as a user would type it."""
+    """The spacing rounded down to two significant digits, as a user would type it."""
     unit = 10.0 ** (floor(log10(spacing)) - 1)
     return float(f"{floor(spacing / unit + 1e-9) * unit:.2g}")
 
 
 def safe_turn(scheme: Scheme, dim: int) -> float:
+    """The largest product of spacing and curvature that is safe on the scheme's lattice."""
     return _SAFE_TURN_BODY_CENTRED if scheme.is_body_centred(dim) else _SAFE_TURN_KUHN
 
 
 def coarsest_safe_spacing(surface: Surface, scheme: Scheme) -> float:
+    """The largest uniform spacing that is safe for the curvature and for the gaps between sheets."""
     by_curvature = safe_turn(scheme, surface.dim) / max(surface.curvatures.max(), 1 / surface.size)
     room = min(surface.clearances.min(), scheme.reach(surface))
     return float(min(room / scheme.clearances(surface.dim)[1], by_curvature))
@@ -39,12 +43,15 @@ def spacing_for(
     spacing = min(scheme.spacing_for_error(surface, degree, relative_error, graded), 0.45 * surface.radius)
     if not graded:
         spacing = min(spacing, coarsest_safe_spacing(surface, scheme))
-    # Triangles are longer than their squares, and curves cost next to nothing.
+    # A curve gets a finer spacing: its triangles are longer than their squares, and its cells cost little.
     return rounded_down(spacing / (1.3 if graded else 3) if surface.dim == 2 else spacing)
 
 
 def too_coarse(surface: Surface, settings: BandSettings, cause: str, points: Array) -> TooCoarse:
-    """The message names the first of the points."""
+    """The error for a spacing that fails at these points. It names the first, and a spacing that would do.
+
+    If the level set is undefined near that point, the message gives that as the cause instead.
+    """
     points = np.atleast_2d(points)
     point = points[0]
     advice = rounded_down(min(coarsest_safe_spacing(surface, settings.scheme), 0.7 * settings.spacing))
@@ -60,7 +67,11 @@ def too_coarse(surface: Surface, settings: BandSettings, cause: str, points: Arr
 
 
 def require_resolved(surface: Surface, settings: BandSettings) -> None:
-    """Refuse at once what is plainly too coarse. The choice of the cells catches the rest."""
+    """Refuse a uniform spacing that is plainly too coarse for the surface's curvature or its gaps.
+
+    This looks only at the surface's samples, so it is quick. `BandTest` finds the remaining cases cell by
+    cell.
+    """
     sharpest, narrowest = surface.curvatures.argmax(), surface.clearances.argmin()
     if settings.spacing * surface.curvatures[sharpest] > _MOST_TURN[surface.dim]:
         cause = f"the radius of curvature is only {1 / surface.curvatures[sharpest]:.2g}"

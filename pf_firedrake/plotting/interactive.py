@@ -15,7 +15,8 @@ _COLOURS = "RdYlBu_r"
 
 
 def interactive_figure(surface: SampledSurface, label: str = "u") -> graph_objects.Figure:
-    # Plotly reads tags in a text, and %{…} in a template.
+    """A surface in 3D, or a curve beside its graph over the arc length. `label` names the values."""
+    # Plotly would interpret HTML tags in the label, and %{…} in the hover template.
     label = html.escape(label, quote=False).replace("%", "&#37;")
     figure = _curve(surface, label) if surface.is_curve else _surface(surface, label)
     low, high = surface.colour_range
@@ -28,7 +29,7 @@ def interactive_figure(surface: SampledSurface, label: str = "u") -> graph_objec
 
 
 def write_interactive(path: str | Path, surface: SampledSurface, label: str = "u") -> None:
-    """One page that holds its data and its script, and so needs no network."""
+    """Write the figure as one HTML page, which holds its data and its script and so needs no network."""
     figure = interactive_figure(surface, label)
     write_text(path, figure.to_html(include_plotlyjs=True, div_id="surface", config={"displaylogo": False}))
 

@@ -17,7 +17,10 @@ MOST_MODES = 100
 
 
 def draw_modes(paths: Sequence[str | Path], modes: Sequence[SampledSurface], eigenvalues: Array) -> None:
-    """All from one side, and each with its own range of colours, in which 0 is in the middle."""
+    """Draw the first `MOST_MODES` modes in a grid, with their eigenvalues, and write it to each path.
+
+    All are seen from the same direction. Each has its own range of colours, with 0 in the middle.
+    """
     shown = modes[:MOST_MODES]
     columns = min(len(shown), max(ceil(len(shown) ** 0.5), 4))
     rows, side = ceil(len(shown) / columns), float(np.clip(8 / columns, 1.1, 2))

@@ -10,13 +10,13 @@ from pf_firedrake.support.errors import PhaseFieldError
 
 @dataclass(frozen=True, eq=False)
 class SampledSurface:
-    """Values and true unit normals at points, which outward triangles or segments join."""
+    """Values and exact unit normals at points, which are joined by outward triangles or segments."""
 
     points: Array
     cells: Array
     normals: Array
     values: Array
-    # Otherwise its inner side can be seen too.
+    # An open surface can be seen from its inner side too.
     is_closed: bool = True
 
     def __post_init__(self) -> None:
@@ -39,13 +39,15 @@ class SampledSurface:
 
     @property
     def is_curve(self) -> bool:
+        """Whether it is a curve in 2D, and not a surface in 3D."""
         return bool(self.points.shape[1] == 2)
 
     @property
     def colour_range(self) -> tuple[float, float]:
+        """The values at the two ends of the colour bar."""
         low, high = float(self.values.min()), float(self.values.max())
         size = max(abs(low), abs(high))
-        # The noise in a constant, up to a solver's tolerance, is not stretched over the whole bar.
+        # A nearly constant function gets a margin, so that the solver's noise does not fill the whole bar.
         margin = 0 if high - low > 1e-7 * size else 0.1 * size or 1
         return low - margin, high + margin
 

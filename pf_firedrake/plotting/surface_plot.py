@@ -19,7 +19,8 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 
 DPI, PIXELS = 250, 840
-# About two pixels: shading across a triangle hides anything finer.
+# Vertices are merged on a grid of this many steps across, about two pixels each. Shading hides anything
+# finer.
 RESOLUTION = 480
 COLOURS = colormaps["RdYlBu_r"].resampled(1024)
 
@@ -32,9 +33,10 @@ def draw_surface(
     title: str = "",
     eyes: Sequence[Array] = (),
 ) -> None:
-    """A surface is seen from two sides, or from the `eyes` given. A curve has a graph beside it.
+    """Draw the function with a colour bar, and write the picture to each path.
 
-    `label` names the colour bar and may hold $mathematics$; `title` is plain text.
+    A surface is seen from two sides, or from the directions `eyes`. A curve has its graph beside it. `label`
+    names the colour bar and may hold $mathematics$; `title` is plain text.
     """
     scale, label = Normalize(*surface.colour_range), _printable(label)
     eyes = eyes or (() if surface.is_curve else best_eyes(surface))
@@ -63,7 +65,7 @@ def _printable(label: str) -> str:
 
 
 def _draw_bar(axes: Axes, scale: Normalize, label: str, darkest: float) -> None:
-    """Across its width it has all the shades of each colour that the picture has."""
+    """Draw a colour bar that also shows, across its width, each colour in all the shades of the lighting."""
     brightness = np.clip(np.linspace(darkest, 1 + (1 - darkest) / 3, 48), 0, 1)
     shades = COLOURS(np.linspace(0, 1, 512))[:, None, :3] * brightness[:, None]
     axes.imshow(shades, origin="lower", aspect="auto", extent=(0, 1, scale.vmin or 0, scale.vmax or 0))
@@ -83,7 +85,10 @@ def draw_side(
     pixels: int = PIXELS,
     has_axes: bool = True,
 ) -> None:
-    """As an image, which is drawn once for all formats, and keeps a PDF or an SVG small."""
+    """Draw the surface as seen from the direction `eye`, with small coordinate axes if it `has_axes`.
+
+    It is rendered to a bitmap of `pixels` squared, which serves all formats and keeps a PDF or an SVG small.
+    """
     view = view_of(surface, eye, RESOLUTION * pixels // PIXELS)
     if len(view.triangles) == 0:
         raise PhaseFieldError("no triangle faces the viewer: a closed surface must be oriented outward")
@@ -112,6 +117,7 @@ def _draw_coordinate_axes(axes: Axes, eye: Array) -> None:
 
 
 def draw_curve(axes: Axes, curve: SampledSurface, scale: Normalize) -> None:
+    """Draw a curve in the plane, coloured by its values."""
     points = curve.points
     # The outline keeps the palest colours visible on white.
     for path, _ in curve.arcs():

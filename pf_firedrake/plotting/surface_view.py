@@ -22,7 +22,7 @@ _LEAST_FACING = 0.5
 
 @dataclass(frozen=True)
 class View:
-    """What is left to draw of a surface."""
+    """The projected and lit triangles of a surface, ready to be painted in order."""
 
     points: Array  # in the picture's plane, within [-1/2, 1/2]²
     triangles: Array  # those that may be seen, the farthest first
@@ -31,7 +31,10 @@ class View:
 
 
 def camera(eye: Array) -> Array:
-    """Its rows point to the right, up, and at the viewer."""
+    """The rotation into the frame of a camera in the unit direction `eye`.
+
+    Its rows point to the right, up, and at the viewer.
+    """
     right = np.cross([0, 0, 1] if abs(eye[2]) < 0.999 else [0, 1, 0], eye)
     right /= norm(right)
     return np.array([right, np.cross(eye, right), eye])
@@ -50,7 +53,7 @@ def best_eyes(surface: SampledSurface) -> list[Array]:
 
 
 def broadest_eye(surface: SampledSurface) -> Array:
-    """The usual direction, unless the surface is flat or long and shows far more of itself from another."""
+    """The usual direction to look from, unless a flat or long surface shows far more from another."""
     thinnest = np.linalg.eigh(np.cov(surface.points.T))[1][:, 0]
     other = thinnest * np.copysign(1, thinnest @ EYE) + 0.4 * EYE
     eyes = np.array([EYE, other / norm(other)])
@@ -59,6 +62,7 @@ def broadest_eye(surface: SampledSurface) -> Array:
 
 
 def _eye_for(surface: SampledSurface, point: int, preferred: list[Array]) -> Array:
+    """A direction from which the point can be seen: a preferred one, or else one near its normal."""
     normal, scattered = np.nan_to_num(surface.normals[point]), np.random.default_rng(0).normal(size=(40, 3))
     trials = np.array([normal + 0.4 * preferred[0], *scattered])
     trials /= norm(trials)[:, None]
@@ -67,6 +71,7 @@ def _eye_for(surface: SampledSurface, point: int, preferred: list[Array]) -> Arr
 
 
 def _shows(surface: SampledSurface, point: int, eye: Array) -> bool:
+    """Whether the point faces the camera, and no triangle hides it."""
     facing = surface.normals[point] @ eye
     if not (facing if surface.is_closed else abs(facing)) > _LEAST_FACING:
         return False
@@ -86,7 +91,7 @@ def view_of(surface: SampledSurface, eye: Array, resolution: int) -> View:
     if not surface.is_closed:
         normals *= np.sign(normals[:, 2:])
     lit = DARKEST + (1 - DARKEST) * np.clip(normals @ LIGHT, 0, 1)
-    # Far parts are a little darker, which parts them from near ones of the same colour.
+    # Far parts are a little darker, so that they stand apart from near ones of the same colour.
     lit = DARKEST + (lit - DARKEST) * np.interp(seen[:, 2], [seen[:, 2].min(), seen[:, 2].max()], [0.7, 1])
     sums = np.column_stack([np.bincount(group, column) for column in (*seen.T, surface.values, lit)])
     fields = sums / np.bincount(group)[:, None]

@@ -34,16 +34,20 @@ class Image:
 
     @property
     def dim(self) -> int:
+        """The number of axes: 2 or 3."""
         return self.values.ndim
 
     @property
     def steps(self) -> Array:
+        """The voxels' length along each of the image's axes."""
         return norm(self.axes.T)
 
     def points(self, indices: Array) -> Array:
+        """The positions of the voxels with these indices, which may be fractional."""
         return np.asarray(indices @ self.axes.T + self.origin)
 
     def indices(self, points: Array) -> Array:
+        """The fractional indices of these positions."""
         return np.asarray((points - self.origin) @ np.linalg.inv(self.axes).T)
 
     def bounds(self, margin: float = 0) -> Array:
@@ -55,7 +59,10 @@ class Image:
 
 
 def as_image(given: str | Path | Array | Image, voxel_size: float | Sequence[float] | None = None) -> Image:
-    """`voxel_size` replaces the lengths of a file's voxels, and keeps their directions."""
+    """Read an image from a file, or wrap an array as one.
+
+    `voxel_size` replaces the lengths of the voxels, and keeps their directions.
+    """
     if isinstance(given, str | Path):
         require_file(Path(given), MAX_BYTES)
         status = Path(given).stat()
@@ -81,6 +88,7 @@ def as_image(given: str | Path | Array | Image, voxel_size: float | Sequence[flo
 
 @lru_cache(2)
 def _read(path: Path, *_version: object) -> Image:
+    """Read a file. `_version` is only part of the cache's key, so that a changed file is read again."""
     for kind, suffixes, read in _FORMATS:
         if path.name.lower().endswith(suffixes):
             with reading(path, kind):
@@ -104,6 +112,10 @@ def _require_shape(shape: Sequence[int], name: object) -> None:
 
 
 def _bare(values: Array, name: object, steps: Sequence[float] | None = None) -> Image:
+    """An image of the values alone, without their axes of length 1.
+
+    With no `steps`, a voxel has the side 1.
+    """
     _require_shape(values.shape, name)
     if values.dtype.kind not in "biuf":
         raise PhaseFieldError(f"{name} must hold real numbers, not {values.dtype}")
@@ -138,7 +150,7 @@ def _nifti(path: Path) -> Image:
 def _png(path: Path) -> Image:
     with library("PIL.Image").open(path) as file:
         _require_shape(file.size, path)
-        # Programs that make a file smaller give it a palette, in any order.
+        # Programs that shrink a PNG give it a palette in any order, so use the colours and not their numbers.
         shown = np.asarray(file.convert("RGBA") if file.mode == "P" else file)
         has_labels = file.mode == "P" and np.ptp(shown[..., :3], axis=2).any()
         image = _bare((_grey(shown) if shown.ndim > 2 else shown).T, path)
@@ -146,7 +158,7 @@ def _png(path: Path) -> Image:
 
 
 def _grey(colours: Array) -> Array:
-    """The brightness, over black; or the opacity, where that is all that varies."""
+    """One value for each pixel: its brightness on a black ground, or its opacity if only that varies."""
     if colours.shape[-1] in (2, 4):
         colours, opacity = colours[..., :-1], colours[..., -1]
         if opacity.min() < opacity.max():

@@ -14,6 +14,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 
 
 def library(name: str) -> Any:
+    """Import a module of the optional extra `readers`. If it is missing, the error says how to install it."""
     try:
         return import_module(name)
     except ImportError as error:
@@ -24,6 +25,7 @@ def library(name: str) -> Any:
 
 
 def require_file(path: Path, most_bytes: int) -> None:
+    """Refuse a path that is not a file, or is empty, or is larger than `most_bytes`."""
     try:
         if not path.is_file():
             raise PhaseFieldError(
@@ -39,7 +41,11 @@ def require_file(path: Path, most_bytes: int) -> None:
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Each library has its own exceptions for a damaged file, and tifffile only logs some of the damage."""
+    """Turn any failure of a library to read a file of this `kind` into a `PhaseFieldError` that names it.
+
+    Each library has its own exceptions for a damaged file. tifffile only logs some damage, so its log is
+    checked too.
+    """
     complaints = BufferingHandler(1000)
     loggers = [logging.getLogger(name) for name in ("tifffile", "trimesh")]
     for logger in loggers:

@@ -17,7 +17,10 @@ SUFFIXES = (".stl", ".obj", ".ply", ".off", ".vtk", ".vtp", ".vtu")
 
 
 class Mesh(NamedTuple):
-    """Polygons have been cut into triangles."""
+    """Vertices in 3D and triangles, with a name for messages.
+
+    A file's polygons have been cut into triangles.
+    """
 
     vertices: Array
     triangles: Array
@@ -25,6 +28,7 @@ class Mesh(NamedTuple):
 
 
 def as_mesh(given: str | Path | tuple[Array, Array]) -> Mesh:
+    """Read a mesh from a file, or take a pair of arrays (vertices, triangles), and check it."""
     if isinstance(given, str | Path):
         path = Path(given)
         require_file(path, MAX_BYTES)
@@ -62,6 +66,7 @@ def _checked(vertices: Array, triangles: Array, name: str) -> Mesh:
 
 def _by_trimesh(path: Path, suffix: str) -> tuple[Array, Array]:
     data = path.read_bytes()
+    # A binary STL has 80 bytes of header, the number of triangles, and then 50 bytes for each.
     count = int.from_bytes(data[80:84], "little")
     if suffix == ".stl" and 84 + 50 * count <= len(data) < 84 + 50 * count + 50:
         data = data[: 84 + 50 * count]
@@ -79,6 +84,7 @@ def _by_trimesh(path: Path, suffix: str) -> tuple[Array, Array]:
 
 
 def _cleaned(text: str, suffix: str) -> str:
+    """A text file without its comments, blank lines and continuations, checked not to be truncated."""
     lines = [
         " ".join(words)
         for line in text.replace("\\\n", " ").split("\n")
@@ -89,7 +95,7 @@ def _cleaned(text: str, suffix: str) -> str:
     elif suffix == ".stl" and not lines[-1].lower().startswith("endsolid"):
         raise ValueError("it does not end with endsolid")
     elif suffix in (".off", ".ply"):
-        # trimesh takes what there is.
+        # trimesh accepts a truncated file, so compare the number of lines with the header's counts.
         if suffix == ".off":
             header = 1 if len(lines[0].split()) > 1 else 2
             counts = lines[header - 1].split()[-3:-1]
@@ -104,7 +110,10 @@ def _cleaned(text: str, suffix: str) -> str:
 
 
 def _geometry_of_obj(lines: list[str]) -> Iterator[str]:
-    """Without textures and materials, at whose seams trimesh would repeat and reorder the vertices."""
+    """Only the vertices and the faces of an OBJ file.
+
+    At the seams of textures and materials, trimesh would repeat and reorder the vertices.
+    """
     count = 0
     for kind, *words in map(str.split, lines):
         if kind in ("v", "f") and len(words) < 3:
@@ -137,7 +146,7 @@ def _by_vtk(path: Path, suffix: str) -> tuple[Array, Array]:
         core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_INFO)
     if complaint := window.GetOutput().strip():
         raise ValueError(complaint.split("\n")[1].rpartition("): ")[2])
-    # Of a mesh of volumes, this takes the outside.
+    # If the file holds a volume mesh, this takes its outer surface.
     outside = library("vtkmodules.vtkFiltersGeometry").vtkDataSetSurfaceFilter()
     outside.SetInputData(reader.GetOutput())
     outside.PassThroughPointIdsOn()

@@ -1,4 +1,7 @@
-"""The size of a TIFF's voxels, from OME's or ImageJ's header. Any other resolution is usually a printer's."""
+"""The size of a TIFF's voxels, from OME's or ImageJ's header.
+
+The resolution in any other TIFF is ignored, since it is usually meant for a printer.
+"""
 
 from math import nan
 from typing import Any
@@ -13,7 +16,10 @@ _METRES = {
 
 
 def voxel_steps(file: Any) -> list[float] | None:
-    """Along x, y and z, in the unit of x. NaN stands for one that the header leaves open."""
+    """The voxels' lengths along x, y and z, all in the unit of x; or None if the header gives none.
+
+    `file` is a `tifffile.TiffFile`. A single length that is missing, or is in an unknown unit, is NaN.
+    """
     if file.is_ome:
         pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
         if pixels is not None and "PhysicalSizeX" in pixels.attrib:
@@ -23,7 +29,7 @@ def voxel_steps(file: Any) -> list[float] | None:
             )
     if file.is_imagej:
         header = file.imagej_metadata
-        # It leaves out a spacing of 1.
+        # ImageJ leaves out the spacing of the slices if it is 1.
         return _in_first_unit(
             [*(1 / count for count in file.pages[0].resolution), abs(header.get("spacing", 1))],
             [str(header.get(key, header.get("unit"))) for key in ("unit", "yunit", "zunit")],

@@ -11,6 +11,7 @@ from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.support.arrays import Array
 
+# The entries of this many cells are interleaved, so that the C loops can work on them together.
 GROUP = 4
 
 
@@ -25,7 +26,7 @@ class CellMatrices:
         self._library = Library(__file__, NODES=size, GROUP=GROUP)
 
     def double_diagonal(self, marks: Array) -> None:
-        """At the marked nodes."""
+        """Double the diagonal entries of the nodes that the mask marks."""
         cells, places = marks[self.nodes.of_cells].nonzero()
         self.blocks[cells // GROUP, places * (places + 3) // 2, cells % GROUP] *= 2
 
@@ -37,26 +38,29 @@ class CellMatrices:
         self.blocks[cells // GROUP, :, cells % GROUP] *= kept
 
     def times(self, values: Array) -> Array:
-        """From the owned nodes to the owned nodes."""
+        """The product with a vector. Both have one entry for each owned node."""
         nodes, product = self.nodes, np.zeros(self.nodes.count)
         values = np.ascontiguousarray(nodes.halo.extended(values), float)
         self._library("multiply", self._cells, self.blocks, nodes.of_cells, values, product)
         return nodes.halo.reduced(product)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Set y to the product with x. PETSc calls this for the matrix that `operator` returns."""
         y.array_w[:] = self.times(x.array_r)
 
     def operator(self) -> PETSc.Mat:
-        """A matrix that can only be multiplied with."""
+        """This matrix as a matrix-free PETSc operator, which offers only the product with a vector."""
         return PETSc.Mat().createPython([(self.nodes.owned, self.nodes.total)] * 2, self, self.comm)
 
     def in_p1(self) -> "CellMatrices":
+        """The Galerkin restriction to linear elements on the same cells: multigrid's coarse matrix."""
         linear = CellMatrices(Nodes(self.nodes.simplices, 1, self.comm))
         hats = np.ascontiguousarray((self.nodes.hats @ linear.nodes.hats.T).T)
         self._library("restrict_to", len(self.blocks), self.blocks, len(hats), hats, linear.blocks)
         return linear
 
     def assembled(self) -> PETSc.Mat:
+        """The sum of the cells' matrices, as a sparse PETSc matrix."""
         nodes, entries = self.nodes, self.blocks.swapaxes(1, 2).reshape(-1, len(self.rows))[: self._cells]
         rows, columns = (nodes.of_cells[:, places].ravel() for places in (self.rows, self.columns))
         entries = (entries * np.where(self.rows == self.columns, 0.5, 1)).ravel()

@@ -1,7 +1,8 @@
 """The lowest eigenvalues of K x = λ M x on a band, by SLEPc's Krylov–Schur method.
 
-The outer dofs have almost no mass, so M is no inner product to rely on. B = K + σM is one, and the largest
-eigenvalues μ = σ/(λ + σ) of σM x = μ B x are the ones that are wanted.
+The dofs at the band's edge have almost no mass, so M is nearly singular and makes a poor inner product. With
+a shift σ > 0, B = K + σM is positive definite. So we solve σM x = μ B x in the inner product of B. Its
+eigenvalues are μ = σ/(λ + σ), and the largest μ belong to the lowest λ.
 """
 
 from collections.abc import Callable
@@ -28,6 +29,7 @@ Map = Callable[[Array], Array]
 
 
 def require_slepc() -> Any:
+    """The module `slepc4py.SLEPc`. If it is not installed, the error says how to get it."""
     try:
         return import_module("slepc4py.SLEPc")
     except ImportError:
@@ -42,12 +44,13 @@ class Pairs(NamedTuple):
     vectors: Array
 
     def joined(self, other: "Pairs", count: int) -> "Pairs":
+        """The `count` pairs with the largest μ among these and the other ones, largest first."""
         both = Pairs(*map(np.concatenate, zip(self, other, strict=True)))
         return Pairs(*(each[np.argsort(-both.values, kind="stable")[:count]] for each in both))
 
 
 class _Shell:
-    """A map of arrays, as PETSc calls a matrix or a preconditioner."""
+    """Wraps a function of arrays as the Python context of a PETSc matrix or preconditioner."""
 
     def __init__(self, function: Map) -> None:
         self._function = function
@@ -59,7 +62,11 @@ class _Shell:
 
 
 class Eigensolver:
-    """The maps are σM, B and B's inverse."""
+    """Finds the largest μ of σM x = μ B x, without access to the matrices' entries.
+
+    `mass`, `shifted` and `inverse` apply σM, B and B⁻¹ to the values at the owned nodes. `solves` counts the
+    applications of B⁻¹.
+    """
 
     def __init__(self, nodes: Nodes, mass: Map, shifted: Map, inverse: Map, tolerance: float) -> None:
         self._nodes, self._maps, self._inverse, self._tolerance = nodes, (mass, shifted), inverse, tolerance
@@ -67,10 +74,11 @@ class Eigensolver:
         self.solves = 0
 
     def largest(self, count: int, known: Array) -> Pairs:
-        """`count` pairs, besides the `known` eigenvectors.
+        """The `count` pairs with the largest μ whose vectors are orthogonal to the `known` eigenvectors.
 
-        From one starting vector, only rounding brings in the other copies of a multiple eigenvalue. So the
-        search starts again, away from all that was found, until it finds nothing that belongs in the list.
+        In exact arithmetic a Krylov space holds only one eigenvector of a multiple eigenvalue, so a single
+        search may miss the other copies. The search is therefore repeated, with all that was found deflated,
+        until it finds nothing more that belongs in the list.
         """
         found, wanted = self._search(count, known), 1
         while True:

@@ -1,4 +1,9 @@
-"""The blocks of `multigrid.py`, for symmetric cell matrices. They are whole on any number of ranks."""
+"""A block Jacobi smoother, with one block for the dofs that are nearest to each vertex.
+
+A polynomial of high degree can be large on a cell and yet small where the band's weight is, so that it has
+little energy. A pointwise smoother cannot damp such an error, but these blocks do. A block is never split
+between ranks, so the smoother is the same on any number of them.
+"""
 
 import numpy as np
 
@@ -24,7 +29,7 @@ class VertexBlocks:
         entries = np.flatnonzero(nearest[matrix.rows] == nearest[matrix.columns])
         rows, columns = matrix.rows[entries].astype(np.int32), matrix.columns[entries].astype(np.int32)
 
-        # Entries at a vertex of another rank go to that rank.
+        # A block is built by the rank that owns its vertex. Send that rank the entries that we have for it.
         cells, pairs = (
             (corners >= linear.owned)[:, nearest[rows]].nonzero()
             if nodes.comm.size > 1
@@ -36,6 +41,7 @@ class VertexBlocks:
         at, foreign = exchange.send(at) - linear.halo.starts[nodes.comm.rank], exchange.send(numbers[ends].T)
         values = exchange.send(matrix.blocks[cells // GROUP, entries[pairs], cells % GROUP])
 
+        # Our blocks may include nodes that none of our cells has, so they need a halo of their own.
         first = nodes.halo.starts[nodes.comm.rank]
         ghosts = np.unique(
             np.concatenate([nodes.halo.ghosts, foreign[(foreign < first) | (foreign >= first + nodes.owned)]])
@@ -47,6 +53,7 @@ class VertexBlocks:
             return np.where(is_owned, numbers - first, nodes.owned + np.searchsorted(ghosts, numbers))
 
         local, foreign = places(numbers), places(foreign)
+        # List the members of each block. Nodes in other ranks' blocks get a last, unused block number.
         block_of = np.full(nodes.owned + len(ghosts), linear.owned)
         block_of[local] = np.minimum(vertices, linear.owned)
         block_of[foreign] = at[:, None]
@@ -59,6 +66,7 @@ class VertexBlocks:
         slots[self._members] = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
         low, high = np.sort(slots[foreign], axis=1).T
 
+        # The C code sums each block's entries and stores a triangular factor of its inverse.
         lengths = sizes * (sizes + 1) // 2
         self._roots = np.empty(lengths.sum(), np.float32)
         around = np.indices(corners.shape, np.int32).reshape(2, -1)
@@ -77,6 +85,7 @@ class VertexBlocks:
                 )
 
     def times(self, residual: Array) -> Array:
+        """Apply the inverse of each block to a residual at the owned nodes."""
         given = self._halo.extended(residual)
         solved = np.zeros(len(given))
         self._library("apply", len(self._sizes), self._sizes, self._roots, self._members, given, solved)
@@ -84,6 +93,6 @@ class VertexBlocks:
 
 
 def _grouped(keys: Array, count: int, *arrays: Array) -> list[Array]:
-    """Where each of so many keys starts, and the arrays in the order of the keys."""
+    """Sort the arrays by keys from 0 to `count`. Return the offset of each key's run, and then the arrays."""
     order = np.argsort(keys, kind="stable")
     return [np.concatenate([[0], np.bincount(keys, minlength=count).cumsum()]), *(x[order] for x in arrays)]

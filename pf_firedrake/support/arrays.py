@@ -15,18 +15,22 @@ def place(point: Array, length: float = 0) -> str:
 
 
 def dot(a: Array, b: Array) -> Array:
+    """The dot products along the last axis."""
     return np.einsum("...i,...i->...", a, b)
 
 
 def norm(vectors: Array) -> Array:
+    """The Euclidean lengths along the last axis."""
     return np.sqrt(dot(vectors, vectors))
 
 
 def tangential(vectors: Array, normals: Array) -> Array:
+    """Each vector without its component along the unit normal."""
     return vectors - dot(vectors, normals)[:, None] * normals
 
 
 def tangent_projectors(normals: Array) -> Array:
+    """The matrices I − ν νᵀ for the unit normals ν."""
     return np.eye(normals.shape[1]) - normals[:, :, None] * normals[:, None, :]
 
 
@@ -47,11 +51,12 @@ def tangent_bases(normals: Array) -> Array:
 
 
 def rows_where(marks: Array, points: Array) -> Array:
-    """`points[marks]`, with each coordinate in one piece of memory, where NumPy is several times as fast."""
+    """`points[marks]`, but with each coordinate contiguous, on which NumPy works several times as fast."""
     return np.compress(marks, points.T, axis=1).T
 
 
 def corner_means(at_vertices: Array, cells: Array) -> Array:
+    """For each cell, the mean of the values at its vertices. For coordinates, that is its centroid."""
     return np.asarray(sum(at_vertices.T.take(corner, axis=-1) for corner in cells.T)).T / cells.shape[1]
 
 
@@ -63,12 +68,16 @@ def applied(values: Array, vectors: Array) -> Array:
 
 
 def mean_eigenvalues(values: Array) -> Array:
-    """Of a matrix at each point. Scalars stay as they are."""
+    """The mean eigenvalue of the matrix at each point. Scalars are returned as they are."""
     return values if values.ndim == 1 else np.asarray(np.trace(values, axis1=1, axis2=2) / values.shape[1])
 
 
 def least_eigenvalues(values: Array) -> Array:
-    """Of symmetric matrices that have their mean eigenvalue along the normal. Scalars stay as they are."""
+    """The least eigenvalue of the diffusion at each point. Scalars are returned as they are.
+
+    The closed formula holds only for symmetric matrices whose eigenvalue along the normal is the mean of the
+    tangential ones, as `Equation.diffusion_at` makes them.
+    """
     if values.ndim == 1:
         return values
     means, deviators = mean_eigenvalues(values), values.copy("K")

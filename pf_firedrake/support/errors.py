@@ -1,4 +1,4 @@
-"""The one exception that users meet, and the kinds of it that a refinement can answer."""
+"""The one exception that users meet, and the two kinds of it that the adaptive loop handles."""
 
 from typing import Any
 
@@ -16,4 +16,7 @@ class TooCoarse(PhaseFieldError):
 
 
 class TooLarge(PhaseFieldError):
-    """A graded band that cannot be built. Whoever asked for it knows why it was needed."""
+    """A graded band would be too large to build.
+
+    The adaptive loop catches this, and says why it was needed.
+    """

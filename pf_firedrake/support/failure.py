@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm
 
+# How long a rank that has failed waits for the others to fail too, before it aborts them.
 _PATIENCE_SECONDS = 3
 
 
@@ -35,6 +36,7 @@ def exit_status(work: Callable[[], None], comm: Comm) -> int:
 
 
 def _all_arrive(comm: Comm) -> bool:
+    """Whether all ranks reach this call within `_PATIENCE_SECONDS`."""
     request, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
     while not request.Test():
         if time.monotonic() > deadline:

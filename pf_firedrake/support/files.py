@@ -28,9 +28,11 @@ def written_whole(path: str | Path) -> Iterator[Path]:
 
 
 def write_text(path: str | Path, text: str) -> None:
+    """Write a UTF-8 file, whole or not at all."""
     with written_whole(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
 def write_json(path: str | Path, record: dict[str, Any]) -> None:
+    """Write a record as indented JSON, whole or not at all. NaN and infinity raise a ValueError."""
     write_text(path, json.dumps(record, indent=2, allow_nan=False, ensure_ascii=False) + "\n")

@@ -10,7 +10,7 @@ SLACK = 1e-10
 
 
 class Locator:
-    """Searches simplices by their nearest centroids."""
+    """Finds the simplex that holds a point, by trying the cells in the order of their centroids' distance."""
 
     def __init__(self, vertices: Array, cells: Array) -> None:
         corners = vertices[cells]
@@ -18,7 +18,8 @@ class Locator:
         self.inverse_jacobians = _inverses(corners[:, 1:] - corners[:, :1])
         centroids = corners.mean(axis=1)
         radii = np.sqrt(((corners - centroids[:, None]) ** 2).sum(axis=2).max(axis=1))
-        # A search reaches as far as its largest cell does, so cells of very different sizes are kept apart.
+        # A search must reach as far as the radius of its largest cell. So the cells are grouped by size, with
+        # one tree for each group.
         classes = np.log2(1.2 * radii.max(initial=0) / radii).astype(int)
         groups = (np.flatnonzero(classes == number) for number in np.unique(classes))
         self._groups = [
@@ -27,6 +28,7 @@ class Locator:
         ]
 
     def reference_points(self, cells: Array, points: Array) -> Array:
+        """The coordinates of each point in the reference simplex of the cell that is given for it."""
         return np.einsum("nij,nj->ni", self.inverse_jacobians[cells], points - self._origins[cells])
 
     def cells_at(self, points: Array) -> Array:

@@ -11,18 +11,22 @@ from pf_firedrake.support.arrays import Array
 
 
 def reference_nodes(element: Any) -> Array:
-    """Those of one of FInAT's Lagrange elements."""
+    """The positions in the reference cell of the nodes of one of FInAT's Lagrange elements."""
     functionals = getattr(element, "base_element", element).fiat_equivalent.dual_basis()
     return np.array([next(iter(functional.get_point_dict())) for functional in functionals])
 
 
 @cache
 def exponents(dim: int, degree: int) -> Array:
+    """The exponents of all monomials up to this total degree, one to a row, in lexicographic order."""
     return np.array([p for p in product(range(degree + 1), repeat=dim) if sum(p) <= degree])
 
 
 def monomials(points: Array, degree: int) -> Array:
-    """One to a row, at points of the reference cell. Centred on it, they are better conditioned."""
+    """The monomials up to this degree, one to a row, at points of the reference cell.
+
+    They are centred on the cell, which makes them better conditioned.
+    """
     centred, powers = 2 * (points.T - 1 / (points.shape[1] + 1)), exponents(points.shape[1], degree)
     rows = {tuple(power): row for row, power in enumerate(powers.tolist())}
     result = np.ones((len(powers), len(points)))
@@ -51,14 +55,15 @@ class MonomialBasis:
         return np.asarray(self.coefficients @ monomials(points, self.degree))
 
     def tabulate_slopes(self, points: Array) -> Array:
-        """Their derivatives along each reference axis."""
+        """The derivatives of the basis functions, of the shape (dim, functions, points)."""
         return np.asarray(self._slopes @ monomials(points, self.degree))
 
     def evaluate(self, nodal_values: Array, points: Array) -> tuple[Array, Array]:
         """Values and reference gradients, from one row of nodal values for each reference point."""
         coefficients, at_points = self.coefficients.T @ nodal_values.T, monomials(points, self.degree)
         powers = exponents(points.shape[1], self.degree)
-        # In this order, the derivatives along an axis of the monomials that have it are the lower ones.
+        # Differentiating along an axis takes the monomials that contain it to those of lower degree, and
+        # keeps their lexicographic order. So no table of indices is needed.
         lower = at_points[powers.sum(axis=1) < self.degree]
         slopes = [np.einsum("m,mn,mn->n", p[p > 0], coefficients[p > 0], lower) for p in 2.0 * powers.T]
         return np.einsum("mn,mn->n", coefficients, at_points), np.column_stack(slopes)

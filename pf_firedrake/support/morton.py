@@ -1,4 +1,7 @@
-"""Keys along the Z-order curve: a run of consecutive keys is a compact region, so it suits a rank."""
+"""Morton keys, which order integer points along the Z-order curve.
+
+A run of consecutive keys is a compact region of space, and so makes a good share for one rank.
+"""
 
 import numpy as np
 
@@ -31,5 +34,8 @@ def distinct(indices: Array) -> Array:
 
 
 def cubes_of(points: Array) -> Array:
-    """The unit cubes that hold the points. They are shifted, so that no round coordinate lies on a face."""
+    """The unit cube that holds each point.
+
+    The grid is shifted, so that no round coordinate lies on a face.
+    """
     return np.floor(points + 0.382).astype(np.int64)

@@ -36,7 +36,7 @@ def collectively(comm: Comm) -> Iterator[None]:
 
 
 class Exchange:
-    """Sends each row of an array to a rank of its own, and answers back."""
+    """An all-to-all exchange: row i of any array goes to the rank `destinations[i]`, which can answer it."""
 
     def __init__(self, comm: Comm, destinations: Array) -> None:
         self._comm = comm
@@ -46,15 +46,20 @@ class Exchange:
 
     @property
     def senders(self) -> Array:
+        """The rank that each received row comes from."""
         return np.repeat(np.arange(self._comm.size), self._received)
 
     def send(self, rows: Array) -> Array:
+        """Send this rank's rows, and return those that it receives, ordered by their sender."""
         if self._comm.size == 1:
             return rows
         return self._exchange(rows[self._order], self._sent, self._received)
 
     def answer(self, rows: Array) -> Array:
-        """Return one row for each row received, in the order in which they were sent."""
+        """Send back one row for each row received.
+
+        Return the answers to this rank's own rows, in their order.
+        """
         returned = self._exchange(rows, self._received, self._sent)
         answers = np.empty_like(returned)
         answers[self._order] = returned
@@ -68,7 +73,7 @@ class Exchange:
 
 
 def balanced(comm: Comm, loads: Array) -> Exchange:
-    """Cut the rows of all ranks, in their order, into runs of equal load."""
+    """The exchange that keeps the rows of all ranks in order, and gives each rank an equal sum of `loads`."""
     totals = comm.allgather(int(loads.sum()))
     before = sum(totals[: comm.rank]) + np.cumsum(loads) - loads
     return Exchange(comm, np.minimum(before * comm.size // max(sum(totals), 1), comm.size - 1))

@@ -13,6 +13,10 @@ _OFF_ZERO = 1e-200
 
 
 def point_tree(points: Array, built_fast: bool = False) -> Any:
+    """A `scipy.spatial.KDTree` of the points.
+
+    With `built_fast` it is quicker to build, and slower to query.
+    """
     # Reading a problem file should not wait for SciPy.
     with nullcontext() if "scipy.spatial" in sys.modules else phase("import SciPy"):
         from scipy.spatial import KDTree

@@ -13,10 +13,12 @@ _listeners: list[Callable[[str], None]] = []
 
 
 def listen(listener: Callable[[str], None]) -> None:
+    """Have the listener called with the progress line whenever that changes. An empty line clears it."""
     _listeners.append(listener)
 
 
 def report(detail: str = "") -> None:
+    """Show the present stage and phase to the listeners, with a detail such as a percentage."""
     text = ", ".join([*_stages, *_active[-1:]])
     for listener in _listeners:
         listener(f"{text}: {detail}" if detail else text)

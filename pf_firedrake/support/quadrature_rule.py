@@ -21,11 +21,12 @@ class QuadratureRule:
     chiral: bool = False
 
     def mirrored(self) -> "QuadratureRule":
+        """The rule's mirror image, in which the first two vertices of the cell change places."""
         swap = [1, 0, *range(2, self.points.shape[1])]
         return QuadratureRule(self.points[:, swap], self.weights, self.degree, self.chiral)
 
     def points_in(self, vertices: Array, cells: Array) -> Array:
-        """The points of all the cells, cell by cell."""
+        """The coordinates of the rule's points in all the cells, cell by cell."""
         if self.chiral:
             corners = vertices[cells]
             reflected = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0

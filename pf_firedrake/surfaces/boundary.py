@@ -1,7 +1,8 @@
 """The faces of the box that cut an open surface, and how they bend the projection onto it.
 
-The projection follows W∇φ, with W diagonal. W's entry for an axis vanishes on the faces across that axis, so
-a point of a face stays in it, and the band's flat end maps onto the surface's boundary.
+The band ends flat on such a face, and that end must project onto the surface's boundary. So the projection
+follows W∇φ in place of ∇φ, where W is diagonal and its entry for an axis vanishes on the faces across that
+axis. A point of a face then stays in the face.
 """
 
 import reprlib
@@ -19,7 +20,10 @@ FACES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """A face that cuts the surface. Its number is its place in `FACES`."""
+    """A face of the box that cuts the surface.
+
+    `number` is its index in `FACES`, and `plane` is its coordinate along its axis.
+    """
 
     number: int
     plane: float
@@ -27,20 +31,21 @@ class Face:
     samples: Array
     # The distance from it over which the projection bends.
     reach: float = np.inf
-    # Balls, as centres and radii, in which the surface comes near the face and does not end there.
-    # The band passes through the face in those.
+    # Balls, as (centre, radius), in which the surface comes near the face without ending there. In those the
+    # band passes through the face, since all of the face there would project onto one point.
     openings: tuple[tuple[Array, float], ...] = ()
 
     @property
     def axis(self) -> int:
+        """The coordinate axis that is normal to the face."""
         return self.number // 2
 
     def depths(self, points: Array) -> Array:
-        """Positive on the side of the box."""
+        """The signed distance of each point from the face's plane, positive on the side of the box."""
         return np.asarray((points[:, self.axis] - self.plane) * (-1) ** self.number)
 
     def closedness(self, points: Array) -> Array | float:
-        """1 outside the openings, and 0 at their centres."""
+        """A smooth function of the points that is 1 outside the openings, and falls to 0 at their centres."""
         result: Array | float = 1.0
         for centre, radius in self.openings:
             offsets = points - centre
@@ -51,21 +56,26 @@ class Face:
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """Where an open surface ends."""
+    """Where an open surface ends: the box, and those of its faces that cut the surface.
+
+    With no faces, it still serves to test points against the box.
+    """
 
     box: Array
     faces: Sequence[Face]
 
     @cached_property
     def rounding(self) -> float:
+        """The distance below which a point counts as lying in a face."""
         return float(1e-10 * np.ptp(self.box, axis=1).max() + 64 * np.spacing(np.abs(self.box).max()))
 
     @property
     def samples(self) -> Array:
+        """Points of the surface's boundary, in all of the faces."""
         return np.concatenate([face.samples for face in self.faces])
 
     def weights(self, points: Array) -> Array:
-        """The diagonal of W."""
+        """The diagonal of W at each point."""
         weights = np.ones(points.shape, order="F")
         for face in self.faces:
             weights[:, face.axis] *= 1 - face.closedness(points) / (
@@ -74,10 +84,14 @@ class Boundary:
         return weights
 
     def clipped(self, points: Array) -> Array:
+        """The nearest point of the box to each point."""
         return np.clip(points, self.box[:, 0], self.box[:, 1])
 
     def holds(self, points: Array, margin: float) -> Array:
-        """Which points are at least this many roundings inside the box."""
+        """Which points lie inside the box by at least `margin` times `rounding`.
+
+        A negative margin admits points that are so far outside.
+        """
         return np.asarray(
             (np.minimum(points - self.box[:, 0], self.box[:, 1] - points) >= margin * self.rounding).all(
                 axis=1
@@ -85,11 +99,11 @@ class Boundary:
         )
 
     def lie_in(self, points: Array) -> Array:
-        """Whether each point lies in the plane of each face of the box, cut or not."""
+        """A mask of the shape (points, 2 dim): whether each point is in the plane of each face of the box."""
         return np.asarray(np.abs(np.repeat(points, 2, axis=-1) - self.box.ravel()) <= 10 * self.rounding)
 
     def end_the_band(self, points: Array) -> Array:
-        """Whether each of `faces` has each point, outside its openings."""
+        """A mask (points, faces) of whether each point is in a cutting face, outside its openings."""
         return np.column_stack(
             [
                 (np.abs(face.depths(points)) <= self.rounding) & (face.closedness(points) == 1)
@@ -109,6 +123,7 @@ class Boundary:
 
 
 def face_number(name: object, dim: int) -> int:
+    """The index in `FACES` of a name that a user typed, such as "xmin" or "Z_max"."""
     names = FACES[: 2 * dim]
     if (word := str(name).strip().lower().replace("_", "")) not in names:
         raise PhaseFieldError(f"{reprlib.repr(name)} is no face of the box; the faces are {', '.join(names)}")

@@ -1,4 +1,8 @@
-"""How much room there is beside the surface, found by walking along its normals."""
+"""How much room there is for a band beside the surface, found by walking along the normals.
+
+The *clearance* at a point is the distance at which φ stops growing or is undefined, on either side. Between
+two sheets of the surface, it is half their gap.
+"""
 
 from dataclasses import dataclass
 
@@ -14,10 +18,10 @@ from pf_firedrake.surfaces.projection import along_gradient, distances_and_norma
 class Clearances:
     """The room on both sides of the surface."""
 
-    # At each sample, how far until φ turns back or is undefined: half way to another sheet.
-    # Values beyond twice the least are left infinite.
+    # The clearance at each sample. Only the least matters, so those over twice the least are left infinite.
     clearances: Array
-    # How far φ/|∇φ| stays like a distance, if that ends well before the clearance, as for tanh(d/w).
+    # The distance up to which φ/|∇φ| approximates the true distance. It is finite only if that fails well
+    # within the clearance, as for a level set like tanh(d/w).
     linear_range: float
 
 
@@ -29,6 +33,7 @@ def walk_normals(
     limit: float,
     boundary: Boundary | None,
 ) -> Clearances:
+    """Walk out from the samples in growing steps, up to the distance `limit`, to find the least clearance."""
     clearances, linear_range = np.full(len(samples), np.inf), np.inf
     reached = 0.0
     while reached < min(limit, 2 * clearances.min()):
@@ -63,7 +68,10 @@ def clearances_along(
 def _look(
     level_set: Field, points: Array, normals: Array, distance: float, boundary: Boundary | None
 ) -> tuple[Array, Array]:
-    """Whether φ has turned back at this distance on either side, and there φ/|∇φ| over the distance."""
+    """Look at this distance from each point, on both sides.
+
+    Return whether the way is blocked on either side, and φ/|∇φ| there divided by the signed distance.
+    """
     sides, directions = np.array([[distance], [-distance]]), fibres(boundary, points, normals)
     steps = directions / dot(directions, normals)[:, None]
     beside = (points + sides[..., None] * steps).reshape(-1, points.shape[1])
@@ -71,9 +79,9 @@ def _look(
     ratios = distances.reshape(2, -1) / sides
     free = (dot(turned.reshape(2, *normals.shape), directions) > 0) & (ratios > 0)
     if boundary is not None:
-        # A face may stand in the way too.
+        # On an open surface, a face of the box may block the way too.
         feet = along_gradient(level_set, beside, distance, boundary)
         heights = dot(beside - feet, distances_and_normals(level_set, feet)[1]).reshape(2, -1) / sides
         free &= (heights > 0.5) & ~(boundary.shut_out(beside) & ~boundary.holds(beside, -1)).reshape(2, -1)
-    # The gradient may be undefined at a point by accident of the formula.
+    # A formula's gradient may be undefined at single points of a smooth surface. Those are not blocked.
     return ~free.all(axis=0) & np.isfinite(steps).all(axis=1), ratios

@@ -21,8 +21,9 @@ class Cover:
 
     @classmethod
     def of(cls, surface: Surface, side: float) -> "Cover":
-        """Of the whole surface."""
-        # An odd origin keeps the faces off the planes on which formulas like to be singular.
+        """The cubes of this side that meet the surface."""
+        # Formulas are often singular on planes such as x = 0. An irregular offset keeps the cubes' faces off
+        # those.
         origin = surface.seeds.mean(axis=0) + side * np.array([0.137, 0.291, 0.419])[: surface.dim]
         cubes = morton.distinct(np.floor((surface.seeds - origin) / side).astype(np.int64))
         steps = np.array(list(product((-1, 0, 1), repeat=surface.dim)))
@@ -42,12 +43,15 @@ def _corners(dim: int) -> Array:
 
 
 def _meet(surface: Surface, centres: Array, side: float) -> Array:
+    """Which cubes of this side the surface may pass through."""
     distances, normals = distances_and_normals(surface.level_set, centres)
-    # A plane meets a cube that is this near; the second term allows for the surface's bending.
+    # A plane meets a cube if it is within side · |ν|₁ / 2 of the centre. The second term allows for
+    # curvature.
     bending = min(side * surface.curvatures.max(), 1)
     meet = np.abs(distances) <= side * (0.51 * np.abs(normals).sum(axis=1) + 0.5 * bending)
     if side > 0.5 * min(surface.linear_range, surface.clearances.min()):
-        # This far out φ/|∇φ| need not be a distance.
+        # At this distance φ/|∇φ| may be far from the true distance. So also keep the cubes in which φ changes
+        # sign, or which hold a known point of the surface.
         values = np.array(
             [surface.level_set.values(centres + side * corner) for corner in _corners(surface.dim)]
         )

@@ -16,12 +16,16 @@ from pf_firedrake.surfaces.extremum import climb
 from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals
 from pf_firedrake.surfaces.scan import Crossings
 
+# The smallest angle at which a face may cut the surface. The cells must shrink with its square.
 _LEAST_DEGREES = 5
 _MOST_OPENINGS = 100
 
 
 def without_box_edges(level_set: Field, crossings: Crossings, box: Array) -> tuple[Crossings, Array]:
-    """A zero on an edge of the box may be all that the box holds of a sheet. Return the rest, and those."""
+    """Set aside the zeros of φ that lie on an edge of the box. Return the other crossings, and those zeros.
+
+    Such a zero may be the only point that the box holds of some sheet, which is then no part of the surface.
+    """
     kept, zeros, frame = np.ones(len(crossings.negative), bool), [], Boundary(box, ())
     for ends in crossings.negative, crossings.positive:
         rows = np.flatnonzero(frame.lie_in(ends).sum(axis=1) > 1)
@@ -35,7 +39,10 @@ def without_box_edges(level_set: Field, crossings: Crossings, box: Array) -> tup
 def find_boundary(
     level_set: Field, crossings: Crossings, box: Array, samples: Array, on_edges: Array, radius: float
 ) -> Boundary | None:
-    """`on_edges` are the zeros on the box's edges, and `radius` is the surface's. None if it is closed."""
+    """The faces that cut the surface, with points of the boundary in each; or None if no face cuts it.
+
+    `on_edges` are the zeros on the box's edges, and `radius` is `Surface.radius`.
+    """
     frame, resolution = Boundary(box, ()), float(crossings.spacing.max())
     within = frame.lie_in(crossings.negative) & frame.lie_in(crossings.positive)
     curves = [crossings.roots(level_set, np.flatnonzero(rows), 50) for rows in within.T]
@@ -53,7 +60,10 @@ def find_boundary(
 
 
 def _edges_in_surface(level_set: Field, frame: Boundary, zeros: Array) -> Iterator[tuple[int, Array]]:
-    """Where the boundary runs along an edge of the box, or a curve ends in a corner, one face holds it."""
+    """Yield (face, points) where the boundary runs along an edge of the box, or a curve ends in a corner.
+
+    The points lie in two faces, and are assigned to the one that the surface meets more steeply.
+    """
     dim, planes = len(frame.box), frame.lie_in(zeros)
     for pair in combinations(range(2 * dim), 2):
         points = zeros[planes[:, pair].all(axis=1)]
@@ -66,7 +76,7 @@ def _edges_in_surface(level_set: Field, frame: Boundary, zeros: Array) -> Iterat
 
 
 def _sines(level_set: Field, face: Face, points: Array) -> Array:
-    """Of the angle between the surface and the face."""
+    """The sine of the angle between the surface and the face, at each point."""
     return np.sqrt(np.maximum(1 - distances_and_normals(level_set, points)[1][:, face.axis] ** 2, 0))
 
 
@@ -76,7 +86,8 @@ def _require_no_grazing(
     near = samples[face.depths(samples) < 3 * resolution]
     starts, points = near[np.argsort(_sines(level_set, face, near))[:20]], face.samples
     if len(starts):
-        # A touch leaves no change of sign in the face, so look for the places where the surface is level.
+        # A surface that only touches the face causes no change of sign in it. So search for the points where
+        # the surface is parallel to the face, and see whether they lie in it.
         project = partial(along_gradient, level_set, length=resolution)
         search = climb(
             level_set,
@@ -103,9 +114,11 @@ def _require_no_grazing(
 
 
 def _with_openings(level_set: Field, face: Face, probes: Array, radius: float, resolution: float) -> Face:
+    """The face with its `openings` and its `reach`, judged from `probes` on the surface."""
     depths, (gaps, nearest) = face.depths(probes), point_tree(face.samples).query(probes)
     reach = float(max(min(radius, 2 * np.median(depths)), resolution))
-    # Beside its boundary, the surface leaves the face at the boundary's angle.
+    # Near its boundary, the surface rises from the face at the angle at which it is cut. A point that is much
+    # nearer to the face than that predicts is a near miss, and gets an opening.
     sines = _sines(level_set, face, face.samples)[nearest]
     shares = depths / np.maximum(gaps * sines, 1e-300)
     pending = np.flatnonzero((shares < 0.15) & (depths < reach / 2) & (gaps > 3 * resolution))
@@ -115,6 +128,7 @@ def _with_openings(level_set: Field, face: Face, probes: Array, radius: float, r
         openings.append((probes[pending[0]], 0.7 * float(gaps[pending[0]])))
         pending = pending[norm(probes[pending] - openings[-1][0]) > 0.35 * openings[-1][1]]
     face = replace(face, openings=tuple(openings))
-    # Where the surface is level with the face, a projection that is still much bent would fold.
+    # A strongly bent projection would fold where the surface is parallel to the face. So the bending must die
+    # away before the nearest such place.
     level = (_sines(level_set, face, probes) < sines / 2) & (face.closedness(probes) == 1)
     return replace(face, reach=float(max(depths[level].min(initial=reach), resolution)))

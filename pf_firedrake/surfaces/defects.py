@@ -1,4 +1,7 @@
-"""Refuses a zero set that is not a smooth closed surface inside the box, naming the place."""
+"""Checks that a zero set is a smooth surface inside the box. Each refusal names the fault and its place.
+
+`length` is always the resolution of the scan, against which distances count as small.
+"""
 
 from dataclasses import replace
 
@@ -12,6 +15,7 @@ from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals
 from pf_firedrake.surfaces.scan import Crossings
 
+# The searches for a singular point and for a crease start from this many of the likeliest samples.
 _SUSPECTS = 100
 CUT_ADVICE = (
     "enlarge the box, or give `dirichlet` or `neumann` to solve on the part that it holds "
@@ -28,6 +32,7 @@ def _vanishing_gradient(point: Array) -> PhaseFieldError:
 
 
 def require_surface(crossings: Crossings, samples: Array) -> None:
+    """Refuse a level set for which no point of the surface was found."""
     if len(samples):
         return
     finite = crossings.values[np.isfinite(crossings.values)]
@@ -42,7 +47,11 @@ def require_surface(crossings: Crossings, samples: Array) -> None:
 
 
 def require_continuous(level_set: Field, crossings: Crossings, chosen: Array, roots: Array) -> None:
-    """At a true zero φ is far smaller than at the ends of its edge; at a pole or a jump it is not."""
+    """Refuse a level set that changes sign through a pole or a jump, and not through a zero.
+
+    `roots` are where bisection ended on the `chosen` crossings. At a true zero, φ is far smaller there than
+    at the ends of the grid's edge.
+    """
     ends = level_set.values(crossings.positive[chosen]) - level_set.values(crossings.negative[chosen])
     values = level_set.values(roots)
     broken = ~(np.abs(values) <= 1e-2 * ends)
@@ -54,7 +63,7 @@ def require_continuous(level_set: Field, crossings: Crossings, chosen: Array, ro
 
 
 def require_defined(level_set: Field, crossings: Crossings, box: Array) -> None:
-    """The surface must not run into a region where the level set is undefined."""
+    """Refuse a surface that runs into a region where the level set is undefined."""
     if not np.isnan(crossings.values).any():
         return
     points = crossings.midpoints
@@ -72,6 +81,7 @@ def require_defined(level_set: Field, crossings: Crossings, box: Array) -> None:
 
 
 def require_inside(crossings: Crossings) -> None:
+    """Refuse a surface that should be closed, if the box cuts it."""
     faces = crossings.face_values
     rounding = 1e-12 * np.abs(faces[np.isfinite(faces)]).max(initial=0)
     if (faces > rounding).any() and (faces < -rounding).any():
@@ -93,7 +103,7 @@ def _is_flat(level_set: Field, zeros: Array, length: float) -> Array:
 
 
 def only_touches(level_set: Field, zeros: Array, length: float) -> Array:
-    """Which zeros have no slope, and no change of sign within about `length`."""
+    """Mark the zeros at which φ has no slope, and keeps one sign within about `length`."""
     touches, dim = _is_flat(level_set, zeros, length), zeros.shape[1]
     directions = np.random.default_rng(0).normal(size=(200, dim))
     steps = np.concatenate(
@@ -106,7 +116,10 @@ def only_touches(level_set: Field, zeros: Array, length: float) -> Array:
 
 
 def without_touching_points(level_set: Field, crossings: Crossings) -> tuple[Crossings, Array]:
-    """A grid point at which φ only touches zero looks like a change of sign. Return the others, and those."""
+    """Drop the false crossings at grid points where φ only touches zero. Return the rest, and those points.
+
+    The scan counts 0 as positive, so such a point looks like a change of sign if φ is negative around it.
+    """
     depths, heights = -level_set.values(crossings.negative), level_set.values(crossings.positive)
     zeros = np.where((depths < heights)[:, None], crossings.negative, crossings.positive)
     false = np.minimum(depths, heights) <= 1e-10 * np.maximum(depths, heights)
@@ -118,10 +131,11 @@ def without_touching_points(level_set: Field, crossings: Crossings) -> tuple[Cro
 
 @np.errstate(all="ignore")
 def require_slope(level_set: Field, samples: Array, length: float) -> None:
+    """Refuse a level set whose gradient vanishes at a sample, or is undefined at many of them."""
     slopes, flat = norm(level_set.gradients(samples)), _is_flat(level_set, samples, length)
     if flat.any():
         raise _vanishing_gradient(samples[flat][0])
-    # Isolated points, such as a torus's axis, leave the gradient undefined by accident of the formula.
+    # A formula's gradient may be undefined at isolated points of a smooth surface, so a few are allowed.
     if np.count_nonzero(~np.isfinite(slopes)) > 0.01 * len(samples):
         raise PhaseFieldError(
             f"the gradient of the level set is NaN or infinite on the surface at "
@@ -133,7 +147,11 @@ def require_slope(level_set: Field, samples: Array, length: float) -> None:
 def require_no_singular_point(
     level_set: Field, samples: Array, curvatures: Array, length: float, box: Array
 ) -> None:
-    """Look for ∇φ = 0 from the most curved and the flattest places, and see whether φ = 0 there too."""
+    """Refuse a surface with a point where ∇φ = 0, such as the tip of a cone, that lies between the samples.
+
+    Newton's method for ∇φ = 0 starts from the samples with the largest curvature and the least slope. A
+    critical point is a fault only if φ vanishes there too.
+    """
     slopes = norm(level_set.gradients(samples))
     suspects = np.concatenate([np.argsort(-curvatures)[:_SUSPECTS], np.argsort(slopes)[:_SUSPECTS]])
     starts, points, slopes = samples[suspects], samples[suspects], slopes[suspects]
@@ -155,11 +173,16 @@ def require_no_singular_point(
 
 @np.errstate(all="ignore")
 def require_no_crease(level_set: Field, samples: Array, normals: Array, length: float) -> None:
-    """Close in on the sharpest turns of the normal between neighbours. On a smooth surface they flatten."""
+    """Refuse a surface with an edge or a corner.
+
+    Take the pairs of neighbouring samples between which the normal turns most sharply, and bisect each pair
+    again and again. On a smooth surface the turn goes to zero, and across an edge it stays.
+    """
     if len(samples) < 2:
         return
     gaps, neighbours = point_tree(samples).query(samples, range(2, min(len(samples), 8) + 1))
     turns = norm(normals[neighbours] - normals[:, None])
+    # Nearly opposite normals, 2 apart, belong to two sheets that are close together, and not to an edge.
     sharpness = np.where((turns > 0.1) & (turns < 1.95), turns / (gaps + length), 0)
     rows, columns = np.unravel_index(np.argsort(-sharpness, axis=None)[:_SUSPECTS], gaps.shape)
     suspect = sharpness[rows, columns] > 0

@@ -17,7 +17,11 @@ def climb(
     starts: Array,
     radius: float,
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield ever better points and their values, one for each start, halving the radius each time."""
+    """A pattern search for maxima of a function on the surface, from several starts at once.
+
+    Each step tries points at about `radius` in the tangent plane, moves them onto the surface with `project`,
+    keeps the best, and halves the radius. It yields the points and their values, and never ends by itself.
+    """
     best, dim = starts, starts.shape[1]
     stencil = np.array(list(product((0, -1, 1), repeat=dim)))
     rows = np.arange(len(starts))
@@ -39,13 +43,14 @@ def find_pole(
     samples: Array,
     radius: float,
 ) -> Array | None:
-    """A point between the samples where a non-negative function grows without bound, if there is one."""
+    """A point between the samples at which the non-negative function `size` is unbounded, or None."""
     sizes = size(samples)
     starts = np.argsort(sizes)[-4:]
     history = [sizes[starts]]
     for points, values in climb(level_set, project, size, samples[starts], 2 * radius):
         history.append(values)
-        # A pole doubles, at least, for every few halvings of the radius. A peak levels off.
+        # Near a pole the value keeps growing as the radius is halved, while at a peak it levels off. So
+        # compare with the value eight halvings ago.
         growing = values > 1.5 * history[max(len(history) - 9, 0)]
         if len(history) > 8 and not growing.any():
             break

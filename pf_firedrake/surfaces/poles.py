@@ -1,4 +1,4 @@
-"""Smooth functions whose formulas fail at single points, as those in angles do at the poles."""
+"""Evaluates smooth functions whose formulas fail at single points, as those in angles do at the poles."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,8 @@ from pf_firedrake.support.arrays import Array, tangent_bases
 from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.surface import Surface
 
-# In radii of the surface. Nearer to a pole than the smaller ring, rounding spoils second derivatives.
+# The limit is extrapolated from two rings around the point, with these radii as shares of the surface's
+# radius. Any nearer, rounding would spoil the second derivatives.
 _RINGS = (2e-3, 5e-4)
 # A function that is undefined at more points than this is undefined on some region.
 _MOST_POLES = 2000
@@ -18,10 +19,10 @@ _MOST_POLES = 2000
 def evaluate_through_poles(
     surface: Surface, function: Callable[[Array], Array], points: Array, usual: float = np.inf
 ) -> Array:
-    """The function at points of the surface. Where it is undefined but has a limit, that limit.
+    """The function at points of the surface, with its limit wherever it is undefined but has one.
 
-    Within rounding of a pole a formula may give a finite but huge number. So values beyond `usual` are taken
-    as undefined if they change when their point moves by next to nothing.
+    Within rounding of a pole, a formula may give a huge finite number in place of NaN. So a value larger than
+    `usual` counts as undefined too, if it changes when its point is moved by a tiny distance.
     """
     values = function(points)
     if not values.size or (-usual < values.min() and values.max() < usual):
@@ -51,7 +52,7 @@ def evaluate_through_poles(
     typical = np.nanmedian(np.abs(function(surface.samples[::16])))
     slack = 1e-2 * np.maximum(np.abs(means[0]).max(axis=1), typical)
     has_limit = (np.abs(means[1] - means[0]).max(axis=1) <= slack) & (spreads[1] <= 0.5 * spreads[0] + slack)
-    # A ring's mean is off by a multiple of its squared radius.
+    # Richardson extrapolation: a ring's mean differs from the limit by a multiple of its squared radius.
     limits = means[1] + (means[1] - means[0]) / ((_RINGS[0] / _RINGS[1]) ** 2 - 1)
     values = values.copy()
     values[rows[has_limit]] = limits[has_limit].reshape(-1, *values.shape[1:])

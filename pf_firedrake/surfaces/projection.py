@@ -1,4 +1,8 @@
-"""The normals of a level set, and projections onto its surface. A failed projection gives NaN."""
+"""The normals of a level set, and projections onto its surface.
+
+The *foot* of a point is its projection, and is NaN if the projection fails. A *fibre* is the line of all
+points with the same foot.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +18,7 @@ _CHUNK_POINTS = 1 << 13
 
 @np.errstate(all="ignore")
 def distances_and_normals(level_set: Field, points: Array) -> tuple[Array, Array]:
-    """φ/|∇φ|, the level set scaled to length, and ∇φ/|∇φ|."""
+    """φ/|∇φ|, which is the signed distance to first order, and the unit normal ∇φ/|∇φ|."""
     values, gradients = level_set.values_and_gradients(points)
     slopes = norm(gradients)
     slopes[np.isinf(slopes)] = np.nan
@@ -31,7 +35,7 @@ def shape_operators(level_set: Field, points: Array) -> Array:
 
 @np.errstate(all="ignore")
 def fibres(boundary: Boundary | None, points: Array, normals: Array) -> Array:
-    """The unit directions that the projection follows."""
+    """The unit directions that the projection follows: the normals, bent near the faces of a `boundary`."""
     if boundary is None:
         return normals
     bent = boundary.weights(points) * normals
@@ -44,7 +48,10 @@ def _in_chunks(project: Callable[..., Array], *arrays: Array) -> Array:
 
 
 def along_gradient(level_set: Field, points: Array, length: float, boundary: Boundary | None = None) -> Array:
-    """Follow ∇φ by Newton's method. `length` is the scale against which distances count as small."""
+    """Project the points by Newton's method for φ = 0, with steps along ∇φ.
+
+    `length` sets the scale: no step is longer than four times it, and the tolerance is 1e-9 of it.
+    """
     return _in_chunks(lambda part: _newton(level_set, part, length, boundary), points)
 
 
@@ -52,16 +59,17 @@ def along_gradient(level_set: Field, points: Array, length: float, boundary: Bou
 def correct_leaps(
     level_set: Field, points: Array, feet: Array, clearance: float, boundary: Boundary | None
 ) -> None:
-    """From the core of a thin part, a step can leap the nearest sheet. Shorter steps replace those feet.
+    """Repair, in place, the feet for which Newton's method overshot the nearest sheet of the surface.
 
-    `clearance` is half the least gap between two sheets.
+    In the middle of a thin part, ∇φ is small and the first step is long. Such points are projected again with
+    shorter steps. `clearance` is half the least gap between two sheets.
     """
     rows = np.flatnonzero(norm(feet - points) > 2 * clearance)
     if not len(rows):
         return
     starts, ways = points[rows], feet[rows] - points[rows]
     (distances, normals), lengths = distances_and_normals(level_set, starts), norm(ways)
-    # The surface is met early: on the way to the foot, or straight down the slope.
+    # A foot is doubtful if φ changes sign well before it, or at a shorter distance straight down the slope.
     down = -(np.sign(distances) * lengths)[:, None] * normals
     trials = 0.5 * ways, 0.85 * ways, 0.97 * ways, 0.2 * down, 0.6 * down
     doubtful = np.any([distances * level_set.values(starts + trial) < 0 for trial in trials], axis=0)
@@ -88,7 +96,8 @@ def _newton(level_set: Field, points: Array, length: float, boundary: Boundary |
         points = points - steps[:, None] * normals
         moving = np.abs(distances) > tolerance
         if not moving.all():
-            # Those that have not arrived are NaN, or will be overwritten.
+            # Store all rows, which is simpler than picking. Those that are still moving are overwritten
+            # later.
             result.T[:, rows] = points.T
             rows, points = rows[moving], rows_where(moving, points)
         if not len(rows):
@@ -131,17 +140,23 @@ def _descend(level_set: Field, length: float, points: Array, starts: Array) -> A
 
 
 def _newton_steps(slides: Array, bending: Array) -> Array:
-    """Solve (I + B) step = slide in the tangent plane, with I raised where I + B is not positive."""
+    """Newton's step towards the closest point: solve (I + bending) step = slide in the tangent plane.
+
+    `slides` are the tangential parts of the offsets from the feet to the points. Where I + bending is not
+    positive definite, a multiple of I is added, so that the step still lowers the distance.
+    """
     trace = np.trace(bending, axis1=1, axis2=2)
     product = (trace**2 - np.einsum("nij,nji->n", bending, bending)) / 2
     least = trace / 2 - np.sqrt(np.maximum(trace**2 / 4 - product, 0))
     one = np.maximum(np.abs(1 + least), 1e-4) - least
+    # The inverse of a 2 by 2 matrix, by the Cayley–Hamilton theorem.
     steps = (one + trace)[:, None] * slides - np.einsum("nij,nj->ni", bending, slides)
     steps /= (one**2 + one * trace + product)[:, None]
     return np.where(np.isfinite(steps), steps, slides)
 
 
 def largest_curvatures(level_set: Field, points: Array) -> Array:
+    """The largest absolute principal curvature at each point, or 0 where it is undefined."""
     operators = np.nan_to_num(shape_operators(level_set, points), nan=0, posinf=0, neginf=0)
     mean = np.trace(operators, axis1=1, axis2=2) / 2
     return np.abs(mean) + np.sqrt(np.maximum(np.einsum("nij,nji->n", operators, operators) / 2 - mean**2, 0))

@@ -25,19 +25,26 @@ class Crossings:
 
     @property
     def midpoints(self) -> Array:
+        """The middle of each crossed edge."""
         return (self.negative + self.positive) / 2
 
     @property
     def face_values(self) -> Array:
+        """The level set's values at all grid points in the faces of the box."""
         return np.concatenate([self.values.take([0, -1], axis).ravel() for axis in range(len(self.axes))])
 
     def areas(self, level_set: Field) -> Array:
-        """Each one's area: a patch S crosses S·|ν_i|·h_i/V edges along axis i, and Σ ν_i² = 1."""
+        """The area of surface that each crossing stands for.
+
+        A flat patch of area S crosses S · |ν_i| · h_i / V edges along axis i, where h is the grid's spacing
+        and V the volume of its cells. Giving each edge V · |ν_i| / h_i therefore sums to S, since Σ ν_i² = 1.
+        """
         normals = np.nan_to_num(distances_and_normals(level_set, self.midpoints)[1])
         edges = self.positive - self.negative
         return self.spacing.prod() * np.abs(dot(normals, edges)) / dot(edges, edges)
 
     def roots(self, level_set: Field, chosen: Array | slice = slice(None), halvings: int = 30) -> Array:
+        """The point at which φ changes sign on each of the `chosen` edges, found by bisection."""
         low, high = self.negative[chosen], self.positive[chosen]
         step = high - low
         for _ in range(halvings):
@@ -47,10 +54,11 @@ class Crossings:
 
 
 def scan(level_set: Field, box: Array) -> Crossings:
+    """Evaluate the level set on a uniform grid over the box, and find the edges on which it changes sign."""
     dim = len(box)
     axes = [np.linspace(low, high, GRID_POINTS[dim]) for low, high in box]
     values = level_set.on_grid(axes)
-    # Undefined points are neither, and so cross nothing.
+    # A NaN is neither negative nor positive, so an edge that ends at one is no crossing.
     negative, positive = (values < 0).ravel(), (values >= 0).ravel()
     starts, ends = [], []
     for axis in range(dim):

@@ -204,6 +204,7 @@ class Surface:
 
     @cached_property
     def seed_tree(self) -> Any:
+        """A k-d tree of `seeds`, which are the samples and the midpoints of all edges that the scan crossed."""
         return point_tree(self.seeds, built_fast=True)
 
     @cached_property
@@ -213,10 +214,15 @@ class Surface:
 
     @property
     def radius(self) -> float:
+        """The radius of the circle or the sphere with the same length or area."""
         return float(radius_for(self.estimated_area, self.dim))
 
     def along_gradient(self, points: Array) -> Array:
-        """The corrected scheme's projection. If it depended on the spacing, it would limit the order."""
+        """The feet of the points under the corrected scheme's projection, or NaN where it fails.
+
+        It depends on the surface alone. A projection that changed with the spacing would limit the order of
+        convergence.
+        """
         feet = along_gradient(self.level_set, points, min(self.radius, self.linear_range) / 4, self.boundary)
         correct_leaps(self.level_set, points, feet, float(self.clearances.min()), self.boundary)
         # φ/|∇φ| vanishes at a pole of φ too, and Newton's method may stop there.
@@ -226,18 +232,32 @@ class Surface:
         return feet
 
     def clipped(self, points: Array) -> Array:
-        """Moved into the box, if that cuts the surface."""
+        """The points moved into the box if that cuts the surface, and otherwise unchanged."""
         return points if self.boundary is None else self.boundary.clipped(points)
 
     def onto(self, points: Array) -> Array:
-        """The same projection, onto the part of the surface that the box holds."""
+        """As `along_gradient`, but only onto the part of the surface in the box. A foot outside it is NaN."""
         feet = self.along_gradient(self.clipped(points))
         if self.boundary is not None:
             feet[~self.boundary.holds(feet, -10)] = np.nan
         return self.clipped(feet)
 
     def project(self, points: Sequence[Sequence[float]] | Array, rows: Array | None = None) -> Array:
-        """The closest points of the surface. A far point is an error, which names it by `rows` if given."""
+        """The closest point of the surface to each point. On an open surface it may lie on the boundary.
+
+        Args:
+            points: Of the shape ``(n, dim)``, or one point.
+            rows: A number for each point, such as its line in a file. An error names a point by that, in
+                place of its index.
+
+        Returns:
+            An array of the shape ``(n, dim)``.
+
+        Raises:
+            PhaseFieldError: If the points have another shape, or one is not finite or is far from the
+                surface. The limit is a third of the radius of the circle or the sphere with the same length
+                or area.
+        """
         points = np.array(points, dtype=float, ndmin=2)
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise PhaseFieldError(f"points must have the shape (n, {self.dim}), not {points.shape}")
@@ -275,6 +295,7 @@ class Surface:
         return feet
 
     def _closest_on_boundary(self, points: Array) -> Array:
+        """The closest points for those whose foot is outside the box, by projected gradient descent."""
         feet = self.onto(self.seeds[self.seed_tree.query(points)[1]])
         for _ in range(40):
             trials = self.onto(
@@ -294,7 +315,7 @@ class Surface:
 
 
 def radius_for(area: Array | float, dim: int) -> Array:
-    """That of the circle or the sphere with this length or area."""
+    """The radius of the circle (dim 2) or the sphere (dim 3) with this length or area."""
     return np.asarray((area / (2 * np.pi * (dim - 1))) ** (1 / (dim - 1)))
 
 
@@ -314,7 +335,7 @@ def _checked_box(box: Any, parameters: Mapping[str, float]) -> Array:
 
 
 def _thinned(points: Array, spacing: Array, wanted: int = _WANTED_SAMPLES) -> Array:
-    """The numbers of about `wanted` points, one from each small region, so that no component is lost."""
+    """The indices of about `wanted` points, one from each small region, so that no component is lost."""
     if len(points) <= wanted:
         return np.arange(len(points))
     width = spacing * (len(points) / wanted) ** (1 / (points.shape[1] - 1))

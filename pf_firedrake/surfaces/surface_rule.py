@@ -1,4 +1,4 @@
-"""Quadrature on the exact surface: a rule on the facets of the zero level, lifted along ∇φ."""
+"""Quadrature on the exact surface: a rule on flat facets near it is *lifted* onto it along ∇φ."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,8 @@ class SurfaceRule:
     normals: Array
     # The cell of a mesh in which each point is likely to lie.
     cells: Array | None = None
-    # Of a lifted rule: the points on the facets, and the facets' edges there, each with its image.
+    # For a lifted rule: each point before the lift; and for each edge from a facet's first vertex, that edge
+    # and its image under the lift's derivative.
     origins: Array | None = None
     edges: Sequence[tuple[Array, Array]] = ()
 
@@ -33,7 +34,7 @@ class SurfaceRule:
         return SurfaceRule(self.points[rows], self.weights[rows], self.normals[rows], cells, origins)
 
     def on_facets(self, vectors: Array) -> Array:
-        """Those in the facets that the lift takes to these tangent vectors."""
+        """Pull tangent vectors of the surface back to the flat facets, by inverting the lift's derivative."""
         if len(self.edges) == 1:
             crossing = [self.normals[:, ::-1] * [-1, 1]]
         else:
@@ -47,7 +48,10 @@ class SurfaceRule:
 
 
 def facet_chunks(rule: QuadratureRule, most_facets: int) -> Iterator[slice]:
-    """Split the facets to bound memory. Ranks that agree on `most_facets` take equally many steps."""
+    """Slices of the facets that are small enough to bound the memory.
+
+    `most_facets` is the largest count on any rank, so that all ranks take equally many steps.
+    """
     step = _CHUNK_POINTS // len(rule.weights)
     return (slice(start, start + step) for start in range(0, max(most_facets, 1), step))
 
@@ -61,9 +65,11 @@ def lifted_rule(
     spacing: float,
     boundary: Boundary | None = None,
 ) -> SurfaceRule:
-    """Each point x moves to y = x + t·n(x) on the surface, and its weight takes the exact Jacobian.
+    """Put the rule on each facet, and lift its points onto the surface.
 
-    The weights are signed, so that a sliver that the lift turns over cancels and is not counted twice.
+    A point x moves to y = x + t · n(x), and its weight is multiplied by the exact Jacobian of that map. The
+    weights are signed, so that a sliver which the lift turns over cancels, and is not counted twice.
+    `spacing` is the facets' size, which sets the tolerance.
     """
     flat = rule.points_in(points, facets)
     values, gradients = level_set.values_and_gradients(flat)
@@ -96,7 +102,7 @@ def lifted_rule(
         moved = edge + heights[:, None] * turn
         images.append(moved - directions * (dot(moved, normals) / dot(directions, normals))[:, None])
     if facets.shape[1] < points.shape[1]:
-        # A piece of the boundary.
+        # The facets are pieces of the boundary: segments on a surface, or the end points of a curve.
         jacobians = norm(images[0]) if images else np.ones(len(flat))
     elif len(images) == 1:
         jacobians = images[0][:, 1] * normals[:, 0] - images[0][:, 0] * normals[:, 1]

@@ -7,7 +7,8 @@ import numpy as np
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm, gathered
 
-# With a cell's negative vertices first: by dimension and their number, the edges that each facet joins.
+# Marching simplices. By dimension and the number of negative vertices, which come first in the cell: the
+# facets, each as the edges of the cell on which its points lie.
 _FACETS = {
     (2, 1): [[(0, 1), (0, 2)]],
     (2, 2): [[(0, 2), (1, 2)]],
@@ -19,7 +20,11 @@ _FACETS = {
 
 @dataclass(frozen=True)
 class ZeroLevel:
-    """Facets that face the positive side. Each of their points lies on an edge of the mesh."""
+    """Facets whose normals point to the positive side.
+
+    Point i lies on the mesh's edge between the vertices `edges[i]`, at the share `fractions[i]` of its
+    length.
+    """
 
     facets: Array
     # The cell that holds each facet.
@@ -28,18 +33,23 @@ class ZeroLevel:
     fractions: Array
 
     def interpolate(self, at_vertices: Array) -> Array:
+        """Interpolate values at the mesh's vertices to the points. For coordinates, that gives the points."""
         fractions = self.fractions.reshape(-1, *[1] * (at_vertices.ndim - 1))
         start, end = at_vertices[self.edges[:, 0]], at_vertices[self.edges[:, 1]]
         return start + fractions * (end - start)
 
 
 def is_cut(values: Array, cells: Array) -> Array:
-    """A vertex on the surface counts as positive, which keeps the zero level closed."""
+    """Mark the cells in which the values at the vertices change sign.
+
+    A value of 0 counts as positive, which keeps the zero level closed.
+    """
     negatives = sum((values < 0).view(np.int8).take(corner) for corner in cells.T)
     return (negatives > 0) & (negatives < cells.shape[1])
 
 
 def zero_level(vertices: Array, cells: Array, values: Array) -> ZeroLevel:
+    """The zero level of the function that is linear on each cell and has these values at the vertices."""
     dim = vertices.shape[1]
     cut = np.flatnonzero(is_cut(values, cells))
     cells = cells[cut]
@@ -99,11 +109,12 @@ def subdivided(points: Array, facets: Array) -> tuple[Array, Array]:
 
 
 def facet_measures(points: Array, facets: Array) -> Array:
+    """The length of each segment, or the area of each triangle."""
     return np.linalg.norm(facet_normals(points, facets), axis=1)
 
 
 def facet_normals(points: Array, facets: Array) -> Array:
-    """Normals as long as their facets are large."""
+    """The normal of each facet, scaled by the facet's length or area."""
     first = points[facets[:, 1]] - points[facets[:, 0]]
     if points.shape[1] == 2:
         return np.column_stack([first[:, 1], -first[:, 0]])
@@ -111,5 +122,5 @@ def facet_normals(points: Array, facets: Array) -> Array:
 
 
 def genus(points: Array, triangles: Array) -> int:
-    """Of a closed, connected surface, which has three edges for every two triangles."""
+    """The genus of a closed, connected triangle mesh, from Euler's formula with 3 edges for every 2 faces."""
     return (2 - len(points) + len(triangles) // 2) // 2

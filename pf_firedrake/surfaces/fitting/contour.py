@@ -14,7 +14,7 @@ from pf_firedrake.surfaces.zero_level import facet_measures
 
 @dataclass(frozen=True, eq=False)
 class Contour:
-    """Its facets share their vertices."""
+    """Triangles or segments, as rows of indices into shared vertices."""
 
     vertices: Array
     facets: Array
@@ -36,15 +36,21 @@ class Contour:
 
     @cached_property
     def measures(self) -> Array:
+        """The area or the length of each facet."""
         return facet_measures(self.vertices, self.facets)
 
     @property
     def centroids(self) -> Array:
+        """The centroid of each facet."""
         return corner_means(self.vertices, self.facets)
 
     @cached_property
     def _tree(self) -> tuple[Any, Array, Array]:
-        """libigl takes only triangles in space. So each segment becomes the base of an upright one."""
+        """libigl's search tree, with its vertices and triangles.
+
+        libigl takes only triangles in 3D. So each segment of a curve becomes the base of an upright triangle,
+        which has the same distance from any point of the plane.
+        """
         vertices, facets = self.vertices, self.facets
         if facets.shape[1] == 2:
             apexes = np.column_stack([self.centroids, self.measures])
@@ -55,11 +61,12 @@ class Contour:
         return tree, vertices, facets
 
     def distances(self, points: Array) -> Array:
+        """The unsigned distance from each point to the nearest facet."""
         tree, *mesh = self._tree
         return np.sqrt(tree.squared_distance(*mesh, _in_space(points))[0])
 
     def sampled(self, count: int) -> Array:
-        """Points spread evenly over it."""
+        """So many random points on the facets, uniform by area, and the same on every call."""
         random = np.random.default_rng(0)
         facets = self.facets[random.choice(len(self.facets), count, p=self.measures / self.measures.sum())]
         return np.asarray(
@@ -68,14 +75,14 @@ class Contour:
 
     @cached_property
     def edges(self) -> tuple[Array, Array]:
-        """Those of the triangles, and how many triangles have each."""
+        """The distinct edges, as pairs of vertices, and the number of triangles that have each."""
         ends = np.sort([self.facets.ravel(), np.roll(self.facets, 1, axis=1).ravel()], axis=0)
         codes, counts = np.unique(ends[0] * len(self.vertices) + ends[1], return_counts=True)
         return np.column_stack(np.divmod(codes, len(self.vertices))), counts
 
     @property
     def rims(self) -> Array:
-        """The edges around its holes."""
+        """The edges that belong to only one triangle, and so border a hole."""
         edges, counts = self.edges
         return np.asarray(edges[counts == 1])
 
@@ -86,7 +93,7 @@ class Contour:
         if self.facets.shape[1] == 2:
             return {"components": components}
         characteristic = len(np.unique(edges)) - len(edges) + len(self.facets)
-        # Holes that share a vertex are each a cycle of the rims.
+        # Count the holes as the independent cycles of the rims' graph, since two holes may share a vertex.
         holes = len(self.rims) - len(np.unique(self.rims)) + _count_components(self.rims, len(self.vertices))
         return {"components": components, "genus": max((2 * components - characteristic - holes) // 2, 0)}
 

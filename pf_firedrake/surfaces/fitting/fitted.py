@@ -18,14 +18,15 @@ from pf_firedrake.surfaces.projection import distances_and_normals
 MAX_GRID_POINTS = 2**26
 # The default smoothing is this share of the longest side, or of volume ÷ area if that is less.
 _OF_LENGTH, _OF_THICKNESS = 0.014, 0.3
+# The grid of the distance has this many steps to the width of the smoothing.
 _STEPS_PER_SMOOTHING = 1.5
-# Far from the data, the distance is computed at every so many points of the grid.
+# Far from the data, the distance is computed only at every third point along each axis, and interpolated.
 _COARSENING = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A level set, and how it lies to its data."""
+    """A smooth level set that was fitted to data. `facts` say how near it lies, and what its topology is."""
 
     spline: Spline
     # The default boxes of a closed surface and of an open one.
@@ -36,10 +37,12 @@ class Fitted:
     image: Image | None = None
 
     def box(self, is_open: bool) -> Array:
+        """The box to use if the user gives none."""
         return self.open_box if is_open else self.closed_box
 
     @property
     def warning(self) -> str | None:
+        """A message if the smoothing changed the number of components or the genus, and otherwise None."""
         changes = [
             f"the {words} from {self.facts[f'{key}_before']} to {self.facts[f'{key}_after']}"
             for key, words in (("components", "number of components"), ("genus", "genus"))
@@ -49,20 +52,23 @@ class Fitted:
 
 
 def checked_smoothing(smoothing: Any) -> float | None:
+    """The user's smoothing as a positive float, or None if none was given."""
     if smoothing is not None and not (isinstance(smoothing, Real) and 0 < float(smoothing) < np.inf):
         raise PhaseFieldError(f"smoothing must be a positive length, not {smoothing!r}")
     return None if smoothing is None else float(smoothing)
 
 
 def default_smoothing(sides: Array, volume: float, area: float) -> float:
+    """The smoothing's width for an object with this volume, this area and a bounding box of these sides."""
     smoothing = min(_OF_LENGTH * sides.max(), _OF_THICKNESS * volume / area)
     return float(max(smoothing, 0.3 * _OF_LENGTH * sides.max()))
 
 
 def sharply_smoothed(values: Array, widths: Array | float, order: int = 3) -> Array:
-    """By 1 − (1 − S)^order, with S a Gaussian of these widths in steps.
+    """Filter the values with 1 − (1 − S)^order, where S is a Gaussian with these widths in grid steps.
 
-    S alone would shrink what is convex.
+    A Gaussian alone would shrink a convex object. This filter removes fine detail too, but leaves polynomials
+    of a degree below twice the order unchanged.
     """
     from scipy.ndimage import gaussian_filter
 
@@ -73,7 +79,7 @@ def sharply_smoothed(values: Array, widths: Array | float, order: int = 3) -> Ar
 
 
 def signed_distances(data: Contour, is_inside: Callable[[Array], Array], smoothing: float) -> Image:
-    """On a grid that reaches as far from the data as a band may."""
+    """The signed distance to the data, negative inside, on a grid that reaches as far out as a band may."""
     from scipy.interpolate import make_interp_spline
 
     low, high, dim = data.vertices.min(axis=0), data.vertices.max(axis=0), data.vertices.shape[1]
@@ -106,13 +112,17 @@ def signed_distances(data: Contour, is_inside: Callable[[Array], Array], smoothi
 
 
 def nothing_left(smoothing: float) -> PhaseFieldError:
+    """The error for a smoothing so wide that it erases the object."""
     return PhaseFieldError(
         f"nothing is left of the surface at the smoothing {smoothing:.3g}; give a smaller one"
     )
 
 
 def measured_fit(smooth: Image, data: Contour, smoothing: float, open_box: Array | None = None) -> Fitted:
-    """The spline through the smooth values. With an `open_box`, only the part in that is measured."""
+    """The spline through the smoothed values, with its distances from the data and the topology of both.
+
+    With an `open_box`, only the part in that box is measured.
+    """
     if not smooth.values.min() < 0 < smooth.values.max():
         raise nothing_left(smoothing)
     fit = Contour.of(smooth)
@@ -133,7 +143,7 @@ def measured_fit(smooth: Image, data: Contour, smoothing: float, open_box: Array
         raise PhaseFieldError("there is no surface in the box; move the box")
 
     def to_the_fit(points: Array) -> Array:
-        """Its triangles are chords, so the spline itself is asked where it is near."""
+        """The distance to the fit. Its triangles are only chords, so use the spline where the two agree."""
         rough, fine = fit.distances(points), np.abs(distances_and_normals(spline, points)[0])
         return np.where(np.abs(fine - rough) < 0.1 * smooth.steps.max(), fine, rough)
 

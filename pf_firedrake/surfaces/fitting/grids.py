@@ -18,7 +18,10 @@ _MOST_SAMPLES = 2**22
 
 
 def fitted_level_set(given: Any, box: Array | None, smoothing: float | None) -> Fitted | None:
-    """None for what is smooth already."""
+    """Fit a smooth level set to an array, an interpolator or a `Function`.
+
+    A formula or a Python function is used as it is, and gives None.
+    """
     smoothing = checked_smoothing(smoothing)
     if isinstance(given, Fitted):
         return given
@@ -42,6 +45,7 @@ def fitted_level_set(given: Any, box: Array | None, smoothing: float | None) -> 
         )
     else:
         return None
+    # Values that are all 0 or one positive number are a mask, and not a level set.
     if image.values.min() >= 0 and ((image.values == 0) | (image.values == image.values.max())).all():
         return replace(fit_image(image, None, None, smoothing, False), image=None)
     return fit_values(image, smoothing)
@@ -57,7 +61,10 @@ def _sampled(function: Callable[[Array], Array], bounds: Array, steps: Array | f
 
 
 def _spanning(values: Array, box: Array, name: str) -> Image:
-    """Where the values are undefined, as outside a round mesh, they are continued from the nearest."""
+    """The image whose voxels' centres span the box.
+
+    Undefined values, as outside a round mesh, are replaced by the nearest defined ones.
+    """
     if not (defined := np.isfinite(values)).all():
         from scipy.ndimage import distance_transform_edt
 

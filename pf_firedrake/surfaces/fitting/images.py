@@ -22,15 +22,16 @@ from pf_firedrake.surfaces.fitting.fitted import (
     signed_distances,
 )
 
-# The least default smoothing, in voxels: of a mask, whose steps must go, and of grey values.
+# The least default smoothing, in voxels: for a mask, whose staircase must be removed, and for grey values.
 _OF_MASK, _OF_GREY = 2.0, 1.0
-# The steps of a mask are first smoothed by this many voxels.
+# A mask's staircase is smoothed by this many voxels before the distance to it is computed.
 _OF_STEPS = 0.75
 
 
 def fit_image(
     image: Image, label: float | None, level: float | None, smoothing: float | None, is_open: bool
 ) -> Fitted:
+    """Fit a level set to one object of an image: a `label`, the contour at a grey `level`, or else a mask."""
     if label is not None and level is not None:
         raise PhaseFieldError("give a label or a level, and not both")
     if not all(isinstance(value, Real | None) for value in (label, level)):
@@ -46,7 +47,11 @@ def fit_image(
 
 
 def fit_values(image: Image, smoothing: float | None) -> Fitted:
-    """Values that grow like a distance are smoothed as they are, which leaves a cubic unchanged."""
+    """Fit a level set to the zero level of the image's values.
+
+    Values that grow like a distance are smoothed directly, which leaves a cubic polynomial unchanged. Any
+    others are first replaced by the signed distance to their zero level.
+    """
     if not image.values.min() < 0 < image.values.max():
         raise PhaseFieldError(
             f"there is no surface in {image.name}: it goes from {image.values.min():.3g} to "
@@ -91,7 +96,7 @@ def _mask(image: Image, label: float | None) -> Array:
         )
     else:
         mask = values != (0 if 0 in (least, most) else least)
-        # A dark shape on a light ground.
+        # If the whole border is marked, the image shows a dark object on a light ground, so invert it.
         mask ^= _border(mask).all()
     return np.asarray(mask)
 
@@ -104,9 +109,9 @@ def _contents(values: Array) -> str:
 
 
 def _signed(image: Image, level: float, keeps_sign: bool) -> Image:
-    """Positive on the side of the level that most of the image's edge has.
+    """The values minus the level, with NaN and infinity replaced by a positive value.
 
-    What is not finite counts as that.
+    Unless it `keeps_sign`, the sign is chosen so that most of the image's border is positive.
     """
     values = image.values.astype(np.float32 if image.values.size > 2**24 else float) - level
     finite = np.isfinite(values)
@@ -122,6 +127,7 @@ def _signed(image: Image, level: float, keeps_sign: bool) -> Image:
 
 
 def _grows_like_a_distance(image: Image, data: Contour) -> bool:
+    """Whether the values are roughly linear along the normal, four voxels to each side of the zero level."""
     spline, points = Spline(image), data.sampled(2000)
     gradients = spline.gradients(points)
     for distance in np.array([-4, 4]) * image.steps.max():
@@ -135,7 +141,7 @@ def _grows_like_a_distance(image: Image, data: Contour) -> bool:
 
 
 def _fit_object(image: Image, smoothing: float | None, is_open: bool) -> Fitted:
-    """The object is a mask, or where the values are negative."""
+    """Fit by smoothing the signed distance to an object, which is a mask or the region of negative values."""
     from scipy.ndimage import map_coordinates
 
     is_mask, open_box = image.values.dtype == bool, image.bounds() if is_open else None
@@ -145,7 +151,7 @@ def _fit_object(image: Image, smoothing: float | None, is_open: bool) -> Fitted:
     rows = [
         np.flatnonzero(inside.any(axis=tuple(set(range(image.dim)) - {axis}))) for axis in range(image.dim)
     ]
-    # An open object goes on beyond the image's edge, far enough for its end not to matter.
+    # An open object is continued beyond the image's edge, far enough that its end does not affect the fit.
     margin = 8 + is_open * (max(inside.shape) // 4)
     numbers = [np.arange(row[0] - margin, row[-1] + margin + 1) for row in rows]
     clipped = [np.clip(each, 0, length - 1) for each, length in zip(numbers, inside.shape, strict=True)]
@@ -179,7 +185,10 @@ def _fit_object(image: Image, smoothing: float | None, is_open: bool) -> Fitted:
 
 
 def _true_to_mask(smooth: Image, mask: Image, width: float) -> Image:
-    """Shift the surface, smoothly over this width, until it gains as many voxels as it loses."""
+    """Remove the smoothing's bias: shift the surface until it locally gains as many voxels as it loses.
+
+    The shift varies smoothly over the distance `width`.
+    """
     from scipy.ndimage import affine_transform, gaussian_filter
 
     def resampled(image: Image, like: Image, **options: Any) -> Array:
@@ -191,7 +200,7 @@ def _true_to_mask(smooth: Image, mask: Image, width: float) -> Image:
         )
 
     voxel = float(mask.steps.mean())
-    # Linear interpolation would round the distance off by an eighth of its second derivative.
+    # Linear interpolation blurs the distance, by up to an eighth of its second derivative. Sharpen it first.
     sharpened = 2 * smooth.values - gaussian_filter(smooth.values, 0.47, mode="nearest")
     distances = resampled(replace(smooth, values=sharpened), mask, mode="nearest").astype(np.float32)
     near = np.maximum(1 - np.abs(distances) / voxel, 0)

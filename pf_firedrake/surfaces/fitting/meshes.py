@@ -22,12 +22,17 @@ from pf_firedrake.surfaces.fitting.fitted import (
 )
 from pf_firedrake.surfaces.zero_level import facet_measures, facet_normals
 
-# A mesh whose holes take more than this share of all directions, as seen from its faces, encloses nothing.
+# Just outside a closed mesh the winding number is a whole number, and holes make it fractional. A mesh on
+# which it is off by more than this, on average, is an open sheet and encloses nothing.
 _MOST_MISSING = 0.07
 
 
 def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> Fitted:
-    """An open sheet is allowed if the `cutting_box` leaves out all of its rim."""
+    """Fit a level set to a mesh, after merging its duplicate vertices and orienting its faces.
+
+    The inside is found by the generalised winding number, which tolerates small holes and overlaps. An open
+    sheet is allowed only if all of its rim lies outside the `cutting_box`.
+    """
     igl, smoothing, data = library("igl"), checked_smoothing(smoothing), _oriented(_welded(mesh))
     sides, area = np.ptp(data.vertices, axis=0), float(data.measures.sum())
     is_sheet = False
@@ -81,7 +86,7 @@ def _winding_numbers(vertices: Array, triangles: Array, points: Array) -> Array:
 
 
 def _welded(mesh: Mesh) -> Contour:
-    """With one vertex at each place, and no face that is degenerate or repeated."""
+    """The mesh with coincident vertices merged, and without degenerate or repeated faces."""
     from scipy.sparse import coo_matrix, csgraph
 
     used, triangles = np.unique(mesh.triangles, return_inverse=True)
@@ -98,17 +103,20 @@ def _welded(mesh: Mesh) -> Contour:
 
 
 def _volumes(vertices: Array, triangles: Array) -> Array:
-    """Of the cones from the middle to each triangle."""
+    """The signed volume of the cone from the mesh's middle to each triangle."""
     middle = vertices[triangles[:, 0]].mean(axis=0)
     return dot(facet_normals(vertices, triangles), vertices[triangles[:, 0]] - middle) / 3
 
 
 def _oriented(mesh: Contour) -> Contour:
-    """All faces outward. A part that lies wholly inside another is a cavity."""
+    """The mesh with all faces pointing out of the object.
+
+    A shell that lies wholly inside another is a cavity.
+    """
     igl, vertices = library("igl"), mesh.vertices
     triangles, parts = igl.bfs_orient(mesh.facets)
     kept = dot(facet_normals(vertices, triangles), facet_normals(vertices, mesh.facets))
-    # An open patch has no inside, and goes by most of its faces.
+    # An open patch has no inside, so it keeps the orientation that most of its area had in the file.
     flips = np.bincount(parts, np.sign(kept) * mesh.measures) < 0
     triangles = np.where(flips[parts, None], triangles[:, ::-1], triangles)
     if _volumes(vertices, triangles).sum() < 0:
