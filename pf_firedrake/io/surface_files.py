@@ -53,8 +53,8 @@ def write_surface(band: Band, u: fd.Function, *paths: str | Path, label: str = "
     Args:
         band: The band.
         u: A scalar or vector ``Function`` on it. ParaView gets a vector whole, and a picture shows its
-        length. paths: Files to write. A name ends in ``.vtu`` for ParaView; in ``.png``, ``.pdf`` or ``.svg``
-        for a
+            length.
+        paths: Files to write. A name ends in ``.vtu`` for ParaView; in ``.png``, ``.pdf`` or ``.svg`` for a
             picture; or in ``.html`` for a page on which the surface can be turned and probed.
         label: The name of the function in those files.
 
