@@ -15,7 +15,8 @@ import numpy as np
 
 from pf_firedrake.adapt.companion import error_by_companion
 from pf_firedrake.adapt.factors import FITTED, SAFETY, Factors
-from pf_firedrake.adapt.local_errors import LocalErrors, summed_by_patch
+from pf_firedrake.adapt.local_errors import LocalErrors
+from pf_firedrake.adapt.patches import summed_by_patch
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.elliptic.system import LinearSystem, Solved
 from pf_firedrake.elliptic.terms.boundary import neumann_term, squared_dirichlet_term

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from pf_firedrake.adapt.factors import FITTED
-from pf_firedrake.adapt.local_errors import LocalErrors, summed_by_patch
+from pf_firedrake.adapt.local_errors import LocalErrors
+from pf_firedrake.adapt.patches import summed_by_patch
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.fibre_slopes import diffusion_by_cell, hidden_share, squared_slopes
 from pf_firedrake.equation.eigenproblem import Eigenproblem
