@@ -51,7 +51,7 @@ class ErrorModel:
     # The present guess among `_DATA_POWERS`.
     data_power: float = _DATA_POWERS[0]
     # Whether, in some earlier round, the elements' error fell far less than was predicted.
-    has_disappointed: bool = False
+    has_converged_slowly: bool = False
 
     @property
     def terms(self) -> list[tuple[Array, float, float]]:
@@ -118,9 +118,9 @@ class ErrorModel:
         # One slow round does not prove that the solution is rough. The gain from a higher degree is only a
         # guess, and the check by a solve of another degree may have raised the estimate. So the order is
         # lowered only after a second slow round, or if the data's term is slow too.
-        is_rough = fell_slowly and (self.has_disappointed or data_power < _DATA_POWERS[0])
-        is_smooth, has_disappointed = self.is_smooth and not is_rough, self.has_disappointed or fell_slowly
-        return ErrorModel(errors, self.degree, is_smooth, data_power, bool(has_disappointed))
+        is_rough = fell_slowly and (self.has_converged_slowly or data_power < _DATA_POWERS[0])
+        ever_slow = bool(self.has_converged_slowly or fell_slowly)
+        return ErrorModel(errors, self.degree, self.is_smooth and not is_rough, data_power, ever_slow)
 
     def in_other_degrees(self, highest: int) -> list["ErrorModel"]:
         """Models for the neighbouring degrees that are worth trying, up to the `highest`.
@@ -131,7 +131,7 @@ class ErrorModel:
         is_by_data = (
             self.data_power < _DATA_POWERS[0] and float(self.errors.data.sum()) > self.errors.of_elements
         )
-        may_rise = not self.has_disappointed and self.degree < highest
+        may_rise = not self.has_converged_slowly and self.degree < highest
         steps = [1] * may_rise + [-1] * (is_by_data and self.degree > 2)
         return [self._in_degree(self.degree + step) for step in steps]
 

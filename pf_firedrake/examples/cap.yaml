@@ -1,4 +1,4 @@
-# -div(grad u) + u = f on the part of the unit sphere above z = 0.4, with given values on its rim.
+# -div(grad u) + u = f on the part of the unit sphere above z = 0.4, with Dirichlet data on its rim.
 # Solve it with:  pf-firedrake solve cap.yaml --out cap
 
 # The surface is where this formula is zero, inside the box.

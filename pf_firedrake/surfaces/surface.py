@@ -18,7 +18,7 @@ from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array, norm, place, tangential
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.point_tree import point_tree
-from pf_firedrake.surfaces import defects
+from pf_firedrake.surfaces import regularity
 from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.clearance import walk_normals
 from pf_firedrake.surfaces.cut_faces import find_boundary, without_box_edges
@@ -83,18 +83,18 @@ class Surface:
         self.dim, self.is_open, self.fit = len(self.box), bool(open), self.fitted and self.fitted.facts
         field = as_field(level_set, "level_set", self.box, self.parameters, equation=True)
         self.formula = field.text if isinstance(field, Formula) else None
-        crossings, touched = defects.without_touching_points(field, scan(field, self.box))
+        crossings, touched = regularity.without_touching_points(field, scan(field, self.box))
         if open:
             crossings, on_edges = without_box_edges(field, crossings, self.box)
         self.resolution = float(crossings.spacing.max())
 
         chosen = _thinned(crossings.midpoints, crossings.spacing)
         roots = crossings.roots(field, chosen)
-        defects.require_continuous(field, crossings, chosen, roots)
+        regularity.require_continuous(field, crossings, chosen, roots)
         samples = np.concatenate([roots, self._zeros_between_grid_points(field, crossings)])
-        defects.require_surface(crossings, samples)
-        defects.require_defined(field, crossings, self.box)
-        touching = defects.only_touches(field, samples, self.resolution) & bool(len(roots))
+        regularity.require_surface(crossings, samples)
+        regularity.require_defined(field, crossings, self.box)
+        touching = regularity.only_touches(field, samples, self.resolution) & bool(len(roots))
         touched, samples = np.concatenate([touched, samples[touching]]), samples[~touching]
         self._touches_zero, warnings = bool(len(touched)), [self.fitted.warning if self.fitted else None]
         if self._touches_zero:
@@ -103,8 +103,8 @@ class Surface:
                 "such places are no part of the surface"
             )
         self.warning = "; and ".join(filter(None, warnings)) or None
-        defects.require_surface(crossings, samples)
-        defects.require_slope(field, samples, self.resolution)
+        regularity.require_surface(crossings, samples)
+        regularity.require_slope(field, samples, self.resolution)
         self.estimated_area = float(crossings.areas(field).sum()) or self.resolution ** (self.dim - 1)
         self.boundary = (
             find_boundary(field, crossings, self.box, samples, on_edges, self.radius) if open else None
@@ -119,15 +119,15 @@ class Surface:
         is_reversed = self.boundary is None and (faces > 0).sum() < (faces < 0).sum()
         self.level_set: Field = Negated(field) if is_reversed else field
         self.samples = self.clipped(samples[np.isfinite(samples).all(axis=1)])
-        defects.require_surface(crossings, self.samples)
+        regularity.require_surface(crossings, self.samples)
         self.normals = distances_and_normals(self.level_set, self.samples)[1]
         slopes = norm(field.gradients(self.samples))
         self._flattest, self._steepest = float(np.nanmin(slopes)), float(np.nanmax(slopes))
         self.curvatures = largest_curvatures(self.level_set, self.samples)
-        defects.require_no_singular_point(field, self.samples, self.curvatures, self.resolution, self.box)
+        regularity.require_no_singular_point(field, self.samples, self.curvatures, self.resolution, self.box)
         if not open:
-            defects.require_inside(crossings)
-        defects.require_no_crease(self.level_set, self.samples, self.normals, self.resolution)
+            regularity.require_inside(crossings)
+        regularity.require_no_crease(self.level_set, self.samples, self.normals, self.resolution)
         self.seeds = np.concatenate([self.samples, crossings.midpoints])
 
         limit = min(self.size, 4 / max(self.curvatures.max(), 1 / self.size))
