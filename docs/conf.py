@@ -1,26 +1,17 @@
 """Sphinx's settings. `./run sphinx-build -W docs build/manual` builds the manual."""
 
-import sys
-
 from docutils import nodes
 from latex2mathml.converter import convert
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
-# The reference imports Firedrake, which would hand Sphinx's arguments to PETSc.
-del sys.argv[1:]
-
 project = html_title = "pf-firedrake"
 html_theme = "furo"
 html_show_copyright = False
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
-autodoc_typehints = "none"
-napoleon_use_ivar = True
 # Browsers typeset MathML themselves, so the manual needs no script and no network.
 html_math_renderer = "mathml"
 

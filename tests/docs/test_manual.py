@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import pf_firedrake as pf
+from docs import reference
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -75,13 +76,12 @@ def test_the_files_and_names_that_the_manual_cites_exist():
         assert not name or name in defined_in(path), f"{file} does not define {name}"
 
 
-def test_the_reference_has_every_public_name_with_its_parameters():
-    reference = (ROOT / "docs" / "api.md").read_text()
-    entries = re.findall(r"\.\. auto\w+:: (\w+)(?:\(\))?\n(?: +:members: (.*))?", reference)
-    assert sorted(name for name, _ in entries) == sorted(pf.__all__)
-    for name, members in entries:
+def test_the_reference_is_up_to_date_and_has_every_public_name_with_its_parameters():
+    assert (ROOT / "docs" / "api.md").read_text() == reference.page(), "run docs/reference.py"
+    assert sorted(reference.PUBLIC) == sorted(pf.__all__)
+    for name, members in reference.PUBLIC.items():
         public = getattr(pf, name)
-        described = [] if name in ("Solution", "Spectrum", "PhaseFieldError") else [public]
-        for each in [*described, *(getattr(public, member) for member in members.split(", ") if member)]:
+        described = [] if name in reference.NOT_CALLED else [public]
+        for each in [*described, *(getattr(public, member) for member in members)]:
             parameters = set(inspect.signature(each).parameters) - {"self"} if callable(each) else set()
             assert parameters <= set(re.findall(r"^ +(\w+):", each.__doc__, re.MULTILINE)), each
