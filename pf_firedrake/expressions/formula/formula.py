@@ -10,6 +10,7 @@ from pf_firedrake.expressions.formula.derivatives import differentiate
 from pf_firedrake.expressions.formula.graph import JUMPING
 from pf_firedrake.expressions.formula.intervals import INTERVAL_OPERATIONS, as_interval
 from pf_firedrake.expressions.formula.parser import Parser
+from pf_firedrake.expressions.formula.parts import joined_steps, nonpolynomial_nodes
 from pf_firedrake.expressions.formula.program import Program
 from pf_firedrake.support.errors import PhaseFieldError
 
@@ -81,6 +82,21 @@ class Formula:
         if len(nodes) > _MOST_TRANSLATED_NODES or not needed <= set(operations):
             return None
         return Program(self._graph, [self._root], operations).run(coordinates)[0]
+
+    def parts(self) -> list["Formula"]:
+        """Its subexpressions that are no polynomials, each as a formula. `parts.py` says what they are for."""
+        return [self._rooted_at(node) for node in nonpolynomial_nodes(self._graph, self._root)]
+
+    def joined(self, steps: Sequence["Formula"]) -> list["Formula"]:
+        """Its sums and products of several of these parts, with all other terms left out."""
+        nodes = joined_steps(self._graph, self._root, {step._root for step in steps})
+        return [self._rooted_at(node) for node in nodes]
+
+    def _rooted_at(self, node: int) -> "Formula":
+        part = object.__new__(Formula)
+        part.text, part.dim, part.parameters = f"part {node} of {self.text}", self.dim, self.parameters
+        part._graph, part._root, part.constant = self._graph, node, self._graph.value(node)
+        return part
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, {self.dim})"
