@@ -33,10 +33,10 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
     The inside is found by the generalised winding number, which tolerates small holes and overlaps. An open
     sheet is allowed only if all of its rim lies outside the `cutting_box`.
     """
-    igl, smoothing, data = library("igl"), checked_smoothing(smoothing), _oriented(_welded(mesh))
+    igl, smoothing, data = library("igl"), checked_smoothing(smoothing), oriented(welded(mesh))
     sides, area = np.ptp(data.vertices, axis=0), float(data.measures.sum())
     is_sheet = False
-    winding = partial(_winding_numbers, data.vertices, data.facets)
+    winding = partial(winding_numbers, data.vertices, data.facets)
     steps = (
         1e-4
         * sides.max()
@@ -78,14 +78,14 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
     return fitted
 
 
-def _winding_numbers(vertices: Array, triangles: Array, points: Array) -> Array:
+def winding_numbers(vertices: Array, triangles: Array, points: Array) -> Array:
     # libigl works in single precision here, which is too little far from the origin or in extreme units.
     middle, size = vertices.mean(axis=0), np.ptp(vertices, axis=0).max()
     vertices, points = (np.ascontiguousarray((each - middle) / size) for each in (vertices, points))
     return np.asarray(library("igl").fast_winding_number(vertices, triangles, points))
 
 
-def _welded(mesh: Mesh) -> Contour:
+def welded(mesh: Mesh) -> Contour:
     """The mesh with coincident vertices merged, and without degenerate or repeated faces."""
     from scipy.sparse import coo_matrix, csgraph
 
@@ -108,7 +108,7 @@ def _volumes(vertices: Array, triangles: Array) -> Array:
     return dot(facet_normals(vertices, triangles), vertices[triangles[:, 0]] - middle) / 3
 
 
-def _oriented(mesh: Contour) -> Contour:
+def oriented(mesh: Contour) -> Contour:
     """The mesh with all faces pointing out of the object.
 
     A shell that lies wholly inside another is a cavity.
@@ -136,7 +136,7 @@ def _oriented(mesh: Contour) -> Contour:
     for rows, (low, high) in zip(shells, bounds, strict=True):
         for inner in np.flatnonzero(((bounds[:, 0] > low) & (bounds[:, 1] < high)).all(axis=1)):
             points = vertices[np.unique(triangles[shells[inner]])]
-            depths[inner] += (_winding_numbers(vertices, triangles[rows], points) > 0.5).all()
+            depths[inner] += (winding_numbers(vertices, triangles[rows], points) > 0.5).all()
     for rows, depth in zip(shells, depths, strict=True):
         triangles[rows] = triangles[rows, :: (-1) ** depth]
     return Contour(vertices, np.ascontiguousarray(triangles))
