@@ -11,8 +11,8 @@ from pf_firedrake.support.arrays import Array, corner_means, dot, place
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.boundary import Boundary
-from pf_firedrake.surfaces.regularity import CUT_ADVICE
 from pf_firedrake.surfaces.projection import distances_and_normals
+from pf_firedrake.surfaces.regularity import CUT_ADVICE
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.zero_level import is_cut
 

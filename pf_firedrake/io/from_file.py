@@ -37,6 +37,10 @@ def surface_of(problem: Problem) -> Surface:
             problem.image.path,
             label=problem.label,
             level=problem.level,
+            channel=problem.channel,
+            frame=problem.frame,
+            fill=bool(problem.fill),
+            keep=problem.keep or "all",
             voxel_size=problem.voxel_size,
             **shared,
         )

@@ -18,7 +18,7 @@ from pf_firedrake.io.yaml_file import read_yaml_with_lines
 from pf_firedrake.io.yaml_text import hint
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
-from pf_firedrake.readers.images import as_image
+from pf_firedrake.readers.images import as_stored
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES
 
@@ -36,6 +36,10 @@ class Problem:
     parameters: dict[str, float] | None = field(hash=False)
     label: float | None
     level: float | None
+    channel: int | str | None
+    frame: int | None
+    fill: bool | None
+    keep: str | None
     voxel_size: float | tuple[float, ...] | None
     smoothing: float | None
     source: Formula | ImageData | None
@@ -56,7 +60,9 @@ class Problem:
 
     @property
     def dim(self) -> int:
-        return len(self.box) if self.box else as_image(self.image.path).dim if self.image else 3
+        if self.box:
+            return len(self.box)
+        return as_stored(self.image.path, self.channel, self.frame).dim if self.image else 3
 
     @property
     def files(self) -> list[DataFile]:
@@ -78,7 +84,10 @@ _REQUIRED = {
     "box": "where to look for the surface, such as `box: [[-2, 2], [-2, 2]]`",
 }
 # Keys that need one of some others.
-_COMPANIONS = {**dict.fromkeys(("label", "level", "voxel_size"), ("image",)), "smoothing": ("image", "mesh")}
+_COMPANIONS = {
+    **dict.fromkeys(("label", "level", "channel", "frame", "fill", "keep", "voxel_size"), ("image",)),
+    "smoothing": ("image", "mesh"),
+}
 # What the paper and other programs call the same things.
 _OTHER_NAMES = {
     **dict.fromkeys(("phi", "φ", "surface", "curve"), "level_set"),
@@ -91,6 +100,7 @@ _OTHER_NAMES = {
     **dict.fromkeys(("mask", "volume", "segmentation"), "image"),
     **dict.fromkeys(("threshold", "isovalue"), "level"),
     **dict.fromkeys(("outputs", "measure", "functionals", "integrals"), "observables"),
+    **{"timepoint": "frame", "fill_holes": "fill", "largest": "keep"},
     **{"γ": "gamma", "quadrature_degree": "q"},
     **dict.fromkeys(("bc", "boundary"), "dirichlet"),
     **{"stl": "mesh", "flux": "neumann", "sigma": "smoothing", "pixel_size": "voxel_size"},
@@ -166,9 +176,10 @@ def _problem(entries: _Entries) -> Problem:
         entries.read(key, read.file) if key in entries.mapping else None for key in ("image", "mesh")
     )
     box = entries.optional("box", read.box) if image or mesh else entries.read("box", read.box)
-    dim = (
-        entries.read("image", lambda _: as_image(image.path).dim) if image else 3 if mesh else len(box or ())
-    )
+    channel, frame = entries.optional("channel", read.channel), entries.optional("frame", read.index)
+    dim = 3 if mesh else len(box or ())
+    if image:
+        dim = entries.read("image", lambda _: as_stored(image.path, channel, frame).dim)
     if box and len(box) != dim:
         raise entries.error(
             "box", f"box has {len(box)} pairs, and the {'image' if image else 'mesh'} is {dim}D"
@@ -188,6 +199,10 @@ def _problem(entries: _Entries) -> Problem:
         mesh=mesh,
         label=entries.optional("label", read.number),
         level=entries.optional("level", read.number),
+        channel=channel,
+        frame=frame,
+        fill=entries.optional("fill", values.yes_or_no),
+        keep=entries.optional("keep", values.keep),
         voxel_size=entries.optional("voxel_size", read.voxel_size),
         smoothing=entries.optional("smoothing", read.positive_number),
         dirichlet=entries.read("dirichlet", read.condition) if "dirichlet" in entries.mapping else None,

@@ -72,6 +72,17 @@ class Values:
             )
         return tuple(map(self.positive_number, value))
 
+    def index(self, value: Any) -> int:
+        if not isinstance(result := self.whole_if_it_is(value), int) or result < 0:
+            raise PhaseFieldError(f"expected a whole number from 0, not {result:g}")
+        return result
+
+    def channel(self, value: Any) -> int | str:
+        """A number, which a parameter may give. Any other text is the channel's name."""
+        if isinstance(value, str) and not (value.strip() in self.parameters or value.strip().isdecimal()):
+            return value.strip()
+        return self.index(value)
+
     def data(self, value: Any) -> Formula | ImageData:
         if not isinstance(value, Mapping) or not any(str(key).lower().startswith("image") for key in value):
             return self.formula(value)
@@ -162,6 +173,19 @@ class Values:
             return self.formula(matrix[i][j])
         except PhaseFieldError as error:
             raise PhaseFieldError(f"row {i + 1}, column {j + 1}: {error}") from None
+
+
+def yes_or_no(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "false", "no", "off"):
+        raise PhaseFieldError(f"expected true or false, not {reprlib.repr(value)}")
+    return word in ("true", "yes", "on")
+
+
+def keep(value: Any) -> str:
+    if (word := str(value).strip().lower()) not in ("largest", "all"):
+        raise PhaseFieldError(f"expected largest or all, not {reprlib.repr(value)}")
+    return word
 
 
 def scheme(value: Any) -> Scheme:

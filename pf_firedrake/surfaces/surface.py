@@ -14,6 +14,7 @@ from pf_firedrake.expressions.parameters import Parameters, checked_parameters, 
 from pf_firedrake.expressions.tensor_field import Scalar, as_field
 from pf_firedrake.readers.images import as_image
 from pf_firedrake.readers.meshes import as_mesh
+from pf_firedrake.readers.objects import Cleaning
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array, norm, place, tangential
 from pf_firedrake.support.errors import PhaseFieldError
@@ -143,6 +144,10 @@ class Surface:
         *,
         label: float | None = None,
         level: float | None = None,
+        channel: int | str | None = None,
+        frame: int | None = None,
+        fill: bool = False,
+        keep: str = "all",
         voxel_size: float | Sequence[float] | None = None,
         smoothing: float | None = None,
         box: Box | None = None,
@@ -152,9 +157,13 @@ class Surface:
         """A smooth surface around an object in a 2D or 3D image.
 
         Args:
-            image: A NIfTI, TIFF, PNG or ``.npy`` file, or an array whose axis 0 is x.
+            image: A TIFF, PNG, NIfTI, NRRD, MRC, MGZ or ``.npy`` file, or an array whose axis 0 is x.
             label: The value of the object's voxels. A mask, which has two values, needs none.
             level: In place of a label, the grey value at the surface.
+            channel: If the image has several, which one: a number from 0, or its name.
+            frame: If the image has several times, which one, from 0.
+            fill: Whether to close the object's cavities.
+            keep: ``"largest"`` drops all objects but the one with the most voxels.
             voxel_size: One length, or one for each axis, in place of the file's.
             smoothing: The width of the smoothing, as a length.
             box: By default it holds the whole object.
@@ -164,7 +173,10 @@ class Surface:
         Raises:
             PhaseFieldError: If the file cannot be read, or holds no such object.
         """
-        fitted = fit_image(as_image(image, voxel_size), label, level, smoothing, open)
+        cleaning = Cleaning(fill, keep)
+        fitted = fit_image(
+            as_image(image, voxel_size, channel, frame), label, level, smoothing, open, cleaning
+        )
         return cls(fitted, box, parameters=parameters, open=open)
 
     @classmethod

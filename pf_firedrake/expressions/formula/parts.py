@@ -54,7 +54,9 @@ def joined_steps(graph: Graph, root: int, steps: Collection[int]) -> list[int]:
             inner = [last_join[each] for each in holders if each in last_join]
             if len(holders) > 1:
                 # A long sum is searched whole, and not once for each term.
-                joins -= {each for each in inner if (graph.nodes[each].operation in _SUMS) == (operation in _SUMS)}
+                joins -= {
+                    each for each in inner if (graph.nodes[each].operation in _SUMS) == (operation in _SUMS)
+                }
                 joins.add(node)
                 last_join[node] = node
             elif inner:

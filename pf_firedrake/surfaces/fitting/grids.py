@@ -9,6 +9,7 @@ import numpy as np
 from pf_firedrake.expressions.fields import SampledField
 from pf_firedrake.expressions.piecewise import is_function, without_functions
 from pf_firedrake.readers.images import Image, as_image
+from pf_firedrake.readers.objects import Cleaning
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.fitting.fitted import Fitted, checked_smoothing
@@ -47,7 +48,7 @@ def fitted_level_set(given: Any, box: Array | None, smoothing: float | None) -> 
         return None
     # Values that are all 0 or one positive number are a mask, and not a level set.
     if image.values.min() >= 0 and ((image.values == 0) | (image.values == image.values.max())).all():
-        return replace(fit_image(image, None, None, smoothing, False), image=None)
+        return replace(fit_image(image, None, None, smoothing, False, Cleaning()), image=None)
     return fit_values(image, smoothing)
 
 

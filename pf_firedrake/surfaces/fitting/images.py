@@ -8,6 +8,7 @@ import numpy as np
 
 from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.readers.images import Image
+from pf_firedrake.readers.objects import Cleaning, border, mask_of
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.fitting.contour import Contour
@@ -29,7 +30,12 @@ _OF_STEPS = 0.75
 
 
 def fit_image(
-    image: Image, label: float | None, level: float | None, smoothing: float | None, is_open: bool
+    image: Image,
+    label: float | None,
+    level: float | None,
+    smoothing: float | None,
+    is_open: bool,
+    cleaning: Cleaning,
 ) -> Fitted:
     """Fit a level set to one object of an image: a `label`, the contour at a grey `level`, or else a mask."""
     if label is not None and level is not None:
@@ -38,11 +44,19 @@ def fit_image(
         raise PhaseFieldError("a label or a level is one number")
     smoothing = checked_smoothing(smoothing)
     if level is None:
-        fitted = _fit_object(replace(image, values=_mask(image, label)), smoothing, is_open)
+        fitted = _fit_object(
+            replace(image, values=cleaning.of_mask(mask_of(image, label))), smoothing, is_open
+        )
     else:
         grey = _signed(image, level, keeps_sign=is_open)
-        is_whole = is_open or (_border(grey.values) > 0).all()
-        fitted = fit_values(grey, smoothing) if is_whole else _fit_object(grey, smoothing, is_open)
+        grey = replace(grey, values=cleaning.of_signed(grey.values))
+        is_whole = is_open or (border(grey.values) > 0).all()
+        # Values that were cleaned come near zero where a surface was removed, so they are no distance.
+        fitted = (
+            fit_values(grey, smoothing)
+            if is_whole and not cleaning
+            else _fit_object(grey, smoothing, is_open)
+        )
     return replace(fitted, image=replace(image, values=np.broadcast_to(0, image.values.shape), labels=None))
 
 
@@ -57,8 +71,8 @@ def fit_values(image: Image, smoothing: float | None) -> Fitted:
             f"there is no surface in {image.name}: it goes from {image.values.min():.3g} to "
             f"{image.values.max():.3g} and has no zero"
         )
-    is_open = bool(_border(image.values).min() < 0 < _border(image.values).max())
-    if not is_open and _border(image.values).max() < 0:
+    is_open = bool(border(image.values).min() < 0 < border(image.values).max())
+    if not is_open and border(image.values).max() < 0:
         image = replace(image, values=-image.values)
     if image.values.size > MAX_GRID_POINTS // 4 or not _grows_like_a_distance(
         image, data := Contour.of(image)
@@ -75,39 +89,6 @@ def fit_values(image: Image, smoothing: float | None) -> Fitted:
     return measured_fit(smooth, data, smoothing, image.bounds())
 
 
-def _border(values: Array) -> Array:
-    return np.concatenate([values.take([0, -1], axis).ravel() for axis in range(values.ndim)])
-
-
-def _mask(image: Image, label: float | None) -> Array:
-    values = image.values if image.labels is None else image.labels
-    values = np.nan_to_num(values) if values.dtype.kind == "f" else values
-    least, most = values.min(), values.max()
-    if label is not None:
-        # Labels that were stored scaled come back a little off.
-        mask = np.abs(values - label) < 1e-3 if values.dtype.kind == "f" else values == label
-        if not mask.any():
-            raise PhaseFieldError(f"{image.name} has no voxel with the label {label:g}; {_contents(values)}")
-    elif least == most:
-        raise PhaseFieldError(f"the mask in {image.name} is empty: all its voxels are {float(least):g}")
-    elif ((values != least) & (values != most)).any():
-        raise PhaseFieldError(
-            f"{image.name} is no mask; {_contents(values)}. Give the `label` of one object, or a grey `level`"
-        )
-    else:
-        mask = values != (0 if 0 in (least, most) else least)
-        # If the whole border is marked, the image shows a dark object on a light ground, so invert it.
-        mask ^= _border(mask).all()
-    return np.asarray(mask)
-
-
-def _contents(values: Array) -> str:
-    distinct = np.unique(values).astype(float)
-    if len(distinct) > 12:
-        return f"it has {len(distinct):,} values, from {distinct[0]:g} to {distinct[-1]:g}"
-    return f"its values are {', '.join(f'{value:g}' for value in distinct)}"
-
-
 def _signed(image: Image, level: float, keeps_sign: bool) -> Image:
     """The values minus the level, with NaN and infinity replaced by a positive value.
 
@@ -121,7 +102,7 @@ def _signed(image: Image, level: float, keeps_sign: bool) -> Image:
             f"{image.name} goes from {least + level:g} to {most + level:g}, "
             f"and does not cross the level {level:g}"
         )
-    if not keeps_sign and (_border(values) < 0).sum() > (_border(values) > 0).sum():
+    if not keeps_sign and (border(values) < 0).sum() > (border(values) > 0).sum():
         values, most = -values, -least
     return replace(image, values=np.where(finite, values, most))
 
