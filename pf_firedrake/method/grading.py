@@ -136,7 +136,7 @@ def grading_cost(sizing: Sizing) -> float:
 def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCoarse) -> SizeLimits:
     """Limits that ask for smaller cubes at the points where a graded band was refused as too coarse."""
     assert settings.sizing is not None
-    sizes = 0.7 * settings.sizing.leaf_sides(refusal.points)
+    sizes = refusal.factors * settings.sizing.leaf_sides(refusal.points)
     if sizes.min() < finest_spacing(surface):
         raise PhaseFieldError(
             f"no band resolves the surface and its data near {place(refusal.points[sizes.argmin()])}; "

@@ -36,6 +36,11 @@ def require_slepc() -> Any:
         raise PhaseFieldError(_NO_SLEPC) from None
 
 
+def most_further(count: int) -> int:
+    """The most pairs that are returned beyond the count."""
+    return count // 2 + 16
+
+
 class Pairs(NamedTuple):
     """Eigenvalues μ, bounds on their relative errors, and vectors at the owned nodes, one to a row."""
 
@@ -43,10 +48,10 @@ class Pairs(NamedTuple):
     residuals: Array
     vectors: Array
 
-    def joined(self, other: "Pairs", count: int) -> "Pairs":
-        """The `count` pairs with the largest μ among these and the other ones, largest first."""
+    def joined(self, other: "Pairs") -> "Pairs":
+        """These and the other ones, with the largest μ first."""
         both = Pairs(*map(np.concatenate, zip(self, other, strict=True)))
-        return Pairs(*(each[np.argsort(-both.values, kind="stable")[:count]] for each in both))
+        return Pairs(*(each[np.argsort(-both.values, kind="stable")] for each in both))
 
 
 class _Shell:
@@ -73,20 +78,28 @@ class Eigensolver:
         self._random = np.random.default_rng(nodes.comm.rank)
         self.solves = 0
 
-    def largest(self, count: int, known: Array) -> Pairs:
+    def largest(self, count: int, known: Array, bound: Callable[[float], float]) -> tuple[Pairs, float]:
         """The `count` pairs with the largest μ whose vectors are orthogonal to the `known` eigenvectors.
+
+        Further pairs follow them, down to the `bound`, which is a function of the last one's μ. The second
+        result is the largest μ that is left out.
 
         In exact arithmetic a Krylov space holds only one eigenvector of a multiple eigenvalue, so a single
         search may miss the other copies. The search is therefore repeated, with all that was found deflated,
         until it finds nothing more that belongs in the list.
         """
-        found, wanted = self._search(count, known), 1
+        found, most, wanted = self._search(count, known), count + most_further(count), 1
         while True:
+            least = max([bound(found.values[count - 1]), *found.values[most - 1 : most]])
+            # By Weyl's law, about so many lie above the bound.
+            expected = min(round(count * found.values[count - 1] / least), most)
+            wanted = max(wanted, expected - len(found.values))
             more = self._search(wanted, np.concatenate([known, found.vectors]))
-            missed = int((more.values > found.values[count - 1] * (1 + self._tolerance)).sum())
-            found, wanted = found.joined(more, len(found.values) + missed), min(2 * missed, count)
+            missed = int((more.values > least * (1 + self._tolerance)).sum())
+            found, wanted = found.joined(more), min(2 * missed, count)
             if not missed:
-                return Pairs(*(each[:count] for each in found))
+                kept = min(max(int((found.values > least).sum()), count), most, len(found.values) - 1)
+                return Pairs(*(each[:kept] for each in found)), float(found.values[kept])
 
     def _search(self, count: int, known: Array) -> Pairs:
         SLEPc, nodes = require_slepc(), self._nodes

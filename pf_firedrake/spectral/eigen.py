@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,10 +23,11 @@ from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.solvers.eigensolver import require_slepc
+from pf_firedrake.spectral.coverage import Coverage
 from pf_firedrake.spectral.estimate import ModeEstimate
-from pf_firedrake.spectral.modes import Modes, modes_on
+from pf_firedrake.spectral.modes import Modes, Window, modes_on
 from pf_firedrake.spectral.spectrum import Spectrum
-from pf_firedrake.spectral.terms import ModeTerms
+from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE, ModeTerms
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 from pf_firedrake.support.parallel import collectively
@@ -94,8 +96,8 @@ def spectrum_of(problem: Problem, posed: Eigenproblem) -> Spectrum:
 
 
 def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
-    search = _Search(problem, 1e-9)
-    modes, terms = search.on(band.discretisation)
+    search, coverage = _Search(problem, 1e-9), Coverage(band.discretisation, problem.wells)
+    modes, terms = search.on(band.discretisation, coverage)
     if not terms.estimate.are_resolved:
         advice = rounded_down(min(0.6 * band.spacing, 0.5 * band.degree / problem.wave_number))
         raise PhaseFieldError(
@@ -103,9 +105,11 @@ def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
             f"the band. Try a spacing of {advice:g}, or leave it out"
         )
     estimate = search.with_companion(terms.estimate, band.discretisation)
-    return _spectrum(
-        band, modes, estimate, problem, describe_unresolved(band.discretisation, problem.equation)
-    )
+    resolution = coverage.at(modes.cut)
+    warnings = [describe_unresolved(band.discretisation, problem.equation)]
+    warnings += [] if resolution.is_enough else [str(resolution.refusal())]
+    estimate = replace(estimate, lowest_lost=resolution.lowest_lost(modes.first_left_out).min(initial=np.inf))
+    return _spectrum(band, modes, estimate, problem, "; and ".join(filter(None, warnings)))
 
 
 def spectrum_within(
@@ -117,15 +121,17 @@ def spectrum_within(
             "the tolerance is relative to each eigenvalue, "
             f"and must be from {_LEAST_TOLERANCE:g} to below 1, not {wanted:g}"
         )
-    # Looser than this, the estimates would not hold.
-    wanted = min(wanted, 0.03)
+    wanted = min(wanted, LOOSEST_TOLERANCE)
     search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
 
     def attempt(band: BandDiscretisation) -> Spectrum | Shortfall:
-        modes, terms = search.on(band)
+        coverage = Coverage(band, problem.wells)
+        coverage.require_resolved(search.level)
+        modes, terms = search.on(band, coverage)
         estimate = terms.estimate
         if estimate.are_resolved and estimate.worst <= wanted:
-            estimate = search.with_companion(estimate, band)
+            lost = coverage.require_none_lost(search.level, modes, wanted * estimate.scales[modes.wanted - 1])
+            estimate = replace(search.with_companion(estimate, band), lowest_lost=lost)
             if estimate.worst <= wanted:
                 return _spectrum(Band.front_of(band), modes, estimate, problem)
         if estimate.is_mostly_rounding:
@@ -139,26 +145,39 @@ def spectrum_within(
 
 
 class _Search:
-    """Solves on one band after another, and learns the highest eigenvalue as it goes."""
+    """Solves on one band after another, and learns the highest eigenvalue as it goes.
 
-    def __init__(self, problem: Eigenproblem, tolerance: float) -> None:
-        self._problem, self._highest = problem, problem.highest
-        self._tolerance = max(min(1e-2 * tolerance, 1e-6), 1e-13)
+    `level` is the eigenvalue up to which the next band must resolve all modes: the cut, once that is sure.
+    """
 
-    def on(self, band: BandDiscretisation) -> tuple[Modes, ModeTerms]:
-        modes = modes_on(band, self._problem, self._tolerance, self._highest)
-        with phase("estimate error"):
-            terms = ModeTerms(band, modes, self._problem)
-        if terms.estimate.are_resolved:
-            self._highest = modes.values[-1]
+    def __init__(self, problem: Eigenproblem, wanted: float) -> None:
+        self._problem, self._highest, self.level, self._wanted = (
+            problem,
+            problem.highest,
+            problem.highest,
+            wanted,
+        )
+        self._tolerance = max(min(1e-2 * wanted, 1e-6), 1e-13)
+
+    def on(self, band: BandDiscretisation, coverage: Coverage) -> tuple[Modes, ModeTerms]:
+        modes, terms = self._solved(band, partial(coverage.window, self.level))
+        self.level = coverage.up_to(self.level, modes.cut).level
         return modes, terms
 
     def with_companion(self, estimate: ModeEstimate, band: BandDiscretisation) -> ModeEstimate:
         try:
-            return replace(estimate, companion=self.on(band.companion())[1].estimate)
+            return replace(estimate, companion=self._solved(band.companion())[1].estimate)
         except TooCoarse:
             # A companion that is too coarse for these modes says nothing about them.
             return estimate
+
+    def _solved(self, band: BandDiscretisation, window: Window | None = None) -> tuple[Modes, ModeTerms]:
+        modes = modes_on(band, self._problem, self._tolerance, self._highest, window)
+        with phase("estimate error"):
+            terms = ModeTerms(band, modes, self._problem, self._wanted)
+        if terms.estimate.are_resolved:
+            self._highest = modes.cut
+        return modes, terms
 
 
 def _spectrum(
@@ -176,7 +195,7 @@ def _spectrum(
         modes.values[:count] + problem.offset,
         estimate.total()[:count],
         modes.area,
-        "; and ".join(filter(None, [problem.warning, warning])) or None,
+        "; and ".join(filter(None, [problem.warning, problem.wells.warning, warning])) or None,
         vectors,
         modes.solves,
         estimate,

@@ -24,9 +24,12 @@ class ModeEstimate:
 
     degree: int
     values: Array
+    # How many of them are wanted. The others belong to guard modes.
+    wanted: int
     # The eigenvalues, with the first positive one in place of each zero.
     sizes: Array
-    # What the tolerance is relative to. That includes the offset.
+    # What the tolerance is relative to. That includes the offset. A guard mode's is larger, as it may err
+    # by its distance from the cut.
     scales: Array
     # ∫ α (n · ∇u)² dS, along the fibres n. An eigenvalue errs by the energy of its mode's error, and the true
     # mode has no slope along the fibres, so this is a part of that energy.
@@ -41,27 +44,39 @@ class ModeEstimate:
     # Whether all are modes of the surface. On a band that is too coarse, some vary across it.
     are_resolved: bool
     companion: "ModeEstimate | None" = None
+    # A lower bound for the eigenvalues of all other modes, including those that the band does not resolve.
+    lowest_lost: float = np.inf
 
     def of_elements(self, factors: Factors = FITTED) -> Array:
         """The slope and shape terms, raised to what the companion's eigenvalues show."""
-        ours, degree = factors.mode_slope * self.slope + factors.mode_shape * self.shape, self.degree
+        terms, degree = factors.mode_slope * self.slope + factors.mode_shape * self.shape, self.degree
         if self.companion is None:
-            return np.asarray(ours)
-        distances = np.abs(self.companion.values - self.values)
-        checked = error_by_companion(degree, distances, ours, self.companion.of_elements(factors))
+            return np.asarray(terms)
+        # The companion has no guard modes.
+        ours, values, sizes = (each[: self.wanted] for each in (terms, self.values, self.sizes))
+        distances = np.abs(self.companion.values[: self.wanted] - values)
+        theirs = self.companion.of_elements(factors)[: self.wanted]
+        checked = error_by_companion(degree, distances, ours, theirs)
         if degree > 1:
             # A mode that runs along the lattice errs like a wave on an interval, with little slope across.
-            of_waves = (
-                SAFETY * _ERROR_OF_WAVE * self.sizes * (distances / self.sizes) ** (degree / (degree - 1))
-            )
+            of_waves = SAFETY * _ERROR_OF_WAVE * sizes * (distances / sizes) ** (degree / (degree - 1))
             checked = np.maximum(checked, np.minimum(of_waves, _MOST_RAISED_BY_WAVE * ours))
-        return np.asarray(np.maximum(ours, checked))
+        return np.concatenate([np.maximum(ours, checked), terms[self.wanted :]])
 
     def total(self, factors: Factors = FITTED) -> Array:
-        """Modes whose eigenvalues lie within their errors can mix, so each of those gets the largest."""
+        """Modes whose eigenvalues lie within their errors can mix, so each of those gets the largest.
+
+        That is also how a guard mode which may belong below the cut raises the errors of those it may pass.
+        """
         own = self.of_elements(factors) + self.jumps + self.solver
         mixing = np.abs(self.values[:, None] - self.values) <= own
-        return np.asarray(np.where(mixing, own, 0).max(axis=1))
+        mixing[self.wanted :] = np.eye(len(own), dtype=bool)[self.wanted :]
+        return np.asarray(np.maximum(np.where(mixing, own, 0).max(axis=1), self._passed))
+
+    @property
+    def _passed(self) -> Array:
+        """How far each wanted eigenvalue would fall if modes were lost below it."""
+        return np.where(np.arange(len(self.values)) < self.wanted, self.values - self.lowest_lost, 0)
 
     @property
     def worst(self) -> float:

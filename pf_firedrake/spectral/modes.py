@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ _COPIES = 4
 
 
 class Modes(NamedTuple):
-    """With all zeros and one more eigenvalue, even if fewer were asked for, and without the offset."""
+    """The wanted modes, and then the guard modes of `coverage.py`. The values lack the offset."""
 
     values: Array
     # Bounds on the errors that the eigensolver leaves.
@@ -34,14 +34,33 @@ class Modes(NamedTuple):
     # At the nodes, one to a row, orthonormal under dS.
     vectors: Array
     zeros: int
+    # How many are wanted: all zeros and one more eigenvalue, even if fewer were asked for.
+    wanted: int
+    # The lowest eigenvalue that is not among them.
+    first_left_out: float
     area: float
     # Whether they are sure to lie below all modes that the surface itself lacks.
     are_below_ceiling: bool
     solves: int
 
+    @property
+    def cut(self) -> float:
+        """The highest eigenvalue that is wanted."""
+        return float(self.values[self.wanted - 1])
 
-def modes_on(space: Discretisation, problem: Eigenproblem, tolerance: float, highest: float) -> Modes:
-    """`highest` is a guess at the highest eigenvalue."""
+
+# How far above a cut the guard modes are sought.
+Window = Callable[[float], float]
+
+
+def modes_on(
+    space: Discretisation,
+    problem: Eigenproblem,
+    tolerance: float,
+    highest: float,
+    window: Window | None = None,
+) -> Modes:
+    """`highest` is a guess at the cut. With no `window` there are no guard modes."""
     ceiling = -np.inf
     for _ in range(4):
         with phase("extend data"):
@@ -49,15 +68,20 @@ def modes_on(space: Discretisation, problem: Eigenproblem, tolerance: float, hig
         # The paper's scheme has no stabilisation that could raise it.
         if data.ceiling <= ceiling:
             break
-        modes, ceiling = _modes_of(space, data, problem, tolerance, highest), data.ceiling
+        modes, ceiling = _modes_of(space, data, problem, tolerance, highest, window), data.ceiling
         if modes.are_below_ceiling:
             break
-        highest = 2 * modes.values[-1]
+        highest = 2 * modes.cut
     return modes
 
 
 def _modes_of(
-    space: Discretisation, data: DiscreteData, problem: Eigenproblem, tolerance: float, highest: float
+    space: Discretisation,
+    data: DiscreteData,
+    problem: Eigenproblem,
+    tolerance: float,
+    highest: float,
+    window: Window | None,
 ) -> Modes:
     nodes = space.nodes
     fixed = space.dirichlet_values(problem.equation)[0]
@@ -83,16 +107,25 @@ def _modes_of(
             )
             inverse = lambda load: multigrid.solved(load)[0]  # noqa: E731
         solver = Eigensolver(nodes, lambda x: free * mass.times(free * x), shifted.times, inverse, tolerance)
-        mu, residuals, vectors = solver.largest(count, zeros)
+
+        def eigenvalue(mu: Any) -> Any:
+            return shift * data.unit * (1 / mu - 1)
+
+        def bound(mu: float) -> float:
+            return 1 / (1 / mu + window(eigenvalue(mu)) / (shift * data.unit)) if window else mu
+
+        (mu, residuals, vectors), left_out = solver.largest(count, zeros, bound)
     vectors *= np.sqrt(shift / mu)[:, None]
-    values = np.concatenate([np.zeros(len(zeros)), shift * data.unit * (1 / mu - 1)])
+    values = np.concatenate([np.zeros(len(zeros)), eigenvalue(mu)])
     return Modes(
         values,
         np.concatenate([np.zeros(len(zeros)), residuals * shift * data.unit / mu]),
         np.array([nodes.halo.extended(row) for row in (*zeros, *vectors)]),
         len(zeros),
+        len(zeros) + count,
+        eigenvalue(left_out),
         float(space.comm.allreduce(masses.sum())),
-        bool(values[-1] < data.ceiling),
+        bool(eigenvalue(mu[count - 1]) < data.ceiling),
         solver.solves,
     )
 

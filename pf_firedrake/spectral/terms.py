@@ -19,6 +19,8 @@ from pf_firedrake.support.parallel import collectively, shared_out
 from pf_firedrake.surfaces.projection import fibres
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
+# Looser than this, the estimates would not hold.
+LOOSEST_TOLERANCE = 0.03
 _ROUNDING = 1e-12
 # A mode whose energy or mass on the surface is off by this share is not one of the surface's.
 _UNRESOLVED = 0.3
@@ -32,10 +34,15 @@ _BATCH = 32
 class ModeTerms:
     """The estimate of the modes on one band, and where its terms arise."""
 
-    def __init__(self, band: BandDiscretisation, modes: Modes, problem: Eigenproblem) -> None:
+    def __init__(
+        self, band: BandDiscretisation, modes: Modes, problem: Eigenproblem, tolerance: float
+    ) -> None:
         self._band, values, cell_count = band, modes.values, len(band.nodes.of_cells)
         sizes = np.maximum(values, values[modes.zeros])
-        self._scales = np.maximum(values, values[modes.zeros] * (not problem.offset)) + problem.offset
+        scales = np.maximum(values, values[modes.zeros] * (not problem.offset)) + problem.offset
+        # However large the offset, the modes themselves must be resolved.
+        scales = np.minimum(scales, max(LOOSEST_TOLERANCE / tolerance, 1) * sizes)
+        self._scales = np.maximum(scales, (values - modes.cut) / tolerance)
         # For each cell: the area of the surface in it, and the integrals of the coordinates.
         self._places = np.zeros((1 + band.surface.dim, cell_count))
         # For each cell: the largest relative slope term of any mode, and the same for jumps.
@@ -59,13 +66,14 @@ class ModeTerms:
         self.estimate = ModeEstimate(
             band.degree,
             values,
+            modes.wanted,
             sizes,
             self._scales,
             slope=_envelope(across + hidden, modes, _SLOPE_REACH),
             shape=_envelope(np.maximum(mismatches - across, 0), modes, _SHAPE_REACH),
             jumps=jumps,
             solver=modes.residuals + _ROUNDING * (values[-1] + problem.offset),
-            are_resolved=modes.are_below_ceiling and bool(misfits.max() < _UNRESOLVED),
+            are_resolved=modes.are_below_ceiling and bool(misfits[: modes.wanted].max() < _UNRESOLVED),
         )
 
     def by_patch(self, estimate: ModeEstimate) -> LocalErrors:
@@ -133,10 +141,14 @@ class ModeTerms:
 
 
 def _envelope(errors: Array, modes: Modes, reach: float) -> Array:
-    """Each mode gets the largest relative error of the modes up to `reach` times its eigenvalue."""
+    """Each mode gets the largest relative error of the modes up to `reach` times its eigenvalue.
+
+    A guard mode need not be as accurate as the others, so its error is passed on only to higher ones.
+    """
     values, divisors = modes.values, np.where(np.arange(len(errors)) < modes.zeros, np.inf, modes.values)
+    last = np.minimum(values.searchsorted(reach * values, "right"), modes.wanted) - 1
     return np.asarray(
-        values * np.maximum.accumulate(errors / divisors)[values.searchsorted(reach * values, "right") - 1]
+        values * np.maximum.accumulate(errors / divisors)[np.maximum(last, np.arange(len(last)))]
     )
 
 

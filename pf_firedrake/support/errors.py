@@ -8,11 +8,11 @@ class PhaseFieldError(Exception):
 
 
 class TooCoarse(PhaseFieldError):
-    """A refusal that a band would avoid if it were finer at these points."""
+    """A refusal that a band would avoid if it were finer at these points, by about these factors."""
 
-    def __init__(self, message: str, points: Any = None) -> None:
+    def __init__(self, message: str, points: Any = None, factors: Any = 0.7) -> None:
         super().__init__(message)
-        self.points = points
+        self.points, self.factors = points, factors
 
 
 class TooLarge(PhaseFieldError):
