@@ -15,7 +15,7 @@ from pf_firedrake.io.points import Points, read_points
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.io.values_table import write_values
 from pf_firedrake.method.spacing import require_resolved
-from pf_firedrake.readers.meshes import SUFFIXES, Mesh, as_mesh
+from pf_firedrake.readers.meshes import Mesh, as_mesh, is_mesh_file
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import write_json
 from pf_firedrake.support.parallel import Comm, collectively
@@ -30,7 +30,7 @@ def solve(
 ) -> int:
     start = time.perf_counter()
     problem = problem_with(file, assignments)
-    mesh = as_mesh(at) if at is not None and at.suffix.lower() in SUFFIXES else None
+    mesh = as_mesh(at) if at is not None and is_mesh_file(at) else None
     points = _vertices_of(mesh, problem.dim) if mesh else read_points(at, problem.dim) if at else None
     out = folder or Path(file.stem if file.suffix else f"{file.name}-solution")
     names = [

@@ -39,6 +39,17 @@ def require_file(path: Path, most_bytes: int) -> None:
         raise PhaseFieldError(f"{path} is larger than the limit of {most_bytes / 2**30:g} GiB")
 
 
+def first_bytes(path: Path, count: int) -> bytes:
+    """The beginning of a file, or nothing if it cannot be read."""
+    try:
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            return file.read(count)
+    except (OSError, ValueError):
+        return b""
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
     """Turn any failure of a library to read a file of this `kind` into a `PhaseFieldError` that names it.
