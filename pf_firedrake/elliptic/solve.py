@@ -15,6 +15,7 @@ from pf_firedrake.elliptic.surface_norms import difference
 from pf_firedrake.elliptic.system import solve_equation
 from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.equation import Equation
+from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
@@ -41,6 +42,7 @@ def solve(
     spacing: float | None = None,
     degree: int | None = None,
     parameters: Parameters | None = None,
+    fields: Fields | None = None,
     look_at: Sequence[Sequence[float]] | Array = (),
 ) -> Solution:
     r"""Solve :math:`-\operatorname{div}_Γ (A \nabla_Γ u) + a_0 u = f`. The data are functions of position.
@@ -59,6 +61,9 @@ def solve(
         spacing: With a surface, that of a uniform band to solve on, in place of a tolerance.
         degree: With a surface, that of the elements.
         parameters: Named constants for the formulas, beside those of the surface.
+        fields: Named functions of position for the formulas. Each is a formula, a Python function,
+            ``{"image": file or array}`` with keys such as ``"channel"`` and ``"smoothing"``, or
+            ``{"values": file or array}`` for values at a mesh's vertices.
         look_at: Points near the surface, of the shape (n, dim), at which data that is a Python function
             may have a very narrow peak. Formulas need none.
 
@@ -67,7 +72,7 @@ def solve(
     """
     surface, comm = checked_request(band, tolerance, spacing, degree)
     given = {"source": source, "diffusion": diffusion, "reaction": reaction, "exact": exact}
-    given |= {"dirichlet": dirichlet, "neumann": neumann}
+    given |= {"dirichlet": dirichlet, "neumann": neumann, "fields": fields}
     data = {name: without_functions(value, name) for name, value in given.items()}
     with collectively(comm):
         equation = Equation(surface, **data, look_at=look_at, parameters=parameters)

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.equation.wells import Wells
+from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
 from pf_firedrake.support.arrays import Array
@@ -40,6 +42,7 @@ class Eigenproblem:
         neumann: Given,
         parameters: Parameters | None = None,
         look_at: Sequence[Sequence[float]] | Array = (),
+        fields: Fields | None = None,
     ) -> None:
         require_count(count)
         self.surface, self.count = surface, int(count)
@@ -47,7 +50,10 @@ class Eigenproblem:
             dict.fromkeys(each, 0) if isinstance(each, Mapping) else None if each is None else 0
             for each in (dirichlet, neumann)
         )
-        self.equation = _Operator(surface, 0, diffusion, reaction, None, look_at, parameters, *zeroed)
+        conditions: dict[str, Any] = dict(zip(("dirichlet", "neumann"), zeroed, strict=True))
+        self.equation = _Operator(
+            surface, 0, diffusion, reaction, None, look_at, parameters, fields=fields, **conditions
+        )
         self.wells = Wells(self.equation, surface, self._weyl_count)
         self.offset = self.equation.offset = self.wells.offset
         warnings = [surface.warning, self.equation.conditions.warning]

@@ -1,21 +1,20 @@
 """The data of −div_Γ(A ∇_Γ u) + a0 u = f, at points of the surface."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from pf_firedrake.equation.boundary_conditions import BoundaryConditions, Condition, Given
+from pf_firedrake.equation.data_fields import fields_on, with_data
 from pf_firedrake.equation.features import Features, find_features
+from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters, checked_parameters
 from pf_firedrake.expressions.piecewise import PiecewisePolynomial
-from pf_firedrake.expressions.spline import ImageField
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor, TensorField, require_finite
+from pf_firedrake.expressions.vertex_field import VertexField
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.band_size import finest_spacing
-from pf_firedrake.readers.images import as_image
 from pf_firedrake.support.arrays import (
     Array,
     applied,
@@ -54,6 +53,7 @@ class Equation:
         parameters: Parameters | None = None,
         dirichlet: Given = None,
         neumann: Given = None,
+        fields: Fields | None = None,
     ) -> None:
         if source is None and exact is None and (dirichlet is not None or neumann is not None):
             source = 0
@@ -65,15 +65,10 @@ class Equation:
                 "a source cannot be derived from a Function, which has kinks; give `source` too"
             )
         self._parameters = checked_parameters(parameters, surface.parameters)
+        self._fields = fields_on(surface, fields, self._parameters)
         self._look_at = surface.project(look_at) if np.size(look_at) else np.empty((0, surface.dim))
         self._largest_source = np.inf
-        self.diffusion = TensorField(
-            _with_image(surface, diffusion, "diffusion"),
-            "diffusion",
-            surface.box,
-            self._parameters,
-            self._evaluate,
-        )
+        self.diffusion = self._tensor(diffusion, "diffusion")
         if self.diffusion.shape not in ((), (surface.dim, surface.dim)):
             raise PhaseFieldError(
                 f"diffusion has the shape {self.diffusion.shape}; "
@@ -82,6 +77,10 @@ class Equation:
         self.reaction = self._scalar(reaction, "reaction")
         self.source = None if source is None else self._scalar(source, "source")
         self.exact = None if exact is None else self._scalar(exact, "exact")
+        if source is None and self.exact and any(isinstance(each, VertexField) for each in self.exact.data):
+            raise PhaseFieldError(
+                "a source cannot be derived from a mesh's values, which have kinks; give `source` too"
+            )
         self.conditions = BoundaryConditions(surface, dirichlet, neumann, self._scalar)
         for condition in self.conditions:
             if condition.data is None and self.exact is None:
@@ -145,10 +144,12 @@ class Equation:
         surface = self._surface
         return find_pole(surface.level_set, surface.onto, size, surface.samples, surface.resolution)
 
+    def _tensor(self, given: Tensor, name: str) -> TensorField:
+        given = with_data(self._surface, given, name)
+        return TensorField(given, name, self._surface.box, self._parameters, self._evaluate, self._fields)
+
     def _scalar(self, given: Scalar, name: str) -> TensorField:
-        field = TensorField(
-            _with_image(self._surface, given, name), name, self._surface.box, self._parameters, self._evaluate
-        )
+        field = self._tensor(given, name)
         if field.shape:
             raise PhaseFieldError(f"{name} has the shape {field.shape}; give one value")
         return field
@@ -243,25 +244,6 @@ class Equation:
                 - np.einsum("nii->n", shape) * dot(np.einsum("ni,nij->nj", normals, A), g)
             )
         return self.reaction.values(points) * values - divergence
-
-
-def _with_image(surface: Surface, given: Any, name: str) -> Any:
-    """Turn `{"image": ...}` into a field, and pass anything else through.
-
-    An image that has no position or voxel size of its own is laid over the image that the surface came from.
-    """
-    if not isinstance(given, Mapping):
-        return given
-    if "image" not in given or set(given) - {"image", "voxel_size"}:
-        raise PhaseFieldError(f"{name} from an image is a mapping of `image` and perhaps `voxel_size`")
-    image, own = as_image(given["image"], given.get("voxel_size")), surface.fitted and surface.fitted.image
-    if own and not image.is_placed and image.dim == own.dim:
-        if image.values.shape != own.values.shape:
-            raise PhaseFieldError(
-                f"{name}: {image.name} has another shape than the surface's image; give its voxel_size"
-            )
-        image = replace(image, axes=own.axes, origin=own.origin)
-    return ImageField(image, surface.samples, name)
 
 
 def _require_positive(smallest: Array, sizes: Array, points: Array) -> None:

@@ -76,6 +76,16 @@ class SampledField:
         return np.stack([along(step) for step in self._step * np.eye(points.shape[1])], axis=-1)
 
 
+class DataField(SampledField):
+    """Measured data, which may be noisy. It has no detail finer than a `voxel`, or an edge of its mesh."""
+
+    def __init__(
+        self, values: Callable[[Array], Array], voxel: float, gradients: Callable[[Array], Array]
+    ) -> None:
+        super().__init__(values, 100 * voxel, gradients)
+        self.voxel = voxel
+
+
 @np.errstate(all="ignore")
 def _evaluate(function: Callable[[Array], Array], points: Array, shape: tuple[int, ...]) -> Array:
     result = np.asarray(function(points))

@@ -11,7 +11,7 @@ from math import prod
 
 import numpy as np
 
-from pf_firedrake.expressions.fields import SampledField
+from pf_firedrake.expressions.fields import DataField, SampledField
 from pf_firedrake.readers.images import Image
 from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import PhaseFieldError
@@ -22,6 +22,8 @@ _PIECES = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]])
 _DERIVATIVES = np.array([_PIECES @ np.linalg.matrix_power(np.diag([1.0, 2, 3], -1), n) for n in range(3)])
 # In voxels: how far beyond the centres of the outermost ones an image's data is continued.
 _DATA_MARGIN = 2
+# So many voxels are kept around the surface, and a Gaussian is cut off at so many standard deviations.
+_CROP_MARGIN, _GAUSSIAN_REACH = 12, 4
 
 
 class Spline:
@@ -100,36 +102,41 @@ def _weights(indices: Array, length: int, order: int) -> tuple[Array, Array]:
     return floors.astype(np.intp) - 1, _DERIVATIVES[: order + 1] @ np.array([t - t + 1, t, t * t, t * t * t])
 
 
-class ImageField(SampledField):
+class ImageField(DataField):
     """Data that interpolates an image, and is kept within the range of its values."""
 
-    def __init__(self, image: Image, points: Array, name: str) -> None:
-        """`points` lie on the surface, and only the part of the image around them is kept."""
+    def __init__(self, image: Image, points: Array, smoothing: float = 0) -> None:
+        """`points` lie on the surface, and only the part of the image around them is kept.
+
+        The image is first blurred by a Gaussian whose standard deviation is the length `smoothing`.
+        """
+        from scipy.ndimage import gaussian_filter
+
         if image.dim != points.shape[1]:
-            raise PhaseFieldError(
-                f"{name}: {image.name} is {image.dim}D, and the problem is {points.shape[1]}D"
-            )
+            raise PhaseFieldError(f"{image.name} is {image.dim}D, and the problem is {points.shape[1]}D")
         indices, last = image.indices(points), np.array(image.values.shape) - 1
         if (beyond := (np.maximum(-indices, indices - last) > _DATA_MARGIN).any(axis=1)).any():
             raise PhaseFieldError(
-                f"{name}: {image.name} does not cover the surface near {place(points[beyond][0])}; "
+                f"{image.name} does not cover the surface near {place(points[beyond][0])}; "
                 "check its voxel_size"
             )
-        low, high = (
-            np.floor(indices.min(axis=0)).astype(int) - 12,
-            np.ceil(indices.max(axis=0)).astype(int) + 12,
-        )
-        values = image.values[
-            np.ix_(*(np.clip(np.arange(a, b + 1), 0, n) for a, b, n in zip(low, high, last, strict=True)))
-        ].astype(float)
+        if smoothing > np.ptp(image.bounds(), axis=1).max():
+            raise PhaseFieldError(
+                f"the smoothing {smoothing:g} is wider than all of {image.name}; check its unit"
+            )
+        widths = smoothing / image.steps
+        low, high = np.floor(indices.min(axis=0)).astype(int), np.ceil(indices.max(axis=0)).astype(int)
+        reach = _CROP_MARGIN + np.ceil(_GAUSSIAN_REACH * widths).astype(int)
+        first, end = np.maximum(low - reach, 0), np.minimum(high + reach, last) + 1
+        values = image.values[tuple(map(slice, first, end))].astype(float)
         if not np.isfinite(values).all():
             raise PhaseFieldError(
-                f"{name}: {image.name} has voxels near the surface that are NaN or infinite; fill them in"
+                f"{image.name} has voxels near the surface that are NaN or infinite; fill them in"
             )
-        spline, least, most = (
-            Spline.through(replace(image, values=values, origin=image.points(low))),
-            values.min(),
-            values.max(),
-        )
-        self.voxel = float(image.steps.min())
-        super().__init__(lambda x: np.clip(spline.values(x), least, most), 100 * self.voxel, spline.gradients)
+        values = gaussian_filter(values, widths, mode="reflect", truncate=_GAUSSIAN_REACH)
+        rows = zip(low - first - _CROP_MARGIN, high - first + _CROP_MARGIN, values.shape, strict=True)
+        values = values[np.ix_(*(np.clip(np.arange(a, b + 1), 0, n - 1) for a, b, n in rows))]
+        spline = Spline.through(replace(image, values=values, origin=image.points(low - _CROP_MARGIN)))
+        least, most = values.min(), values.max()
+        voxel = max(float(image.steps.min()), smoothing)
+        super().__init__(lambda x: np.clip(spline.values(x), least, most), voxel, spline.gradients)

@@ -7,21 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.expressions.fields import Field, SampledField
+from pf_firedrake.expressions.fields import DataField, Field, SampledField
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import PhaseFieldError
 
 # A formula, a number, a function of the coordinate arrays, or an object with `values` and `gradients`.
-# Data may also be {"image": file or array}.
+# Data may also be {"image": file or array}, or {"values": file or array} at a mesh's vertices.
 Scalar = str | float | Callable[..., Any] | Field | Mapping[str, Any]
 Evaluate = Callable[[Callable[[Array], Array], Array], Array]
 Tensor = Scalar | Sequence[Any] | Array
 
+# More entries than a tensor of rank four has in 3D are values on a grid or a mesh.
+_MOST_ENTRIES = 81
+
 
 def as_field(
-    given: Any, name: str, box: Array, parameters: Mapping[str, float] | None = None, equation: bool = False
+    given: Any,
+    name: str,
+    box: Array,
+    parameters: Mapping[str, float] | None = None,
+    equation: bool = False,
+    fields: Mapping[str, Any] | None = None,
 ) -> Field:
     """Turn a number, a formula or a function into a `Field` on the box. `name` is for messages.
 
@@ -36,7 +44,7 @@ def as_field(
         given = repr(float(given))
     if isinstance(given, str):
         try:
-            return Formula(given, dim, equation=equation, parameters=parameters)
+            return Formula(given, dim, equation=equation, parameters=parameters, fields=fields)
         except PhaseFieldError as error:
             raise PhaseFieldError(f"{name}: {error}") from None
     if hasattr(given, "ufl_shape"):
@@ -76,20 +84,35 @@ class TensorField:
         box: Array,
         parameters: Mapping[str, float] | None = None,
         evaluate: Evaluate = operator.call,
+        fields: Mapping[str, Any] | None = None,
     ) -> None:
         """`evaluate(function, points)` may fill in values that the function leaves undefined."""
         self.name, self._evaluate = name, evaluate
-        entries = np.array(given, dtype=object)
+        entries = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
+        if entries.size > _MOST_ENTRIES:
+            raise PhaseFieldError(
+                f"{name} is an array of the shape {entries.shape}; give an image as {{'image': array}}, "
+                "and values at a mesh's vertices as {'values': array}"
+            )
+        entries = entries.astype(object)
         self.shape: tuple[int, ...] = entries.shape
         if any(isinstance(entry, list | tuple) for entry in entries.flat):
             raise PhaseFieldError(f"the rows of {name} differ in length")
-        self.fields = [as_field(entry, name, box, parameters) for entry in entries.flat]
+        self.fields = [as_field(entry, name, box, parameters, fields=fields) for entry in entries.flat]
 
     @property
     def constant(self) -> float | None:
         """The value, if this is a scalar number or a constant formula, and otherwise None."""
         field = self.fields[0]
         return field.constant if isinstance(field, Formula) and not self.shape else None
+
+    @property
+    def data(self) -> list[DataField]:
+        """The images and the values at vertices that it is made of."""
+        leaves = (
+            leaf for each in self.fields for leaf in (each.data if isinstance(each, Formula) else [each])
+        )
+        return [leaf for leaf in leaves if isinstance(leaf, DataField)]
 
     def values(self, points: Array) -> Array:
         """The values at the points, of the shape (points, *shape)."""

@@ -52,7 +52,10 @@ def surface_of(problem: Problem) -> Surface:
 
 def _data(problem: Problem, *further_keys: str) -> dict[str, Any]:
     plain = problem.as_mapping()
-    return {key: plain.get(key) for key in ("diffusion", "reaction", "dirichlet", "neumann", *further_keys)}
+    return {
+        key: plain.get(key)
+        for key in ("diffusion", "reaction", "dirichlet", "neumann", "fields", *further_keys)
+    }
 
 
 def settings_at_level(problem: Problem, surface: Surface, level: int) -> BandSettings:

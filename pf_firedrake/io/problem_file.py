@@ -12,7 +12,7 @@ from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.parameters import checked_parameters
 from pf_firedrake.io import problem_values as values
 from pf_firedrake.io.problem_settings import place_of, with_settings
-from pf_firedrake.io.problem_sources import DataFile, ImageData
+from pf_firedrake.io.problem_sources import DataFile, FileData
 from pf_firedrake.io.problem_values import Values
 from pf_firedrake.io.yaml_file import read_yaml_with_lines
 from pf_firedrake.io.yaml_text import hint
@@ -34,6 +34,8 @@ class Problem:
     mesh: DataFile | None
     box: tuple[tuple[float, float], ...] | None
     parameters: dict[str, float] | None = field(hash=False)
+    # Each is the text of a formula, or data.
+    fields: dict[str, str | FileData] | None = field(hash=False)
     label: float | None
     level: float | None
     channel: int | str | None
@@ -42,10 +44,10 @@ class Problem:
     keep: str | None
     voxel_size: float | tuple[float, ...] | None
     smoothing: float | None
-    source: Formula | ImageData | None
+    source: Formula | FileData | None
     exact: Formula | None
-    diffusion: Formula | ImageData | tuple[tuple[Formula, ...], ...]
-    reaction: Formula | ImageData
+    diffusion: Formula | FileData | tuple[tuple[Formula, ...], ...]
+    reaction: Formula | FileData
     dirichlet: Formula | str | tuple[tuple[str, Formula | str], ...] | None
     neumann: Formula | str | tuple[tuple[str, Formula | str], ...] | None
     spacing: float | None
@@ -66,9 +68,8 @@ class Problem:
 
     @property
     def files(self) -> list[DataFile]:
-        data = (
-            each.image for each in (self.source, self.diffusion, self.reaction) if isinstance(each, ImageData)
-        )
+        given = self.source, self.diffusion, self.reaction, *(self.fields or {}).values()
+        data = (file for each in given if isinstance(each, FileData) for file in each.files)
         return list(filter(None, (self.image, self.mesh, *data)))
 
     def as_mapping(self) -> dict[str, Any]:
@@ -100,6 +101,7 @@ _OTHER_NAMES = {
     **dict.fromkeys(("mask", "volume", "segmentation"), "image"),
     **dict.fromkeys(("threshold", "isovalue"), "level"),
     **dict.fromkeys(("outputs", "measure", "functionals", "integrals"), "observables"),
+    **dict.fromkeys(("functions", "definitions", "data"), "fields"),
     **{"timepoint": "frame", "fill_holes": "fill", "largest": "keep"},
     **{"γ": "gamma", "quadrature_degree": "q"},
     **dict.fromkeys(("bc", "boundary"), "dirichlet"),
@@ -185,6 +187,8 @@ def _problem(entries: _Entries) -> Problem:
             "box", f"box has {len(box)} pairs, and the {'image' if image else 'mesh'} is {dim}D"
         )
     read = replace(read, dim=dim)
+    named = entries.optional("fields", read.named_fields) or {}
+    read = replace(read, fields=_plain(named))
     scheme = entries.read("scheme", values.scheme, default=DEFAULT_SCHEME.name)
     settings = {key: entries.optional(key, read.whole_if_it_is) for key in ("q", "gamma", "profile_power")}
     for key, value in settings.items():
@@ -194,6 +198,7 @@ def _problem(entries: _Entries) -> Problem:
             raise entries.error(key, str(error)) from None
     problem = Problem(
         parameters=parameters or None,
+        fields=named or None,
         level_set=None if image or mesh else entries.read("level_set", read.level_set),
         image=image,
         mesh=mesh,
@@ -248,8 +253,8 @@ def _check_keys(entries: _Entries) -> None:
 def _plain(value: Any) -> Any:
     if isinstance(value, DataFile):
         return str(value.path)
-    if isinstance(value, ImageData):
-        return {key: _plain(entry) for key, entry in vars(value).items() if entry is not None}
+    if isinstance(value, FileData):
+        return value.as_mapping()
     if isinstance(value, tuple) and all(isinstance(pair, tuple) and pair[0] in FACES for pair in value):
         return {face: _plain(entry) for face, entry in value}
     if isinstance(value, tuple):

@@ -9,9 +9,9 @@ from pf_firedrake.support.errors import PhaseFieldError
 
 # Setting one of these takes the other out of the file.
 _ALTERNATIVES = {"spacing": "tolerance", "tolerance": "spacing"}
-# The keys whose entries may be set one by one, as in dirichlet.zmin.
-_WITH_ENTRIES = ("source", "diffusion", "reaction", "dirichlet", "neumann")
-_NOT_SETTABLE = ("parameters", "observables", "format")
+# The keys whose entries may be set one by one, as in dirichlet.zmin or fields.R.channel.
+_WITH_ENTRIES = ("source", "diffusion", "reaction", "dirichlet", "neumann", "fields")
+_NOT_SETTABLE = ("parameters", "fields", "observables", "format")
 
 
 def place_of(name: str, mapping: Mapping[str, Any], keys: Collection[str]) -> tuple[str, ...]:
@@ -23,8 +23,10 @@ def place_of(name: str, mapping: Mapping[str, Any], keys: Collection[str]) -> tu
         return "parameters", parameter
     if name in settable:
         return (name,)
+    if isinstance(mapping.get("fields"), Mapping) and key in mapping["fields"]:
+        key, dot, entry = "fields", ".", name
     if dot and entry and key in _WITH_ENTRIES:
-        return key, entry
+        return key, *entry.split(".", key == "fields")
     names = {known.lower(): known for known in (*settable, *parameters)}
     nearest = difflib.get_close_matches(parameter[:60].lower(), names, n=1)
     advice = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
@@ -33,7 +35,7 @@ def place_of(name: str, mapping: Mapping[str, Any], keys: Collection[str]) -> tu
 
 
 def names_a_file(place: tuple[str, ...]) -> bool:
-    return place[0] != "parameters" and place[-1] in ("image", "mesh")
+    return place[0] != "parameters" and place[-1] in ("image", "mesh", "values")
 
 
 def with_settings(mapping: Mapping[str, Any], settings: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:
@@ -41,8 +43,7 @@ def with_settings(mapping: Mapping[str, Any], settings: Mapping[tuple[str, ...],
     changed = copy.deepcopy(dict(mapping))
     for (key, *inner), value in settings.items():
         if inner:
-            entries = changed.get(key)
-            changed[key] = {**(entries if isinstance(entries, Mapping) else {}), inner[0]: value}
+            changed[key] = _with_entry(changed.get(key), inner, value)
         elif value is None:
             changed.pop(key, None)
         else:
@@ -50,3 +51,8 @@ def with_settings(mapping: Mapping[str, Any], settings: Mapping[tuple[str, ...],
             if key in _ALTERNATIVES and (_ALTERNATIVES[key],) not in settings:
                 changed.pop(_ALTERNATIVES[key], None)
     return changed
+
+
+def _with_entry(entries: Any, place: list[str], value: Any) -> dict[str, Any]:
+    entries, (key, *inner) = entries if isinstance(entries, Mapping) else {}, place
+    return {**entries, key: _with_entry(entries.get(key), inner, value) if inner else value}

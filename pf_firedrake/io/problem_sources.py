@@ -36,8 +36,25 @@ class DataFile:
 
 
 @dataclass(frozen=True)
-class ImageData:
-    """A source, a reaction or a diffusion that comes from an image."""
+class FileData:
+    """Data from an image or from a mesh's vertices: the keys that describe it, with their checked values."""
 
-    image: DataFile
-    voxel_size: float | tuple[float, ...] | None
+    entries: tuple[tuple[str, Any], ...]
+
+    @property
+    def files(self) -> list[DataFile]:
+        return [value for _, value in self.entries if isinstance(value, DataFile)]
+
+    def as_mapping(self) -> dict[str, Any]:
+        """Plain JSON data, as the Python interface takes it."""
+
+        def plain(value: Any) -> Any:
+            return (
+                str(value.path)
+                if isinstance(value, DataFile)
+                else list(value)
+                if isinstance(value, tuple)
+                else value
+            )
+
+        return {key: plain(value) for key, value in self.entries}

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -12,10 +12,12 @@ from typing import Any
 
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.observable import Observable
+from pf_firedrake.expressions.named_fields import require_formulas, require_names
 from pf_firedrake.expressions.parameters import constant
-from pf_firedrake.io.problem_sources import DataFile, ImageData
+from pf_firedrake.io.problem_sources import DataFile, FileData
 from pf_firedrake.method.schemes import SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.readers.data_keys import is_of_image
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES, face_number
 
@@ -33,9 +35,13 @@ class Values:
     folder: Path = Path()
     # The files that were read before, by name, since the cases of a sweep share them.
     files: dict[str, DataFile] = field(default_factory=dict)
+    # The file's `fields`. Data is only described here, and is read once there is a surface.
+    fields: Mapping[str, Any] = field(default_factory=dict)
 
     def formula(self, value: Any, equation: bool = False) -> Formula:
-        return Formula(_formula_text(value), self.dim, equation=equation, parameters=self.parameters)
+        return Formula(
+            _formula_text(value), self.dim, equation=equation, parameters=self.parameters, fields=self.fields
+        )
 
     def observables(self, value: Any) -> dict[str, Observable]:
         if not isinstance(value, Mapping):
@@ -54,7 +60,7 @@ class Values:
                 "begins with a letter, and has at most 64 letters, digits, spaces, _ and -"
             )
         try:
-            return Observable(_formula_text(formula), self.dim, self.parameters)
+            return Observable(_formula_text(formula), self.dim, self.parameters, self.fields)
         except PhaseFieldError as error:
             raise PhaseFieldError(f"{name}: {error}") from None
 
@@ -78,20 +84,34 @@ class Values:
         return result
 
     def channel(self, value: Any) -> int | str:
-        """A number, which a parameter may give. Any other text is the channel's name."""
+        """A number, which a parameter may give. Any other text is the name of a channel or an array."""
         if isinstance(value, str) and not (value.strip() in self.parameters or value.strip().isdecimal()):
             return value.strip()
         return self.index(value)
 
-    def data(self, value: Any) -> Formula | ImageData:
-        if not isinstance(value, Mapping) or not any(str(key).lower().startswith("image") for key in value):
-            return self.formula(value)
-        if "image" not in value or set(value) - {"image", "voxel_size"}:
-            raise PhaseFieldError(
-                f"write {{image: FILE}}, perhaps with a voxel_size, not {reprlib.repr(value)}"
-            )
-        size = value.get("voxel_size")
-        return ImageData(self.file(value["image"]), None if size is None else self.voxel_size(size))
+    def data(self, value: Any) -> Formula | FileData:
+        return self._file_data(value) if _describes_data(value) else self.formula(value)
+
+    def named_fields(self, value: Any) -> dict[str, str | FileData]:
+        """The text of each formula, since what its names may mean depends on where it is used."""
+        require_names(value, self.parameters)
+        result = {
+            name: _named(name, self._file_data if isinstance(entry, Mapping) else _formula_text, entry)
+            for name, entry in value.items()
+        }
+        require_formulas(result, self.dim, self.parameters)
+        return result
+
+    def _file_data(self, value: Mapping[str, Any]) -> FileData:
+        is_of_image(value)
+        readers: dict[str, Callable[[Any], Any]] = {
+            **dict.fromkeys(("image", "mesh", "values"), self.file),
+            **dict.fromkeys(("channel", "array"), self.channel),
+            **dict.fromkeys(("label", "level", "smoothing"), self.number),
+            **{"frame": self.index, "voxel_size": self.voxel_size, "fill": yes_or_no, "keep": keep},
+        }
+        given = {key: entry for key, entry in value.items() if entry is not None or readers[key] == self.file}
+        return FileData(tuple((key, _named(key, readers[key], entry)) for key, entry in given.items()))
 
     def condition(self, value: Any) -> Formula | str | tuple[tuple[str, Formula | str], ...]:
         """The word `exact`, a formula, or pairs of a face and one of those."""
@@ -127,6 +147,12 @@ class Values:
         result = self.formula(value, equation=True)
         if result.constant is not None:
             raise PhaseFieldError("a constant defines no surface; write a formula in the coordinates")
+        if result.data:
+            raise PhaseFieldError(
+                "it may use only fields that are formulas; for an image's surface, give `image` and `level`"
+            )
+        # A saved solution holds the level set without the fields, so it must be readable in that form too.
+        Formula(result.written_out, self.dim, equation=True, parameters=self.parameters)
         return result
 
     def box(self, value: Any) -> tuple[tuple[float, float], ...]:
@@ -145,7 +171,7 @@ class Values:
                 raise PhaseFieldError(f"the side in {axis} is too long to be a finite number")
         return pairs
 
-    def diffusion(self, value: Any) -> Formula | ImageData | tuple[tuple[Formula, ...], ...]:
+    def diffusion(self, value: Any) -> Formula | FileData | tuple[tuple[Formula, ...], ...]:
         if not isinstance(value, list | tuple):
             scalar = self.data(value)
             if isinstance(scalar, Formula) and scalar.constant is not None and scalar.constant <= 0:
@@ -162,7 +188,7 @@ class Values:
             )
         return tuple(tuple(self._matrix_entry(value, i, j) for j in range(dim)) for i in range(dim))
 
-    def reaction(self, value: Any) -> Formula | ImageData:
+    def reaction(self, value: Any) -> Formula | FileData:
         result = self.data(value)
         if isinstance(result, Formula) and result.constant is not None and result.constant < 0:
             raise PhaseFieldError(f"a0 = {result.constant:g} is negative; it must be zero or positive")
@@ -173,6 +199,20 @@ class Values:
             return self.formula(matrix[i][j])
         except PhaseFieldError as error:
             raise PhaseFieldError(f"row {i + 1}, column {j + 1}: {error}") from None
+
+
+def _describes_data(value: Any) -> bool:
+    """A formula in braces is a mapping to YAML too, but has no value after a colon."""
+    return isinstance(value, Mapping) and any(
+        entry is not None or str(key).lower().startswith("image") for key, entry in value.items()
+    )
+
+
+def _named(name: str, convert: Callable[[Any], Any], value: Any) -> Any:
+    try:
+        return convert(value)
+    except PhaseFieldError as error:
+        raise PhaseFieldError(f"{name}: {error}") from None
 
 
 def yes_or_no(value: Any) -> bool:

@@ -5,12 +5,14 @@ from functools import partial
 from typing import Any
 
 from pf_firedrake.discretisation.interface import Discretisation
+from pf_firedrake.equation.data_fields import fields_on
 from pf_firedrake.expressions.formula.integrand import Integrand
 from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.observables.facet_sums import FacetIntegrator
 from pf_firedrake.observables.quadrature import integrate
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 
 
@@ -45,9 +47,19 @@ def with_observables(
         if u is not None or not observable.needs_solution:
             nodal = u if observable.needs_solution else None
             try:
+                observable = _with_data(observable, discretisation)
                 with phase("measure"):
                     values[name] = observable.value(partial(integral, name, nodal))
             except PhaseFieldError as error:
                 raise PhaseFieldError(f"observables: {name}: {error}") from None
     added = {"observables": values, "warning": "; and ".join(warnings)}
     return summary | {key: entry for key, entry in added.items() if entry}
+
+
+def _with_data(observable: Observable, discretisation: Discretisation) -> Observable:
+    """A problem file only names its images. They can be laid over the surface once that is known."""
+    if not observable.needs_data:
+        return observable
+    with collectively(discretisation.comm):
+        fields = fields_on(discretisation.surface, observable.fields, observable.parameters)
+    return Observable(observable.text, observable.dim, observable.parameters, fields)

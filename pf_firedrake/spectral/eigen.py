@@ -15,6 +15,7 @@ from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.rough_data import describe_unresolved
 from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.eigenproblem import Eigenproblem
+from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
@@ -49,6 +50,7 @@ def eigen(
     spacing: float | None = None,
     degree: int | None = None,
     parameters: Parameters | None = None,
+    fields: Fields | None = None,
     look_at: Sequence[Sequence[float]] | Array = (),
 ) -> Spectrum:
     r"""The lowest eigenvalues of :math:`-\operatorname{div}_Γ (A \nabla_Γ u) + a_0 u = λ u`, and their modes.
@@ -66,6 +68,7 @@ def eigen(
         spacing: With a surface, that of a uniform band to use, in place of a tolerance.
         degree: With a surface, that of the elements.
         parameters: As for :func:`solve`.
+        fields: As for :func:`solve`.
         look_at: As for :func:`solve`.
 
     Raises:
@@ -75,8 +78,9 @@ def eigen(
     surface, comm = checked_request(surface_or_band, tolerance, spacing, degree)
     require_slepc()
     A, a0 = without_functions(diffusion, "diffusion"), without_functions(reaction, "reaction")
+    fields = without_functions(fields, "fields")
     with collectively(comm):
-        problem = Eigenproblem(surface, count, A, a0, dirichlet, neumann, parameters, look_at)
+        problem = Eigenproblem(surface, count, A, a0, dirichlet, neumann, parameters, look_at, fields)
     if isinstance(surface_or_band, Band) or spacing is not None:
         band = surface_or_band if isinstance(surface_or_band, Band) else Band(surface, spacing, degree)
         spectrum = spectrum_on(band, problem)

@@ -13,7 +13,7 @@ from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.parameters import Parameters, checked_parameters, constant
 from pf_firedrake.expressions.tensor_field import Scalar, as_field
 from pf_firedrake.readers.images import as_image
-from pf_firedrake.readers.meshes import as_mesh
+from pf_firedrake.readers.meshes import Mesh, as_mesh
 from pf_firedrake.readers.objects import Cleaning
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array, norm, place, tangential
@@ -75,6 +75,8 @@ class Surface:
         open: bool = False,
         smoothing: float | None = None,
     ) -> None:
+        # The triangles that it came from, as they were read.
+        self.mesh: Mesh | None = None
         self.parameters = checked_parameters(parameters)
         box = None if box is None else _checked_box(box, self.parameters)
         self.fitted = fitted_level_set(level_set, box, smoothing)
@@ -83,7 +85,7 @@ class Surface:
         self.box = _checked_box(box, self.parameters)
         self.dim, self.is_open, self.fit = len(self.box), bool(open), self.fitted and self.fitted.facts
         field = as_field(level_set, "level_set", self.box, self.parameters, equation=True)
-        self.formula = field.text if isinstance(field, Formula) else None
+        self.formula = field.written_out if isinstance(field, Formula) else None
         crossings, touched = regularity.without_touching_points(field, scan(field, self.box))
         if open:
             crossings, on_edges = without_box_edges(field, crossings, self.box)
@@ -192,7 +194,8 @@ class Surface:
         """A smooth surface near a mesh of triangles. Its sharp edges are rounded, and small holes closed.
 
         Args:
-            mesh: An STL, OBJ, PLY, OFF or VTK file, or the arrays of its vertices and its triangles.
+            mesh: An STL, OBJ, PLY, OFF, VTK, GIFTI or FreeSurfer file, or the arrays of its vertices and its
+                triangles.
             smoothing: The width of the smoothing, as a length.
             box: By default it holds the whole mesh.
             parameters: As for a level set.
@@ -203,7 +206,10 @@ class Surface:
                 off.
         """
         cutting = _checked_box(box, checked_parameters(parameters)) if open and box is not None else None
-        return cls(fit_mesh(as_mesh(mesh), smoothing, cutting), box, parameters=parameters, open=open)
+        read = as_mesh(mesh)
+        surface = cls(fit_mesh(read, smoothing, cutting), box, parameters=parameters, open=open)
+        surface.mesh = read
+        return surface
 
     def __repr__(self) -> str:
         kind, measure = ("curve", "length") if self.dim == 2 else ("surface", "area")
@@ -216,7 +222,7 @@ class Surface:
 
     @cached_property
     def seed_tree(self) -> Any:
-        """A k-d tree of `seeds`, which are the samples and the midpoints of all edges that the scan crossed."""
+        """A k-d tree of `seeds`: the samples, and the midpoints of all edges that the scan crossed."""
         return point_tree(self.seeds, built_fast=True)
 
     @cached_property

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from pf_firedrake.expressions.formula.graph import Graph
+from pf_firedrake.expressions.formula.sampled import Sample
 
 _PIECEWISE_CONSTANT = ("constant", "sign", "step", "at_most", "both")
 # These are finite at points where their slope is not.
@@ -20,6 +21,9 @@ def differentiate(graph: Graph, roots: Sequence[int], axis: int) -> list[int]:
         flat[node] = _locally_constant(graph, node, flat)
         if operation == "coordinate":
             slope = one if number == axis else zero
+        elif operation == "sample":
+            field, axes = graph.samples[int(number)]
+            slope = graph.sample(Sample(field, (*axes, axis)), len(operands))
         elif operation in _PIECEWISE_CONSTANT or all(slopes[operand] == zero for operand in operands):
             slope = zero
         elif choice := _choice(graph, node):

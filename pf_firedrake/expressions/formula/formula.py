@@ -12,6 +12,7 @@ from pf_firedrake.expressions.formula.intervals import INTERVAL_OPERATIONS, as_i
 from pf_firedrake.expressions.formula.parser import Parser
 from pf_firedrake.expressions.formula.parts import joined_steps, nonpolynomial_nodes
 from pf_firedrake.expressions.formula.program import Program
+from pf_firedrake.expressions.formula.tokens import written_out
 from pf_firedrake.support.errors import PhaseFieldError
 
 # The form compiler is slow on longer formulas.
@@ -26,7 +27,13 @@ class Formula:
     """
 
     def __init__(
-        self, text: str, dim: int, *, equation: bool = False, parameters: Mapping[str, float] | None = None
+        self,
+        text: str,
+        dim: int,
+        *,
+        equation: bool = False,
+        parameters: Mapping[str, float] | None = None,
+        fields: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(text, str):
             raise PhaseFieldError(f"a formula is text, such as 'x^2 + y', not a {type(text).__name__}")
@@ -35,9 +42,20 @@ class Formula:
         self.text = text
         self.dim = dim
         self.parameters = dict(parameters or {})
-        parser = Parser(text, dim, self.parameters)
+        self.fields = fields or {}
+        parser = Parser(text, dim, self.parameters, fields=self.fields)
         self._graph, self._root = parser.graph, parser.whole(equation)
         self.constant: float | None = self._graph.value(self._root)
+
+    @cached_property
+    def data(self) -> list[Any]:
+        """The fields in it that are no formulas, and can only be sampled."""
+        return self._graph.sampled_fields(self._root)
+
+    @property
+    def written_out(self) -> str:
+        """The text with each field's formula in place of its name, so that it can be read without them."""
+        return written_out(self.text, self.dim, self.parameters, self.fields)
 
     def values(self, points: np.ndarray) -> np.ndarray:
         return self._value_program.at_points(self._checked(points))[0]
@@ -84,7 +102,7 @@ class Formula:
         return Program(self._graph, [self._root], operations).run(coordinates)[0]
 
     def parts(self) -> list["Formula"]:
-        """Its subexpressions that are no polynomials, each as a formula. `parts.py` says what they are for."""
+        """Its subexpressions that are no polynomials, each as a formula. `parts.py` says why."""
         return [self._rooted_at(node) for node in nonpolynomial_nodes(self._graph, self._root)]
 
     def joined(self, steps: Sequence["Formula"]) -> list["Formula"]:
@@ -95,6 +113,7 @@ class Formula:
     def _rooted_at(self, node: int) -> "Formula":
         part = object.__new__(Formula)
         part.text, part.dim, part.parameters = f"part {node} of {self.text}", self.dim, self.parameters
+        part.fields = self.fields
         part._graph, part._root, part.constant = self._graph, node, self._graph.value(node)
         return part
 

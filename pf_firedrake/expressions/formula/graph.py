@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pf_firedrake.expressions.formula.sampled import Sample
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "subtract": np.subtract,
@@ -41,6 +43,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "at_most": np.less_equal,
     "both": np.logical_and,
     "where": np.where,
+    # A method of the node's `Sample`. The operands are the coordinates.
+    "sample": Sample.at,
 }
 # These jump where their first operand passes through zero.
 JUMPING = ("sign", "step", "atan2")
@@ -52,7 +56,7 @@ class Node(NamedTuple):
 
     operation: str
     operands: tuple[int, ...] = ()
-    # The value of a constant, or the axis of a coordinate.
+    # The value of a constant, the axis of a coordinate, or the place of a sample in `Graph.samples`.
     number: float = 0.0
 
 
@@ -61,6 +65,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
+        self.samples: list[Sample] = []
         self._indices: dict[Node, int] = {}
 
     def constant(self, value: float) -> int:
@@ -68,6 +73,18 @@ class Graph:
 
     def coordinate(self, axis: int) -> int:
         return self._intern(Node("coordinate", number=axis))
+
+    def sample(self, sample: Sample, dim: int) -> int:
+        if sample not in self.samples:
+            self.samples.append(sample)
+        return self._intern(
+            Node("sample", tuple(map(self.coordinate, range(dim))), self.samples.index(sample))
+        )
+
+    def sampled_fields(self, root: int) -> list[Any]:
+        """The fields that a node samples."""
+        nodes = (self.nodes[node] for node in self.needed_for([root]))
+        return [self.samples[int(number)].field for operation, _, number in nodes if operation == "sample"]
 
     def value(self, node: int) -> float | None:
         """The value of a node that is constant."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.expressions.formula.graph import OPERATIONS
+from pf_firedrake.expressions.formula.sampled import Sample
 
 Interval = tuple[Any, Any]
 
@@ -107,3 +108,4 @@ def _on_any_operands(rule: Callable[..., Interval]) -> Callable[..., Interval]:
 
 
 INTERVAL_OPERATIONS = {name: _on_any_operands(rule) for name, rule in _RULES.items()}
+INTERVAL_OPERATIONS["sample"] = Sample.within

@@ -1,7 +1,8 @@
 """A number that is made of integrals over the surface, such as `integral(k u)/area`."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from pf_firedrake.expressions.formula.cursor import CLOSING
 from pf_firedrake.expressions.formula.integrand import Integrand
@@ -18,14 +19,21 @@ _WORDS = ("integral", "mean", "area", _UNKNOWN)
 class Observable:
     """A formula in `integral(…)`, `mean(…)`, `area` and the parameters.
 
-    Inside an integral it may also use the coordinates, the unknown `u`, and other integrals. A parameter that
-    has one of these names keeps its own meaning.
+    Inside an integral it may also use the coordinates, the unknown `u`, the fields and other integrals. A
+    parameter or a field that has one of these names keeps its own meaning.
     """
 
-    def __init__(self, text: str, dim: int, parameters: Mapping[str, float] | None = None) -> None:
-        self.text, self.dim, self.parameters = text, dim, dict(parameters or {})
-        parser = _ObservableParser(text, dim, self.parameters)
+    def __init__(
+        self,
+        text: str,
+        dim: int,
+        parameters: Mapping[str, float] | None = None,
+        fields: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.text, self.dim, self.parameters, self.fields = text, dim, dict(parameters or {}), fields or {}
+        parser = _ObservableParser(text, dim, self.parameters, self.fields)
         root = parser.whole()
+        self.needs_data = bool(parser.graph.samples)
         self.needs_solution = parser.has_read_unknown
         self._graph, self._root, self._integrands = parser.graph, root, list(parser.integrals)
 
@@ -53,14 +61,23 @@ class Observable:
         return hash((self.text, self.dim))
 
 
+def require_readable(name: str, dim: int, parameters: Mapping[str, float], fields: Mapping[str, Any]) -> None:
+    """Refuse a field whose formula could not even stand inside an integral."""
+    parser = _ObservableParser(name, dim, parameters, fields)
+    parser.depth = 1
+    parser.whole()
+
+
 class _ObservableParser(Parser):
     """In the graph, the unknown and then the value of each integral are further coordinates."""
 
-    def __init__(self, text: str, dim: int, parameters: Mapping[str, float]) -> None:
+    def __init__(
+        self, text: str, dim: int, parameters: Mapping[str, float], fields: Mapping[str, Any]
+    ) -> None:
         spellings = (spelling for word in _WORDS for spelling in (word, word.capitalize(), word.upper()))
-        self.words = [word for word in spellings if word not in parameters]
-        super().__init__(text, dim, parameters, self.words)
-        self.dim, self.hidden = dim, [word for word in _WORDS if word in parameters]
+        self.words = [word for word in spellings if word not in parameters and word not in fields]
+        super().__init__(text, dim, parameters, self.words, fields)
+        self.hidden = [word for word in _WORDS if word in parameters]
         # From each integrand to the coordinate that stands for its integral.
         self.integrals: dict[int, int] = {}
         self.depth, self.has_read_unknown = 0, False
@@ -68,7 +85,8 @@ class _ObservableParser(Parser):
     def atom(self) -> int:
         token = self.next
         word = token.text.lower() if token.text in self.words else None
-        if word == _UNKNOWN or token.text in COORDINATES:
+        is_data = not isinstance(self.fields.get(token.text, ""), str)
+        if word == _UNKNOWN or token.text in COORDINATES or is_data:
             self._require_integral_around(token)
         if word is None:
             return super().atom()
@@ -91,9 +109,7 @@ class _ObservableParser(Parser):
             raise self.error(cause + next(hidden, ""), token)
 
     def _unknown(self, token: Token) -> int:
-        ahead: Sequence[Token] = self.tokens[self.index : self.index + 3]
-        if ahead[0].kind in CLOSING and ahead[1].text in COORDINATES and ahead[2].kind in (",", ")", "]"):
-            raise self.error(f"{token.text} takes no arguments; write it alone, or * for a product", token)
+        self.refuse_arguments(token)
         self.has_read_unknown = True
         return self.graph.coordinate(self.dim)
 
@@ -101,12 +117,15 @@ class _ObservableParser(Parser):
         if not (opening := self.take(*CLOSING)):
             raise self.error(f"{name.text} needs brackets around its argument, as in {name.text}(u)", name)
         self.depth += 1
+        # A field that is read in here may vary, so it must be read again if it also stands outside.
+        outside = self.field_nodes
+        self.field_nodes = dict(outside) if self.depth == 1 else outside
         with self.inside(opening):
             node = self.item()
             if self.next.kind == "," and not self.at_comma_between_digits():
                 raise self.error(f"{name.text} takes 1 argument; for a part, write {name.text}((z > 0) u)")
             self.close(opening)
-        self.depth -= 1
+        self.depth, self.field_nodes = self.depth - 1, outside
         return node
 
     def _integral(self, integrand: int) -> int:

@@ -12,14 +12,15 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial, reduce
+from typing import Any
 
 from pf_firedrake.expressions.formula.cursor import CLOSING, COMPARISONS, DECIMAL_COMMA, Cursor
 from pf_firedrake.expressions.formula.graph import Graph
-from pf_firedrake.expressions.formula.tokens import Token
+from pf_firedrake.expressions.formula.sampled import Sample
+from pf_firedrake.expressions.formula.tokens import MAX_LENGTH, Token
 from pf_firedrake.expressions.formula.vocabulary import CONSTANTS, COORDINATES, FUNCTIONS, call
 from pf_firedrake.support.errors import PhaseFieldError
 
-MAX_LENGTH = 10_000
 MAX_NESTING = 50
 MAX_EXPONENT = 100
 
@@ -31,22 +32,37 @@ class Parser(Cursor):
     """Builds the graph by recursive descent, with one method for each rule of the grammar."""
 
     def __init__(
-        self, text: str, dim: int, parameters: Mapping[str, float], words: Iterable[str] = ()
+        self,
+        text: str,
+        dim: int,
+        parameters: Mapping[str, float],
+        words: Iterable[str] = (),
+        fields: Mapping[str, Any] | None = None,
     ) -> None:
-        """`words` are further names, which a subclass reads."""
-        if len(text) > MAX_LENGTH:
-            raise PhaseFieldError(
-                f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}"
-            )
-        if not text.strip():
-            raise PhaseFieldError("the formula is empty")
-        super().__init__(text, dim, dict.fromkeys([*parameters, *words]))
+        """`words` are further names, which a subclass reads.
+
+        Each of the `fields` is the text of a formula, or else data that can only be sampled.
+        """
+        self.dim, self.fields = dim, fields or {}
+        self.names = dict.fromkeys([*parameters, *words, *self.fields])
+        self.begin(text)
         self.constants = {**CONSTANTS, **parameters}
         self.graph = Graph()
         self.enclosing: list[str] = []
         self.a_bar_might_have_opened = False
         # For a comparison, and for a product that has some as factors: a node that is 0 where one fails.
         self.conditions: dict[int, int] = {}
+        # The node of each field that was read, or None while it is being read.
+        self.field_nodes: dict[str, int | None] = {}
+
+    def begin(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise PhaseFieldError(
+                f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}"
+            )
+        if not text.strip():
+            raise PhaseFieldError("the formula is empty")
+        super().__init__(text, self.dim, self.names)
 
     def whole(self, equation: bool = False) -> int:
         """Read all the text, and return the root of its graph."""
@@ -161,6 +177,8 @@ class Parser(Cursor):
             return self.number(token)
         if token.text in self.constants:
             return self.graph.constant(self.constants[token.text])
+        if token.text in self.fields:
+            return self.field(token)
         if token.kind == "name":
             return self.graph.coordinate(COORDINATES.index(token.text))
         if token.kind == "function":
@@ -171,6 +189,38 @@ class Parser(Cursor):
             node = self.sum() if token.kind == "|" else self.item()
             self.close(token)
         return self.graph.apply("abs", node) if token.kind == "|" else node
+
+    def field(self, name: Token) -> int:
+        self.refuse_arguments(name)
+        if not isinstance(definition := self.fields[name.text], str):
+            return self.graph.sample(Sample(definition), self.dim)
+        if name.text not in self.field_nodes:
+            self.field_nodes[name.text] = None
+            with self.inside(name):
+                self.field_nodes[name.text] = self.definition(name.text, definition)
+        if (node := self.field_nodes[name.text]) is None:
+            raise self.error(f"{name.text} is defined by itself", name)
+        return node
+
+    def definition(self, name: str, text: str) -> int:
+        """Read a field's formula into the same graph, so that it means what it would in brackets here."""
+        outer = self.text, self.tokens, self.index, self.a_bar_might_have_opened
+        try:
+            self.begin(text)
+            self.a_bar_might_have_opened = False
+            node = self.item()
+            if self.next.kind != "end":
+                raise self.unexpected()
+        except PhaseFieldError as error:
+            raise PhaseFieldError(f"{name}: {error}") from None
+        self.text, self.tokens, self.index, self.a_bar_might_have_opened = outer
+        return node
+
+    def refuse_arguments(self, name: Token) -> None:
+        """f(x) would otherwise be read as a product."""
+        kinds, texts = zip(*(token[:2] for token in self.tokens[self.index : self.index + 3]), strict=True)
+        if kinds[0] in CLOSING and texts[1] in COORDINATES and kinds[2] in (",", ")", "]"):
+            raise self.error(f"{name.text} takes no arguments; write it alone, or * for a product", name)
 
     def root(self, sign: Token) -> int:
         bracketed = self.next.kind in CLOSING

@@ -26,7 +26,7 @@ def nonpolynomial_nodes(graph: Graph, root: int) -> list[int]:
         node
         for node in graph.needed_for([root])
         if graph.nodes[node].operands
-        and graph.nodes[node].operation not in _LOGICAL
+        and graph.nodes[node].operation not in (*_LOGICAL, "sample")
         and not _is_arithmetic(graph, node)
     ]
 

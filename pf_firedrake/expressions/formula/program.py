@@ -1,6 +1,7 @@
 """A part of a graph as a list of NumPy calls, which drops each array after its last use."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,10 @@ class Program:
             elif operands:
                 arrays = {operand for operand in operands if graph.nodes[operand].operands}
                 spent = [slot[array] for array in arrays - kept if last_user[array] == node]
-                self._steps.append((slot[node], operations[operation], [slot[o] for o in operands], spent))
+                function = operations[operation]
+                if operation == "sample":
+                    function = partial(function, graph.samples[int(number)])
+                self._steps.append((slot[node], function, [slot[o] for o in operands], spent))
                 live += 1 - len(spent)
                 peak = max(peak, live)
         # The most points that one call of `run` may take, to keep its memory bounded.

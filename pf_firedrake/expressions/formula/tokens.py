@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from pf_firedrake.expressions.formula.vocabulary import (
     COORDINATES,
@@ -14,6 +14,8 @@ from pf_firedrake.expressions.formula.vocabulary import (
     unknown_name,
 )
 from pf_firedrake.support.errors import PhaseFieldError
+
+MAX_LENGTH = 10_000
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _LOOKALIKES = {
@@ -83,6 +85,21 @@ def tokenize(text: str, dim: int, parameters: Collection[str] = ()) -> list[Toke
             tokens.append(Token(match.lastgroup, match.group().translate(_SUPERSCRIPTS), *match.span()))
         position = match.end()
     return [*tokens, Token("end", "", len(text), len(text))]
+
+
+def written_out(text: str, dim: int, parameters: Collection[str], fields: Mapping[str, Any]) -> str:
+    """A sound formula, with the text of each field that it names in place of that name."""
+    for token in reversed(tokenize(text, dim, [*parameters, *fields]) if fields else []):
+        if isinstance(inner := fields.get(token.text), str):
+            # The factor keeps the brackets from reading as an index, as they would in x (1).
+            text = (
+                f"{text[: token.start]}(1*({written_out(inner, dim, parameters, fields)})){text[token.end :]}"
+            )
+            if len(text) > MAX_LENGTH:
+                raise PhaseFieldError(
+                    f"with its fields written out, it is longer than the limit of {MAX_LENGTH:,} characters"
+                )
+    return text
 
 
 def _plain(character: str) -> str:

@@ -93,5 +93,6 @@ def unknown_name(name: str, dim: int, parameters: Collection[str]) -> str:
     ):
         return f"{cause}; did you mean {nearest[0]!r}?"
     return (
-        f"{cause}; a formula may use only {coordinates}, pi, e, numbers, the usual functions and `parameters`"
+        f"{cause}; a formula may use only {coordinates}, pi, e, numbers, the usual functions, `parameters` "
+        "and `fields`"
     )
