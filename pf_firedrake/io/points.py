@@ -72,9 +72,13 @@ def read_points(path: str | Path, dim: int) -> Points:
 
 def _rows(lines: list[str], layout: Layout, origin: str) -> Iterator[tuple[int, list[str]]]:
     """The line number and the cells of each row that is not empty."""
-    body = ("" if layout.is_blank(line) else line for line in lines[layout.start :])
-    table = reader(body, layout.delimiter, strict=True)
     row = layout.start + 1
+    # The reader asks for one line at a time. Any but the first of a row lies in a quoted cell, and is text.
+    body = (
+        "" if number == row and layout.is_blank(line) else line
+        for number, line in enumerate(lines[layout.start :], row)
+    )
+    table = reader(body, layout.delimiter, strict=True)
     try:
         for cells in table:
             if "".join(cells).strip():

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from pf_firedrake.io.delimited import DELIMITERS, numeric_columns, split
+from pf_firedrake.io.delimited import DELIMITERS, numeric_columns, rows_of, split
 from pf_firedrake.support.errors import PhaseFieldError
 
 MAX_LINES_ABOVE = 100
@@ -47,7 +47,7 @@ class Layout:
 def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
     """Detect the layout from the first lines of a file. `origin` names the file in messages."""
     top: dict[int, str] = {}
-    for index, line in enumerate(lines):
+    for index, line in rows_of(lines):
         if line.strip(' \t,;|"'):
             top[index] = line
         if len(top) > MAX_LINES_ABOVE + 1:
@@ -80,7 +80,7 @@ def find_layout(lines: list[str], dim: int, origin: str) -> Layout:
         delimiter,
         columns,
         len(names),
-        index + 1,
+        index + 1 + top[index].count("\n"),
         top[index],
         written if len(written) == len(names) else names,
     )

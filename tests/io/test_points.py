@@ -78,6 +78,21 @@ def test_mistake_is_named(saved, text):
         read_points(saved(text), 3)
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("header", ["", "x,y,note\n", 'x,y,"my\nnote"\n', '"title\r\nx"\nx,y,note\n'])
+@pytest.mark.parametrize("note", ["two\nlines", "a\n\n# b", "see\nx,y,note\n5,6,c\nd", 'a "b"\n"c"'])
+def test_a_quoted_note_keeps_its_line_breaks(saved, delimiter, header, note):
+    note = note.replace(",", delimiter)
+    quoted = '"' + note.replace('"', '""') + '"'
+    points = read_points(saved(f"{header}1,2,{quoted}\n3,4,{quoted}\n".replace(",", delimiter)), 2)
+    assert points.coordinates.tolist() == [[1, 2], [3, 4]] and points.others[0][1] == [note, note]
+
+
+def test_a_lone_quote_joins_no_rows(saved):
+    points = read_points(saved('x,y,note\n1,2,a "b\n3,4,5"\n'), 2)
+    assert points.others == [("note", ['a "b', '5"'])]
+
+
 def test_rows_are_lines_of_the_file(saved):
     points = read_points(saved('title\nx,y,note\n1,2,"two\nlines"\n\n3,4,\n'), 2)
     assert points.rows.tolist() == [3, 6]
