@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
-from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, outdated, require_writable
+from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
@@ -25,7 +25,8 @@ def eigen(file: Path, assignments: list[str], folder: Path | None, count: int, p
     require_count(count)
     problem = problem_with(file, assignments, for_eigenvalues=True)
     out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, _TABLE, *_PICTURES * plot]
-    require_writable(out, names, [file, *(each.path for each in problem.files)])
+    inputs = [file, *(each.path for each in problem.files)]
+    require_writable(out, names, inputs)
     posed = eigenproblem(problem, count)
     settings = settings_at_level(problem, posed.surface, 0)
     if problem.spacing is not None:
@@ -46,7 +47,9 @@ def eigen(file: Path, assignments: list[str], folder: Path | None, count: int, p
         rows = list(
             zip(range(count), spectrum.values.tolist(), spectrum.estimated_errors.tolist(), strict=True)
         )
-        with drafted(out, comm, outdated(out, _PICTURES, names)) as draft:
+        earlier = earlier_files(out, _PICTURES, names, inputs)
+        summary |= earlier.in_summary
+        with drafted(out, comm, earlier.outdated) as draft:
             if plot:
                 spectrum.write(*(draft / name for name in _PICTURES))
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}

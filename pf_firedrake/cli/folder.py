@@ -2,12 +2,13 @@
 
 import json
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
+from pf_firedrake.cli.drafts import draft_in, remove_abandoned
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively
 
@@ -28,33 +29,59 @@ def require_writable(folder: Path, names: Sequence[str], inputs: Sequence[Path |
         existing = _nearest_existing(folder)
         if not existing.is_dir():
             raise _cannot_write(folder, f"{existing} is not a folder")
-        os.rmdir(tempfile.mkdtemp(prefix=".draft-", dir=existing))
+        tempfile.TemporaryFile(dir=existing).close()
         for path in (folder / name for name in names):
             if path.is_dir():
                 raise _cannot_write(folder, f"{path} is a folder")
-            if path.exists() and any(path.samefile(given) for given in inputs if given):
+            if _is_among(path, inputs):
                 raise _cannot_write(folder, f"that would overwrite the input {path}")
     except OSError as error:
         raise _cannot_write(folder, error.strerror) from None
 
 
-def outdated(folder: Path, optional: Sequence[str], written: Sequence[str]) -> list[str]:
-    """Those `optional` files of the run that this one replaces, which would otherwise pass for its own."""
+class Earlier(NamedTuple):
+    """The files that earlier runs wrote in a folder, and that this run does not write again."""
+
+    # Those that would pass for this run's own, and so must go.
+    outdated: list[str]
+    # Those of other commands. They stay, and the new summary lists them so that a later run knows them.
+    kept: list[str]
+
+    @property
+    def in_summary(self) -> dict[str, list[str]]:
+        return {"earlier_files": self.kept} if self.kept else {}
+
+
+def earlier_files(
+    folder: Path, optional: Sequence[str], written: Sequence[str], inputs: Sequence[Path | None]
+) -> Earlier:
+    """`optional` are the files that this command may write. An input of this run is never outdated."""
     try:
-        earlier = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
-        return [name for name in optional if name in earlier and name not in written]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        listed = dict.fromkeys([*summary.get("earlier_files", []), *summary["files"]])
+        names = [name for name in listed if name not in written and (folder / name).is_file()]
+        outdated = [name for name in names if name in optional and not _is_among(folder / name, inputs)]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return Earlier([], [])
+    return Earlier(outdated, [name for name in names if name not in outdated])
+
+
+def _is_among(path: Path, inputs: Sequence[Path | None]) -> bool:
+    return path.exists() and any(path.samefile(given) for given in inputs if given)
 
 
 @contextmanager
 def drafted(folder: Path, comm: Comm, outdated: Sequence[str] = ()) -> Iterator[Path]:
     """Yield a folder for rank 0 to fill. On success its files move in, and the `outdated` ones go."""
     draft = Path()
-    with collectively(comm), _explained(folder):
-        if comm.rank == 0:
-            draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=_nearest_existing(folder)))
-    try:
+    with ExitStack() as stack:
+        with collectively(comm), _explained(folder):
+            if comm.rank == 0:
+                existing = _nearest_existing(folder)
+                # A run that was killed before the folder existed has left its draft beside it.
+                for parent in existing, existing.absolute().parent:
+                    remove_abandoned(parent)
+                draft = stack.enter_context(draft_in(existing))
         yield draft
         with collectively(comm), _explained(folder):
             if comm.rank == 0:
@@ -64,9 +91,6 @@ def drafted(folder: Path, comm: Comm, outdated: Sequence[str] = ()) -> Iterator[
                 # The summary comes last, so that it never speaks of files that are not there.
                 for file in sorted(draft.iterdir(), key=lambda file: file.suffix == ".json"):
                     file.replace(folder / file.name)
-    finally:
-        if comm.rank == 0:
-            shutil.rmtree(draft, ignore_errors=True)
 
 
 @contextmanager

@@ -73,6 +73,7 @@ def main() -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     keep_freed_memory()
+    terminal.outlive_closed_pipes()
     try:
         return _dispatch(words)
     except PhaseFieldError as error:

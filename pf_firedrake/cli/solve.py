@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, outdated, require_writable
+from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
@@ -40,7 +40,8 @@ def solve(
         *[_ON_MESH] * bool(mesh),
         *[_SAVED] * save,
     ]
-    require_writable(out, names, [file, at, *(each.path for each in problem.files)])
+    inputs = [file, at, *(each.path for each in problem.files)]
+    require_writable(out, names, inputs)
     surface, equation = surface_and_equation(problem)
     if problem.spacing is not None:
         require_resolved(surface, settings_at_level(problem, surface, 0))
@@ -60,7 +61,9 @@ def solve(
         )
         if problem.tolerance is not None:
             summary["tolerance"] = problem.tolerance
-        with drafted(out, comm, outdated(out, (*_PICTURES, _VALUES, _ON_MESH, _SAVED), names)) as draft:
+        earlier = earlier_files(out, (*_PICTURES, _VALUES, _ON_MESH, _SAVED), names, inputs)
+        summary |= earlier.in_summary
+        with drafted(out, comm, earlier.outdated) as draft:
             if plot:
                 solution.write(*(draft / name for name in _PICTURES))
             if save:

@@ -1,10 +1,11 @@
-"""One line of progress on a terminal: from the first rank alone, and never into a pipe."""
+"""One line of progress on a terminal, from the first rank alone, and output to pipes that may close."""
 
+import io
 import os
 import shutil
 import sys
 import time
-from typing import TextIO
+from typing import Any, TextIO
 
 from pf_firedrake.support import progress
 from pf_firedrake.support.startup import launcher_rank
@@ -53,3 +54,22 @@ def clear() -> None:
     if _shown:
         print(_ERASE, end="", file=_shown, flush=True)
     _shown = None
+
+
+class _Pipe(io.FileIO):
+    """Drops what its reader no longer wants."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def outlive_closed_pipes() -> None:
+    """A reader such as `head` may leave early. The run goes on, since its results are in its files."""
+    for name in "stdout", "stderr":
+        stream = getattr(sys, name)
+        if stream is not None and stream is getattr(sys, f"__{name}__") and not stream.isatty():
+            pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+            setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=True))

@@ -42,4 +42,6 @@ def closing_lines(summary: dict[str, Any], folder: Path) -> list[str]:
         lines.append(on_the_fit(summary["fit"]))
     if summary.get("warning"):
         lines.append(f"Warning: {summary['warning']}.")
+    if earlier := summary.get("earlier_files"):
+        lines.append(f"Left from an earlier run, and no part of this one: {', '.join(earlier)}.")
     return [*lines, f"Wrote {', '.join(summary['files'])} in {folder}."]
