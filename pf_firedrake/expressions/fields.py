@@ -88,6 +88,12 @@ class DataField(SampledField):
 
 @np.errstate(all="ignore")
 def _evaluate(function: Callable[[Array], Array], points: Array, shape: tuple[int, ...]) -> Array:
+    if not np.isfinite(points).all() or not len(points):
+        # A failed projection leaves NaN, and a rank may have no points. A user's function should see neither.
+        finite, result = np.isfinite(points).all(axis=1), np.full(shape, np.nan)
+        if finite.any():
+            result[finite] = _evaluate(function, points[finite], (int(finite.sum()), *shape[1:]))
+        return result
     result = np.asarray(function(points))
     if result.dtype.kind not in "fiub" or result.shape not in (shape, ()):
         raise PhaseFieldError(

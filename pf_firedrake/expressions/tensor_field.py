@@ -56,7 +56,7 @@ def as_field(
     if hasattr(given, "grid") and callable(given):
         # One of SciPy's interpolators. It would raise beyond its grid, so the points are clipped to that.
         low, high = np.array([[min(axis), max(axis)] for axis in given.grid]).T
-        return SampledField(lambda points: given(np.clip(np.nan_to_num(points), low, high)), length)
+        return SampledField(lambda points: given(np.clip(points, low, high)), length)
     if callable(given):
         return SampledField(lambda points: _call(given, name, points), length)
     raise PhaseFieldError(
