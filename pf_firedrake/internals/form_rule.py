@@ -30,3 +30,7 @@ class _FinatRule(quadrature.QuadratureRule):
 def dx_with(mesh: MeshGeometry, rule: QuadratureRule) -> ufl.Measure:
     """The volume measure of a mesh, under this rule."""
     return ufl.dx(domain=mesh, scheme=_FinatRule(rule), degree=rule.degree)
+
+
+def has_own_rule(integral: ufl.Integral) -> bool:
+    return isinstance(integral.metadata().get("quadrature_rule"), _FinatRule)
