@@ -1,5 +1,6 @@
 """The third part of a band: its front, on which users write their own forms in UFL."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from ufl.core.expr import Expr
 from pf_firedrake.band import choice
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.extended_data import expected_gain
+from pf_firedrake.band.spots import describe_lost_spot, limits_at
 from pf_firedrake.discretisation.transfer import carried
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Tensor, TensorField
@@ -56,6 +58,10 @@ class Band:
             on a surface. It is at least 1.5. By default ε is 8/3 spacings.
         profile_power: In the paper's scheme, the exponent of the cosine in the weight. By default it is
             2(q + 1).
+        look_at: Points near the surface, of the shape (n, dim), at which your data has narrow spots. The
+            cubes shrink towards them, from the `spacing` if one is given.
+        finest_spacing: The spacing at those points, which should be under half a spot's width. By default it
+            is 1e-3 of a surface's size, and 2e-5 of a curve's.
 
     Attributes:
         space: The Lagrange space.
@@ -86,6 +92,8 @@ class Band:
         q: int | None = None,
         gamma: float | None = None,
         profile_power: int | None = None,
+        look_at: Sequence[Sequence[float]] | Array = (),
+        finest_spacing: float | None = None,
     ) -> None:
         if not isinstance(surface, Surface):
             raise PhaseFieldError("a band is built around a Surface(level_set, box)")
@@ -93,12 +101,16 @@ class Band:
         if degree is not None:
             method.require_degree(degree)
             degree = int(degree)
+        spots = limits_at(surface, look_at, finest_spacing)
+        if len(spots.points) and not (method.is_high_order and background is None):
+            raise PhaseFieldError("look_at grades the band, which needs the default scheme and no background")
         if background is None:
-            self._attach(choice.in_lattice(surface, method, spacing, degree, comm))
+            self._attach(choice.in_lattice(surface, method, spacing, degree, comm, spots))
         elif spacing is None:
             self._attach(*choice.in_background(surface, method, degree, background))
         else:
             raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
+        self.look_at = spots.points
         self.prepare_for_any_rank()
 
     @classmethod
@@ -116,6 +128,7 @@ class Band:
             settings.scheme.name,
             band.degree,
         )
+        self.look_at = np.empty((0, band.surface.dim))
         self.spacing, self.epsilon = float(settings.spacing), float(settings.epsilon)
         self.finest_spacing, self.cells, self.dofs = (
             band.cells.finest_spacing,
@@ -247,13 +260,19 @@ class Band:
     def extend(self, data: Tensor) -> fd.Function:
         """A ``Function`` that has the data's values on the surface, and is constant across the band.
 
+        It warns if the data has a narrow spot that the band's nodes do not resolve.
+
         Args:
             data: A function of position, or a list or matrix of them.
 
         Raises:
             PhaseFieldError: If the data is not finite on the surface.
         """
-        return self._extended(data, "the data")
+        field = self._field(data, "the data")
+        values = self._at_feet(field)
+        if warning := describe_lost_spot(self.discretisation, field, values, self.look_at):
+            warnings.warn(warning, stacklevel=2)
+        return self.nodal(values)
 
     def ds(self, *faces: str) -> BoundaryMeasure:
         """The measure on an open surface's boundary: ``flux * v * band.ds()`` is a form.
@@ -284,7 +303,7 @@ class Band:
         assert band.end is not None
         if not hasattr(value, "ufl_shape"):
             on_faces = band.end.marked_nodes(band.end.faces[:, np.array(markers) - 1].any(axis=1))
-            value = self._extended(value, "the value", on_faces)
+            value = self.nodal(self._at_feet(self._field(value, "the value"), on_faces))
         return fd.DirichletBC(self.space if space is None else space, value, markers)
 
     def at(self, u: fd.Function, points: Sequence[Sequence[float]] | Array) -> Array:
@@ -320,21 +339,25 @@ class Band:
     def values_of(self, u: fd.Function, may_be_vector: bool = False) -> Array:
         return self.in_firedrake.values(u, may_be_vector)
 
-    def _extended(self, data: Tensor, name: str, nodes: Array | slice = slice(None)) -> fd.Function:
-        """The data at the feet of these nodes, and 0 at the others."""
-        field = TensorField(without_functions(data, name), name, self.surface.box, self.surface.parameters)
+    def _field(self, data: Tensor, name: str) -> TensorField:
+        return TensorField(without_functions(data, name), name, self.surface.box, self.surface.parameters)
+
+    def _at_feet(self, field: TensorField, nodes: Array | slice = slice(None)) -> Array:
+        """The field at the feet of these nodes, and 0 at the others."""
         feet = self.discretisation.feet
         values = np.zeros((len(feet), *field.shape))
         with collectively(self.comm):
             values[nodes] = field.values(feet[nodes])
-        return self.nodal(values)
+        return values
 
     def _in_ufl(self, data: Tensor, name: str) -> Expr:
         if hasattr(data, "ufl_shape"):
             return data
         if isinstance(data, list | tuple) and any(hasattr(entry, "ufl_shape") for entry in data):
             return ufl.as_tensor([self._in_ufl(entry, name) for entry in data])
-        return fd.Constant(data) if isinstance(data, Real) else self._extended(data, name)
+        if isinstance(data, Real):
+            return fd.Constant(data)
+        return self.nodal(self._at_feet(self._field(data, name)))
 
     def _tangential(self, velocity: Tensor) -> Expr:
         w, dim = self._in_ufl(velocity, "velocity"), self.surface.dim

@@ -6,8 +6,15 @@ from numbers import Real
 from firedrake.mesh import MeshGeometry
 
 from pf_firedrake.band.discretisation import BandDiscretisation
-from pf_firedrake.method.grading import finer_where_refused, graded_to, refined_by, sample_shape
-from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.method.grading import (
+    SizeLimits,
+    finer_where_refused,
+    graded_to,
+    refined_by,
+    sample_shape,
+    sizing_for,
+)
+from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.method.spacing import require_resolved, spacing_for
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 from pf_firedrake.support.parallel import Comm
@@ -18,16 +25,23 @@ _DEFAULT_ERROR = 3e-4
 
 
 def in_lattice(
-    surface: Surface, scheme: Scheme, spacing: float | None, degree: int | None, comm: Comm
+    surface: Surface, scheme: Scheme, spacing: float | None, degree: int | None, comm: Comm, spots: SizeLimits
 ) -> BandDiscretisation:
-    """With no spacing, the band is graded to the surface's shape if the scheme allows that."""
+    """With no spacing, the band is graded to the surface's shape if the scheme allows that.
+
+    It is also graded to the `spots`, if there are any.
+    """
     if spacing is None and scheme.is_high_order:
-        return _graded_to_the_shape(surface, scheme, degree or 3, comm)
+        return _graded_to_the_shape(surface, scheme, degree or 3, comm, spots)
     degree = degree or scheme.default_degree
     spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR) if spacing is None else spacing
     if not (isinstance(spacing, Real) and isfinite(spacing) and float(spacing) > 0):
         raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
-    return BandDiscretisation.in_lattice(surface, scheme.settings(surface, degree, float(spacing)), comm)
+    settings = scheme.settings(surface, degree, float(spacing))
+    if not len(spots.points):
+        return BandDiscretisation.in_lattice(surface, settings, comm)
+    require_resolved(surface, settings)
+    return _graded(surface, settings.graded(sizing_for(settings, settings.spacing, spots)), comm)
 
 
 def in_background(
@@ -44,10 +58,15 @@ def in_background(
     return BandDiscretisation.on_cells(surface, settings, owned_simplices(submesh), submesh.comm), submesh
 
 
-def _graded_to_the_shape(surface: Surface, scheme: Scheme, degree: int, comm: Comm) -> BandDiscretisation:
+def _graded_to_the_shape(
+    surface: Surface, scheme: Scheme, degree: int, comm: Comm, spots: SizeLimits
+) -> BandDiscretisation:
     spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR, graded=True)
     settings = scheme.settings_for_accuracy(surface, degree, spacing, _DEFAULT_ERROR)
-    settings = graded_to(settings, sample_shape(surface, settings))[0]
+    return _graded(surface, graded_to(settings, sample_shape(surface, settings), spots)[0], comm)
+
+
+def _graded(surface: Surface, settings: BandSettings, comm: Comm) -> BandDiscretisation:
     while True:
         try:
             return BandDiscretisation.in_lattice(surface, settings, comm)

@@ -77,8 +77,8 @@ def _has_large_highest_terms(band: MappedBand, values: Array, nodes: Array) -> A
 def describe_unresolved(band: MappedBand, equation: Equation) -> str | None:
     """A warning that names the datum which the band's nodes do not resolve, and the place. Otherwise None."""
     features, comm = equation.features.stronger_than(_NOTABLE_INFLUENCE), band.comm
-    if len(features.sizes) and features.sizes.min() < band.settings.spacing / band.degree:
-        narrowest = features.sizes.argmin()
+    if len(missed := np.flatnonzero(features.sizes < node_distances(band, features.points))):
+        narrowest = missed[features.sizes[missed].argmin()]
         return _unresolved(features.names[narrowest], features.points[narrowest])
 
     def log_size_of_diffusion(points: Array) -> Array:
@@ -92,16 +92,27 @@ def describe_unresolved(band: MappedBand, equation: Equation) -> str | None:
             function = log_size_of_diffusion if field is equation.diffusion else field.values
             with collectively(comm):
                 values, at_nodes = function(points), function(band.feet)
-            mine = slice(comm.rank, None, comm.size)
-            misfits = np.zeros(len(points))
-            misfits[mine] = np.abs(band.trace.probe([at_nodes], points[mine])[0][0] - values[mine])
-            misfits = comm.allreduce(misfits)
+            misfits = np.abs(interpolated(band, at_nodes, points) - values)
             if misfits.max() > max(
                 _UNRESOLVED_SHARE * np.ptp(values),
                 1e-9 * max(np.abs(values).max(), field is equation.diffusion),
             ):
                 return _unresolved(field.name, points[misfits.argmax()])
     return None
+
+
+def interpolated(band: MappedBand, at_nodes: Array, points: Array) -> Array:
+    """The interpolant at points of the surface that all ranks have. They share the work."""
+    mine, values = slice(band.comm.rank, None, band.comm.size), np.zeros(len(points))
+    values[mine] = band.trace.probe([at_nodes], points[mine])[0][0]
+    return np.asarray(band.comm.allreduce(values))
+
+
+def node_distances(band: MappedBand, points: Array) -> Array | float:
+    """How far apart the nodes are at these points of the surface."""
+    is_graded = band.cells.is_graded and len(points)
+    scales = interpolated(band, band.cells.node_scales, points) if is_graded else 1
+    return scales * band.settings.spacing / band.degree
 
 
 def _unresolved(name: str, point: Array) -> str:

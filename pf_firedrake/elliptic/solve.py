@@ -65,7 +65,7 @@ def solve(
             ``{"image": file or array}`` with keys such as ``"channel"`` and ``"smoothing"``, or
             ``{"values": file or array}`` for values at a mesh's vertices.
         look_at: Points near the surface, of the shape (n, dim), at which data that is a Python function
-            may have a very narrow peak. Formulas need none.
+            may have a very narrow peak. Formulas need none. By default they are the band's.
 
     Raises:
         PhaseFieldError: If the problem is ill-posed, or the tolerance is out of reach.
@@ -74,6 +74,8 @@ def solve(
     given = {"source": source, "diffusion": diffusion, "reaction": reaction, "exact": exact}
     given |= {"dirichlet": dirichlet, "neumann": neumann, "fields": fields}
     data = {name: without_functions(value, name) for name, value in given.items()}
+    if isinstance(band, Band) and not len(look_at):
+        look_at = band.look_at
     with collectively(comm):
         equation = Equation(surface, **data, look_at=look_at, parameters=parameters)
     if isinstance(band, Surface) and spacing is None:
