@@ -34,10 +34,45 @@ class Contour:
             np.concatenate([np.column_stack([chain[:-1], chain[1:]]) for chain in chains]),
         )
 
+    @property
+    def dim(self) -> int:
+        """The number of coordinates: 2 or 3."""
+        return int(self.vertices.shape[1])
+
     @cached_property
     def measures(self) -> Array:
         """The area or the length of each facet."""
         return facet_measures(self.vertices, self.facets)
+
+    @cached_property
+    def vertex_measures(self) -> Array:
+        """Each vertex's share of its facets' measures. It is never quite 0."""
+        shares = np.repeat(np.maximum(self.measures, 1e-12 * self.measures.mean()) / self.dim, self.dim)
+        return np.bincount(self.facets.ravel(), shares, len(self.vertices))
+
+    @cached_property
+    def labels(self) -> Array:
+        """The number of each vertex's component."""
+        return _labels(self.edges[0], len(self.vertices))
+
+    def part(self, kept: Array) -> "Contour":
+        """The marked facets, and only the vertices that they use."""
+        used, numbers = np.unique(self.facets[kept], return_inverse=True)
+        return Contour(self.vertices[used], numbers.reshape(-1, self.dim))
+
+    def moved(self, vectors: Array) -> "Contour":
+        """The same facets, with a vector added to each vertex."""
+        moved = Contour(self.vertices + vectors, self.facets)
+        vars(moved)["labels"] = self.labels
+        return moved
+
+    def components_near(self, other: "Contour", distance: float) -> "Contour":
+        """Those components that come within this distance of another contour."""
+        labels = self.labels
+        random = np.random.default_rng(0).permutation(len(labels))
+        rows = np.concatenate([random[:5000], np.unique(labels, return_index=True)[1]])
+        near = labels[rows[other.distances(self.vertices[rows]) < distance]]
+        return self.part(np.isin(labels[self.facets[:, 0]], near))
 
     @property
     def centroids(self) -> Array:
@@ -64,6 +99,21 @@ class Contour:
         """The unsigned distance from each point to the nearest facet."""
         tree, *mesh = self._tree
         return np.sqrt(tree.squared_distance(*mesh, _in_space(points))[0])
+
+    def interpolation(self, points: Array) -> Any:
+        """The sparse matrix that takes values at the vertices to those at the nearest point to each point."""
+        from scipy.sparse import csr_matrix
+
+        tree, *mesh = self._tree
+        _, rows, nearest = tree.squared_distance(*mesh, _in_space(points))
+        facets = self.facets[rows]
+        offsets = self.vertices[facets] - nearest[:, None, : self.dim]
+        # A corner's weight is the measure of the facet that the nearest point makes with the other corners.
+        others = [np.roll(offsets, -shift, axis=1) for shift in range(1, self.dim)]
+        weights = np.linalg.norm(others[0] if self.dim == 2 else np.cross(*others), axis=2) + 1e-300
+        weights /= weights.sum(axis=1, keepdims=True)
+        starts = self.dim * np.arange(len(points) + 1)
+        return csr_matrix((weights.ravel(), facets.ravel(), starts), (len(points), len(self.vertices)))
 
     def sampled(self, count: int) -> Array:
         """So many random points on the facets, uniform by area, and the same on every call."""
@@ -102,8 +152,12 @@ def _in_space(points: Array) -> Array:
     return np.ascontiguousarray(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]))
 
 
-def _count_components(edges: Array, vertex_count: int) -> int:
+def _labels(edges: Array, vertex_count: int) -> Array:
     from scipy.sparse import coo_matrix, csgraph
 
     graph = coo_matrix((np.ones(len(edges), bool), tuple(edges.T)), (vertex_count,) * 2)
-    return len(np.unique(csgraph.connected_components(graph, directed=False)[1][edges]))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+
+
+def _count_components(edges: Array, vertex_count: int) -> int:
+    return len(np.unique(_labels(edges, vertex_count)[edges]))

@@ -1,7 +1,7 @@
 """A smooth level set near some data: the signed distance on a grid, smoothed, as a cubic spline."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.readers.images import Image
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.fitting.contour import Contour
+from pf_firedrake.surfaces.fitting.faults import FAR, far_places, warning_of
 from pf_firedrake.surfaces.projection import distances_and_normals
 
 MAX_GRID_POINTS = 2**26
@@ -22,6 +23,19 @@ _OF_LENGTH, _OF_THICKNESS = 0.014, 0.3
 _STEPS_PER_SMOOTHING = 1.5
 # Far from the data, the distance is computed only at every third point along each axis, and interpolated.
 _COARSENING = 3
+
+
+@dataclass(frozen=True, eq=False)
+class FitData:
+    """What a surface was fitted to, as far as the estimate of the fit's error needs it."""
+
+    contour: Contour
+    # Makes the *rival*: a surface that follows the data more closely than the fit does, and may be rough.
+    rival: Callable[[], Image | Contour]
+    # An image's steps from one voxel to the next, as columns.
+    voxel_axes: Array | None = None
+    # 1 if a voxel says only on which side its centre lies, and near 0 if its value says how far away.
+    abruptness: float = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +49,8 @@ class Fitted:
     facts: dict[str, Any]
     # The image that it came from, whose voxels an image of data may share.
     image: Image | None = None
+    # None for a fit that was loaded with a saved solution.
+    data: FitData | None = None
 
     def box(self, is_open: bool) -> Array:
         """The box to use if the user gives none."""
@@ -42,13 +58,8 @@ class Fitted:
 
     @property
     def warning(self) -> str | None:
-        """A message if the smoothing changed the number of components or the genus, and otherwise None."""
-        changes = [
-            f"the {words} from {self.facts[f'{key}_before']} to {self.facts[f'{key}_after']}"
-            for key, words in (("components", "number of components"), ("genus", "genus"))
-            if self.facts.get(f"{key}_before") != self.facts.get(f"{key}_after")
-        ]
-        return f"smoothing changed {' and '.join(changes)}" if changes else None
+        """A message if the smoothing changed the topology or the shape, and otherwise None."""
+        return warning_of(self.facts)
 
 
 def checked_smoothing(smoothing: Any) -> float | None:
@@ -78,13 +89,15 @@ def sharply_smoothed(values: Array, widths: Array | float, order: int = 3) -> Ar
     return np.asarray(values - rest)
 
 
-def signed_distances(data: Contour, is_inside: Callable[[Array], Array], smoothing: float) -> Image:
-    """The signed distance to the data, negative inside, on a grid that reaches as far out as a band may."""
+def signed_distances(
+    data: Contour, is_inside: Callable[[Array], Array], smoothing: float, for_band: bool = True
+) -> Image:
+    """The signed distance to the data, negative inside, on a grid. For a band it must reach far out."""
     from scipy.interpolate import make_interp_spline
 
     low, high, dim = data.vertices.min(axis=0), data.vertices.max(axis=0), data.vertices.shape[1]
     radius = min((data.measures.sum() / (2 * np.pi * (dim - 1))) ** (1 / (dim - 1)), (high - low).max() / 2)
-    step, margin = smoothing / _STEPS_PER_SMOOTHING, 0.35 * radius + 6 * smoothing
+    step, margin = smoothing / _STEPS_PER_SMOOTHING, 0.35 * radius * for_band + 6 * smoothing
     if (count := float(np.prod((high - low + 2 * margin) / step))) > MAX_GRID_POINTS:
         raise PhaseFieldError(
             f"the smoothing {smoothing:.3g} needs a grid of {count:.2g} points, "
@@ -111,6 +124,11 @@ def signed_distances(data: Contour, is_inside: Callable[[Array], Array], smoothi
     return Image(values, step * np.eye(dim), origin, "the distance")
 
 
+def smoothed(image: Image, smoothing: float) -> Image:
+    """The image under `sharply_smoothed`, with a width that is a length."""
+    return replace(image, values=sharply_smoothed(image.values, smoothing / image.steps))
+
+
 def nothing_left(smoothing: float) -> PhaseFieldError:
     """The error for a smoothing so wide that it erases the object."""
     return PhaseFieldError(
@@ -118,14 +136,14 @@ def nothing_left(smoothing: float) -> PhaseFieldError:
     )
 
 
-def measured_fit(smooth: Image, data: Contour, smoothing: float, open_box: Array | None = None) -> Fitted:
+def measured_fit(smooth: Image, source: FitData, smoothing: float, open_box: Array | None = None) -> Fitted:
     """The spline through the smoothed values, with its distances from the data and the topology of both.
 
     With an `open_box`, only the part in that box is measured.
     """
     if not smooth.values.min() < 0 < smooth.values.max():
         raise nothing_left(smoothing)
-    fit = Contour.of(smooth)
+    data, fit = source.contour, Contour.of(smooth)
     both = np.concatenate([data.vertices, fit.vertices])
     margin = 0.04 * np.ptp(both, axis=0).max()
     closed_box = np.column_stack([both.min(axis=0) - margin, both.max(axis=0) + margin])
@@ -153,11 +171,15 @@ def measured_fit(smooth: Image, data: Contour, smoothing: float, open_box: Array
         to_the_fit(corners[:: len(corners) // 50_000 + 1]),
         data.distances(fit.sampled(20_000)),
     ]
-    facts = {
+    facts: dict[str, Any] = {
         "smoothing": smoothing,
         "largest_distance": float(np.concatenate(largest).max()),
         "mean_distance": float(spread.mean()),
+        "area_before": float(data.measures.sum()),
     }
     for when, contour in ("before", data), ("after", fit):
         facts |= {f"{key}_{when}": count for key, count in contour.topology().items()}
-    return Fitted(spline, closed_box, closed_box if open_box is None else open_box, facts)
+    voxel = 0 if source.voxel_axes is None else norm(source.voxel_axes.T).max()
+    if facts["largest_distance"] > (limit := FAR * max(smoothing, voxel)):
+        facts["faults"] = far_places(spline, data, fit, limit)
+    return Fitted(spline, closed_box, closed_box if open_box is None else open_box, facts, data=source)

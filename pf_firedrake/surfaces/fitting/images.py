@@ -1,6 +1,7 @@
 """Fits a level set to a mask, a label or a grey level of an image, or to a level set's values on a grid."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,8 +13,10 @@ from pf_firedrake.readers.objects import Cleaning, border, mask_of
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.fitting.contour import Contour
+from pf_firedrake.surfaces.fitting.edges import abruptness, blur
 from pf_firedrake.surfaces.fitting.fitted import (
     MAX_GRID_POINTS,
+    FitData,
     Fitted,
     checked_smoothing,
     default_smoothing,
@@ -21,12 +24,19 @@ from pf_firedrake.surfaces.fitting.fitted import (
     nothing_left,
     sharply_smoothed,
     signed_distances,
+    smoothed,
 )
+from pf_firedrake.surfaces.fitting.pulling import pulled_to_mask
 
 # The least default smoothing, in voxels: for a mask, whose staircase must be removed, and for grey values.
 _OF_MASK, _OF_GREY = 2.0, 1.0
 # A mask's staircase is smoothed by this many voxels before the distance to it is computed.
 _OF_STEPS = 0.75
+# A thin mask gets this many times its volume ÷ area, if that is less, so that it does not vanish.
+_OF_THICKNESS = 1.5
+# As shares of a smoothing: the width of a default fit's pull, that of a rival's, and a rival's own smoothing.
+_OF_PULL, _OF_RIVALS_PULL, _OF_RIVAL = 0.75, 0.45, 0.6
+_RIVAL_POINTS = 2**20
 
 
 def fit_image(
@@ -83,10 +93,9 @@ def fit_values(image: Image, smoothing: float | None) -> Fitted:
         raise nothing_left(smoothing)
     margins = np.ceil(6 * smoothing / image.steps).astype(int) + 3
     values = np.pad(image.values.astype(float), np.column_stack([margins] * 2), "reflect", reflect_type="odd")
-    smooth = replace(
-        image, values=sharply_smoothed(values, smoothing / image.steps), origin=image.points(-margins)
-    )
-    return measured_fit(smooth, data, smoothing, image.bounds())
+    padded = replace(image, values=values, origin=image.points(-margins))
+    source = FitData(data, partial(smoothed, padded, _OF_RIVAL * smoothing), image.axes, 0)
+    return measured_fit(smoothed(padded, smoothing), source, smoothing, image.bounds())
 
 
 def _signed(image: Image, level: float, keeps_sign: bool) -> Image:
@@ -123,8 +132,6 @@ def _grows_like_a_distance(image: Image, data: Contour) -> bool:
 
 def _fit_object(image: Image, smoothing: float | None, is_open: bool) -> Fitted:
     """Fit by smoothing the signed distance to an object, which is a mask or the region of negative values."""
-    from scipy.ndimage import map_coordinates
-
     is_mask, open_box = image.values.dtype == bool, image.bounds() if is_open else None
     inside = image.values if is_mask else image.values < 0
     if inside.all() and is_open:
@@ -143,26 +150,70 @@ def _fit_object(image: Image, smoothing: float | None, is_open: bool) -> Fitted:
         rim = np.isin(each, each[[0, -1]]) if is_open else each != clip
         beyond[rim] = np.maximum(np.abs(beyond[rim]), 1e-30)
     crop = replace(image, values=values, origin=image.points(np.array([each[0] for each in numbers])))
-    data = shape = Contour.of(crop)
-    volume = float((values < 0).sum() * abs(np.linalg.det(image.axes)))
-    least = (_OF_MASK if is_mask else _OF_GREY) * float(np.sqrt(image.steps.max() * image.steps.mean()))
-    smoothing = smoothing or max(
-        default_smoothing(np.ptp(data.vertices, axis=0), volume, data.measures.sum()), least
-    )
+    data, volume = Contour.of(crop), float((values < 0).sum() * abs(np.linalg.det(image.axes)))
+    area, voxel = float(data.measures.sum()), _voxel(image)
+    least = np.clip(_OF_THICKNESS * volume / area, voxel, _OF_MASK * voxel) if is_mask else _OF_GREY * voxel
+    default = max(default_smoothing(np.ptp(data.vertices, axis=0), volume, area), float(least))
+    width = smoothing or default
+    # However wide a user's smoothing is, the rival must keep what the default would.
+    finer = max(_OF_RIVAL * min(width, default), float(least) * is_mask)
+    # The smoothing whose grid has about as many points as a rival may.
+    affordable = min(1.5 * (np.ptp(data.vertices, axis=0).prod() / _RIVAL_POINTS) ** (1 / image.dim), width)
     if is_mask:
-        crop = replace(crop, values=sharply_smoothed(values, min(smoothing / least, 1) * _OF_STEPS, 2))
-        if crop.values.min() >= 0:
-            raise nothing_left(smoothing)
-        shape = Contour.of(crop)
-    distances = signed_distances(
-        shape,
-        lambda points: map_coordinates(crop.values, crop.indices(points).T, order=1, cval=1) < 0,
-        smoothing,
-    )
-    smooth = replace(distances, values=sharply_smoothed(distances.values, smoothing / distances.steps))
-    if is_mask:
-        smooth = _true_to_mask(smooth, replace(crop, values=values < 0), 2 * smoothing)
-    return measured_fit(smooth, data, smoothing, open_box)
+        smooth = _smooth_mask(crop, width)
+        if smoothing is None:
+            smooth = pulled_to_mask(smooth, replace(crop, values=values < 0), _OF_PULL * width)
+        source = FitData(data, partial(_rival_of_mask, crop, finer, max(finer, affordable)), image.axes)
+    else:
+        smooth = _smooth_object(crop, data, width)
+        rival = partial(_rival_of_grey, crop, data, finer, max(min(width, default), affordable))
+        source = FitData(data, rival, image.axes, abruptness(crop, data))
+    return measured_fit(smooth, source, width, open_box)
+
+
+def _voxel(image: Image) -> float:
+    """One length for a voxel, in which its longest side counts most."""
+    return float(np.sqrt(image.steps.max() * image.steps.mean()))
+
+
+def _rival_of_mask(crop: Image, smoothing: float, grid_smoothing: float) -> Image:
+    """A fit that is pulled to the voxels more sharply than the default one."""
+    smooth = _smooth_mask(crop, smoothing, grid_smoothing)
+    return pulled_to_mask(smooth, replace(crop, values=crop.values < 0), _OF_RIVALS_PULL * smoothing)
+
+
+def _rival_of_grey(crop: Image, data: Contour, smoothing: float, grid_smoothing: float) -> Image:
+    """A fit with less smoothing, and without the shift that the image's own blur has caused."""
+    from scipy.ndimage import gaussian_filter
+
+    rival = _smooth_object(crop, data, smoothing, grid_smoothing)
+    widths = blur(crop, rival, data) / rival.steps
+    # A second blur shifts the surface about as far as the first did.
+    calm = smoothed(rival, grid_smoothing).values
+    return replace(rival, values=rival.values + calm - gaussian_filter(calm, widths, mode="nearest"))
+
+
+def _smooth_object(
+    crop: Image, shape: Contour, smoothing: float, grid_smoothing: float | None = None
+) -> Image:
+    """The smoothed distance to the shape. A rival's grid is that of a `grid_smoothing`, and holds no band."""
+    from scipy.ndimage import map_coordinates
+
+    def is_inside(points: Array) -> Array:
+        return np.asarray(map_coordinates(crop.values, crop.indices(points).T, order=1, cval=1) < 0)
+
+    distances = signed_distances(shape, is_inside, grid_smoothing or smoothing, grid_smoothing is None)
+    return smoothed(distances, smoothing)
+
+
+def _smooth_mask(crop: Image, smoothing: float, grid_smoothing: float | None = None) -> Image:
+    """As `_smooth_object`, for values that are ±1/2."""
+    width = min(smoothing / (_OF_MASK * _voxel(crop)), 1) * _OF_STEPS
+    rounded = replace(crop, values=sharply_smoothed(crop.values, width, 2))
+    if rounded.values.min() >= 0:
+        raise nothing_left(smoothing)
+    smooth = _smooth_object(rounded, Contour.of(rounded), smoothing, grid_smoothing)
+    return _true_to_mask(smooth, replace(crop, values=crop.values < 0), 2 * smoothing)
 
 
 def _true_to_mask(smooth: Image, mask: Image, width: float) -> Image:

@@ -1,6 +1,5 @@
 """Fits a level set to a triangle mesh, as programs really export them."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,18 +12,24 @@ from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.fitting.contour import Contour
 from pf_firedrake.surfaces.fitting.fitted import (
+    FitData,
     Fitted,
     checked_smoothing,
     default_smoothing,
     measured_fit,
-    sharply_smoothed,
     signed_distances,
+    smoothed,
 )
+from pf_firedrake.surfaces.fitting.splitting import refined
 from pf_firedrake.surfaces.zero_level import facet_measures, facet_normals
 
 # Just outside a closed mesh the winding number is a whole number, and holes make it fractional. A mesh on
 # which it is off by more than this, on average, is an open sheet and encloses nothing.
 _MOST_MISSING = 0.07
+# To find an overlap, edges are halved down to this share of the longest side, or up to so many vertices.
+_OF_PIECES, _MOST_PIECES = 0.02, 100_000
+# The mesh itself is the rival, up to so many vertices. Otherwise it is a fit with this share of the smoothing.
+_MOST_RIVAL_VERTICES, _OF_RIVAL = 400_000, 0.4
 
 
 def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> Fitted:
@@ -37,13 +42,7 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
     sides, area = np.ptp(data.vertices, axis=0), float(data.measures.sum())
     is_sheet = False
     winding = partial(winding_numbers, data.vertices, data.facets)
-    steps = (
-        1e-4
-        * sides.max()
-        * facet_normals(data.vertices, data.facets)
-        / np.maximum(data.measures, 1e-300)[:, None]
-    )
-    outer = winding(data.centroids + steps)
+    outer = _winding_just_outside(data, data)
     if len(data.rims) and np.abs(outer - np.rint(outer)) @ data.measures > _MOST_MISSING * area:
         rim = data.vertices[data.rims.ravel()]
         is_sheet = cutting_box is not None and not Boundary(cutting_box, ()).holds(rim, 1e4).any()
@@ -53,8 +52,7 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
                 f"and has a rim at {place(rim[0])}. "
                 "Close it, or give a `box` that cuts off the rim, and `dirichlet` or `neumann`"
             )
-    # Where parts overlap, some faces lie inside, and are no part of the surface.
-    shape = data if is_sheet else Contour(data.vertices, data.facets[outer < 0.75])
+    shape = data if is_sheet else _outermost(data)
     volume = np.inf if is_sheet else _volumes(shape.vertices, shape.facets).sum()
     if not volume > 1e-6 * area * sides.max():
         raise PhaseFieldError(f"{mesh.name} is flat, or an open sheet with two sides: it encloses nothing")
@@ -70,12 +68,36 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
             )
         return winding(points) > 0.5
 
-    distances = signed_distances(shape, is_inside, smoothing)
-    smooth = replace(distances, values=sharply_smoothed(distances.values, smoothing / distances.steps))
-    fitted = measured_fit(smooth, shape, smoothing, cutting_box)
+    distances, apart = signed_distances(shape, is_inside, smoothing), _parted(data)
+    # Triangles that cross each other are not joined where they cross, so they cannot be solved on.
+    is_solvable = shape is data and len(data.vertices) <= _MOST_RIVAL_VERTICES
+    rival = (lambda: apart) if is_solvable else partial(smoothed, distances, _OF_RIVAL * smoothing)
+    fitted = measured_fit(smoothed(distances, smoothing), FitData(shape, rival), smoothing, cutting_box)
     if cutting_box is None:
-        fitted.facts.update({f"{key}_before": count for key, count in data.topology().items()})
+        fitted.facts.update({f"{key}_before": count for key, count in apart.topology().items()})
     return fitted
+
+
+def _winding_just_outside(mesh: Contour, part: Contour) -> Array:
+    """The mesh's winding number just outside each facet of a part of it."""
+    normals = facet_normals(part.vertices, part.facets) / np.maximum(part.measures, 1e-300)[:, None]
+    points = part.centroids + 1e-4 * np.ptp(mesh.vertices, axis=0).max() * normals
+    return winding_numbers(mesh.vertices, mesh.facets, points)
+
+
+def _outermost(mesh: Contour) -> Contour:
+    """Where parts overlap, some faces lie inside, and are no part of the surface. Otherwise the mesh itself."""
+    # A large triangle may lie partly inside.
+    longest = _OF_PIECES * np.ptp(mesh.vertices, axis=0).max()
+    pieces = refined(mesh, lambda _: longest, _MOST_PIECES)
+    is_outer = _winding_just_outside(mesh, pieces) < 0.75
+    return mesh if pieces.measures @ ~is_outer <= 1e-4 * pieces.measures.sum() else pieces.part(is_outer)
+
+
+def _parted(mesh: Contour) -> Contour:
+    """The mesh with a copy of a vertex for each body that touches there, since nothing flows through a point."""
+    triangles, originals = library("igl").split_nonmanifold(mesh.facets)
+    return Contour(mesh.vertices[originals], triangles)
 
 
 def winding_numbers(vertices: Array, triangles: Array, points: Array) -> Array:
