@@ -27,7 +27,7 @@ PUBLIC = {
     "solve": (),
     "Solution": ("area", "at", "write", "plot", "save", "summary"),
     "eigen": (),
-    "Spectrum": ("write", "summary"),
+    "Spectrum": ("at", "write", "summary"),
     "write_surface": (),
     "TimeSeries": ("write",),
     "load": (),

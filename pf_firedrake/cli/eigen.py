@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
+from pf_firedrake.cli.at import with_warning, write_at
 from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
 from pf_firedrake.equation.eigenproblem import require_count
 from pf_firedrake.io.from_file import eigenproblem, settings_at_level
+from pf_firedrake.io.places import FILE_NAMES, read_places
 from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.support.files import write_json, write_text
 from pf_firedrake.support.parallel import Comm, collectively
@@ -20,17 +22,28 @@ _TABLE, _PICTURES = "eigenvalues.csv", ("modes.vtu", "modes.png")
 _MOST_PRINTED = 20
 
 
-def eigen(file: Path, assignments: list[str], folder: Path | None, count: int, plot: bool) -> int:
+def eigen(
+    file: Path,
+    assignments: list[str],
+    folder: Path | None,
+    count: int,
+    at: Path | None,
+    skip_far: bool,
+    plot: bool,
+) -> int:
     start = time.perf_counter()
     require_count(count)
     problem = problem_with(file, assignments, for_eigenvalues=True)
     out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, _TABLE, *_PICTURES * plot]
-    inputs = [file, *(each.path for each in problem.files)]
+    places = read_places(at, problem, count) if at else None
+    names += places.file_names if places else []
+    inputs = [file, at, *(each.path for each in problem.files)]
     require_writable(out, names, inputs)
     posed = eigenproblem(problem, count)
     settings = settings_at_level(problem, posed.surface, 0)
     if problem.spacing is not None:
         require_resolved(posed.surface, settings)
+    located = places.on(posed.surface, skip_far) if places else None
 
     def work(comm: Comm) -> None:
         from pf_firedrake.observables.measure import with_observables
@@ -47,11 +60,14 @@ def eigen(file: Path, assignments: list[str], folder: Path | None, count: int, p
         rows = list(
             zip(range(count), spectrum.values.tolist(), spectrum.estimated_errors.tolist(), strict=True)
         )
-        earlier = earlier_files(out, _PICTURES, names, inputs)
+        summary = with_warning(summary, located)
+        earlier = earlier_files(out, (*_PICTURES, *FILE_NAMES), names, inputs)
         summary |= earlier.in_summary
         with drafted(out, comm, earlier.outdated) as draft:
             if plot:
                 spectrum.write(*(draft / name for name in _PICTURES))
+            if places and located:
+                write_at(draft, places, located, spectrum.band.discretisation, spectrum.named_vectors)
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
             with collectively(comm):
                 if comm.rank == 0:

@@ -52,9 +52,12 @@ def _parser() -> argparse.ArgumentParser:
             metavar="NAME=VALUE",
             help="give a parameter or a key of the file another value; may be repeated",
         )
-    solve.add_argument(
-        "--at", type=Path, metavar="POINTS", help="write u at a table of points, or at a mesh's vertices"
-    )
+    for each, what in (solve, "u"), (eigen, "the modes"):
+        places = "at a table of points, at a mesh's vertices, or on a mask's rim voxels"
+        each.add_argument("--at", type=Path, metavar="POINTS", help=f"write {what} {places}")
+        each.add_argument(
+            "--skip-far", action="store_true", help="with --at, leave points far from the surface empty"
+        )
     solve.add_argument("--no-plot", action="store_true", help="leave out surface.vtu and the pictures")
     solve.add_argument("--save", action="store_true", help="write solution.npz, for pf_firedrake.load")
     converge.add_argument("--levels", type=int, default=3, metavar="N", help="how many spacings (default: 3)")
@@ -107,11 +110,11 @@ def _dispatch(words: list[str]) -> int:
     if arguments.command == "solve":
         from pf_firedrake.cli.solve import solve
 
-        return solve(*shared, arguments.at, not arguments.no_plot, arguments.save)
+        return solve(*shared, arguments.at, arguments.skip_far, not arguments.no_plot, arguments.save)
     if arguments.command == "eigen":
         from pf_firedrake.cli.eigen import eigen
 
-        return eigen(*shared, arguments.count, not arguments.no_plot)
+        return eigen(*shared, arguments.count, arguments.at, arguments.skip_far, not arguments.no_plot)
     from pf_firedrake.cli.converge import converge
 
     return converge(*shared, arguments.levels)

@@ -10,6 +10,7 @@ import firedrake as fd
 
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.discretisation.at_points import values_at
 from pf_firedrake.discretisation.interface import masses
 from pf_firedrake.elliptic.estimate import Estimate
 from pf_firedrake.elliptic.means import ComponentMeans
@@ -91,13 +92,15 @@ class Solution:
         """The integral of 1 under ``band.dS``: a length on a curve."""
         return float(self.band.comm.allreduce(masses(self.band.discretisation).sum()))
 
-    def at(self, points: Sequence[Sequence[float]] | Array) -> Array:
+    def at(self, points: Sequence[Sequence[float]] | Array, skip_far: bool = False) -> Array:
         """The values at the closest points of the surface.
 
         Args:
             points: As for :meth:`Band.at`.
+            skip_far: Whether points that are too far from the surface give NaN and a warning, in place of an
+                error. Fewer than half may be.
         """
-        return self.band.discretisation.trace.at(self.values, points)
+        return values_at(self.band.discretisation, [self.values], points, skip_far)[0]
 
     def write(self, *paths: str | Path) -> None:
         """Write the solution on the surface.

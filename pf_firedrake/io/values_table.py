@@ -1,6 +1,8 @@
 """The table of a solution's values at a user's points."""
 
+import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from pf_firedrake.io.points import Points
@@ -10,15 +12,20 @@ from pf_firedrake.support.files import write_text
 _PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def write_values(path: Path, points: Points, values: Array) -> None:
-    names = [*"xyz"[: points.coordinates.shape[1]], "u"]
+def write_values(path: Path, points: Points, columns: Mapping[str, Array]) -> None:
+    """A value that is NaN leaves its cell empty."""
+    names = [*"xyz"[: points.coordinates.shape[1]], *columns]
     for name, _ in points.others:
         while name in names:
             name += "_given"
         names.append(name)
-    numbers = (map(repr, column.tolist()) for column in (*points.coordinates.T, values))
+    numbers = (map(_number, column.tolist()) for column in (*points.coordinates.T, *columns.values()))
     rows = zip(*numbers, *(map(as_cell, cells) for _, cells in points.others), strict=True)
     write_text(path, "".join(",".join(row) + "\n" for row in (map(as_cell, names), *rows)))
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else repr(value)
 
 
 def as_cell(cell: str) -> str:

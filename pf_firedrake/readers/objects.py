@@ -39,6 +39,27 @@ def mask_of(image: Image, label: float | None) -> Array:
     return np.asarray(mask)
 
 
+def object_of(image: Image, label: float | None, level: float | None) -> Array:
+    """A mask of the object that these keys choose."""
+    return mask_of(image, label) if level is None else _inside(image.values - float(level))
+
+
+def _inside(signed: Array) -> Array:
+    """The object has the sign that is rarer on the image's edge."""
+    return np.asarray(_outer_sign(signed) * signed < 0)
+
+
+def _outer_sign(signed: Array) -> int:
+    return -1 if (border(signed) < 0).sum() > (border(signed) > 0).sum() else 1
+
+
+def rim_of(mask: Array, is_open: bool) -> Array:
+    """The object's voxels that share a face with the background. An open object goes on beyond the image."""
+    from scipy.ndimage import binary_erosion
+
+    return np.asarray(mask & ~binary_erosion(mask, border_value=is_open))
+
+
 def _contents(values: Array) -> str:
     distinct = np.unique(values).astype(float)
     if len(distinct) > 12:
@@ -77,14 +98,13 @@ class Cleaning:
         return mask
 
     def of_signed(self, values: Array) -> Array:
-        """For values that are zero on the surface. The object has the sign that is rarer on the image's edge.
+        """For values that are zero on the surface.
 
         Only the voxels that change sides get other values, so the rest of the surface stays where it was.
         """
         if not self:
             return values
-        sign = -1 if (border(values) < 0).sum() > (border(values) > 0).sum() else 1
-        inside = self.of_mask(sign * values < 0)
+        sign, inside = _outer_sign(values), self.of_mask(_inside(values))
         # A voxel that lies just at the level would leave a speck of surface.
         sizes = np.maximum(np.abs(values), 1e-6 * np.abs(values).max())
         return np.asarray(sign * np.where(inside, -sizes, sizes))

@@ -78,7 +78,10 @@ def read_nrrd(path: Path, selection: Selection) -> Image:
         header = nrrd.read_header(file)
         if {"data file", "datafile"} & set(header):
             raise PhaseFieldError(f"{path} is a header whose data is in another file; save both as one .nrrd")
-        axes, shape = _nrrd_axes(header), header["sizes"]
+        axes, shape = nrrd_axes(header), header["sizes"]
+        if "T" not in axes and selection.channel is None and selection.frame is not None:
+            # A plain list of volumes may be a series in time.
+            axes = axes.replace("C", "T")
         # The library reads all channels and frames at once.
         selection.index(path, axes, shape)
         if prod(map(int, shape)) > MAX_BYTES // 4:
@@ -109,7 +112,7 @@ def read_nrrd(path: Path, selection: Selection) -> Image:
     return image_with_steps(values, path, lengths, start, unit_named(units[0]))
 
 
-def _nrrd_axes(header: dict[str, Any]) -> str:
+def nrrd_axes(header: dict[str, Any]) -> str:
     """The letters of `Selection`, with X for every axis in space."""
     axes, count = "", len(header["sizes"])
     for kind, vector, length in zip(
@@ -144,8 +147,7 @@ def read_mrc(path: Path, selection: Selection) -> Image:
         if file.data is None:
             raise ValueError("it holds less data than its header announces")
         values = np.array(selection.taken(path, axes, file.data).T)
-    stamp, flags = np.frombuffer(header.tobytes()[152:160], header.nx.dtype)
-    if stamp == _IMOD_STAMP and header.mode == 0 and not flags & _IMOD_SIGNED_BYTES:
+    if header.mode == 0 and _imod_lacks(header, _IMOD_SIGNED_BYTES):
         values = values.view(np.uint8)
     lengths, counts = np.array(header.cella.item()), np.array([header.mx, header.my, header.mz])
     if not lengths.any():
@@ -154,9 +156,17 @@ def read_mrc(path: Path, selection: Selection) -> Image:
         raise PhaseFieldError(f"{path} has a skewed unit cell; resample it on a rectangular grid")
     # The columns, the rows and the sections may run along x, y and z in any order.
     steps = np.diag(lengths / np.maximum(counts, 1))[:, np.array([header.mapc, header.mapr, header.maps]) - 1]
-    origin = np.array(header.origin.item())
+    origin = mrc_origin(header)
     if not origin.any():
         origin = steps @ np.array([header.nxstart, header.nystart, header.nzstart])
-    elif stamp == _IMOD_STAMP and not flags & _IMOD_STANDARD_ORIGIN:
-        origin = -origin
     return placed_image(values, path, steps, origin, Space("Å"))
+
+
+def mrc_origin(header: Any) -> Array:
+    """The header's origin, with the sign that the standard gives it."""
+    return np.array(header.origin.item()) * (-1 if _imod_lacks(header, _IMOD_STANDARD_ORIGIN) else 1)
+
+
+def _imod_lacks(header: Any, flag: int) -> bool:
+    stamp, flags = np.frombuffer(header.tobytes()[152:160], header.nx.dtype)
+    return bool(stamp == _IMOD_STAMP and not flags & flag)

@@ -1,5 +1,6 @@
 """The eigenvalues of a user's operator, and what is known about them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ import firedrake as fd
 import numpy as np
 
 from pf_firedrake.band.band import Band
+from pf_firedrake.discretisation.at_points import values_at
 from pf_firedrake.io.surface_files import PICTURES, on_surface_mesh, sorted_by_suffix, to_draw
 from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.support.arrays import Array
@@ -54,6 +56,19 @@ class Spectrum:
         for index, function in enumerate(functions):
             function.rename(f"mode_{index}")
         return functions
+
+    @property
+    def named_vectors(self) -> dict[str, Array]:
+        return {f"mode_{index}": vector for index, vector in enumerate(self._vectors)}
+
+    def at(self, points: Sequence[Sequence[float]] | Array, skip_far: bool = False) -> Array:
+        """The modes at the closest points of the surface, as an array of the shape (points, modes).
+
+        Args:
+            points: As for :meth:`Band.at`.
+            skip_far: As for :meth:`Solution.at`.
+        """
+        return values_at(self.band.discretisation, list(self._vectors), points, skip_far).T
 
     def write(self, *paths: str | Path) -> None:
         """Write the modes on the surface.

@@ -274,27 +274,48 @@ class Surface:
         Raises:
             PhaseFieldError: If the points have another shape, or one is not finite or is far from the
                 surface. The limit is a third of the radius of the circle or the sphere with the same length
-                or area.
+                or area, or the distance to the surface's own image or mesh if that is more.
         """
+        return self.feet_of(points, rows, skip_far=False)[0]
+
+    def feet_of(
+        self, points: Sequence[Sequence[float]] | Array, rows: Array | None, skip_far: bool
+    ) -> tuple[Array, str | None]:
+        """As `project`. With `skip_far`, up to half may be far, which gives NaN and a warning."""
         points = np.array(points, dtype=float, ndmin=2)
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise PhaseFieldError(f"points must have the shape (n, {self.dim}), not {points.shape}")
-        limit = _FARTHEST_POINT * self.radius
-        feet = self._closest_points(points, min(limit, self.linear_range) / 4)
+        feet = self.within_reach(points)
+        if not len(far := np.flatnonzero(np.isnan(feet[:, 0]))):
+            return feet, None
+        name = f"point {far[0]}" if rows is None else f"the point in row {rows[far[0]]}"
+        others = f", and so are {len(far) - 1} more" if len(far) > 1 else ""
+        cause = f"{name}, {place(points[far[0]])}, is far from the surface{others}"
+        if not skip_far:
+            raise PhaseFieldError(f"{cause}; give points within {self.reach:.2g} of it")
+        if 2 * len(far) >= len(points):
+            raise PhaseFieldError(f"{cause}, which is half of them or more; check their unit and origin")
+        return feet, f"{cause}; such points have no values"
+
+    @property
+    def reach(self) -> float:
+        """How far a point may lie from the surface. The data that it was fitted to is never too far."""
+        of_data = self.fit["largest_distance"] if self.fit else 0
+        if self.fitted and self.fitted.image:
+            of_data += norm(self.fitted.image.steps)
+        return float(max(_FARTHEST_POINT * self.radius, 1.1 * of_data))
+
+    def within_reach(self, points: Array) -> Array:
+        """The closest point of the surface to each point, or NaN if that is farther than `reach`."""
+        if not len(points):
+            return points
+        feet = self._closest_points(points, min(_FARTHEST_POINT * self.radius, self.linear_range) / 4)
         if (
             self.boundary is not None
             and (beyond := ~self.boundary.holds(feet, 0) & np.isfinite(points).all(axis=1)).any()
         ):
             feet[beyond] = self._closest_on_boundary(points[beyond])
-        far = np.flatnonzero(~(norm(points - feet) <= limit))
-        if len(far):
-            name = f"point {far[0]}" if rows is None else f"the point in row {rows[far[0]]}"
-            others = f", and so are {len(far) - 1} more" if len(far) > 1 else ""
-            raise PhaseFieldError(
-                f"{name}, {place(points[far[0]])}, is far from the surface{others}; "
-                f"give points within {limit:.2g} of it"
-            )
-        return feet
+        return np.where((norm(points - feet) <= self.reach)[:, None], feet, np.nan)
 
     def _closest_points(self, points: Array, length: float) -> Array:
         feet = closest_points(self.level_set, points, length)

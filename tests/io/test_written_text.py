@@ -14,7 +14,7 @@ from pf_firedrake.io.vtu import write_vtu
 
 def test_other_columns_follow_u_and_no_spreadsheet_evaluates_them(saved, tmp_path):
     text = 'name,x,y,u,=A1\n"=1+1",1.5,0,-2.5,@x\n"north, top",0,1,007,"a;+b"\n'
-    write_values(tmp_path / "values.csv", read_points(saved(text), 2), np.array([3.0, 4.0]))
+    write_values(tmp_path / "values.csv", read_points(saved(text), 2), {"u": np.array([3.0, 4.0])})
     assert list(csv.reader((tmp_path / "values.csv").read_text().splitlines())) == [
         ["x", "y", "u", "name", "u_given", "'=A1"],
         ["1.5", "0.0", "3.0", "'=1+1", "-2.5", "'@x"],
