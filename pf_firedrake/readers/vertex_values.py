@@ -40,8 +40,9 @@ def _chosen(arrays: Mapping[str, Array], array: int | str | None, name: str) -> 
     names = list(arrays)
     if not names:
         raise PhaseFieldError(f"{name} holds no numbers at its vertices; give a file of them as `values`")
-    if str(array) in names:
-        return arrays[str(array)]
+    alike = [each for each in names if each.casefold() == str(array).casefold()]
+    if array is not None and (str(array) in names or len(alike) == 1):
+        return arrays[str(array) if str(array) in names else alike[0]]
     if (array is None and len(names) == 1) or array in range(len(names)):
         return arrays[names[int(array or 0)]]
     listed = ", ".join(each[:40] for each in names[:12]) + ", …" * (len(names) > 12)
@@ -79,24 +80,37 @@ def _columns(values: Array, name: object) -> dict[str, Array]:
 
 def _table(path: Path) -> dict[str, Array]:
     """A row for each vertex, perhaps under a header. An empty cell is NaN. Columns of text are left out."""
-    lines = [line for line in read_text(path, MAX_BYTES).split("\n") if line.strip()[:1] not in ("", "#")]
-    delimiter = next((each for each in ";\t," if each in lines[0]), None)
-    rows = list(csv.reader(lines, delimiter=delimiter)) if delimiter else [line.split() for line in lines]
-    has_header = all(_numbers([cell]) is None for cell in rows[0] if cell.strip())
-    names = [cell.strip() for cell in rows.pop(0)] if has_header else [str(n) for n in range(len(rows[0]))]
-    if any(len(row) != len(names) for row in rows):
-        raise PhaseFieldError(
-            f"the rows of {path} differ in length; give each vertex a row of the same columns"
-        )
-    columns = {name: _numbers([row[n] for row in rows]) for n, name in enumerate(names)}
-    if all(column is None for column in columns.values()):
-        raise PhaseFieldError(f"{path} has no column of only numbers")
-    return {name: column for name, column in columns.items() if column is not None}
+    numbered = enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
+    lines = {n: line for n, line in numbered if line.strip(" \t,;")[:1] not in ("", "#")}
+    texts = list(lines.values())
+    delimiter = next((each for each in ";\t," if each in texts[0]), None)
+    split = csv.reader(texts, delimiter=delimiter) if delimiter else map(str.split, texts)
+    rows = dict(zip(lines, split, strict=True))
+    first = min(rows)
+    names = [cell.strip() for cell in rows[first]]
+    if all(_number(name) is None for name in names if name):
+        del rows[first]
+    else:
+        names = [str(number) for number in range(len(names))]
+    for line, row in rows.items():
+        if len(row) != len(names):
+            raise PhaseFieldError(
+                f"{path}: line {first} has {len(names)} cells, and line {line} has {len(row)}"
+            )
+    columns = {}
+    for column, name in enumerate(names):
+        numbers = {line: _number(row[column]) for line, row in rows.items()}
+        bad = [line for line, number in numbers.items() if number is None]
+        if not bad:
+            columns[name] = np.array(list(numbers.values()))
+        elif 2 * len(bad) <= len(rows):
+            raise PhaseFieldError(f"{path}, line {bad[0]}: {rows[bad[0]][column][:40]!r} is not a number")
+    return columns
 
 
-def _numbers(cells: list[str]) -> Array | None:
+def _number(cell: str) -> float | None:
     try:
         # A comma that separates no cells is a decimal one.
-        return np.array([float(cell.strip().replace(",", ".").replace("−", "-") or "nan") for cell in cells])
+        return float(cell.strip().replace(",", ".").replace("−", "-") or "nan")
     except ValueError:
         return None

@@ -110,9 +110,11 @@ def test_gifti_and_freesurfer_surfaces_with_their_values(tmp_path):
     rows = "".join(f"v{n};{height}\r\n" for n, height in enumerate(heights)).replace(".", ",")
     (tmp_path / "a.csv").write_text("name;z\r\n" + rows, encoding="utf-16")
     alone = [(name, None) for name in ("lh.thickness", "a.mgh", "a.npy", "a.txt", "a.csv")]
-    for name, array in [("a.func.gii", "z"), ("a.func.gii", 1), *alone]:
+    for name, array in [("a.func.gii", "Z"), ("a.func.gii", 1), *alone]:
         assert vertex_values(mesh, tmp_path / name, array) == pytest.approx(heights), name
+    (tmp_path / "bad.csv").write_text("vertex,z\n0,1.5\n,\n1,n/a\n2,0.5\n")
     for arguments, message in [
+        ((tmp_path / "bad.csv", None), "line 4: 'n/a' is not a number"),
         ((tmp_path / "a.func.gii", None), "holds 2 arrays; choose one with `array`: a, z"),
         ((heights[1:], None), "41 values, and .* 42 vertices"),
         ((None, "z"), "holds no numbers"),
