@@ -1,7 +1,8 @@
-"""Checks what a caller of `solve` or `eigen` asks for: a band, a spacing or a tolerance."""
+"""Checks what a caller of `solve` or `eigen` asks for: a band, a scheme, a spacing or a tolerance."""
 
 from math import isfinite
 from numbers import Real
+from typing import NamedTuple
 
 import firedrake as fd
 
@@ -9,29 +10,84 @@ from pf_firedrake.band.band import Band
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.io.from_file import settings_at_level
 from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.schemes import DEFAULT_SCHEME
+from pf_firedrake.method.band_size import require_room
+from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.sharp import size
+from pf_firedrake.sharp.band import SharpBand
+from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.support.parallel import Comm
+from pf_firedrake.support.parallel import Comm, collectively, total_megabytes
 from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.triangles import SHARP
+from pf_firedrake.surfaces.triangles.choice import choose
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
+
+
+class Request(NamedTuple):
+    """The surface is a `Polyhedron` for the sharp scheme. For any other, `scheme` is that of its band."""
+
+    surface: Surface
+    comm: Comm
+    scheme: Scheme
+
+    def band_at(self, spacing: float | None, degree: int | None) -> Band:
+        if isinstance(self.surface, Polyhedron):
+            return SharpBand(SharpElements.at_spacing(self.surface, spacing, degree, self.comm))
+        return Band(self.surface, spacing, degree, scheme=self.scheme.name)
 
 
 def checked_request(
-    band: Band | Surface, tolerance: float | None, spacing: float | None, degree: int | None
-) -> tuple[Surface, Comm]:
+    band: Band | Surface,
+    tolerance: float | None,
+    spacing: float | None,
+    degree: int | None,
+    scheme: str | None,
+) -> Request:
     if not isinstance(band, Band | Surface):
         raise PhaseFieldError(f"expected a Band or a Surface, not a {type(band).__name__}")
-    for name, value in {"tolerance": tolerance, "spacing": spacing, "degree": degree}.items():
+    for name, value in {
+        "tolerance": tolerance,
+        "spacing": spacing,
+        "degree": degree,
+        "scheme": scheme,
+    }.items():
         if value is not None and isinstance(band, Band):
             raise PhaseFieldError(f"a {name} chooses the band; pass the Surface in its place")
-    if tolerance is not None and not (isinstance(tolerance, Real) and isfinite(tolerance) and tolerance > 0):
+    if isinstance(band, Band):
+        return Request(band.surface, band.comm, DEFAULT_SCHEME)
+    if tolerance is not None and not _is_positive(tolerance):
         raise PhaseFieldError(f"tolerance must be a positive number, not {tolerance!r}")
+    if spacing is not None and not _is_positive(spacing):
+        raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
     if tolerance is not None and spacing is not None:
         raise PhaseFieldError("a tolerance chooses the spacing; give one or the other")
+    if scheme is not None and not (isinstance(scheme, str) and scheme in (*SCHEMES, SHARP)):
+        raise PhaseFieldError(f"scheme must be {', '.join(map(repr, SCHEMES))} or {SHARP!r}, not {scheme!r}")
+    of_band = SCHEMES.get(scheme or "", DEFAULT_SCHEME)
     if degree is not None:
-        DEFAULT_SCHEME.require_degree(degree)
-    return (band.surface, band.comm) if isinstance(band, Band) else (band, fd.COMM_WORLD)
+        of_band.require_degree(degree)
+    with collectively(fd.COMM_WORLD):
+        return Request(choose(band, scheme, spacing is not None).surface, fd.COMM_WORLD, of_band)
 
 
 def band_at_level(problem: Problem, surface: Surface, level: int) -> Band:
-    """The uniform band of a problem file, with its spacing halved `level` times."""
+    """The uniform band or the triangles of a problem file, with the spacing halved `level` times."""
+    if isinstance(surface, Polyhedron):
+        return SharpBand(
+            SharpElements.at_spacing(surface, problem.spacing, problem.degree, fd.COMM_WORLD, level)
+        )
     return Band.front_of(BandDiscretisation.in_lattice(surface, settings_at_level(problem, surface, level)))
+
+
+def require_level_fits(problem: Problem, surface: Surface, level: int, comm: Comm) -> None:
+    """Refuse a level of a convergence study for which there is not enough memory."""
+    if isinstance(surface, Polyhedron):
+        triangles = surface.triangles_at(problem.spacing) * 4**level
+        size.require_room(triangles, problem.degree or size.DEFAULT_DEGREE, comm)
+    else:
+        require_room(surface, settings_at_level(problem, surface, level), total_megabytes(comm), comm.size)
+
+
+def _is_positive(number: object) -> bool:
+    return isinstance(number, Real) and isfinite(number) and float(number) > 0

@@ -7,9 +7,7 @@ from pf_firedrake.cli.folder import drafted, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines
-from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
-from pf_firedrake.method.band_size import require_room
-from pf_firedrake.method.spacing import require_resolved
+from pf_firedrake.io.from_file import require_first_level, surface_and_equation
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import write_text
 from pf_firedrake.support.parallel import Comm, collectively
@@ -27,19 +25,17 @@ def converge(file: Path, assignments: list[str], folder: Path | None, levels: in
     out = folder or Path(f"{file.stem}-convergence")
     names = [*_FILES, *[_OBSERVABLES] * bool(problem.observables)]
     require_writable(out, names, [file, *(each.path for each in problem.files)])
-    surface, equation = surface_and_equation(problem)
-    require_resolved(surface, settings_at_level(problem, surface, 0))
+    surface, equation = surface_and_equation(problem, prefers_band=True)
+    require_first_level(problem, surface)
 
     def work(comm: Comm) -> None:
+        from pf_firedrake.adapt.request import require_level_fits
         from pf_firedrake.elliptic.convergence import study_level
         from pf_firedrake.elliptic.convergence_orders import convergence_table, observables_table
         from pf_firedrake.elliptic.convergence_table import as_text, write_table
-        from pf_firedrake.support.parallel import total_megabytes
 
         try:
-            require_room(
-                surface, settings_at_level(problem, surface, levels - 1), total_megabytes(comm), comm.size
-            )
+            require_level_fits(problem, surface, levels - 1, comm)
         except PhaseFieldError as error:
             raise PhaseFieldError(f"--levels {levels} is too many: {error}") from None
         records = []

@@ -11,9 +11,8 @@ from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
 from pf_firedrake.equation.eigenproblem import require_count
-from pf_firedrake.io.from_file import eigenproblem, settings_at_level
+from pf_firedrake.io.from_file import as_posed, eigenproblem, require_first_level
 from pf_firedrake.io.places import FILE_NAMES, read_places
-from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.support.files import write_json, write_text
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase_seconds
@@ -40,9 +39,8 @@ def eigen(
     inputs = [file, at, *(each.path for each in problem.files)]
     require_writable(out, names, inputs)
     posed = eigenproblem(problem, count)
-    settings = settings_at_level(problem, posed.surface, 0)
     if problem.spacing is not None:
-        require_resolved(posed.surface, settings)
+        require_first_level(problem, posed.surface)
     located = places.on(posed.surface, skip_far) if places else None
 
     def work(comm: Comm) -> None:
@@ -52,8 +50,9 @@ def eigen(
 
         require_slepc()
         spectrum = spectrum_of(problem, posed)
-        used = {key: value for key, value in problem.as_mapping().items() if key not in ("source", "exact")}
-        summary = {"format": SUMMARY_FORMAT, "problem": used, **spectrum.summary()}
+        summary = {"format": SUMMARY_FORMAT, **as_posed(problem, posed.surface), **spectrum.summary()}
+        for unused in "source", "exact":
+            summary["problem"].pop(unused, None)
         summary = with_observables(summary, problem.observables, spectrum.band.discretisation, None)
         if problem.spacing is None:
             summary["tolerance"] = problem.tolerance or DEFAULT_RELATIVE_TOLERANCE

@@ -9,10 +9,9 @@ from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_fi
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
-from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
+from pf_firedrake.io.from_file import as_posed, require_first_level, surface_and_equation
 from pf_firedrake.io.places import FILE_NAMES, read_places
 from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.support.files import write_json
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase_seconds
@@ -39,7 +38,7 @@ def solve(
     require_writable(out, names, inputs)
     surface, equation = surface_and_equation(problem)
     if problem.spacing is not None:
-        require_resolved(surface, settings_at_level(problem, surface, 0))
+        require_first_level(problem, surface)
     located = places.on(surface, skip_far) if places else None
 
     def work(comm: Comm) -> None:
@@ -47,7 +46,7 @@ def solve(
         from pf_firedrake.observables.measure import with_observables
 
         solution = solve_problem(problem, surface, equation)
-        summary = {"format": SUMMARY_FORMAT, "problem": problem.as_mapping(), **solution.summary()}
+        summary = {"format": SUMMARY_FORMAT, **as_posed(problem, surface), **solution.summary()}
         summary = with_observables(
             summary, problem.observables, solution.band.discretisation, solution.values
         )

@@ -16,6 +16,8 @@ from pf_firedrake.support.arrays import Array, tangential
 from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.scan import scan
 from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
+from pf_firedrake.surfaces.triangles.soundness import sampled
 
 _COMPARED_POINTS = 10_000
 
@@ -29,7 +31,7 @@ def study_level(problem: Problem, surface: Surface, equation: Equation, level: i
 
 def job(spec: dict[str, Any]) -> dict[str, Any]:
     problem = problem_from_mapping(spec["problem"])
-    return study_level(problem, *surface_and_equation(problem), spec["level"])
+    return study_level(problem, *surface_and_equation(problem, prefers_band=True), spec["level"])
 
 
 def _samples(solution: Solution) -> dict[str, list[Any]]:
@@ -42,6 +44,9 @@ def _samples(solution: Solution) -> dict[str, list[Any]]:
 
 
 def _shared_points(surface: Surface) -> tuple[Array, Array]:
+    if isinstance(surface, Polyhedron):
+        points = sampled(surface.triangulation, _COMPARED_POINTS)[1]
+        return points, np.full(len(points), surface.estimated_area / len(points))
     margin = surface.resolution
     tight_box = np.column_stack([surface.seeds.min(axis=0) - margin, surface.seeds.max(axis=0) + margin])
     crossings = scan(surface.level_set, surface.clipped(tight_box.T).T)

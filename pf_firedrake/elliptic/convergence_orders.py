@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pf_firedrake.method.schemes import scheme_named
+from pf_firedrake.surfaces.triangles import SHARP
 
 Record = dict[str, Any]
 NORMS = ("l2", "h1")
@@ -42,8 +43,8 @@ def observables_table(records: Sequence[Record]) -> pd.DataFrame:
 
 
 def expected_orders(table: pd.DataFrame) -> dict[str, int]:
-    degree = int(table["degree"][0])
-    return {"l2": scheme_named(table["scheme"][0]).order(degree), "h1": degree}
+    degree, scheme = int(table["degree"][0]), table["scheme"][0]
+    return {"l2": degree + 1 if scheme == SHARP else scheme_named(scheme).order(degree), "h1": degree}
 
 
 def _change(coarse: Record, fine: Record, norm: str) -> float:

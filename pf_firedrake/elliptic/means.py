@@ -14,6 +14,7 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.surfaces.surface import Surface, radius_for
+from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 # The reaction against the diffusion on a component, as a0·radius²/A.
 _WEAK_REACTION, _REACTION_LOST_IN_ROUNDING = 0.05, 1e-9
@@ -77,8 +78,10 @@ class ComponentMeans:
         self.rounding = float((1e-15 * sizes / divisors).max())
         self.uncertainty = float((np.abs(sources - check[0]) / divisors).max()) + self.rounding
 
-    def components_at(self, points: Array) -> Array:
-        return np.rint(self._space.trace.probe([self._label_function], points)[0][0]).astype(int)
+    def components_at(self, rule: SurfaceRule) -> Array:
+        return np.rint(self._space.trace.probe([self._label_function], rule.points, rule.cells)[0][0]).astype(
+            int
+        )
 
     @property
     def weak_nodes(self) -> Array:
@@ -131,7 +134,7 @@ class ComponentMeans:
         """Of f, |f| and a0, on each component. The fluxes count with f."""
         sums = np.zeros((3, self._count))
         for rule in self._space.trace.rules(extra_degree, self._equation.quadrature_sizing):
-            components = self.components_at(rule.points)
+            components = self.components_at(rule)
             with collectively(self._space.comm):
                 source, reaction = (
                     self._equation.source_at(rule.points),
@@ -145,7 +148,7 @@ class ComponentMeans:
             rule, fluxes = data_on_boundary(
                 self._space, self._equation, dirichlet=False, extra_degree=extra_degree
             )
-            components = self.components_at(rule.points)
+            components = self.components_at(rule)
             sums[:2] += [
                 np.bincount(components, rule.weights * f, self._count) for f in (fluxes, abs(fluxes))
             ]

@@ -15,8 +15,9 @@ from pf_firedrake.discretisation.interface import masses
 from pf_firedrake.elliptic.estimate import Estimate
 from pf_firedrake.elliptic.means import ComponentMeans
 from pf_firedrake.elliptic.system import Solved
-from pf_firedrake.io import archive
+from pf_firedrake.io import archive, triangle_archive
 from pf_firedrake.io.surface_files import on_surface_mesh, to_draw, write_nodal
+from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
@@ -124,9 +125,11 @@ class Solution:
             path: The file, which is a NumPy ``.npz`` archive whatever its name.
         """
         facts = ("solver", "iterations", *_ON_ACCURACY)
-        archive.write(
-            path, self.band.discretisation, self.values, {name: getattr(self, name) for name in facts}
-        )
+        known = {name: getattr(self, name) for name in facts}
+        if isinstance(self.band, SharpBand):
+            triangle_archive.write(path, self.band.discretisation, self.values, known)
+        else:
+            archive.write(path, self.band.discretisation, self.values, known)
 
     def summary(self) -> dict[str, Any]:
         """The settings, sizes, extremes and errors, under the keys of ``summary.json``."""
@@ -155,5 +158,8 @@ def load(path: str | Path, surface: Surface | None = None) -> Solution:
     Raises:
         PhaseFieldError: If the file is damaged, of a newer format, or from another surface.
     """
+    if triangle_archive.has_this_format(path):
+        elements, u, facts = triangle_archive.read(path, surface, fd.COMM_WORLD)
+        return Solution(SharpBand(elements), u, **facts).prepared_for_any_rank()
     band, u, facts = archive.read(path, surface, fd.COMM_WORLD)
     return Solution(Band.front_of(band), u, **facts).prepared_for_any_rank()

@@ -7,9 +7,11 @@ from pf_firedrake.adapt.first_guess import guess_accuracy
 from pf_firedrake.adapt.loop import refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.request import band_at_level, checked_request
+from pf_firedrake.adapt.triangles import TriangleRefinement
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.rough_data import describe_unresolved
 from pf_firedrake.elliptic.attempts import attempt_with_estimate, attempt_with_two_spacings
+from pf_firedrake.elliptic.on_triangles import attempt_on_triangles
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_norms import difference
 from pf_firedrake.elliptic.system import solve_equation
@@ -20,13 +22,15 @@ from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
 from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.sharp import subdivision
+from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 
 
 def solve(
@@ -41,6 +45,7 @@ def solve(
     tolerance: float | None = None,
     spacing: float | None = None,
     degree: int | None = None,
+    scheme: str | None = None,
     parameters: Parameters | None = None,
     fields: Fields | None = None,
     look_at: Sequence[Sequence[float]] | Array = (),
@@ -60,6 +65,9 @@ def solve(
             solution's root-mean-square size.
         spacing: With a surface, that of a uniform band to solve on, in place of a tolerance.
         degree: With a surface, that of the elements.
+        scheme: With a surface: ``"corrected"`` or ``"paper"`` for a band, or ``"sharp"`` for a mesh's own
+            triangles. By default a sound mesh gets ``"sharp"``, unless it has a smoothing, a spacing or a box
+            that cuts it. All else gets ``"corrected"``.
         parameters: Named constants for the formulas, beside those of the surface.
         fields: Named functions of position for the formulas. Each is a formula, a Python function,
             ``{"image": file or array}`` with keys such as ``"channel"`` and ``"smoothing"``, or
@@ -70,7 +78,7 @@ def solve(
     Raises:
         PhaseFieldError: If the problem is ill-posed, or the tolerance is out of reach.
     """
-    surface, comm = checked_request(band, tolerance, spacing, degree)
+    surface, comm, of_band = request = checked_request(band, tolerance, spacing, degree, scheme)
     given = {"source": source, "diffusion": diffusion, "reaction": reaction, "exact": exact}
     given |= {"dirichlet": dirichlet, "neumann": neumann, "fields": fields}
     data = {name: without_functions(value, name) for name, value in given.items()}
@@ -79,9 +87,9 @@ def solve(
     with collectively(comm):
         equation = Equation(surface, **data, look_at=look_at, parameters=parameters)
     if isinstance(band, Surface) and spacing is None:
-        return _solve_within(surface, equation, DEFAULT_SCHEME, degree, tolerance).prepared_for_any_rank()
+        return _solve_within(surface, equation, of_band, degree, tolerance).prepared_for_any_rank()
     return solve_on(
-        band if isinstance(band, Band) else Band(surface, spacing, degree), equation
+        band if isinstance(band, Band) else request.band_at(spacing, degree), equation
     ).prepared_for_any_rank()
 
 
@@ -94,7 +102,10 @@ def solve_problem(problem: Problem, surface: Surface, equation: Equation) -> Sol
 def solve_on(band: Band, equation: Equation) -> Solution:
     solution = Solution.of(band, solve_equation(band.discretisation, equation))
     with phase("measure"):
-        solution.warning = describe_unresolved(band.discretisation, equation)
+        if isinstance(band, SharpBand):
+            solution.warning = subdivision.describe_unresolved(band.discretisation, equation.features)
+        else:
+            solution.warning = describe_unresolved(band.discretisation, equation)
     return _measured(equation, solution)
 
 
@@ -107,6 +118,11 @@ def _solve_within(
         )
     with phase("survey"):
         guess = guess_accuracy(surface, equation, tolerance)
+    if isinstance(surface, Polyhedron):
+        with phase("refine"):
+            triangles = TriangleRefinement(surface, equation, degree, guess)
+        on_triangles = partial(attempt_on_triangles, equation, tolerance)
+        return _measured(equation, refine_until_accurate(triangles, on_triangles, tolerance))
     attempt = partial(
         attempt_with_estimate if scheme.is_high_order else attempt_with_two_spacings, equation, tolerance
     )

@@ -50,7 +50,7 @@ def difference(
         (values,), (gradients,) = space.trace.probe([u], rule.points, rule.cells)
         wanted, wanted_gradients = reference(rule.points)
         if means is not None and offsets is not None:
-            wanted = wanted - offsets[means.components_at(rule.points)]
+            wanted = wanted - offsets[means.components_at(rule)]
         slopes = tangential(gradients - wanted_gradients, rule.normals)
         sums += (
             np.array([(values - wanted) ** 2, dot(slopes, slopes), values**2, np.ones_like(values)])
@@ -65,7 +65,7 @@ def _offsets(
 ) -> Array:
     sums = np.zeros((2, len(means.singular)))
     for rule in space.trace.rules(sizing=sizing):
-        components, values = means.components_at(rule.points), reference(rule.points)[0]
+        components, values = means.components_at(rule), reference(rule.points)[0]
         sums += [
             np.bincount(components, f, len(means.singular)) for f in (rule.weights * values, rule.weights)
         ]

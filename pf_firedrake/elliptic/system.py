@@ -77,6 +77,11 @@ class LinearSystem:
         values = nodes.halo.extended(u if self._means is None else self._means.finished(u))
         return Solved(values, self._solver.name, iterations, self._area, self._means)
 
+    def solved_for(self, load: Array) -> Array:
+        """The solution for another load, with no Dirichlet data and no mean, at all of this rank's nodes."""
+        u = self._solver.solved(self._balanced(load))[0]
+        return self._space.nodes.halo.extended(u if self._means is None else self._means.centred(u))
+
     def response_to(self, cells: Array, strengths: Array) -> float:
         """The root-mean-square solution for sources of these strengths in some of this rank's cells."""
         nodes = self._space.nodes

@@ -192,21 +192,39 @@ class Equation:
 
     def boundary_data(self, condition: Condition, points: Array) -> Array:
         """The condition's data at points of the boundary: the value of u, or the outward conormal flux."""
-        if condition.data is not None:
-            return condition.data.values(points)
-        assert self.exact is not None
+        given = None if condition.data is None else condition.data.values(points)
+        if given is not None and (condition.is_dirichlet or not self.is_weak):
+            return given
+        assert self.exact is not None and self._surface.boundary is not None
         if condition.is_dirichlet:
             return self.exact.values(points)
-        normals, outward = distances_and_normals(self._surface.level_set, points)[1], np.zeros(points.shape)
-        outward[:, condition.face // 2] = -((-1) ** condition.face)
-        conormals, slopes = tangential(outward, normals), tangential(self.exact.gradients(points), normals)
-        fluxes = applied(self.diffusion_at(points), slopes)
-        return np.asarray(dot(fluxes, conormals) / norm(conormals))
+        normals = distances_and_normals(self._surface.level_set, points)[1]
+        conormals = tangential(self._surface.boundary.outward(points, condition.face), normals)
+        own = np.asarray(dot(self.exact_flux_at(points), conormals) / norm(conormals))
+        # A source in weak form holds the exact solution's own flux already.
+        return own if not self.is_weak else np.zeros(len(points)) if given is None else given - own
+
+    def exact_flux_at(self, points: Array) -> Array:
+        """A ∇_Γ u for the exact solution."""
+        assert self.exact is not None
+        normals = distances_and_normals(self._surface.level_set, points)[1]
+        return applied(self.diffusion_at(points), tangential(self.exact.gradients(points), normals))
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the load is ∫ A ∇u · ∇v + a0 u v for the exact u. `source_at` then gives only a0 u.
+
+        On a polyhedron the flux jumps across the edges, so the source that u needs is no function.
+        """
+        return self.source is None and self._surface.is_polyhedron
 
     def source_at(self, points: Array) -> Array:
         """f at points of the surface: the user's source, or else the one derived from the exact solution."""
         if self.source is not None:
             return self.source.values(points)
+        if self.is_weak:
+            assert self.exact is not None
+            return np.asarray(self.reaction.values(points) * self.exact.values(points))
         parts = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
         derived = np.concatenate(
             [self._evaluate(self._derived_source, part, 3 * self._largest_source) for part in parts]

@@ -137,10 +137,8 @@ class _Search:
         while len(cover.centres) and cover.side > _DEEPEST * size:
             forced = self._is_named(cover) | (not is_formula and cover.side > searched)
             halved, samples = self._examine(cover, parents, forced)
-            if self._face is not None:
-                halved &= (
-                    np.abs(cover.centres[:, self._face // 2] - surface.box.flat[self._face]) <= cover.side
-                )
+            if self._face is not None and surface.boundary is not None:
+                halved &= surface.boundary.distances(cover.centres, self._face) <= cover.side
             most = _MOST_CUBES if cover.side > _FINEST * size else _MOST_DEEP_CUBES
             if (halved & ~forced).sum() > most:
                 # Too many to follow. Features below this side may now be overlooked, and the result says so.

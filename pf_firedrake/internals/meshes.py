@@ -55,7 +55,9 @@ def _closures_by_position(topology: MeshTopology) -> Array:
     plex, dim = topology.topology_dm, topology.cell_dimension()
     first, last = plex.getDepthStratum(0)
     order = np.arange(plex.getChart()[1], dtype=PETSc.IntType)
-    order[first:last] = first + np.lexsort(plex.getCoordinatesLocal().array_r.reshape(-1, dim).T)
+    order[first:last] = first + np.lexsort(
+        plex.getCoordinatesLocal().array_r.reshape(-1, plex.getCoordinateDim()).T
+    )
     plex.setNumFields(1)
     ranking = plex.createSection(
         [1], [1] + [0] * dim, perm=PETSc.IS().createGeneral(order, comm=PETSc.COMM_SELF)

@@ -5,18 +5,23 @@ from typing import Any
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.io.problem_file import Problem
+from pf_firedrake.method.band_size import BandSize, band_size
 from pf_firedrake.method.schemes.base import BandSettings
-from pf_firedrake.method.spacing import spacing_for
+from pf_firedrake.method.spacing import require_resolved, spacing_for
+from pf_firedrake.sharp.size import DEFAULT_DEGREE, size_of
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.triangles import SHARP
+from pf_firedrake.surfaces.triangles.choice import choose
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 
 # With no spacing given, a study starts coarse, so that there is room to refine.
 _FIRST_LEVEL_ERROR = 1e-2
 
 
-def surface_and_equation(problem: Problem) -> tuple[Surface, Equation]:
+def surface_and_equation(problem: Problem, prefers_band: bool = False) -> tuple[Surface, Equation]:
     with phase("survey"):
-        surface = surface_of(problem)
+        surface = surface_of(problem, prefers_band)
         return surface, Equation(surface, **_data(problem, "source", "exact"))
 
 
@@ -25,7 +30,8 @@ def eigenproblem(problem: Problem, count: int) -> Eigenproblem:
         return Eigenproblem(surface_of(problem), count, **_data(problem))
 
 
-def surface_of(problem: Problem) -> Surface:
+def surface_of(problem: Problem, prefers_band: bool = False) -> Surface:
+    """For the sharp scheme it is a `Polyhedron`. A caller that `prefers_band` gets that only on request."""
     shared: dict[str, Any] = {
         "box": problem.box,
         "parameters": problem.parameters,
@@ -45,7 +51,12 @@ def surface_of(problem: Problem) -> Surface:
             **shared,
         )
     if problem.mesh:
-        return Surface.from_mesh(problem.mesh.path, **shared)
+        scheme = problem.scheme_asked or (problem.scheme.name if prefers_band else None)
+        surface, reason = choose(
+            Surface.from_mesh(problem.mesh.path, **shared), scheme, bool(problem.spacing)
+        )
+        surface.scheme_reason = reason
+        return surface
     assert problem.level_set is not None
     return Surface(problem.level_set, **shared)
 
@@ -56,6 +67,24 @@ def _data(problem: Problem, *further_keys: str) -> dict[str, Any]:
         key: plain.get(key)
         for key in ("diffusion", "reaction", "dirichlet", "neumann", "fields", *further_keys)
     }
+
+
+def as_posed(problem: Problem, surface: Surface) -> dict[str, Any]:
+    """The entries of `summary.json` that describe the problem, with the scheme that was chosen and why."""
+    posed = problem.as_mapping() | {"scheme": SHARP if surface.is_polyhedron else problem.scheme.name}
+    return {"problem": posed} | ({"scheme_reason": surface.scheme_reason} if surface.scheme_reason else {})
+
+
+def require_first_level(problem: Problem, surface: Surface) -> None:
+    """Refuse a spacing that is too coarse for a band. Triangles follow their surface at any spacing."""
+    if not surface.is_polyhedron:
+        require_resolved(surface, settings_at_level(problem, surface, 0))
+
+
+def size_at_level(problem: Problem, surface: Surface, level: int) -> BandSize:
+    if isinstance(surface, Polyhedron):
+        return size_of(surface.triangles_at(problem.spacing) * 4**level, problem.degree or DEFAULT_DEGREE)
+    return band_size(surface, settings_at_level(problem, surface, level))
 
 
 def settings_at_level(problem: Problem, surface: Surface, level: int) -> BandSettings:

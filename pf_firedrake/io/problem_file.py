@@ -16,11 +16,12 @@ from pf_firedrake.io.problem_sources import DataFile, FileData
 from pf_firedrake.io.problem_values import Values
 from pf_firedrake.io.yaml_file import read_yaml_with_lines
 from pf_firedrake.io.yaml_text import hint
-from pf_firedrake.method.schemes import DEFAULT_SCHEME
+from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.readers.images import as_stored
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES
+from pf_firedrake.surfaces.triangles import SHARP
 
 Value = TypeVar("Value")
 
@@ -54,7 +55,10 @@ class Problem:
     degree: int | None
     tolerance: float | None
     # The scheme has these three settings in it. They are None unless the file gives them.
+    # For `scheme: sharp` it is the default one, whose degrees are the same.
     scheme: Scheme
+    # The name that the file gives. Without one, a sound mesh is solved by the sharp scheme.
+    scheme_asked: str | None
     q: int | None
     gamma: float | None
     profile_power: int | None
@@ -74,11 +78,12 @@ class Problem:
 
     def as_mapping(self) -> dict[str, Any]:
         """Plain JSON data, from which `problem_from_mapping` builds an equal problem."""
-        entries = {key.name: getattr(self, key.name) for key in fields(self)}
+        entries = {key: getattr(self, key) for key in KEYS if key != "format"}
+        entries["scheme"] = self.scheme_asked if self.mesh else self.scheme
         return {key: _plain(value) for key, value in entries.items() if value is not None}
 
 
-KEYS = (*(key.name for key in fields(Problem)), "format")
+KEYS = (*(key.name for key in fields(Problem) if key.name != "scheme_asked"), "format")
 _REQUIRED = {
     "level_set": "a formula that is zero on the surface, such as `level_set: x^2 + y^2 - 1`. "
     "Or give an `image` or a `mesh`",
@@ -189,9 +194,20 @@ def _problem(entries: _Entries) -> Problem:
     read = replace(read, dim=dim)
     named = entries.optional("fields", read.named_fields) or {}
     read = replace(read, fields=_plain(named))
-    scheme = entries.read("scheme", values.scheme, default=DEFAULT_SCHEME.name)
+    name = entries.read("scheme", values.scheme, default=DEFAULT_SCHEME.name)
+    if name == SHARP and not mesh:
+        raise entries.error(
+            "scheme", "the sharp scheme solves on the triangles of a `mesh`; give one, or remove it"
+        )
+    if name == SHARP and entries.mapping.get("smoothing") is not None:
+        raise entries.error("smoothing", "the sharp scheme smooths nothing; remove smoothing, or the scheme")
+    scheme = SCHEMES.get(name, DEFAULT_SCHEME)
     settings = {key: entries.optional(key, read.whole_if_it_is) for key in ("q", "gamma", "profile_power")}
     for key, value in settings.items():
+        if name == SHARP and value is not None:
+            raise entries.error(
+                key, f"{key} belongs to the paper's scheme; remove it, or choose the scheme 'paper'"
+            )
         try:
             scheme.configured(**{key: value})
         except PhaseFieldError as error:
@@ -221,6 +237,7 @@ def _problem(entries: _Entries) -> Problem:
         degree=entries.optional("degree", partial(values.degree, scheme=scheme)),
         tolerance=entries.optional("tolerance", read.positive_number),
         scheme=scheme.configured(**settings),
+        scheme_asked=name if mesh and "scheme" in entries.mapping else None,
         **settings,
         observables=entries.optional("observables", read.observables) or None,
     )

@@ -20,6 +20,7 @@ from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.readers.data_keys import is_of_image
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES, face_number
+from pf_firedrake.surfaces.triangles import SHARP
 
 FORMAT = 1
 MAX_OBSERVABLES = 100
@@ -228,14 +229,12 @@ def keep(value: Any) -> str:
     return word
 
 
-def scheme(value: Any) -> Scheme:
-    name = value.strip().lower() if isinstance(value, str) else ""
-    if name not in SCHEMES:
-        advice = "".join(f"; did you mean {near!r}?" for near in difflib.get_close_matches(name, SCHEMES, 1))
-        raise PhaseFieldError(
-            f"expected {' or '.join(map(repr, SCHEMES))}, not {reprlib.repr(value)}{advice}"
-        )
-    return SCHEMES[name]
+def scheme(value: Any) -> str:
+    name, names = value.strip().lower() if isinstance(value, str) else "", [*SCHEMES, SHARP]
+    if name not in names:
+        advice = "".join(f"; did you mean {near!r}?" for near in difflib.get_close_matches(name, names, 1))
+        raise PhaseFieldError(f"expected {' or '.join(map(repr, names))}, not {reprlib.repr(value)}{advice}")
+    return name
 
 
 def degree(value: Any, scheme: Scheme) -> int:

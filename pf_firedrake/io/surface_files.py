@@ -15,7 +15,6 @@ from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
-from pf_firedrake.surfaces.projection import distances_and_normals
 
 if TYPE_CHECKING:
     from pf_firedrake.plotting.sampled_surface import SampledSurface
@@ -40,7 +39,7 @@ def to_draw(space: Discretisation, on_mesh: Sequence[Array]) -> list["SampledSur
     from pf_firedrake.plotting.sampled_surface import SampledSurface
 
     points, facets = space.trace.mesh
-    normals = distances_and_normals(space.surface.level_set, points)[1]
+    normals = space.surface.shading_normals(points, facets)
     scalars = (norm(values) if values.ndim > 1 else values for values in on_mesh)
     return [
         SampledSurface(points, facets, normals, values, space.surface.boundary is None) for values in scalars

@@ -1,5 +1,6 @@
 """The surface and the equation of a user's own table, checked against what the paper's scheme assumes."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -32,7 +33,10 @@ class OwnSurface:
         problem = problem_from_mapping(BUILT_IN[given]) if isinstance(given, str) else given
         if problem.exact is None:
             raise PhaseFieldError("a table measures errors, so the problem file needs the key `exact`")
-        self.survey, self.equation = surface_and_equation(problem)
+        # The paper's scheme needs a level set, so a mesh gets its smooth fit whatever scheme the file names.
+        self.survey, self.equation = surface_and_equation(
+            replace(problem, scheme_asked=None), prefers_band=True
+        )
         if self.survey.boundary is not None:
             raise PhaseFieldError("the paper's scheme is for closed surfaces, and the box cuts this one")
         reactions = self.equation.reaction_at(self.survey.samples)

@@ -10,6 +10,7 @@ from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess
 from pf_firedrake.adapt.loop import Shortfall, refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.request import band_at_level, checked_request
+from pf_firedrake.adapt.triangles import TriangleRefinement
 from pf_firedrake.band.band import Band
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.rough_data import describe_unresolved
@@ -20,13 +21,14 @@ from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
 from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import rounded_down
+from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.solvers.eigensolver import require_slepc
 from pf_firedrake.spectral.coverage import Coverage
 from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.spectral.modes import Modes, Window, modes_on
+from pf_firedrake.spectral.on_triangles import TriangleEstimate, TriangleSearch
 from pf_firedrake.spectral.spectrum import Spectrum
 from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE, ModeTerms
 from pf_firedrake.support.arrays import Array
@@ -34,6 +36,7 @@ from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 
 _LEAST_TOLERANCE = 1e-10
 
@@ -49,6 +52,7 @@ def eigen(
     tolerance: float | None = None,
     spacing: float | None = None,
     degree: int | None = None,
+    scheme: str | None = None,
     parameters: Parameters | None = None,
     fields: Fields | None = None,
     look_at: Sequence[Sequence[float]] | Array = (),
@@ -67,6 +71,7 @@ def eigen(
             it is relative to the first positive one.
         spacing: With a surface, that of a uniform band to use, in place of a tolerance.
         degree: With a surface, that of the elements.
+        scheme: As for :func:`solve`.
         parameters: As for :func:`solve`.
         fields: As for :func:`solve`.
         look_at: As for :func:`solve`.
@@ -75,17 +80,17 @@ def eigen(
         PhaseFieldError: If the problem is ill-posed, the band too coarse for so many modes, the tolerance out
             of reach, or SLEPc missing.
     """
-    surface, comm = checked_request(surface_or_band, tolerance, spacing, degree)
+    surface, comm, of_band = request = checked_request(surface_or_band, tolerance, spacing, degree, scheme)
     require_slepc()
     A, a0 = without_functions(diffusion, "diffusion"), without_functions(reaction, "reaction")
     fields = without_functions(fields, "fields")
     with collectively(comm):
         problem = Eigenproblem(surface, count, A, a0, dirichlet, neumann, parameters, look_at, fields)
     if isinstance(surface_or_band, Band) or spacing is not None:
-        band = surface_or_band if isinstance(surface_or_band, Band) else Band(surface, spacing, degree)
+        band = surface_or_band if isinstance(surface_or_band, Band) else request.band_at(spacing, degree)
         spectrum = spectrum_on(band, problem)
     else:
-        spectrum = spectrum_within(problem, DEFAULT_SCHEME, degree, tolerance)
+        spectrum = spectrum_within(problem, of_band, degree, tolerance)
     if comm.size > 1:
         spectrum.band.prepare_for_any_rank()
         _ = spectrum.modes
@@ -100,6 +105,9 @@ def spectrum_of(problem: Problem, posed: Eigenproblem) -> Spectrum:
 
 
 def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
+    if isinstance(band, SharpBand):
+        found, warning = TriangleSearch(problem, 1e-9).as_given(band.discretisation)
+        return _spectrum(band, found.modes, found, problem, warning)
     search, coverage = _Search(problem, 1e-9), Coverage(band.discretisation, problem.wells)
     modes, terms = search.on(band.discretisation, coverage)
     if not terms.estimate.are_resolved:
@@ -127,6 +135,11 @@ def spectrum_within(
         )
     wanted = min(wanted, LOOSEST_TOLERANCE)
     search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
+    if isinstance(problem.surface, Polyhedron):
+        with phase("refine"):
+            triangles = TriangleRefinement(problem.surface, problem.equation, degree, guess)
+        elements, found = refine_until_accurate(triangles, TriangleSearch(problem, wanted).attempt, tolerance)
+        return _spectrum(SharpBand(elements), found.modes, found, problem)
 
     def attempt(band: BandDiscretisation) -> Spectrum | Shortfall:
         coverage = Coverage(band, problem.wells)
@@ -185,7 +198,11 @@ class _Search:
 
 
 def _spectrum(
-    band: Band, modes: Modes, estimate: ModeEstimate, problem: Eigenproblem, warning: str | None = None
+    band: Band,
+    modes: Modes,
+    estimate: ModeEstimate | TriangleEstimate,
+    problem: Eigenproblem,
+    warning: str | None = None,
 ) -> Spectrum:
     count = problem.count
     vectors, samples = modes.vectors[:count], band.surface.samples

@@ -13,6 +13,7 @@ from pf_firedrake.band.band import Band
 from pf_firedrake.discretisation.at_points import values_at
 from pf_firedrake.io.surface_files import PICTURES, on_surface_mesh, sorted_by_suffix, to_draw
 from pf_firedrake.spectral.estimate import ModeEstimate
+from pf_firedrake.spectral.on_triangles import TriangleEstimate
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
@@ -40,7 +41,7 @@ class Spectrum:
     _vectors: Array
     _solves: int
     # The terms of `estimated_errors`, which the fit of their factors reads.
-    _estimate: ModeEstimate
+    _estimate: ModeEstimate | TriangleEstimate
     _searched_width: float | None
 
     def __repr__(self) -> str:

@@ -102,6 +102,16 @@ class Boundary:
         """A mask of the shape (points, 2 dim): whether each point is in the plane of each face of the box."""
         return np.asarray(np.abs(np.repeat(points, 2, axis=-1) - self.box.ravel()) <= 10 * self.rounding)
 
+    def distances(self, points: Array, face: int) -> Array:
+        """A lower bound on how far each point is from the boundary in the face of this number."""
+        return np.asarray(np.abs(points[:, face // 2] - self.box.flat[face]))
+
+    def outward(self, points: Array, face: int) -> Array:
+        """At points of the boundary in that face, vectors whose tangential parts point out of the surface."""
+        vectors = np.zeros(points.shape)
+        vectors[:, face // 2] = -((-1) ** face)
+        return vectors
+
     def end_the_band(self, points: Array) -> Array:
         """A mask (points, faces) of whether each point is in a cutting face, outside its openings."""
         return np.column_stack(

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,15 @@ _WANTED_SAMPLES = 3000
 _FARTHEST_POINT = 1 / 3
 
 
+class MeshRequest(NamedTuple):
+    """What `Surface.from_mesh` was given beside the mesh."""
+
+    smoothing: float | None
+    box: Array | None
+    # Whether some of the mesh lies outside the box.
+    is_cut: bool
+
+
 class Surface:
     """A curve or a surface, given as the zero set of a function. Making one imports no Firedrake.
 
@@ -65,6 +74,12 @@ class Surface:
     Raises:
         PhaseFieldError: If the zero set is empty or not smooth, or is cut by the box and not open.
     """
+
+    # Whether it is a mesh's own triangles, as `triangles/polyhedron.py` has them.
+    is_polyhedron = False
+    mesh_request: MeshRequest | None = None
+    # For a problem file's mesh, why its scheme was chosen.
+    scheme_reason: str | None = None
 
     def __init__(
         self,
@@ -191,7 +206,11 @@ class Surface:
         parameters: Parameters | None = None,
         open: bool = False,
     ) -> "Surface":
-        """A smooth surface near a mesh of triangles. Its sharp edges are rounded, and small holes closed.
+        """The surface of a mesh of triangles.
+
+        :func:`solve` and :func:`eigen` take a sound mesh's triangles as they are. A band needs a smooth fit
+        to them, which rounds their sharp edges. Unless a smoothing or a box that cuts the mesh asks for that
+        fit, it is made only when something first uses it, as the attribute ``fit`` does.
 
         Args:
             mesh: An STL, OBJ, PLY, OFF, VTK, GIFTI or FreeSurfer file, or the arrays of its vertices and its
@@ -202,16 +221,55 @@ class Surface:
             open: Whether the box may cut the surface.
 
         Raises:
-            PhaseFieldError: If the file cannot be read, or is an open sheet whose rim the box does not cut
-                off.
+            PhaseFieldError: If the file cannot be read. An open sheet has no fit, unless the box cuts off its
+                rim.
         """
-        cutting = _checked_box(box, checked_parameters(parameters)) if open and box is not None else None
-        read = as_mesh(mesh)
-        surface = cls(fit_mesh(read, smoothing, cutting), box, parameters=parameters, open=open)
-        surface.mesh = read
+        surface = cls.__new__(cls)
+        surface.parameters, surface.dim, surface.is_open = checked_parameters(parameters), 3, bool(open)
+        box = None if box is None else _checked_box(box, surface.parameters)
+        if box is not None and len(box) != 3:
+            raise PhaseFieldError(f"box has {len(box)} pairs, and a mesh is 3D")
+        surface.mesh = read = as_mesh(mesh)
+        used = read.vertices[np.unique(read.triangles)]
+        # A rim that lies in a face may pass it by the rounding of the file's digits.
+        is_cut = box is not None and not Boundary(box, ()).holds(used, -1e4).all()
+        surface.mesh_request = MeshRequest(smoothing, box, is_cut)
+        if smoothing is not None or is_cut:
+            surface._fit_mesh()
         return surface
 
+    def _fit_mesh(self) -> None:
+        assert self.mesh is not None and self.mesh_request is not None
+        smoothing, box, _ = self.mesh_request
+        fitted = fit_mesh(self.mesh, smoothing, box if self.is_open else None)
+        surveyed = Surface(fitted, box, parameters=self.parameters, open=self.is_open)
+        vars(self).update(vars(surveyed), mesh=self.mesh)
+
+    @property
+    def _awaits_fit(self) -> bool:
+        return self.mesh_request is not None and "fitted" not in vars(self)
+
+    # Hidden from type checkers, which would otherwise accept any name.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Python calls this for a missing attribute, as a mesh's are until its fit is made."""
+            if self._awaits_fit and not name.startswith(("__", "_repr", "_ipython")):
+                self._fit_mesh()
+            return object.__getattribute__(self, name)
+
+    @property
+    def smooth(self) -> "Surface":
+        """The surface that a band is built around."""
+        return self
+
+    def shading_normals(self, points: Array, facets: Array) -> Array:
+        """The unit normals at the points of a picture's mesh."""
+        return distances_and_normals(self.level_set, points)[1]
+
     def __repr__(self) -> str:
+        if self._awaits_fit and self.mesh is not None:
+            return f"<Surface: a mesh of {len(self.mesh.triangles):,} triangles>"
         kind, measure = ("curve", "length") if self.dim == 2 else ("surface", "area")
         given = (
             ("data" if self.fit else "a function")

@@ -6,17 +6,15 @@ from typing import Any
 
 from firedrake import COMM_WORLD as comm
 
+from pf_firedrake.adapt.request import require_level_fits
 from pf_firedrake.elliptic.convergence import study_level
 from pf_firedrake.elliptic.convergence_orders import convergence_table
 from pf_firedrake.elliptic.solve import solve_problem
-from pf_firedrake.io.from_file import eigenproblem, settings_at_level, surface_and_equation
+from pf_firedrake.io.from_file import eigenproblem, require_first_level, surface_and_equation
 from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.band_size import require_room
-from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.observables.measure import with_observables
 from pf_firedrake.solvers.eigensolver import require_slepc
 from pf_firedrake.spectral.eigen import spectrum_of
-from pf_firedrake.support.parallel import total_megabytes
 
 Rows = list[dict[str, Any]]
 
@@ -25,7 +23,7 @@ def solve(problem: Problem) -> Rows:
     """One row, with the keys of summary.json."""
     surface, equation = surface_and_equation(problem)
     if problem.spacing is not None:
-        require_resolved(surface, settings_at_level(problem, surface, 0))
+        require_first_level(problem, surface)
     solution = solve_problem(problem, surface, equation)
     return [
         with_observables(
@@ -36,9 +34,9 @@ def solve(problem: Problem) -> Rows:
 
 def converge(problem: Problem, levels: int) -> Rows:
     """A row for each level. Its `estimated_error` is Richardson's, as a root mean square like a solve's."""
-    surface, equation = surface_and_equation(problem)
-    require_resolved(surface, settings_at_level(problem, surface, 0))
-    require_room(surface, settings_at_level(problem, surface, levels - 1), total_megabytes(comm), comm.size)
+    surface, equation = surface_and_equation(problem, prefers_band=True)
+    require_first_level(problem, surface)
+    require_level_fits(problem, surface, levels - 1, comm)
     records = [study_level(problem, surface, equation, level) for level in range(levels)]
     rows = []
     for record, norms in zip(records, convergence_table(records).to_dict("records"), strict=True):
@@ -54,7 +52,7 @@ def eigen(problem: Problem, count: int) -> Rows:
     """A row for each eigenvalue."""
     posed = eigenproblem(problem, count)
     if problem.spacing is not None:
-        require_resolved(posed.surface, settings_at_level(problem, posed.surface, 0))
+        require_first_level(problem, posed.surface)
     require_slepc()
     spectrum = spectrum_of(problem, posed)
     summary = with_observables(spectrum.summary(), problem.observables, spectrum.band.discretisation, None)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 from math import ceil
 
-from pf_firedrake.io.from_file import settings_at_level, surface_and_equation
+from pf_firedrake.io.from_file import size_at_level, surface_and_equation
 from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.band_size import MEGABYTES_PER_RANK, band_size
+from pf_firedrake.method.band_size import MEGABYTES_PER_RANK
 from pf_firedrake.paper.case import PaperCase, paper_cells
 from pf_firedrake.paper.own_case import OwnCase
 from pf_firedrake.surfaces.surface import Surface
@@ -81,10 +81,10 @@ def surface_fem_cost(spacing: float) -> Cost:
 
 def problem_cost(problem: Problem, level: int) -> Cost:
     surface = _surface(problem)
-    size = band_size(surface, settings_at_level(problem, surface, level))
+    size = size_at_level(problem, surface, level)
     return Cost(round(size.cells), size.megabytes, size.seconds)
 
 
 @cache
 def _surface(problem: Problem) -> Surface:
-    return surface_and_equation(problem)[0]
+    return surface_and_equation(problem, prefers_band=True)[0]

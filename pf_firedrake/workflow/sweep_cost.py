@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from pf_firedrake.io.from_file import settings_at_level, surface_of
+from pf_firedrake.io.from_file import size_at_level, surface_of
 from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.band_size import band_size
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.sweeps.cases import Sweep
@@ -24,7 +23,7 @@ def sweep_costs(sweep: Sweep, problems: Sequence[Problem]) -> list[Cost]:
     surfaces = []
     for problem in dict.fromkeys([*problems[:1], *problems[-1:]]):
         with suppress(PhaseFieldError):
-            surfaces.append(surface_of(problem))
+            surfaces.append(surface_of(problem, prefers_band=sweep.command == "converge"))
     return [_cost(sweep, problem, surfaces) for problem in problems]
 
 
@@ -35,7 +34,7 @@ def _cost(sweep: Sweep, problem: Problem, surfaces: Sequence[Surface]) -> Cost:
     cells, megabytes, seconds = 0.0, float(_LEAST_ADAPTIVE_MB[dim] * is_adaptive), 0.0
     for surface in surfaces:
         with suppress(PhaseFieldError):
-            size = band_size(surface, settings_at_level(problem, surface, finest))
+            size = size_at_level(problem, surface, finest)
             factor = _COARSE_BANDS if is_adaptive and dim == 3 else 1
             if factor * size.megabytes < _ABSURD_MB:
                 cells, megabytes = max(cells, factor * size.cells), max(megabytes, factor * size.megabytes)

@@ -50,7 +50,7 @@ def test_repeated_vertices_flipped_faces_holes_and_several_parts():
     flipped = np.random.default_rng(0).random(len(corners)) < 0.4
     corners[flipped] = corners[flipped, ::-1]
     surface = pf.Surface.from_mesh((corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(-1, 3)))
-    solution = pf.solve(surface, "3z")
+    solution = pf.solve(surface, "3z", scheme="corrected")
     assert solution.area == pytest.approx(1.49 * BALL.area, rel=3e-3)
     assert solution.at([[0, 0, 1], [2.6, 0, 0.7]]) == pytest.approx([1, 2.1 / (1 + 2 / 0.49)], rel=0.015)
     assert [surface.fit[f"{key}_after"] for key in ("components", "genus")] == [2, 0]
@@ -66,7 +66,7 @@ def test_sharp_edges_are_rounded():
 def test_an_open_sheet_is_refused_unless_the_box_cuts_off_its_rim():
     dome = BALL.vertices, BALL.faces[BALL.triangles_center[:, 2] > 0]
     with pytest.raises(pf.PhaseFieldError, match="open sheet"):
-        pf.Surface.from_mesh(dome)
+        pf.Band(pf.Surface.from_mesh(dome))
     cap = pf.Surface.from_mesh(dome, box=[[-2, 2], [-2, 2], [0.4, 2]], open=True, smoothing=0.06)
     assert pf.solve(cap, 1, dirichlet=1).area == pytest.approx(2 * np.pi * 0.6, rel=0.015)
 

@@ -25,7 +25,7 @@ from pf_firedrake.surfaces.zero_level import facet_measures, facet_normals
 
 # Just outside a closed mesh the winding number is a whole number, and holes make it fractional. A mesh on
 # which it is off by more than this, on average, is an open sheet and encloses nothing.
-_MOST_MISSING = 0.07
+MOST_MISSING = 0.07
 # To find an overlap, edges are halved down to this share of the longest side, or up to so many vertices.
 _OF_PIECES, _MOST_PIECES = 0.02, 100_000
 # The mesh itself is the rival, up to so many vertices. Otherwise it is a fit with this share of the smoothing.
@@ -43,14 +43,15 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
     is_sheet = False
     winding = partial(winding_numbers, data.vertices, data.facets)
     outer = _winding_just_outside(data, data)
-    if len(data.rims) and np.abs(outer - np.rint(outer)) @ data.measures > _MOST_MISSING * area:
+    if len(data.rims) and np.abs(outer - np.rint(outer)) @ data.measures > MOST_MISSING * area:
         rim = data.vertices[data.rims.ravel()]
         is_sheet = cutting_box is not None and not Boundary(cutting_box, ()).holds(rim, 1e4).any()
         if not is_sheet:
             raise PhaseFieldError(
                 f"{mesh.name} is an open sheet, or is truncated: it encloses nothing, "
                 f"and has a rim at {place(rim[0])}. "
-                "Close it, or give a `box` that cuts off the rim, and `dirichlet` or `neumann`"
+                "The sharp scheme solves on it as it is. For a band, close it, or give a `box` that cuts off "
+                "the rim, and `dirichlet` or `neumann`"
             )
     shape = data if is_sheet else _outermost(data)
     volume = np.inf if is_sheet else _volumes(shape.vertices, shape.facets).sum()

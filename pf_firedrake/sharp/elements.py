@@ -1,0 +1,63 @@
+"""Elements on triangles, as `solve` and `eigen` see them."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from pf_firedrake.sharp import assembly, data, rim_terms
+from pf_firedrake.sharp.cells import SharpCells
+from pf_firedrake.sharp.size import DEFAULT_DEGREE, require_room
+from pf_firedrake.sharp.subdivision import bisected_to
+from pf_firedrake.sharp.trace import SharpTrace
+from pf_firedrake.support.errors import PhaseFieldError, TooLarge
+from pf_firedrake.support.parallel import Comm
+from pf_firedrake.surfaces.triangles import SHARP
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
+
+
+class SharpElements(SharpCells):
+    """Triangles with the methods of `Discretisation`, and the ways to make them."""
+
+    discretise = data.discretise
+    assemble = assembly.assemble
+    dirichlet_values = rim_terms.dirichlet_values
+    neumann_load = rim_terms.neumann_load
+
+    @classmethod
+    def at_spacing(
+        cls, surface: Polyhedron, spacing: float | None, degree: int | None, comm: Comm, level: int = 0
+    ) -> Self:
+        """On triangles that are bisected until no edge exceeds the spacing, and quartered `level` times."""
+        mesh, degree = surface.triangulation, int(degree or DEFAULT_DEGREE)
+        try:
+            require_room(surface.triangles_at(spacing) * 4**level, degree, comm)
+        except TooLarge as refusal:
+            raise PhaseFieldError(f"{refusal}; choose a coarser spacing or a lower degree") from None
+        mesh = bisected_to(mesh, spacing or np.inf)
+        for _ in range(level):
+            mesh = mesh.quartered()
+        return cls(surface, mesh, degree, comm, accuracy=1e-4 / 10**level)
+
+    def companion(self) -> Self:
+        """The elements of one degree more on the same cells, which the estimates compare with."""
+        return type(self)(self.surface, self.mesh, self.degree + 1, self.comm, self.accuracy)
+
+    @cached_property
+    def trace(self) -> SharpTrace:
+        return SharpTrace(self)
+
+    def summary(self) -> dict[str, Any]:
+        """Its entries of `summary.json`. A triangle's spacing is its longest edge."""
+        return {
+            "scheme": SHARP,
+            "spacing": float(self.mesh.diameters.max()),
+            "finest_spacing": float(self.mesh.diameters.min()),
+            "degree": self.degree,
+            "epsilon": 0.0,
+            **dict.fromkeys(("profile_power", "cutoff", "quadrature_degree")),
+            "cells": len(self.mesh),
+            "dofs": self.nodes.total,
+            "ranks": self.comm.size,
+            "fit": self.surface.fit,
+        }
