@@ -33,5 +33,6 @@ def assemble_forms(
         calculus, u, v, in_ufl(band, operator.diffusion), in_ufl(band, operator.reaction)
     )
     if calculus.fibre is not None:
-        form += forms.normal_stabilisation(calculus, u, v, in_ufl(band, operator.stabilisation))
+        strength = in_ufl(band, operator.stabilisation) * calculus.volume
+        form += forms.normal_stabilisation(calculus, u, v, strength)
     return fd.assemble(form).petscmat, loads

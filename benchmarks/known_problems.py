@@ -10,9 +10,7 @@ from scipy.stats import special_ortho_group
 
 import pf_firedrake as pf
 from benchmarks.axisymmetric import Axisymmetric
-from pf_firedrake.support.arrays import dot
 from pf_firedrake.surfaces.boundary import FACES
-from pf_firedrake.surfaces.projection import distances_and_normals, fibres
 
 # No constant is fitted on the seeds that are reported.
 REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080))
@@ -98,54 +96,47 @@ def _on_closed(rng: np.random.Generator, dim: int) -> KnownProblem:
     # Some surfaces lie square to the lattice and centred on it, where errors are least likely to cancel.
     turn = special_ortho_group.rvs(dim, random_state=rng) if rng.random() < 0.6 else np.eye(dim)
     shift = rng.uniform(-0.3, 0.3, dim) * (rng.random() < 0.7)
-    level_set = _moved(SHAPES[dim][shape], turn, shift)
-    return _manufactured(rng, shape, pf.Surface(level_set, [[-2.3, 2.3]] * dim), {})
+    level_set = moved(SHAPES[dim][shape], turn, shift)
+    return manufactured(rng, shape, pf.Surface(level_set, [[-2.3, 2.3]] * dim), {})
 
 
-def _moved(level_set: str, turn: Any, shift: Any) -> str:
+def moved(level_set: str, turn: Any, shift: Any) -> str:
     for name, row, offset in zip("XYZ", turn, shift, strict=False):
         level_set = level_set.replace(name, f"({_linear(row)} + {offset:.4f})")
     return level_set
 
 
 def _cut_at_random(rng: np.random.Generator, dim: int) -> KnownProblem:
-    """Boxes are drawn until one cuts the surface. In 3D that is at 10° or more, to bound the time."""
+    """Boxes are drawn until one cuts the surface."""
     shapes = SHAPES[dim] | UNBOUNDED[dim]
     shape = str(rng.choice(list(shapes)))
-    level_set = _moved(shapes[shape], special_ortho_group.rvs(dim, random_state=rng), np.zeros(dim))
+    level_set = moved(shapes[shape], special_ortho_group.rvs(dim, random_state=rng), np.zeros(dim))
     while True:
         with suppress(pf.PhaseFieldError):
             box = np.column_stack([rng.uniform(-1.2, 0, dim), rng.uniform(0.3, 1.2, dim)]).round(2)
             surface = pf.Surface(level_set, box, open=True)
-            if surface.boundary and (dim == 2 or _least_angle(surface) >= 10):
-                return _with_conditions(rng, shape, surface, FACES[surface.boundary.faces[0].number])
-
-
-def _least_angle(surface: pf.Surface) -> float:
-    """Between the surface and its fibres, in degrees. They run along the box's faces and edges."""
-    normals = distances_and_normals(surface.level_set, surface.samples)[1]
-    sines = dot(fibres(surface.boundary, surface.samples, normals), normals)
-    return float(np.degrees(np.arcsin(min(np.nanmin(sines), 1))))
+            if surface.boundary:
+                return with_conditions(rng, shape, surface, FACES[surface.boundary.faces[0].number])
 
 
 def _on_patch(rng: np.random.Generator, dim: int) -> KnownProblem:
     shape = str(rng.choice(list(PATCHES[dim])))
     level_set, cut = PATCHES[dim][shape]
     box = [[0, 1] if axis in cut else [-1.5, 1.5] for axis in "xyz"[:dim]]
-    return _with_conditions(rng, shape, pf.Surface(level_set, box, open=True), f"{cut[0]}min")
+    return with_conditions(rng, shape, pf.Surface(level_set, box, open=True), f"{cut[0]}min")
 
 
-def _with_conditions(rng: np.random.Generator, shape: str, surface: pf.Surface, face: str) -> KnownProblem:
+def with_conditions(rng: np.random.Generator, shape: str, surface: pf.Surface, face: str) -> KnownProblem:
     conditions: dict[str, dict[str, Any]] = {
         "values": {"dirichlet": "exact"},
         "fluxes": {"neumann": "exact"},
         "both": {"dirichlet": {face: "exact"}, "neumann": "exact"},
     }
     kind = str(rng.choice(list(conditions)))
-    return _manufactured(rng, f"{shape} with {kind}", surface, conditions[kind])
+    return manufactured(rng, f"{shape} with {kind}", surface, conditions[kind])
 
 
-def _manufactured(
+def manufactured(
     rng: np.random.Generator, shape: str, surface: pf.Surface, conditions: dict[str, Any]
 ) -> KnownProblem:
     """The source is derived from a chosen solution."""
@@ -191,7 +182,7 @@ def _manufactured(
         f"{shape}, A: {A}, a0: {a0}{peaks}",
         surface,
         {"exact": exact, "diffusion": diffusions[A], "reaction": reactions[a0], **conditions},
-        _tolerance(rng, -8 if dim == 2 else -4.7, -2),
+        random_tolerance(rng, -8 if dim == 2 else -4.7, -2),
         lambda solution: (solution.l2_error or np.nan) / solution.area**0.5,
     )
 
@@ -221,7 +212,7 @@ def _axisymmetric(rng: np.random.Generator, dim: int) -> KnownProblem:
     kind = str(rng.choice(list(kinds)))
     data, on_curve, on_surface = kinds[kind]
     problem = Axisymmetric(tuple(axis / np.linalg.norm(axis)), **data, jump=place)
-    tolerance = _tolerance(rng, on_curve if dim == 2 else on_surface, -2.3)
+    tolerance = random_tolerance(rng, on_curve if dim == 2 else on_surface, -2.3)
     return KnownProblem(
         f"{'circle' if dim == 2 else 'sphere'}, {kind}",
         problem.surface,
@@ -235,5 +226,5 @@ def _linear(coefficients: Any) -> str:
     return " + ".join(f"({c:.6f})*{x}" for c, x in zip(coefficients, "xyz", strict=False))
 
 
-def _tolerance(rng: np.random.Generator, least: float, most: float) -> float:
+def random_tolerance(rng: np.random.Generator, least: float, most: float) -> float:
     return float(f"{10 ** rng.uniform(least, most):.1e}")

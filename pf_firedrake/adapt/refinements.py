@@ -1,6 +1,9 @@
 """The two ways to make a finer band: graded to the local errors, or finer everywhere."""
 
+from dataclasses import replace
+
 import numpy as np
+from mpi4py import MPI
 
 from pf_firedrake.adapt.first_guess import Guess, first_band, limits_from_data
 from pf_firedrake.adapt.loop import Refinement, Shortfall
@@ -8,9 +11,16 @@ from pf_firedrake.adapt.planning import ErrorModel, Plan, plan_refinement
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.band_size import finest_spacing
-from pf_firedrake.method.grading import SizeLimits, finer_where_refused, refined_by, sample_shape
+from pf_firedrake.method.grading import (
+    SizeLimits,
+    finer_where_refused,
+    refined_by,
+    sample_shape,
+    stretched_limits,
+)
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import rounded_down, spacing_for
+from pf_firedrake.method.stretching import stretched_if_useful
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.support.progress import phase
@@ -38,6 +48,9 @@ class _Graded:
     def __init__(
         self, surface: Surface, scheme: Scheme, degree: int | None, guess: Guess, limits: SizeLimits
     ) -> None:
+        # From here on, all is in the space of the cubes.
+        surface = stretched_if_useful(surface, MPI.COMM_WORLD)
+        limits = stretched_limits(surface, limits)
         self._surface, self._scheme, self._degree, self._guess = surface, scheme, degree, guess
         self._largest = spacing_for(surface, scheme, scheme.max_degree, 1, graded=True)
         widest = scheme.settings_for_accuracy(surface, degree or 3, self._largest, guess.of_variation)
@@ -52,6 +65,7 @@ class _Graded:
     def refine(self, shortfall: Shortfall) -> bool:
         surface, last, errors, wanted = self._surface, self._plan, shortfall.by_patch, shortfall.wanted
         assert errors is not None
+        errors = replace(errors, points=surface.stretch.apply(errors.points))
         self._rounds = rounds = self._rounds + 1
         model = (
             last.model.updated(last.sides, errors, wanted)
@@ -87,7 +101,8 @@ class _Graded:
 
     @property
     def narrowest_place(self) -> Array | None:
-        return self._limits.points[self._limits.sizes.argmin()] if len(self._limits.sizes) else None
+        points, sizes = self._limits
+        return self._surface.stretch.undo(points)[sizes.argmin()] if len(sizes) else None
 
 
 class _Uniform:

@@ -18,7 +18,7 @@ from pf_firedrake.discretisation.coefficients import Coefficient, Operator
 from pf_firedrake.internals.compiler import Library
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.method.c_source import Symbol, profile_in_c
-from pf_firedrake.method.metric import ArrayMetric
+from pf_firedrake.method.metric import ArrayMetric, MapKind
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.small_matrices import cofactors_and_determinants, combination, inner
 from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
@@ -50,11 +50,11 @@ def assemble(
         DIM=dim,
         GROUP=GROUP,
         DIFFUSIONS=dim**2 if is_matrix else 1,
-        AT_POINT=_at_point(band.settings.scheme, dim, is_matrix, band.end is not None),
+        AT_POINT=_at_point(band.settings.scheme, dim, is_matrix, band.kind),
     )
     of_band = (
         *(band.cells.simplices.vertices, band.cells.simplices.cells, band.nodes.of_cells),
-        *(band.feet, band.map.normals, band.map.heights, band.cells.vertex_scales),
+        *(band.feet, band.map.area_normals, band.map.heights, band.cells.vertex_scales),
         *(band.settings.epsilon, band.profile.held_from, band.profile.integral * band.settings.epsilon),
     )
     with collectively(band.comm):
@@ -112,7 +112,7 @@ def _tables(nodes: Nodes, quadrature: CellQuadrature) -> tuple[Any, ...]:
 
 
 @cache
-def _at_point(scheme: Scheme, dim: int, is_matrix: bool, is_open: bool) -> str:
+def _at_point(scheme: Scheme, dim: int, is_matrix: bool, kind: MapKind) -> str:
     statements: list[str] = []
 
     def given(name: str, *shape: int) -> Array:
@@ -121,7 +121,7 @@ def _at_point(scheme: Scheme, dim: int, is_matrix: bool, is_open: bool) -> str:
 
     edges, scale, weight = given("edges", dim, dim), given("p->scale"), Symbol(statements, "weight")
     slopes = given("p->foot_slopes", dim, dim), given("p->height_slopes", dim)
-    metric = scheme.metric.in_arrays(edges, *slopes, given("p->normal", dim) * scale, is_open)
+    metric = scheme.metric.in_arrays(edges, *slopes, given("p->normal", dim), scale, kind)
     dS = given("p->profile") * metric.density * (weight / Symbol(statements, "normalisation")) / scale
     diffusion = (
         given("p->diffusion", dim**2).reshape(dim, dim, 1, 1) if is_matrix else given("p->diffusion[0]")
@@ -143,7 +143,9 @@ def _factors(metric: ArrayMetric, edges: Array, dS: Array, diffusion: Array, str
         factors = [scale * diffusion * inner(rows[a], rows[b]) for a, b in pairs]
     if metric.fibre is None:
         return factors
-    strength = strength * cofactors_and_determinants(edges)[1] / metric.squared_fibre_lengths(edges)
+    strength = (
+        strength * metric.areas * cofactors_and_determinants(edges)[1] / metric.squared_fibre_lengths(edges)
+    )
     return [
         factor + strength * metric.fibre[a] * metric.fibre[b]
         for factor, (a, b) in zip(factors, pairs, strict=True)

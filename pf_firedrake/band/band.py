@@ -62,6 +62,9 @@ class Band:
             cubes shrink towards them, from the `spacing` if one is given.
         finest_spacing: The spacing at those points, which should be under half a spot's width. By default it
             is 1e-3 of a surface's size, and 2e-5 of a curve's.
+        stretch: Whether a thin shape, or one that the box cuts at a shallow angle, gets its cells in a
+            stretched space where it is rounder. By default it does if the spacing is left open. A spacing
+            and ε are then lengths in that space, which are never less than the true ones along the surface.
 
     Attributes:
         space: The Lagrange space.
@@ -75,6 +78,7 @@ class Band:
         epsilon: The width ε of the weight across the band. On a graded band it is the largest.
         cells: The number of cells, on all ranks together.
         dofs: The number of unknowns, likewise.
+        is_stretched: Whether the band was stretched. Its mesh lies around the true surface all the same.
 
     Raises:
         PhaseFieldError: If the spacing is too coarse for the surface, or too fine for the memory.
@@ -94,6 +98,7 @@ class Band:
         profile_power: int | None = None,
         look_at: Sequence[Sequence[float]] | Array = (),
         finest_spacing: float | None = None,
+        stretch: bool | None = None,
     ) -> None:
         if not isinstance(surface, Surface):
             raise PhaseFieldError("a band is built around a Surface(level_set, box)")
@@ -106,7 +111,9 @@ class Band:
         if len(spots.points) and not (method.is_high_order and background is None):
             raise PhaseFieldError("look_at grades the band, which needs the default scheme and no background")
         if background is None:
-            self._attach(choice.in_lattice(surface, method, spacing, degree, comm, spots))
+            self._attach(choice.in_lattice(surface, method, spacing, degree, stretch, comm, spots))
+        elif stretch:
+            raise PhaseFieldError("a band in a background mesh cannot be stretched; give one or the other")
         elif spacing is None:
             self._attach(*choice.in_background(surface, method, degree, background))
         else:
@@ -148,7 +155,12 @@ class Band:
 
         band = self.discretisation
         with phase("build mesh"):
-            return FiredrakeSpace(band.nodes, self._submesh, band.end.markers if band.end else None)
+            markers = band.end.markers if band.end else None
+            return FiredrakeSpace(band.nodes, self._submesh, markers, band.stretch)
+
+    @property
+    def is_stretched(self) -> bool:
+        return bool(getattr(self.discretisation, "stretch", None))
 
     @property
     def mesh(self) -> MeshGeometry:
@@ -172,8 +184,9 @@ class Band:
         band, normal, scale = self.discretisation, self.normal, self._scale
         # Only the gradient of the foot counts, and it rounds less about a nearby origin.
         height, foot = self.nodal(band.map.heights), self.nodal(band.feet - self.surface.samples[0])
+        given = self.nodal(band.map.area_normals) if band.stretch else normal
         metric = band.settings.scheme.metric.in_ufl(
-            self.mesh, foot, height, scale * normal, band.end is not None
+            self.in_firedrake.stretched_position, foot, height, given, scale, band.kind
         )
         return band_calculus(self.mesh, band.rule, band.profile, self.epsilon, metric, height, normal, scale)
 
@@ -186,6 +199,7 @@ class Band:
         spacings = (
             f"{self.finest_spacing:.3g} to " * (self.finest_spacing < self.spacing) + f"{self.spacing:.3g}"
         )
+        spacings += ", stretched" * self.is_stretched
         return f"P{self.degree} at spacing {spacings}, {self.cells:,} cells, {self.dofs:,} dofs"
 
     def __repr__(self) -> str:
@@ -238,7 +252,8 @@ class Band:
         )
         # The paper's scheme has no fibres, and the normal stands in for them.
         calculus = replace(self.calculus, fibre=self.normal) if self.calculus.fibre is None else self.calculus
-        return forms.normal_stabilisation(calculus, u, v, stabilisation.strength(stiffness, epsilon))
+        strength = stabilisation.strength(stiffness, epsilon) * calculus.volume
+        return forms.normal_stabilisation(calculus, u, v, strength)
 
     def transport(self, velocity: Tensor, u: Expr, v: Expr) -> ufl.Form:
         r"""The form of :math:`w \cdot \nabla_Γ u`, with the stabilisation that it needs under weak diffusion.

@@ -57,7 +57,7 @@ def flux_loads(band: MappedBand, equation: Equation, extra_degree: int = 4) -> t
             # The flux is not interpolated, as it may jump.
             near = (quadrature.values.T @ band.feet[quadrature.nodes[chosen]]).reshape(-1, dim)
             near[:, condition.face // 2] = band.surface.box.flat[condition.face]
-            feet = band.surface.onto(near)
+            feet = band.onto(near)
             fluxes = equation.boundary_data(condition, np.where(np.isfinite(feet), feet, near))
             cells.append(chosen)
             loads.append((fluxes.reshape(ds.shape) * ds) @ quadrature.values.T)

@@ -45,14 +45,18 @@ class CellQuadrature:
     def at(self, cells: Array) -> tuple[Array, Array, ArrayMetric]:
         """The profile, the weights of dS and the metric, at the quadrature points of these cells."""
         band, nodes = self._band, self.nodes[cells]
-        heights, normals = band.map.heights[nodes], band.map.normals[nodes].transpose(2, 0, 1) @ self.values
+        heights, normals = (
+            band.map.heights[nodes],
+            band.map.area_normals[nodes].transpose(2, 0, 1) @ self.values,
+        )
         weights = self.weights / (band.profile.integral * band.settings.epsilon)
+        scales: Array | float = 1.0
         if band.cells.is_graded:
             scales = band.cells.vertex_scales[self._cells[cells]] @ self.rule.points.T
-            normals, weights = normals * scales, weights / scales
+            weights = weights / scales
         foot_slopes = (band.feet[nodes] - band.feet[nodes[:, :1]]).transpose(2, 0, 1) @ self.slopes[:, None]
         metric = band.settings.scheme.metric.in_arrays(
-            self.edges(cells), foot_slopes, heights @ self.slopes, normals, band.end is not None
+            self.edges(cells), foot_slopes, heights @ self.slopes, normals, scales, band.kind
         )
         profile = self.profile(cells)
         return profile, profile * weights * metric.density, metric
@@ -61,6 +65,6 @@ class CellQuadrature:
         """The exact feet of those quadrature points at which the profile exceeds `LEAST_WEIGHT`."""
         heavy = profile > LEAST_WEIGHT
         near = self._band.feet[self.nodes[cells]].transpose(2, 0, 1) @ self.values
-        points = self._band.surface.onto(rows_where(heavy.ravel(), near.reshape(len(near), -1).T))
+        points = self._band.onto(rows_where(heavy.ravel(), near.reshape(len(near), -1).T))
         heavy[heavy] = found = np.asarray(np.isfinite(points).all(axis=1))
         return Feet(heavy, points if found.all() else rows_where(found, points))

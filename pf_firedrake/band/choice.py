@@ -13,11 +13,14 @@ from pf_firedrake.method.grading import (
     refined_by,
     sample_shape,
     sizing_for,
+    stretched_limits,
 )
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.method.spacing import require_resolved, spacing_for
+from pf_firedrake.method.stretching import stretched_if_useful
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
 from pf_firedrake.support.parallel import Comm
+from pf_firedrake.surfaces.cut_angles import require_steep
 from pf_firedrake.surfaces.surface import Surface
 
 # The relative error that a band with no spacing aims at, for a smooth solution.
@@ -25,12 +28,25 @@ _DEFAULT_ERROR = 3e-4
 
 
 def in_lattice(
-    surface: Surface, scheme: Scheme, spacing: float | None, degree: int | None, comm: Comm, spots: SizeLimits
+    surface: Surface,
+    scheme: Scheme,
+    spacing: float | None,
+    degree: int | None,
+    stretch: bool | None,
+    comm: Comm,
+    spots: SizeLimits,
 ) -> BandDiscretisation:
-    """With no spacing, the band is graded to the surface's shape if the scheme allows that.
+    """With no spacing, the band is stretched, and graded to the surface's shape, if the scheme allows that.
 
     It is also graded to the `spots`, if there are any.
     """
+    if stretch and not scheme.is_high_order:
+        raise PhaseFieldError(f"the {scheme.name} scheme has no stretched band; use the corrected scheme")
+    if spacing is None and scheme.is_high_order if stretch is None else stretch:
+        surface = stretched_if_useful(surface, comm)
+        spots = stretched_limits(surface, spots)
+    elif spacing is None:
+        require_steep(surface, "move that face, or let the band be stretched")
     if spacing is None and scheme.is_high_order:
         return _graded_to_the_shape(surface, scheme, degree or 3, comm, spots)
     degree = degree or scheme.default_degree

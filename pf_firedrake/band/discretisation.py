@@ -58,7 +58,7 @@ class BandDiscretisation(MappedBand):
             accuracy=settings.accuracy * (5 if degree < self.degree else 1),
         )
         return self.on_cells(
-            self.surface, settings, self.cells.simplices, self.comm, self.cells.vertex_scales
+            self.stretched, settings, self.cells.simplices, self.comm, self.cells.vertex_scales
         )
 
     def summary(self) -> dict[str, Any]:
@@ -76,5 +76,6 @@ class BandDiscretisation(MappedBand):
             "cells": self.cells.count,
             "dofs": self.nodes.total,
             "ranks": self.comm.size,
+            **({"stretched": True} if self.stretch else {}),
             **({"fit": self.surface.fit} if self.surface.fit else {}),
         }

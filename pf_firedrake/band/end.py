@@ -14,7 +14,8 @@ class BandEnd:
     Facet i belongs to the cell `cells[i]`, and lies opposite that cell's corner `corners[i]`.
     """
 
-    def __init__(self, boundary: Boundary, nodes: Nodes, feet: Array) -> None:
+    def __init__(self, boundary: Boundary, nodes: Nodes, feet_in_faces: Array) -> None:
+        """`feet_in_faces` says for each node and each face of the box whether the node's foot lies in it."""
         self._nodes, vertices, cells = nodes, nodes.simplices.vertices, nodes.simplices.cells
         ends, dim = boundary.end_the_band(vertices), vertices.shape[1]
         near = np.flatnonzero(np.any(ends, axis=1)[cells].sum(axis=1) >= dim)
@@ -25,9 +26,7 @@ class BandEnd:
         self._places = nodes.hats.T[self.corners] == 0
         # `faces[i, j]` says whether the feet of facet i lie in face j of the box. Where the surface's
         # boundary runs along an edge of the box, that holds for two faces.
-        self.faces = (boundary.lie_in(feet[nodes.of_cells[self.cells]]) | ~self._places[..., None]).all(
-            axis=1
-        )
+        self.faces = (feet_in_faces[nodes.of_cells[self.cells]] | ~self._places[..., None]).all(axis=1)
 
     @property
     def markers(self) -> dict[int, Array]:

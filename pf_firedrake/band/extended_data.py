@@ -93,7 +93,7 @@ def expected_gain(band: MappedBand) -> float:
 
     It sets how far the iterative solver must reduce the error.
     """
-    resolution = min(band.settings.spacing / length_scale(band.surface, band.degree), 1)
+    resolution = min(band.settings.spacing / length_scale(band.stretched, band.degree), 1)
     return float(min((0.25 * resolution) ** band.degree, band.settings.accuracy))
 
 

@@ -1,6 +1,7 @@
 """The second part of a band: the map that takes it onto Γ × ℝ, as plain arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,20 +28,30 @@ class BandMap:
     normals: Array
     # The signed distance to the foot, divided by the local scale of the cells.
     heights: Array
+    # On a stretched band, the true area at the foot for each unit of stretched area.
+    areas: Array | None = None
+
+    @cached_property
+    def area_normals(self) -> Array:
+        """The normals times the `areas`. These are smooth at a thin rim, where unit normals turn sharply."""
+        return self.normals if self.areas is None else self.normals * self.areas[:, None]
 
 
 def projection_map(surface: Surface, cells: BandCells) -> BandMap:
-    """The map of cells that lie around the surface itself: each node's foot is its projection."""
+    """Each node's foot is its projection, which on a stretched surface is taken back to the original."""
     settings, points = cells.settings, cells.nodes.points
     with phase("project"), collectively(cells.nodes.comm):
         feet = settings.scheme.project(surface, settings.spacing, points)
         distances = settings.scheme.distances(surface, points, feet)
         _repair_nodes(surface, settings, points, cells.node_scales, feet, distances)
         normals = distances_and_normals(surface.level_set, feet)[1]
+    feet, areas = surface.clipped(feet), None
+    if surface.stretch:
+        undoing = surface.stretch.undone_at(feet)
+        feet, (normals, areas) = surface.original.clipped(undoing.points), undoing.true_normals(normals)
     # The assembly's kernel reads these arrays row by row.
-    return BandMap(
-        *map(np.ascontiguousarray, (surface.clipped(feet), normals, distances / cells.node_scales))
-    )
+    feet, normals, heights = map(np.ascontiguousarray, (feet, normals, distances / cells.node_scales))
+    return BandMap(feet, normals, heights, areas)
 
 
 def _repair_nodes(

@@ -8,6 +8,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from pf_firedrake.band.probe import Probe
+from pf_firedrake.discretisation.interface import Probe as AnyProbe
 from pf_firedrake.expressions.tensor_field import require_finite
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.meshing.sizing import Sizing
@@ -44,13 +45,17 @@ class BandTrace:
         # Pushing the values away from zero keeps facets from collapsing at a vertex on the surface.
         values = np.where(surface.level_set.values(vertices) < 0, -1, 1) * (sizes + 0.02 * spacings)
         searched = is_cut(values, cells) | (sizes < 0.75 * spacings)[cells].any(axis=1)
-        self.probe = Probe(vertices, cells, nodes.of_cells, nodes.basis, searched, self._finest, self._comm)
+        self._probe = Probe(vertices, cells, nodes.of_cells, nodes.basis, searched, self._finest, self._comm)
         self._level = zero_level(vertices, cells, values)
         self._points = self._level.interpolate(vertices)
 
+    @property
+    def probe(self) -> AnyProbe:
+        return self._probe
+
     def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
         with collectively(self._comm):
-            feet = self._surface.project(points)
+            feet = self._surface.original.project(points)
         return self.probe(list(values.T), feet)[0].T if values.ndim > 1 else self.probe([values], feet)[0][0]
 
     @property
@@ -95,9 +100,10 @@ class BandTrace:
     def _halved_to(self, sizing: Sizing) -> tuple[Array, Array, Array]:
         points, facets, cells, finished = self._points, self._level.facets, self._level.cells, []
         while len(facets):
-            corners = points[facets]
+            corners, undo = points[facets], self._surface.stretch.undo
+            centres, corners = undo(self._onto_surface(corners.mean(axis=1))), undo(points)[facets]
             lengths = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-            large = lengths > 1.5 * sizing(self._onto_surface(corners.mean(axis=1)), lengths / 2)
+            large = lengths > 1.5 * sizing(centres, lengths / 2)
             finished.append((facets[~large], cells[~large]))
             points, facets = subdivided(points, facets[large])
             cells = np.repeat(cells[large], 2 ** (self._surface.dim - 1))
@@ -113,7 +119,7 @@ class BandTrace:
             while self._looks_faceted(points, facets):
                 points, facets = subdivided(points, facets)
                 points = self._onto_surface(points)
-        return points, facets
+        return self._surface.original.clipped(self._surface.stretch.undo(points)), facets
 
     def _looks_faceted(self, points: Array, facets: Array) -> bool:
         """Most facets of a graded band are tiny, so it is their mean size by area that counts."""
@@ -125,14 +131,14 @@ class BandTrace:
             points = self._onto_surface(self._points)
         cells = np.empty(len(points), int)
         cells[self._level.facets] = self._level.cells[:, None]
-        values = self.probe([u], points, cells)[0][0]
+        values = self._probe([u], points, cells)[0][0]
 
         def greatest(sign: int) -> float:
             starts = self._best_of_all_ranks(points, sign * values)
             search = climb(
                 self._surface.level_set,
                 self._surface.onto,
-                lambda x: sign * self.probe([u], x)[0][0],
+                lambda x: sign * self._probe([u], x)[0][0],
                 starts,
                 self._spacing / 2,
             )

@@ -1,6 +1,7 @@
 """A Firedrake `Function` as a function of position, which any rank can evaluate anywhere by itself."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,21 @@ class PiecewisePolynomial:
         return jets
 
 
+class _OnStretchedBand(PiecewisePolynomial):
+    """One whose simplices are straight in a stretched space. See `surfaces/stretch.py`."""
+
+    def __init__(self, stretch: Any, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._stretch = stretch
+
+    def _jets(self, points: Array) -> Array:
+        if points.shape[1] != len(self.bounds):
+            return super()._jets(points)
+        jets = super()._jets(points := self._stretch.apply(points))
+        jets[:, 1:] = self._stretch.undone_at(points).true_gradients(jets[:, 1:])
+        return jets
+
+
 def is_function(given: Any) -> bool:
     """Whether this is a Firedrake `Function` or `Constant`. The test does not import Firedrake."""
     return hasattr(given, "ufl_shape") and hasattr(given, "dat") and hasattr(given, "function_space")
@@ -82,17 +98,20 @@ def without_functions(given: Any, name: str) -> Any:
             fd.TensorFunctionSpace(mesh, "DG", degree, shape) if shape else space
         ).interpolate(given)
     space = given.function_space()
+    stretch, position = getattr(mesh, "stretched", (None, mesh.coordinates))
     corners, by_cell = (
         np.concatenate(mesh.comm.allgather(each.dat.data_ro_with_halos[each.cell_node_map().values]))
-        for each in (mesh.coordinates, given)
+        for each in (position, given)
     )
     vertices = corners.reshape(-1, dim)
     locator = Locator(vertices, np.arange(len(vertices)).reshape(-1, dim + 1))
+    vertices = stretch.undo(vertices) if stretch else vertices
+    kind = partial(_OnStretchedBand, stretch) if stretch else PiecewisePolynomial
     bounds, basis = (
         np.column_stack([vertices.min(axis=0), vertices.max(axis=0)]),
         MonomialBasis(reference_nodes(space.finat_element)),
     )
     by_cell, entries = by_cell.reshape(*by_cell.shape[:2], *shape), np.empty(shape, object)
     for index in np.ndindex(shape):
-        entries[index] = PiecewisePolynomial(locator, basis, by_cell[(..., *index)], bounds)
+        entries[index] = kind(locator, basis, by_cell[(..., *index)], bounds)
     return entries.tolist()

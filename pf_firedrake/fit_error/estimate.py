@@ -143,7 +143,10 @@ def _total(detail: Array | float, squares_of_displaced: Array | float, unseen: A
 
 
 def _displaced(
-    change: Callable[[LinearElements], Array | float], surface: Surface, equation: Equation, contours: Contours
+    change: Callable[[LinearElements], Array | float],
+    surface: Surface,
+    equation: Equation,
+    contours: Contours,
 ) -> Array | float:
     """The squares of the terms for position and bends, with their factors. A mesh leaves neither open."""
     assert surface.fitted is not None and surface.fitted.data is not None

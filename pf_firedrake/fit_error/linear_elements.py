@@ -126,7 +126,9 @@ class LinearElements:
             slopes = edges / measures[:, None, None]
         else:
             edges = np.roll(corners, -2, axis=1) - np.roll(corners, -1, axis=1)
-            measures = np.maximum(measures, _FLATTEST * dot(edges[:, 0], edges[:, 0]) + 1e-12 * measures.mean())
+            measures = np.maximum(
+                measures, _FLATTEST * dot(edges[:, 0], edges[:, 0]) + 1e-12 * measures.mean()
+            )
             # A scalar diffusion cannot tell the edges from the gradients, which are at right angles to them.
             slopes = edges / 2
             if self._equation.diffusion.shape:

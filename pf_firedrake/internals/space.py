@@ -13,6 +13,7 @@ from pf_firedrake.internals.start import prepare_to_compile
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.stretch import Stretch
 
 with private_interfaces("forms on a band"):
     from pyop2 import op2
@@ -22,9 +23,16 @@ class FiredrakeSpace:
     """Carries values between our numbering of the nodes and Firedrake's."""
 
     def __init__(
-        self, nodes: Nodes, submesh: MeshGeometry | None, markers: Mapping[int, Array] | None
+        self,
+        nodes: Nodes,
+        submesh: MeshGeometry | None,
+        markers: Mapping[int, Array] | None,
+        stretch: Stretch | None = None,
     ) -> None:
-        """`submesh` is the mesh whose owned cells the nodes were made from. `markers` are `full_mesh`'s."""
+        """`submesh` is the mesh whose owned cells the nodes were made from. `markers` are `full_mesh`'s.
+
+        The nodes lie in the space of the `stretch`. The mesh has the same cells, with their true vertices.
+        """
         prepare_to_compile(nodes.comm)
         self.mesh = full_mesh(nodes.simplices, nodes.comm, markers=markers) if submesh is None else submesh
         self.space = fd.FunctionSpace(self.mesh, "Lagrange", nodes.degree)
@@ -33,6 +41,12 @@ class FiredrakeSpace:
         # Firedrake's number for each node.
         self.numbers = np.empty(nodes.count, np.int32)
         self.numbers[nodes.of_cells[cells]] = self.space.cell_node_map().values
+        self.stretched_position = fd.SpatialCoordinate(self.mesh)
+        if stretch:
+            self.stretched_position = position = fd.Function(self.mesh.coordinates)
+            self.mesh.coordinates.dat.data_wo_with_halos[:] = stretch.undo(position.dat.data_ro_with_halos)
+            # A layer bends the cells. `expressions/piecewise.py` looks here, to evaluate functions exactly.
+            self.mesh.stretched = stretch, position
 
     def function(self, values: Array) -> fd.Function:
         ordered = np.full((self.space.node_set.total_size, *values.shape[1:]), -np.inf)

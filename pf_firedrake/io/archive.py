@@ -5,6 +5,7 @@ Firedrake's `CheckpointFile` is not used, because loading one evaluates text fro
 
 import json
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +24,13 @@ from pf_firedrake.support.files import written_whole
 from pf_firedrake.support.parallel import Comm, collectively, gathered
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.fitting.fitted import Fitted
+from pf_firedrake.surfaces.stretch import Stretch
+from pf_firedrake.surfaces.stretched import StretchedSurface
 from pf_firedrake.surfaces.surface import Surface
 
 # The newest format. A file is written in the oldest one that can hold it: 1 for a uniform band, 2 for a
-# graded one, and 3 for an open or a fitted surface.
-FORMAT = 3
+# graded one, 3 for an open or a fitted surface, and 4 for a stretched band.
+FORMAT = 4
 _ARRAYS = ("vertices", "cells", "nodes", "values", "distances")
 _SETTINGS = ("degree", "spacing", "epsilon", "q", "held_from", "cutoff", "quadrature_degree")
 
@@ -50,7 +53,9 @@ def write(path: str | Path, band: BandDiscretisation, u: Array, facts: dict[str,
         name: gathered(band.comm, rows) for name, rows in zip(_ARRAYS, local, strict=True)
     }
     surface = band.surface
-    version = 3 if surface.is_open or surface.fitted else 2 if band.cells.is_graded else 1
+    version = (
+        4 if band.stretch else 3 if surface.is_open or surface.fitted else 2 if band.cells.is_graded else 1
+    )
     if surface.fitted:
         image = surface.fitted.spline.coefficients
         arrays |= {"spline": image.values, "spline_axes": image.axes, "spline_origin": image.origin}
@@ -70,6 +75,8 @@ def write(path: str | Path, band: BandDiscretisation, u: Array, facts: dict[str,
         "facts": {name: fact for name, fact in facts.items() if name != "searched_width"},
         "searched_width": facts["searched_width"],
     }
+    if band.stretch:
+        header["stretch"] = band.stretch.as_mapping() | {"box": band.stretched.box.tolist()}
     with collectively(band.comm):
         if band.comm.rank == 0:
             with written_whole(path) as draft, draft.open("wb") as file:
@@ -93,9 +100,11 @@ def read(
         surface = surface or Surface(
             level_set, header["box"], parameters=header.get("parameters"), open=header.get("open", False)
         )
+        if "stretch" in header:
+            surface = _stretched(path, surface, *header["stretch"])
         sides = np.sign(surface.level_set.values(nodes)) if surface.dim == nodes.shape[1] else -distances
         if (sides * distances < -0.01 * settings.spacing).any():
-            raise PhaseFieldError(f"{path} was saved on another surface than the one given")
+            raise _on_another_surface(path)
     mine = np.array_split(cells, comm.size)[comm.rank]
     keys, numbers = np.unique(mine, return_inverse=True)
     simplices = ordered_by_position(Simplices(vertices[keys], numbers.reshape(mine.shape), keys))
@@ -111,6 +120,17 @@ def read(
     )
 
 
+def _on_another_surface(path: str | Path) -> PhaseFieldError:
+    return PhaseFieldError(f"{path} was saved on another surface than the one given")
+
+
+def _stretched(path: str | Path, surface: Surface, stretch: Stretch, box: Array) -> Surface:
+    if surface.dim == len(box):
+        with suppress(PhaseFieldError):
+            return StretchedSurface(surface, stretch, box)
+    raise _on_another_surface(path)
+
+
 def _contents(path: str | Path) -> tuple[dict[str, Any], BandSettings, Any, list[Array]]:
     try:
         with np.load(path, allow_pickle=False) as file:
@@ -122,6 +142,9 @@ def _contents(path: str | Path) -> tuple[dict[str, Any], BandSettings, Any, list
             settings = BandSettings(**header["recipe"] | {"scheme": SCHEMES[header["recipe"]["scheme"]]})
             scales = file["scales"] if header["format"] > 1 else np.ones(len(file["vertices"]))
             level_set, box = header["level_set"], np.array(header["box"])
+            if "stretch" in header:
+                stretched_box = np.array(header["stretch"]["box"], float).reshape(len(box), 2)
+                header["stretch"] = Stretch.from_mapping(header["stretch"], len(box)), stretched_box
             if header.get("fit"):
                 image = Image(file["spline"], file["spline_axes"], file["spline_origin"], str(path))
                 level_set = Fitted(Spline(image), box, box, header["fit"])

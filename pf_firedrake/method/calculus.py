@@ -32,6 +32,8 @@ class Calculus:
     boundary_weight: Expr | None = None
     # What `tied_grad` adds to the gradient, for a unit slope along the fibre.
     tie: Expr | None = None
+    # As in `UflMetric`.
+    volume: Expr | float = 1
 
     def grad(self, u: Expr) -> Expr:
         return ufl.grad(u) if self.inverse_metric is None else ufl.dot(ufl.grad(u), self.inverse_metric)
@@ -73,7 +75,7 @@ def band_calculus(
     if metric.fibre is None:
         return Calculus(dS)
     tie = metric.orientation * ufl.max_value(ufl.sqrt(_TIED_WEIGHT / weight) - 1, 0) * normal
-    return Calculus(dS, metric.inverse, metric.fibre, across * metric.facet_density, tie)
+    return Calculus(dS, metric.inverse, metric.fibre, across * metric.facet_density, tie, metric.volume)
 
 
 def slope_of(phi: Expr) -> Expr:

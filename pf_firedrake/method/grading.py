@@ -20,6 +20,9 @@ from pf_firedrake.surfaces.surface import Surface
 
 # The sampling stops at this many points on one level, since a band that fine would not fit in memory.
 _MOST_POINTS = 2_000_000
+# A size limit is carried to a stretched surface by at most so many points. It grows with the stretch, but by
+# no more than the reciprocal of the second number, since the stretch changes from place to place.
+_MOST_IN_ROW, _LEAST_LENGTH = 30, 0.5
 
 
 class SizeLimits(NamedTuple):
@@ -85,6 +88,28 @@ def _allowed(settings: BandSettings, curvatures: Array, clearances: Array, dim: 
     return np.minimum(by_curvature, clearances / settings.scheme.room(settings, dim))
 
 
+def stretched_limits(surface: Surface, limits: SizeLimits) -> SizeLimits:
+    """Limits that were found on the original of a stretched surface, for the cubes around the stretched one.
+
+    The stretch pulls the points apart. So each becomes a row of points, which covers its true surroundings.
+    """
+    if not (surface.stretch and len(limits.sizes)):
+        return limits
+    points = surface.stretch.apply(surface.original.clipped(limits.points))
+    tangents = tangent_bases(np.nan_to_num(distances_and_normals(surface.level_set, points)[1], nan=1))
+    undoing = surface.stretch.undone_at(points)
+    images = np.stack([undoing.true_vectors(each) for each in tangents.swapaxes(0, 1)], axis=1)
+    squares, axes = np.linalg.eigh(images @ images.swapaxes(1, 2))
+    directions, spreads = np.einsum("na,nai->ni", axes[:, :, 0], tangents), squares[:, 0] ** -0.5
+    sizes = limits.sizes / np.sqrt(squares[:, -1]).clip(_LEAST_LENGTH, 1)
+    counts = np.ceil(spreads * limits.sizes / sizes / 2).clip(1, _MOST_IN_ROW).astype(int)
+    rows = np.repeat(np.arange(len(points)), counts)
+    shares = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows] + 0.5) / counts[rows] - 0.5
+    moved = surface.onto(points[rows] + (shares * (spreads * limits.sizes)[rows])[:, None] * directions[rows])
+    found = np.isfinite(moved).all(axis=1)
+    return SizeLimits(points, sizes).joined(SizeLimits(moved[found], sizes[rows[found]]))
+
+
 def sizing_for(settings: BandSettings, spacing: float, limits: SizeLimits) -> Sizing:
     """The size function with this root spacing that respects the limits.
 
@@ -136,13 +161,14 @@ def grading_cost(sizing: Sizing) -> float:
 def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCoarse) -> SizeLimits:
     """Limits that ask for smaller cubes at the points where a graded band was refused as too coarse."""
     assert settings.sizing is not None
-    sizes = refusal.factors * settings.sizing.leaf_sides(refusal.points)
+    points = surface.stretch.apply(refusal.points)
+    sizes = refusal.factors * settings.sizing.leaf_sides(points)
     if sizes.min() < finest_spacing(surface):
         raise PhaseFieldError(
             f"no band resolves the surface and its data near {place(refusal.points[sizes.argmin()])}; "
             "check that both are smooth there"
         ) from refusal
-    return SizeLimits(refusal.points, sizes)
+    return SizeLimits(points, sizes)
 
 
 def refined_by(settings: BandSettings, limits: SizeLimits) -> BandSettings:

@@ -4,8 +4,8 @@ A metric is stated twice. `in_ufl` serves users' forms. `in_arrays` serves the f
 and takes derivatives along the axes of the reference cell. The two stand side by side, so that they are
 changed together, and `tests/band/test_cell_assembly.py` holds them equal.
 
-Both take the band's map: the foot p, the normal ν there, and the height t. On a graded band the normal comes
-multiplied by the local scale σ. docs/corrected.md derives the formulas.
+Both take the band's map: the foot p, the normal ν there, the height t, and the local scale σ of a graded
+band. docs/corrected.md derives the formulas.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -18,10 +18,23 @@ from pf_firedrake.support.arrays import Array
 # A UFL expression. UFL is imported on demand, since choosing a scheme must not wait for it.
 Expr = Any
 
-# On an open surface the map may fold near the box. Dividing by a smaller determinant would stall the solver.
+# Where the map folds, dividing by a smaller share of the expected determinant would stall the solver.
 _LEAST_DETERMINANT = 0.02
 # Keeps the fibre's direction finite where the map is singular. It is added to a squared length of about 1.
 _TINY = 1e-12
+
+
+class MapKind(NamedTuple):
+    """What a metric must know of the band's map, beside its values."""
+
+    is_open: bool = False
+    # The normals then come multiplied by the true area for each unit of stretched area.
+    is_stretched: bool = False
+
+    @property
+    def may_fold(self) -> bool:
+        """Whether the interpolated map may fold over: near the box's faces, or at a thin rim."""
+        return self.is_open or self.is_stretched
 
 
 class ArrayMetric(NamedTuple):
@@ -34,12 +47,15 @@ class ArrayMetric(NamedTuple):
     density: Array
     # The reference components of the fibre's direction, if the scheme has fibres. It is not a unit vector.
     fibre: list[Array] | None = None
+    # The true area for each unit of stretched area. The stabilisation is weighted by it, as dS is.
+    areas: Any = 1.0
 
     def squared_fibre_lengths(self, edges: Array) -> Array:
         """What a product of two slopes along `fibre` is divided by, to make them slopes per unit length."""
         assert self.fibre is not None
         in_space = combination(edges, self.fibre)
-        return np.asarray(inner(in_space, in_space) + _TINY * cofactors_and_determinants(edges)[1] ** 2)
+        volumes = cofactors_and_determinants(edges)[1] * self.areas
+        return np.asarray(inner(in_space, in_space) + _TINY * volumes**2)
 
 
 class UflMetric(NamedTuple):
@@ -55,28 +71,47 @@ class UflMetric(NamedTuple):
     orientation: Expr | None = None
     # What takes the place of `density` on the facets at the band's end.
     facet_density: Expr | None = None
+    # About what the `density` is. It is 1, but on a stretched band.
+    volume: Expr = 1
 
 
 class Metric(Protocol):
     def in_arrays(
-        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
+        self,
+        edges: Array,
+        foot_slopes: Array,
+        height_slopes: Array,
+        normals: Array,
+        scales: Any,
+        kind: MapKind,
     ) -> ArrayMetric:
         """`edges` and the slopes are the derivatives of x, p and t along the reference axes."""
 
-    def in_ufl(self, mesh: Any, foot: Expr, height: Expr, normal: Expr, is_open: bool) -> UflMetric: ...
+    def in_ufl(
+        self, position: Expr, foot: Expr, height: Expr, normal: Expr, scale: Expr, kind: MapKind
+    ) -> UflMetric:
+        """`position` is that in the space of the cubes, which on a stretched band is not the mesh's."""
 
 
 class AmbientMetric:
     """The paper's: the gradient in space, and the density |∇t|."""
 
     def in_arrays(
-        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
+        self,
+        edges: Array,
+        foot_slopes: Array,
+        height_slopes: Array,
+        normals: Array,
+        scales: Any,
+        kind: MapKind,
     ) -> ArrayMetric:
         cofactors, determinants = cofactors_and_determinants(edges)
         gradient = combination(cofactors, height_slopes)
         return ArrayMetric(cofactors, determinants, density=inner(gradient, gradient) ** 0.5)
 
-    def in_ufl(self, mesh: Any, foot: Expr, height: Expr, normal: Expr, is_open: bool) -> UflMetric:
+    def in_ufl(
+        self, position: Expr, foot: Expr, height: Expr, normal: Expr, scale: Expr, kind: MapKind
+    ) -> UflMetric:
         import ufl
 
         return UflMetric(density=ufl.sqrt(ufl.inner(ufl.grad(height), ufl.grad(height))))
@@ -86,42 +121,63 @@ class PulledBackMetric:
     """That of Γ × ℝ, pulled back by x ↦ (p, t): the gradient G⁻ᵀ∇u and the density |det G|.
 
     Here G = ∇p + σν ⊗ ∇t. The interpolated p strays a little from the surface, so ∇p has a part along ν.
-    That error cancels over an area, but not along a boundary, so on an open surface it is left out of G.
+    That error cancels over an area, but not along a boundary, so it is left out of G if the map may fold.
     """
 
     def in_arrays(
-        self, edges: Array, foot_slopes: Array, height_slopes: Array, normals: Array, is_open: bool
+        self,
+        edges: Array,
+        foot_slopes: Array,
+        height_slopes: Array,
+        normals: Array,
+        scales: Any,
+        kind: MapKind,
     ) -> ArrayMetric:
-        if is_open:
+        areas: Any = 1.0
+        if kind.is_stretched:
+            areas = inner(normals, normals) ** 0.5
+            normals = normals / areas
+        normals = normals * scales
+        if kind.may_fold:
             strays = np.array([inner(slopes, normals) for slopes in foot_slopes])
             height_slopes = height_slopes - strays / inner(normals, normals)
         cofactors, determinants = cofactors_and_determinants(foot_slopes + height_slopes[:, None] * normals)
         divisors = determinants
-        if is_open:
-            least = cofactors_and_determinants(edges)[1] * _LEAST_DETERMINANT
+        if kind.may_fold:
+            least = cofactors_and_determinants(edges)[1] * areas * _LEAST_DETERMINANT
             # The larger of the two, in operations that the symbols of `c_source.py` have too.
             divisors = (determinants + least + np.abs(determinants - least)) * 0.5
-        return ArrayMetric(cofactors, divisors, determinants, [inner(row, normals) for row in cofactors])
+        return ArrayMetric(
+            cofactors, divisors, determinants, [inner(row, normals) for row in cofactors], areas
+        )
 
-    def in_ufl(self, mesh: Any, foot: Expr, height: Expr, normal: Expr, is_open: bool) -> UflMetric:
+    def in_ufl(
+        self, position: Expr, foot: Expr, height: Expr, normal: Expr, scale: Expr, kind: MapKind
+    ) -> UflMetric:
         import ufl
 
+        volume, stretching = 1, ufl.grad(position)
+        if kind.is_stretched:
+            area = ufl.sqrt(ufl.dot(normal, normal))
+            normal, volume = normal / area, area * abs(ufl.det(stretching))
+        normal = scale * normal
         G = ufl.grad(foot) + ufl.outer(normal, ufl.grad(height))
-        if is_open:
+        if kind.may_fold:
             G -= ufl.outer(normal, ufl.dot(normal, ufl.grad(foot))) / ufl.dot(normal, normal)
         cofactors, determinant, inverse = ufl.cofac(G), ufl.det(G), ufl.inv(G)
-        if is_open:
-            inverse = (
-                cofactors.T * ufl.sign(determinant) / ufl.max_value(abs(determinant), _LEAST_DETERMINANT)
-            )
+        if kind.may_fold:
+            divisor = ufl.max_value(abs(determinant), _LEAST_DETERMINANT * volume)
+            inverse = cofactors.T * ufl.sign(determinant) / divisor
         # A unit direction stays bounded where the map nearly folds. G⁻¹ν would stall a solver there.
-        fibre, outward = ufl.dot(normal, cofactors), ufl.FacetNormal(mesh)
+        fibre, outward = ufl.dot(normal, cofactors), ufl.FacetNormal(ufl.domain.extract_unique_domain(foot))
+        in_cubes = ufl.dot(stretching, fibre) if kind.is_stretched else fibre
         facet = ufl.dot(cofactors, outward)
         return UflMetric(
             abs(determinant),
             inverse,
-            fibre / ufl.sqrt(ufl.dot(fibre, fibre) + _TINY),
+            fibre / ufl.sqrt(ufl.dot(in_cubes, in_cubes) + _TINY * volume**2),
             ufl.sign(determinant),
             # Where the map folds over, a facet's image faces inwards, and counts against the rest.
             ufl.sqrt(ufl.dot(facet, facet)) * ufl.sign(ufl.dot(facet, outward)),
+            volume,
         )

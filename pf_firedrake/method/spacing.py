@@ -8,6 +8,7 @@ import numpy as np
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import TooCoarse
+from pf_firedrake.surfaces.cut_angles import require_steep
 from pf_firedrake.surfaces.surface import Surface
 
 # The spacing times the curvature is the angle, in radians, by which the normal turns across one cube. By
@@ -50,9 +51,10 @@ def spacing_for(
 def too_coarse(surface: Surface, settings: BandSettings, cause: str, points: Array) -> TooCoarse:
     """The error for a spacing that fails at these points. It names the first, and a spacing that would do.
 
-    If the level set is undefined near that point, the message gives that as the cause instead.
+    If the level set is undefined near that point, the message gives that as the cause instead. The error
+    has the true points, also if the surface is a stretched one.
     """
-    points = np.atleast_2d(points)
+    points, undo = np.atleast_2d(points), surface.stretch.undo
     point = points[0]
     advice = rounded_down(min(coarsest_safe_spacing(surface, settings.scheme), 0.7 * settings.spacing))
     around = point + settings.spacing * np.array(list(product((-1, -0.5, 0, 0.5, 1), repeat=surface.dim)))
@@ -60,9 +62,9 @@ def too_coarse(surface: Surface, settings: BandSettings, cause: str, points: Arr
     if len(undefined):
         cause, point = "the band would reach where the level set is NaN or infinite,", undefined[0]
     return TooCoarse(
-        f"the spacing {settings.spacing:.3g} is too coarse: {cause} near {place(point)}. "
+        f"the spacing {settings.spacing:.3g} is too coarse: {cause} near {place(undo(point[None])[0])}. "
         f"A spacing of {advice:g} would do",
-        points,
+        undo(points),
     )
 
 
@@ -72,6 +74,7 @@ def require_resolved(surface: Surface, settings: BandSettings) -> None:
     This looks only at the surface's samples, so it is quick. `BandTest` finds the remaining cases cell by
     cell.
     """
+    require_steep(surface, "move that face, or leave out the spacing, so that the band can be stretched")
     sharpest, narrowest = surface.curvatures.argmax(), surface.clearances.argmin()
     if settings.spacing * surface.curvatures[sharpest] > _MOST_TURN[surface.dim]:
         cause = f"the radius of curvature is only {1 / surface.curvatures[sharpest]:.2g}"

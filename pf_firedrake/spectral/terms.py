@@ -16,7 +16,6 @@ from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.spectral.modes import Modes
 from pf_firedrake.support.arrays import Array, mean_eigenvalues, norm
 from pf_firedrake.support.parallel import collectively, shared_out
-from pf_firedrake.surfaces.projection import fibres
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 # Looser than this, the estimates would not hold.
@@ -109,7 +108,7 @@ class ModeTerms:
             values, gradients = band.trace.probe(list(vectors), rule.points, rule.cells)
             with collectively(band.comm):
                 A, a0 = equation.diffusion_at(rule.points), equation.reaction_at(rule.points)
-            alpha, directions = mean_eigenvalues(A), fibres(band.surface.boundary, rule.points, rule.normals)
+            alpha, directions = mean_eigenvalues(A), band.fibres(rule.points, rule.normals)
             across = alpha * np.einsum("mni,ni->mn", gradients, directions) ** 2
             gradients = gradients - np.einsum("mni,ni->mn", gradients, rule.normals)[..., None] * rule.normals
             steepness = np.einsum("mni,mni->mn", gradients, gradients)

@@ -14,10 +14,10 @@ from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.boundary import FACES, Boundary, Face
 from pf_firedrake.surfaces.extremum import climb
 from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals
-from pf_firedrake.surfaces.scan import Crossings
+from pf_firedrake.surfaces.scan import Crossings, bisected
 
-# The smallest angle at which a face may cut the surface. The cells must shrink with its square.
-_LEAST_DEGREES = 5
+# The smallest angle at which a face may cut the surface. Below it, the two count as touching.
+_LEAST_DEGREES = 1
 _MOST_OPENINGS = 100
 
 
@@ -52,8 +52,7 @@ def find_boundary(
         Face(number, plane, curve)
         for number, (plane, curve) in enumerate(zip(box.ravel(), curves, strict=True))
     ]
-    for face in faces:
-        _require_no_grazing(level_set, face, frame, samples, resolution)
+    faces = [_with_small_cuts(level_set, face, frame, samples, resolution) for face in faces]
     probes = np.concatenate([samples, on_edges])
     cut = [_with_openings(level_set, face, probes, radius, resolution) for face in faces if len(face.samples)]
     return Boundary(box, cut) if cut else None
@@ -80,14 +79,15 @@ def _sines(level_set: Field, face: Face, points: Array) -> Array:
     return np.sqrt(np.maximum(1 - distances_and_normals(level_set, points)[1][:, face.axis] ** 2, 0))
 
 
-def _require_no_grazing(
+def _with_small_cuts(
     level_set: Field, face: Face, frame: Boundary, samples: Array, resolution: float
-) -> None:
+) -> Face:
+    """The face with the cuts that are too small for the scan. One that only grazes is refused."""
     near = samples[face.depths(samples) < 3 * resolution]
-    starts, points = near[np.argsort(_sines(level_set, face, near))[:20]], face.samples
+    starts, touching = near[np.argsort(_sines(level_set, face, near))[:20]], near[:0]
     if len(starts):
-        # A surface that only touches the face causes no change of sign in it. So search for the points where
-        # the surface is parallel to the face, and see whether they lie in it.
+        # A surface that barely reaches the face causes no change of sign in it. So search for the points
+        # where the surface is parallel to the face, and see whether they lie in it or just beyond it.
         project = partial(along_gradient, level_set, length=resolution)
         search = climb(
             level_set,
@@ -97,13 +97,14 @@ def _require_no_grazing(
             4 * resolution,
         )
         level = next(islice(search, 16, None))[0]
-        touching = (np.abs(face.depths(level)) <= 1e-4 * resolution) | (
-            (face.depths(level) < 0) & (face.depths(level) > -0.02 * resolution)
-        )
-        level[:, face.axis] = face.plane
-        points = np.concatenate(
-            [points, level[touching & frame.holds(level, -1e-3 * resolution / frame.rounding)]]
-        )
+        depths, level[:, face.axis] = face.depths(level), face.plane
+        is_near = frame.holds(level, -1e-3 * resolution / frame.rounding) & (depths > -0.02 * resolution)
+        touching = level[is_near & (np.abs(depths) <= 1e-4 * resolution)]
+        for centre in level[is_near & (depths < -1e-4 * resolution)]:
+            if not (norm(face.samples - centre) < 2 * resolution).any():
+                rim = _rim_around(level_set, centre, face.axis, 3 * resolution)
+                face = replace(face, samples=np.concatenate([face.samples, rim[frame.holds(rim, -10)]]))
+    points = np.concatenate([face.samples, touching])
     sines = _sines(level_set, face, points)
     if (sines < np.sin(np.radians(_LEAST_DEGREES))).any():
         raise PhaseFieldError(
@@ -111,6 +112,19 @@ def _require_no_grazing(
             f"{place(points[np.nanargmin(sines)], resolution)}; move that face, so that it clears the "
             f"surface or cuts it at {_LEAST_DEGREES}° or more"
         )
+    return face
+
+
+def _rim_around(level_set: Field, centre: Array, axis: int, radius: float) -> Array:
+    """The zeros of φ on some rays of this length, which run from the centre at right angles to the axis."""
+    angles = np.linspace(0, 2 * np.pi, 2 if len(centre) == 2 else 32, endpoint=False)
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])[:, : len(centre) - 1]
+    ends = centre + radius * np.insert(rays, axis, 0, axis=1)
+    is_negative = level_set.values(centre[None])[0] < 0
+    ends = ends[(level_set.values(ends) < 0) != is_negative]
+    centres = np.broadcast_to(centre, ends.shape)
+    negative, positive = (centres, ends) if is_negative else (ends, centres)
+    return bisected(level_set, negative, positive, 50)
 
 
 def _with_openings(level_set: Field, face: Face, probes: Array, radius: float, resolution: float) -> Face:

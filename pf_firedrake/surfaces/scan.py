@@ -45,12 +45,16 @@ class Crossings:
 
     def roots(self, level_set: Field, chosen: Array | slice = slice(None), halvings: int = 30) -> Array:
         """The point at which φ changes sign on each of the `chosen` edges, found by bisection."""
-        low, high = self.negative[chosen], self.positive[chosen]
-        step = high - low
-        for _ in range(halvings):
-            step = step / 2
-            low = low + step * (level_set.values(low + step) < 0)[:, None]
-        return low + step / 2
+        return bisected(level_set, self.negative[chosen], self.positive[chosen], halvings)
+
+
+def bisected(level_set: Field, negative: Array, positive: Array, halvings: int) -> Array:
+    """A zero of φ between each pair of points, at which it has these signs."""
+    low, step = negative, positive - negative
+    for _ in range(halvings):
+        step = step / 2
+        low = low + step * (level_set.values(low + step) < 0)[:, None]
+    return low + step / 2
 
 
 def scan(level_set: Field, box: Array) -> Crossings:

@@ -35,6 +35,7 @@ from pf_firedrake.surfaces.projection import (
     largest_curvatures,
 )
 from pf_firedrake.surfaces.scan import Crossings, scan
+from pf_firedrake.surfaces.stretch import Stretch
 
 Box = Sequence[Sequence[float]] | Array
 
@@ -80,6 +81,8 @@ class Surface:
     mesh_request: MeshRequest | None = None
     # For a problem file's mesh, why its scheme was chosen.
     scheme_reason: str | None = None
+    # What took the `original` to this surface. It is the identity but for a `StretchedSurface`.
+    stretch = Stretch()
 
     def __init__(
         self,
@@ -101,6 +104,11 @@ class Surface:
         self.dim, self.is_open, self.fit = len(self.box), bool(open), self.fitted and self.fitted.facts
         field = as_field(level_set, "level_set", self.box, self.parameters, equation=True)
         self.formula = field.written_out if isinstance(field, Formula) else None
+        self._survey(field)
+
+    def _survey(self, field: Field) -> None:
+        """Find the surface in the box, check that it is smooth, and measure its curvature and its gaps."""
+        open = self.is_open
         crossings, touched = regularity.without_touching_points(field, scan(field, self.box))
         if open:
             crossings, on_edges = without_box_edges(field, crossings, self.box)
@@ -277,6 +285,10 @@ class Surface:
             else repr(textwrap.shorten(self.formula, 60, placeholder="…"))
         )
         return f"<Surface: a {kind} of {measure} about {self.estimated_area:.3g}, from {given}>"
+
+    @property
+    def original(self) -> "Surface":
+        return self
 
     @cached_property
     def seed_tree(self) -> Any:

@@ -48,6 +48,17 @@ def half_needle():
     return Surface("x^2 + (y/0.15)^2 + (z/0.15)^2 - 1", [[-0.2, 2], [-1, 1], [-1, 1]], open=True)
 
 
+@pytest.fixture(scope="module")
+def trap():
+    """A layer at the face bends its cells."""
+    return Surface("x^2 + y^2 - 1", [[-2, 2], [-2, 0.995]], open=True)
+
+
+@pytest.fixture(scope="module")
+def lentil():
+    return Surface("x^2 + y^2 + 100 (z - 0.5 x)^2 - 1", [[-2, 2]] * 3)
+
+
 @pytest.mark.parametrize(
     ("shape", "scheme", "degree", "spacing", "diffusion", "reaction"),
     [
@@ -60,6 +71,8 @@ def half_needle():
         ("ellipse", "corrected", 6, 0.1, "exp(x)", 2),
         ("arc", "corrected", 2, 0.1, "exp(x)", 2),
         ("cap", "corrected", 2, 0.3, MATRIX, "1 + y^2"),
+        ("trap", "corrected", 3, None, "exp(x)", 2),
+        ("lentil", "corrected", 2, 0.3, MATRIX, "1 + y^2"),
         ("hairpin", "corrected", 3, None, "exp(x)", 2),
         ("half_needle", "corrected", 2, None, "exp(x)", "1 + y^2"),
         ("needle", "corrected", 2, None, "exp(x)", "1 + y^2"),
@@ -70,7 +83,8 @@ def test_it_gives_the_matrix_and_the_loads_of_the_forms(
     request, shape, scheme, degree, spacing, diffusion, reaction
 ):
     surface = request.getfixturevalue(shape)
-    band = Band(surface, spacing, degree, scheme=scheme)
+    band = Band(surface, spacing, degree, scheme=scheme, stretch=shape in ("trap", "lentil"))
+    assert band.is_stretched == (shape in ("trap", "lentil"))
     assert band.discretisation.cells.is_graded == (spacing is None)
     data = extend_data(band.discretisation, Equation(surface, "sin(x + 2y)", diffusion, reaction, None))
     densities = [data.source, ONE, data.operator.reaction]

@@ -92,9 +92,9 @@ def test_an_arc_with_values_at_its_ends_is_saved_and_loaded(tmp_path):
 def test_what_is_refused(sphere):
     with pytest.raises(pf.PhaseFieldError, match=r"dirichlet.*neumann"):
         pf.Surface(*SURFACES["cap"])
-    for plane in -1, 0.999:
+    for width, plane in (2, -1), (0.02, 0.99995):
         with pytest.raises(pf.PhaseFieldError, match="only grazes the face zmin"):
-            pf.Surface(SPHERE, [[-2, 2], [-2, 2], [plane, 2]], open=True)
+            pf.Surface(SPHERE, [[-width, width], [-width, width], [plane, 1 + width]], open=True)
     with pytest.raises(pf.PhaseFieldError, match="open=True"):
         pf.solve(sphere, 1, dirichlet=0)
     with pytest.raises(pf.PhaseFieldError, match="no face of the box"):

@@ -8,7 +8,6 @@ from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.support.arrays import Array, dot, least_eigenvalues, mean_eigenvalues
 from pf_firedrake.support.parallel import collectively
-from pf_firedrake.surfaces.projection import fibres
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def measured_on_surface(band: BandDiscretisation, equation: Equation, u: Array) 
         with collectively(comm):
             A, a0 = equation.diffusion_at(rule.points), equation.reaction_at(rule.points)
         (anisotropy, alpha), weights, shifted = slope_weights(A), np.abs(rule.weights), values - offset
-        squares = dot(gradients, fibres(band.surface.boundary, rule.points, rule.normals)) ** 2
+        squares = dot(gradients, band.fibres(rule.points, rule.normals)) ** 2
         for row, integrand in zip(
             by_cell, (1, anisotropy * squares, alpha * squares, *rule.points.T), strict=True
         ):

@@ -14,7 +14,7 @@ from pf_firedrake.elliptic.system import LinearSystem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.support.arrays import Array, applied, dot, tangential
 from pf_firedrake.support.parallel import collectively, shared_out
-from pf_firedrake.surfaces.projection import fibres
+from pf_firedrake.surfaces.projection import distances_and_normals, fibres
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 _LEAST_COSINE = 0.05
@@ -35,8 +35,9 @@ def residual_term(band: BandDiscretisation, system: LinearSystem, equation: Equa
 
     corners = nodes.of_corners
     load = system.without_dirichlet(nodes.summed(corners, residuals)) / system.data.unit
-    feet, normals = band.feet[corners[:, 0]], band.map.normals[corners[:, 0]]
-    cosines = np.fmax(dot(fibres(band.surface.boundary, feet, normals), normals), _LEAST_COSINE)
+    feet = band.stretch.apply(band.feet[corners[:, 0]])
+    normals = distances_and_normals(band.stretched.level_set, feet)[1]
+    cosines = np.fmax(dot(fibres(band.stretched.boundary, feet, normals), normals), _LEAST_COSINE)
     # The elements leave a residual too, which their own terms cover. What the band itself adds lies where the
     # fibres are oblique, so the refinement is sent there. This changes where the error counts, not its size.
     shares = (nodes.halo.extended(load)[corners] ** 2).sum(axis=1) * residuals.any(axis=1) / cosines**6

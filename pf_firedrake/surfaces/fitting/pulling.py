@@ -31,7 +31,11 @@ def pulled_to_mask(smooth: Image, mask: Image, width: float) -> Image:
     points, is_inside = mask.points(np.argwhere(near)), mask.values[near]
     distances = Spline.through(smooth).values(points)
     pulls = np.abs(distances) < _REACH * voxel
-    distances, is_inside, at_voxels = distances[pulls], is_inside[pulls], _interpolation(smooth, points[pulls])
+    distances, is_inside, at_voxels = (
+        distances[pulls],
+        is_inside[pulls],
+        _interpolation(smooth, points[pulls]),
+    )
     # With this factor, one round would take a flat surface all the way.
     gain = np.sqrt(2 * np.pi) * width * voxel_volume / smooth.steps.prod()
     shifts = np.zeros(smooth.values.shape)

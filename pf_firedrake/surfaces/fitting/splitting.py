@@ -45,7 +45,9 @@ def _split(contour: Contour, shares: Array) -> Contour:
     if not len(edges):
         return contour
     starts, ends = contour.vertices[edges.T]
-    vertices = np.concatenate([contour.vertices, starts + shares[np.isfinite(shares), None] * (ends - starts)])
+    vertices = np.concatenate(
+        [contour.vertices, starts + shares[np.isfinite(shares), None] * (ends - starts)]
+    )
     codes, finished = edges @ [len(vertices), 1], []
     # Each round cuts a facet in two, at the longest of its edges that have a new vertex.
     while len(facets):
