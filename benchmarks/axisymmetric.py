@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 import pf_firedrake as pf
+from benchmarks.true_error import root_mean_square_error
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.support.arrays import Array
 
@@ -63,12 +64,6 @@ class Axisymmetric:
         return angles, u
 
     def error_of(self, solution: pf.Solution) -> float:
-        """Root-mean-square, on one rank."""
-        squares = area = 0.0
-        for rule in solution.band.discretisation.trace.rules(4):
-            angles = np.arccos(np.clip(rule.points @ self.axis, -1, 1))
-            errors = solution.band.discretisation.trace.probe([solution.values], rule.points, rule.cells)[0][
-                0
-            ] - np.interp(angles, *self.profile)
-            squares, area = squares + rule.weights @ errors**2, area + rule.weights.sum()
-        return float((squares / area) ** 0.5)
+        return root_mean_square_error(
+            solution, lambda x: np.interp(np.arccos(np.clip(x @ self.axis, -1, 1)), *self.profile)
+        )
