@@ -41,7 +41,9 @@ class LinearSystem:
         with phase("extend data"):
             self.data = data = space.discretise(equation)
         weak = may_be_weak(space.surface, data.least_reaction, data.most_diffusion)
-        densities = [data.source, ONE, *[data.operator.reaction] * weak]
+        # On a curve the entries grow as the cells shrink, and so does their rounding.
+        is_curve = space.surface.dim == 2
+        densities = [data.source, ONE, *[data.operator.reaction] * (weak or is_curve)]
         with phase("assemble"):
             matrix, (self._load, self._masses, *reactions) = space.assemble(
                 data.operator, densities, data.rough
@@ -54,7 +56,13 @@ class LinearSystem:
             )
             if equation.conditions:
                 self._load += space.neumann_load(equation) / data.unit
-                self._load -= matrix.times(self._dirichlet)
+            self._constant, self._row_errors = 0.0, np.zeros(space.nodes.owned)
+            if is_curve:
+                self._constant = self._large_constant(reactions[0], weak)
+                self._load -= self._constant * reactions[0]
+                self._row_errors = matrix.times(np.ones(space.nodes.owned)) - reactions[0]
+            if equation.conditions:
+                self._load -= matrix.times(self._dirichlet - self._constant * self._is_dirichlet)
                 matrix.decouple(is_dirichlet)
         self._area = float(space.comm.allreduce(self._masses.sum()))
         if weak:
@@ -73,6 +81,7 @@ class LinearSystem:
             u, iterations = self._solver.solved(
                 self._balanced(self._load), self._dirichlet if has_dirichlet else None, guess
             )
+        u += self._constant
         u[self._is_dirichlet] = self._dirichlet[self._is_dirichlet]
         values = nodes.halo.extended(u if self._means is None else self._means.finished(u))
         return Solved(values, self._solver.name, iterations, self._area, self._means)
@@ -81,6 +90,19 @@ class LinearSystem:
         """The solution for another load, with no Dirichlet data and no mean, at all of this rank's nodes."""
         u = self._solver.solved(self._balanced(load))[0]
         return self._space.nodes.halo.extended(u if self._means is None else self._means.centred(u))
+
+    def _large_constant(self, reactions: Array, may_be_weak: bool) -> float:
+        """About the mean of u. Only the rest is solved for, since a large mean magnifies the rounding."""
+        count, total, sources, sinks = self.comm.allreduce(
+            np.array([self._is_dirichlet.sum(), self._dirichlet.sum(), self._load.sum(), reactions.sum()])
+        )
+        return float(total / count if count else 0 if may_be_weak else sources / sinks)
+
+    def rounding(self, u: Array) -> float:
+        """The effect of rounding in the matrix, as it shows in rows that should add up to the reaction."""
+        if self._space.surface.dim > 2:
+            return 0
+        return self.response_to_load(self._row_errors * (u[: self._space.nodes.owned] - self._constant))
 
     def response_to(self, cells: Array, strengths: Array) -> float:
         """The root-mean-square solution for sources of these strengths in some of this rank's cells."""
