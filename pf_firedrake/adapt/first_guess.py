@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_firedrake.equation.equation import Equation
+from pf_firedrake.equation.features import Features
 from pf_firedrake.method.band_size import band_size, finest_spacing
 from pf_firedrake.method.grading import ShapeSamples, SizeLimits, graded_to
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
@@ -108,6 +109,12 @@ def _require_above_rounding(tolerance: float, size: float) -> None:
         raise PhaseFieldError(
             f"the tolerance is lost in rounding for a solution of size {size:.0e}; give a larger one"
         )
+
+
+def features_left_out(equation: Equation, guess: Guess) -> Features:
+    """Those whose influence seems negligible, and which `limits_from_data` therefore passes over."""
+    influences = equation.features.influences
+    return equation.features.where((influences > 0) & (influences <= _NEGLIGIBLE * guess.of_size))
 
 
 def limits_from_data(surface: Surface, equation: Equation, guess: Guess) -> SizeLimits:

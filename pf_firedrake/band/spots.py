@@ -8,7 +8,7 @@ import numpy as np
 
 from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.band.rough_data import interpolated, node_distances
-from pf_firedrake.equation.features import find_features
+from pf_firedrake.equation.features import FeatureFinder
 from pf_firedrake.expressions.fields import Field
 from pf_firedrake.expressions.tensor_field import TensorField
 from pf_firedrake.method import band_size
@@ -72,7 +72,7 @@ def _worst_spot(
     """Where it is, the interpolant's error over the data's range, and about its width."""
     surface, comm = band.surface, band.comm
     with collectively(comm):
-        features = find_features(surface, field, "the data", look_at)
+        features = FeatureFinder(surface, look_at).by_height(field, "the data")
         true, elsewhere = field.values(features.points), field.values(surface.samples)
     if not len(true):
         return None

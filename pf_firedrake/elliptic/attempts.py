@@ -1,6 +1,7 @@
 """One round of `solve`'s refinement: solve on a band, estimate the error, and accept the result or not."""
 
 from contextlib import closing
+from dataclasses import replace
 
 from pf_firedrake.adapt.first_guess import COARSENING, wanted_error
 from pf_firedrake.adapt.loop import Shortfall
@@ -10,13 +11,15 @@ from pf_firedrake.elliptic.estimate import by_patch, estimated, with_companion
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_norms import as_reference, difference
 from pf_firedrake.elliptic.system import LinearSystem, solve_equation
+from pf_firedrake.elliptic.terms.left_out import left_out_term
 from pf_firedrake.equation.equation import Equation
+from pf_firedrake.equation.features import Features
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.progress import phase
 
 
 def attempt_with_estimate(
-    equation: Equation, tolerance: float | None, band: BandDiscretisation
+    equation: Equation, left_out: Features, tolerance: float | None, band: BandDiscretisation
 ) -> Solution | Shortfall:
     """For the corrected scheme. The companion costs a solve, so it waits until the other terms pass."""
     with closing(LinearSystem(band, equation)) as system:
@@ -28,6 +31,8 @@ def attempt_with_estimate(
     wanted = wanted_error(tolerance, estimate.size)
     if solved.means is not None and 10 * solved.means.rounding > wanted:
         raise solved.means.refusal("give a larger tolerance")
+    of_features = left_out_term(band, equation, left_out, solved.values, estimate.size, wanted)
+    estimate = replace(estimate, left_out=of_features)
     if estimate.total() <= wanted:
         estimate = with_companion(estimate, band, equation, solved.values)
     if not (error := estimate.total()) <= wanted:

@@ -2,7 +2,7 @@
 
     elements = √(Σ slope² + interpolation² + Dirichlet²) + Σ pollution,  or the companion's figure if larger
     data     = Σ kink + quadrature + Neumann
-    estimate = max(elements + data, SAFETY · residual) + mean + edge + rounding
+    estimate = max(elements + data, SAFETY · residual) + mean + edge + left out + rounding
 
 The terms are kept without their fitted factors, so that a fit can try other factors with no further solve.
 """
@@ -78,12 +78,14 @@ class Estimate:
     # The root-mean-square of u, and how much u varies or narrow sources could make it vary.
     size: float
     variation: float
+    rounding: float
     # The companion's own terms, and the root-mean-square distance to its solution, once it has been solved.
     companion: tuple[ElementTerms, float] | None = None
+    left_out: float = 0
 
     def total(self, factors: Factors = FITTED) -> float:
         squares, pollution, data = self.by_cell(factors)
-        floor = factors.edge * self.edge_weight * self.variation + _ROUNDING * self.size
+        floor = factors.edge * self.edge_weight * self.variation + self.left_out + self.rounding
         return self._sum(squares, pollution + data) + floor
 
     def by_cell(self, factors: Factors = FITTED) -> tuple[Array, Array, Array]:
@@ -119,8 +121,9 @@ def estimated(
     )
     edge_weight = float(band.settings.weights(np.array(band.settings.cutoff)))
     variation = max(on_surface.variation, rough.size_without_cancelling / 4)
+    size, rounding = on_surface.size, _ROUNDING * on_surface.size + SAFETY * system.rounding(u)
     return Estimate(
-        band.comm, band.surface.dim, band.degree, elements, data, edge_weight, on_surface.size, variation
+        band.comm, band.surface.dim, band.degree, elements, data, edge_weight, size, variation, rounding
     ), on_surface
 
 

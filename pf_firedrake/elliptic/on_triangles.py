@@ -13,7 +13,9 @@ from pf_firedrake.adapt.triangles import by_triangle
 from pf_firedrake.discretisation.coefficients import ONE, Operator
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.system import LinearSystem, Solved
+from pf_firedrake.elliptic.terms.left_out import left_out_term
 from pf_firedrake.equation.equation import Equation
+from pf_firedrake.equation.features import Features
 from pf_firedrake.sharp.assembly import matrix_of
 from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.sharp.data import Integrated
@@ -29,7 +31,7 @@ _ROUNDING = 1e-12
 
 
 def attempt_on_triangles(
-    equation: Equation, tolerance: float | None, elements: SharpElements
+    equation: Equation, left_out: Features, tolerance: float | None, elements: SharpElements
 ) -> Solution | Shortfall:
     with closing(LinearSystem(elements, equation)) as system:
         solved = system.solve()
@@ -43,6 +45,7 @@ def attempt_on_triangles(
     if solved.means is not None and 10 * solved.means.rounding > wanted:
         raise solved.means.refusal("give a larger tolerance")
     error = float(elements.comm.allreduce(of_elements.sum() + of_data.sum())) + _ROUNDING * estimate.size
+    error += left_out_term(elements, equation, left_out, solved.values, estimate.size, wanted)
     if error <= wanted:
         return Solution.of(SharpBand(elements), solved, error)
     kinked = of_elements * estimate.indicators.may_kink

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from pf_firedrake.adapt.first_guess import guess_accuracy
+from pf_firedrake.adapt.first_guess import Guess, features_left_out, guess_accuracy
 from pf_firedrake.adapt.loop import refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.request import band_at_level, checked_request
@@ -15,6 +15,7 @@ from pf_firedrake.elliptic.on_triangles import attempt_on_triangles
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_norms import difference
 from pf_firedrake.elliptic.system import solve_equation
+from pf_firedrake.elliptic.terms.left_out import LeftOutTooMuch
 from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.expressions.named_fields import Fields
@@ -118,16 +119,36 @@ def _solve_within(
         )
     with phase("survey"):
         guess = guess_accuracy(surface, equation, tolerance)
+    while True:
+        try:
+            return _measured(equation, _refined(surface, equation, scheme, degree, tolerance, guess))
+        except LeftOutTooMuch as correction:
+            guess = guess._replace(of_size=correction.relative_tolerance)
+
+
+def _refined(
+    surface: Surface,
+    equation: Equation,
+    scheme: Scheme,
+    degree: int | None,
+    tolerance: float | None,
+    guess: Guess,
+) -> Solution:
+    with phase("survey"):
+        left_out = features_left_out(equation, guess)
     if isinstance(surface, Polyhedron):
         with phase("refine"):
             triangles = TriangleRefinement(surface, equation, degree, guess)
-        on_triangles = partial(attempt_on_triangles, equation, tolerance)
-        return _measured(equation, refine_until_accurate(triangles, on_triangles, tolerance))
-    attempt = partial(
-        attempt_with_estimate if scheme.is_high_order else attempt_with_two_spacings, equation, tolerance
+        on_triangles = partial(attempt_on_triangles, equation, left_out, tolerance)
+        return refine_until_accurate(triangles, on_triangles, tolerance)
+    attempt = (
+        partial(attempt_with_estimate, equation, left_out, tolerance)
+        if scheme.is_high_order
+        else partial(attempt_with_two_spacings, equation, tolerance)
     )
-    refinement = band_refinement(surface, equation, scheme, degree, guess)
-    return _measured(equation, refine_until_accurate(refinement, attempt, tolerance))
+    return refine_until_accurate(
+        band_refinement(surface, equation, scheme, degree, guess), attempt, tolerance
+    )
 
 
 def _measured(equation: Equation, solution: Solution) -> Solution:

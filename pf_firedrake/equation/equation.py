@@ -7,7 +7,8 @@ import numpy as np
 
 from pf_firedrake.equation.boundary_conditions import BoundaryConditions, Condition, Given
 from pf_firedrake.equation.data_fields import fields_on, with_data
-from pf_firedrake.equation.features import Features, find_features
+from pf_firedrake.equation.features import FeatureFinder, Features
+from pf_firedrake.expressions.fields import Field
 from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters, checked_parameters
 from pf_firedrake.expressions.piecewise import PiecewisePolynomial
@@ -102,21 +103,46 @@ class Equation:
     @cached_property
     def features(self) -> Features:
         """The narrow features of all the data. If the source is derived, `exact` is searched in its place."""
-        surface, found = self._surface, []
-        least = float(least_eigenvalues(self.diffusion_at(surface.samples)).min())
-        for data in filter(None, (self.diffusion, self.reaction, self.source or self.exact)):
-            for entry in dict.fromkeys(data.fields):
-                if getattr(entry, "constant", None) is None:
-                    scale = least if data is self.diffusion else None
-                    found.append(find_features(surface, entry, data.name, self._look_at, scale))
-        for condition in self.conditions:
-            if condition.data is not None and condition.data.constant is None and surface.dim == 3:
-                found.append(
-                    find_features(
-                        surface, condition.data.fields[0], condition.name, self._look_at, face=condition.face
-                    )
-                )
+        surface, finder = self._surface, FeatureFinder(self._surface, self._look_at)
+        found = [finder.in_shape()]
+        least = least_eigenvalues(self.diffusion_at(surface.samples))
+        found += [finder.in_diffusion(entry, float(least.min())) for entry in _varying(self.diffusion)]
+        if self.diffusion.constant is None and not self.diffusion.data:
+            found.append(finder.in_resistance(self._resistance))
+        for data in filter(None, (self.reaction, self.source)):
+            found += [finder.by_integral(entry, data.name, self._leverage) for entry in _varying(data)]
+        if self.source is None:
+            found += [finder.by_height(entry, "exact") for entry in _varying(self.exact)]
+        for condition in self.conditions if surface.dim == 3 else ():
+            found += [
+                finder.by_height(each, condition.name, condition.face) for each in _varying(condition.data)
+            ]
         return Features.joined(surface.dim, found)
+
+    def _resistance(self, points: Array) -> Array:
+        known, resistances = np.isfinite(points).all(axis=1), np.full(len(points), np.nan)
+        resistances[known] = 1 / least_eigenvalues(self.diffusion_at(points[known]))
+        return resistances
+
+    def response_to_unit_source(self, points: Array) -> Array:
+        """About the root-mean-square of the solution whose source has the integral 1 and lies at one point.
+
+        It spreads over the length √(A / a0), or over the whole surface if that is less.
+        """
+        surface, A = self._surface, least_eigenvalues(self.diffusion_at(points))
+        stiffness = self.reaction_at(points) + A / surface.radius**2
+        reached = np.sqrt(A / stiffness / surface.radius**2) ** (surface.dim - 1) * surface.estimated_area
+        return np.maximum(1 / (stiffness * np.sqrt(reached * surface.estimated_area)), self._mean_response)
+
+    @cached_property
+    def _mean_response(self) -> float:
+        """The same for a source that is spread evenly."""
+        surface = self._surface
+        reaction, A = self.reaction_at(surface.samples), least_eigenvalues(self.diffusion_at(surface.samples))
+        return float(1 / (reaction.mean() or A.mean() / surface.radius**2) / surface.estimated_area)
+
+    def _leverage(self, points: Array) -> Array:
+        return self.response_to_unit_source(points) / self._mean_response
 
     @cached_property
     def quadrature_sizing(self) -> Sizing:
@@ -262,6 +288,12 @@ class Equation:
                 - np.einsum("nii->n", shape) * dot(np.einsum("ni,nij->nj", normals, A), g)
             )
         return self.reaction.values(points) * values - divergence
+
+
+def _varying(data: TensorField | None) -> list[Field]:
+    """The distinct entries that are not constant."""
+    entries = dict.fromkeys(data.fields if data else ())
+    return [entry for entry in entries if getattr(entry, "constant", None) is None]
 
 
 def _require_positive(smallest: Array, sizes: Array, points: Array) -> None:

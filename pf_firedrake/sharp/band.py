@@ -13,7 +13,7 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from pf_firedrake.band.band import Band
-from pf_firedrake.equation.features import Features, find_features
+from pf_firedrake.equation.features import FeatureFinder, Features
 from pf_firedrake.expressions.tensor_field import Tensor
 from pf_firedrake.method.calculus import Calculus
 from pf_firedrake.method.measure import BoundaryMeasure, WeightedMeasure
@@ -89,7 +89,8 @@ class SharpBand(Band):
         field, elements = self._field(data, "the data"), self.discretisation
         with collectively(self.comm):
             varying = [each for each in field.fields if getattr(each, "constant", None) is None]
-            found = [find_features(self.surface, each, "data", np.empty((0, 3))) for each in varying]
+            finder = FeatureFinder(self.surface, np.empty((0, 3)))
+            found = [finder.by_height(each, "data") for each in varying]
         if warning := describe_unresolved(elements, Features.joined(3, found)):
             warnings.warn(f"{warning}; solve with a smaller spacing", stacklevel=2)
         return self.nodal(self._at_feet(field))

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+from benchmarks.on_curve import OnCurve
 from pf_firedrake import Band, PhaseFieldError, Surface, solve
 from pf_firedrake.equation.equation import Equation
 
@@ -90,3 +91,56 @@ def test_a_fixed_spacing_warns_of_what_it_does_not_resolve(data, called):
 
 def test_a_fixed_spacing_that_resolves_a_peak_gives_no_warning():
     assert solve(Band(CIRCLE, 0.01), f"1 + 100 {peak((0.6, 0.8), 0.05)}").warning is None
+
+
+@pytest.mark.parametrize("shape", ["ellipse", "sphere"])
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("source", "1e5 x^2 + PEAK"),
+        ("source", "(3 + x) exp(1e-4 PEAK)"),
+        ("reaction", "1e5 (1 + sin(2y)) + PEAK"),
+        ("diffusion", "(3 + x) (1 - 1e-3 PEAK)"),
+        ("exact", "sin(2x + y) + 1e-4 PEAK"),
+    ],
+)
+def test_a_low_peak_is_found_beside_far_larger_data(request, shape, name, form):
+    surface = request.getfixturevalue(shape)
+    centre, width = anywhere_on(surface, np.random.default_rng(len(form))), 2e-4 * surface.size
+    data = {"source": None if name == "exact" else 1, "diffusion": 1, "reaction": 1, "exact": None}
+    features = Equation(surface, **data | {name: form.replace("PEAK", peak(centre, width))}).features
+    fine = features.where(features.sizes < 8 * width)
+    distances = np.linalg.norm(fine.points - centre, axis=1)
+    assert set(features.names) == {name} and distances.min() < 2 * width and distances.max() < 5 * width
+    assert fine.influences.max() > 1e-6 * (width / surface.size) ** (surface.dim - 1)
+
+
+def test_a_part_that_is_singular_where_the_whole_is_smooth_has_no_influence(sphere):
+    features = Equation(sphere, None, 1, 1, "hypot(x, y)^2 cos(2 atan2(y, x))").features
+    assert features.influences[features.sizes < 0.01].max(initial=0) < 1e-9
+
+
+SPIKE = peak((np.cos(1), np.sin(1)), 3e-4)
+
+
+@pytest.mark.parametrize(
+    ("problem", "tolerance"),
+    [
+        (OnCurve("1", f"1e4 x + 100 {SPIKE}", narrow=(1,)), 1e-3),
+        (OnCurve("1", f"x + 0.01 {SPIKE}", narrow=(1,)), 3e-4),
+        (OnCurve("1", f"1e6 + x + 100 {SPIKE}", narrow=(1,)), 1e-3),
+        (OnCurve("1", "3 x + 0.01 (y > 0) - 0.01 (y > 3e-4)", narrow=(0, 3e-4, np.pi - 3e-4, np.pi)), 3e-7),
+        (OnCurve("1 + 1e-4 exp(-(1 - cos(T - 1))/2e-8)", "10 x", narrow=(1,)), 1e-6),
+        (OnCurve("1 + 0.25 cos(2 T)", "1 + x + sin(3 y)", [[1e4, 0], [0, 1]], narrow=(0, np.pi)), 1e-3),
+    ],
+    ids=["low spike", "left out", "large mean", "two steps", "bump in the curve", "constant anisotropy"],
+)
+def test_the_estimate_covers_what_is_easily_overlooked(problem, tolerance):
+    solution = solve(problem.surface, **problem.data, tolerance=tolerance)
+    assert problem.error_of(solution) <= solution.estimated_error <= tolerance
+
+
+def test_a_spike_is_resolved_after_all_if_the_solution_is_far_smaller_than_its_source():
+    problem = OnCurve("1", f"1e3 cos(40 atan2(y, x)) + 50 {SPIKE}", narrow=(1,))
+    solution = solve(problem.surface, **problem.data)
+    assert problem.error_of(solution) <= solution.estimated_error <= 1e-3 * problem.profile[1].std() * 1.2
