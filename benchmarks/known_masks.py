@@ -140,7 +140,9 @@ class KnownMask:
     def surface(self) -> pf.Surface:
         image = self.image > 0.5 if self.is_thresholded else self.image
         level = None if image.dtype == bool else 0.5
-        return pf.Surface.from_image(image, level=level, voxel_size=self.voxel_size, smoothing=self.smoothing)
+        return pf.Surface.from_image(
+            image, level=level, voxel_size=list(self.voxel_size), smoothing=self.smoothing
+        )
 
     def source(self, *coordinates: Array) -> Array:
         phases = sum(k * (x - c) for k, x, c in zip(self._wave, coordinates, self._centre, strict=True))

@@ -29,6 +29,7 @@ PUBLIC = {
     "eigen": (),
     "Spectrum": ("at", "write", "summary"),
     "write_surface": (),
+    "write_fit": (),
     "TimeSeries": ("write",),
     "load": (),
     "PhaseFieldError": (),

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pf_firedrake.band.band import Band
     from pf_firedrake.elliptic.solution import Solution, load
     from pf_firedrake.elliptic.solve import solve
+    from pf_firedrake.io.fit_picture import write_fit
     from pf_firedrake.io.surface_files import write_surface
     from pf_firedrake.io.time_series import TimeSeries
     from pf_firedrake.spectral.eigen import eigen
@@ -27,6 +28,7 @@ __all__ = [
     "eigen",
     "load",
     "solve",
+    "write_fit",
     "write_surface",
 ]
 
@@ -40,6 +42,7 @@ _HOMES = {
     "Spectrum": "spectral.spectrum",
     **dict.fromkeys(("Solution", "load"), "elliptic.solution"),
     "TimeSeries": "io.time_series",
+    "write_fit": "io.fit_picture",
     "write_surface": "io.surface_files",
 }
 

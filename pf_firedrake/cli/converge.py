@@ -6,7 +6,7 @@ from pathlib import Path
 from pf_firedrake.cli.folder import drafted, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
-from pf_firedrake.cli.words import closing_lines
+from pf_firedrake.cli.words import closing_lines, on_the_error
 from pf_firedrake.io.from_file import require_first_level, surface_and_equation
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import write_text
@@ -55,7 +55,11 @@ def converge(file: Path, assignments: list[str], folder: Path | None, levels: in
                 print(
                     "Observables:", observables.to_string(index=False, float_format="{:.8g}".format), sep="\n"
                 )
-            print(*closing_lines(records[-1] | {"files": names, "observables": {}}, out), sep="\n")
+            print(
+                *on_the_error(records[-1]),
+                *closing_lines(records[-1] | {"files": names, "observables": {}}, out),
+                sep="\n",
+            )
 
     return with_firedrake(work)
 

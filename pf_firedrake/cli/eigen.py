@@ -4,12 +4,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
 from pf_firedrake.cli.at import with_warning, write_at
+from pf_firedrake.cli.fit import FIT_PICTURE, fit_pictures, write_fit_picture
 from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
-from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
+from pf_firedrake.cli.words import closing_lines, on_the_band, on_the_surface, table_of_eigenvalues
 from pf_firedrake.equation.eigenproblem import require_count
 from pf_firedrake.io.from_file import as_posed, eigenproblem, require_first_level
 from pf_firedrake.io.places import FILE_NAMES, read_places
@@ -18,7 +18,6 @@ from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase_seconds
 
 _TABLE, _PICTURES = "eigenvalues.csv", ("modes.vtu", "modes.png")
-_MOST_PRINTED = 20
 
 
 def eigen(
@@ -36,6 +35,7 @@ def eigen(
     out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, _TABLE, *_PICTURES * plot]
     places = read_places(at, problem, count) if at else None
     names += places.file_names if places else []
+    names += fit_pictures(problem, plot)
     inputs = [file, at, *(each.path for each in problem.files)]
     require_writable(out, names, inputs)
     posed = eigenproblem(problem, count)
@@ -55,23 +55,21 @@ def eigen(
             summary["problem"].pop(unused, None)
         summary = with_observables(summary, problem.observables, spectrum.band.discretisation, None)
         if problem.spacing is None:
-            summary["tolerance"] = problem.tolerance or DEFAULT_RELATIVE_TOLERANCE
-        rows = list(
-            zip(range(count), spectrum.values.tolist(), spectrum.estimated_errors.tolist(), strict=True)
-        )
+            summary["tolerance"] = problem.tolerance or spectrum.default_tolerance
+        rows = spectrum.rows()
         summary = with_warning(summary, located)
-        earlier = earlier_files(out, (*_PICTURES, *FILE_NAMES), names, inputs)
+        earlier = earlier_files(out, (*_PICTURES, FIT_PICTURE, *FILE_NAMES), names, inputs)
         summary |= earlier.in_summary
         with drafted(out, comm, earlier.outdated) as draft:
             if plot:
                 spectrum.write(*(draft / name for name in _PICTURES))
+            write_fit_picture(draft, names, posed.surface)
             if places and located:
                 write_at(draft, places, located, spectrum.band.discretisation, spectrum.named_vectors)
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
             with collectively(comm):
                 if comm.rank == 0:
-                    lines = (f"{index},{value!r},{error:.3g}\n" for index, value, error in rows)
-                    write_text(draft / _TABLE, "".join(["index,eigenvalue,estimated_error\n", *lines]))
+                    write_text(draft / _TABLE, _as_csv(rows))
                     write_json(draft / SUMMARY, summary)
         if comm.rank == 0:
             print(
@@ -79,13 +77,15 @@ def eigen(
                 on_the_band(summary),
                 sep="\n",
             )
-            print(*_table(rows, summary), *closing_lines(summary, out), sep="\n")
+            print(*table_of_eigenvalues(rows, summary), *closing_lines(summary, out), sep="\n")
 
     return with_firedrake(work)
 
 
-def _table(rows: list[tuple[int, float, float]], summary: dict[str, Any]) -> list[str]:
-    lines = [f"{index:5}  {value:<16.10g} {error:.1e}" for index, value, error in rows]
-    if len(lines) > _MOST_PRINTED:
-        lines[_MOST_PRINTED - 2 : -1] = ["    …"]
-    return [f"index  eigenvalue       estimated error{leaving_out(summary)}", *lines]
+def _as_csv(rows: list[dict[str, Any]]) -> str:
+    lines = [",".join(rows[0])]
+    for index, value, *errors in map(dict.values, rows):
+        lines.append(
+            f"{index},{value!r}," + ",".join("" if each is None else f"{each:.3g}" for each in errors)
+        )
+    return "\n".join(lines) + "\n"

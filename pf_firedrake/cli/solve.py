@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from pf_firedrake.cli.at import with_warning, write_at
+from pf_firedrake.cli.fit import FIT_PICTURE, fit_pictures, write_fit_picture
 from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
-from pf_firedrake.cli.words import closing_lines, leaving_out, on_the_band, on_the_surface
+from pf_firedrake.cli.words import closing_lines, is_fitted, on_the_band, on_the_error, on_the_surface
 from pf_firedrake.io.from_file import as_posed, require_first_level, surface_and_equation
 from pf_firedrake.io.places import FILE_NAMES, read_places
 from pf_firedrake.io.problem_file import Problem
@@ -34,6 +35,7 @@ def solve(
     places = read_places(at, problem, 1) if at else None
     out = folder or Path(file.stem if file.suffix else f"{file.name}-solution")
     names = [SUMMARY, *_PICTURES * plot, *(places.file_names if places else ()), *[_SAVED] * save]
+    names += fit_pictures(problem, plot)
     inputs = [file, at, *(each.path for each in problem.files)]
     require_writable(out, names, inputs)
     surface, equation = surface_and_equation(problem)
@@ -53,11 +55,12 @@ def solve(
         if problem.tolerance is not None:
             summary["tolerance"] = problem.tolerance
         summary = with_warning(summary, located)
-        earlier = earlier_files(out, (*_PICTURES, *FILE_NAMES, _SAVED), names, inputs)
+        earlier = earlier_files(out, (*_PICTURES, FIT_PICTURE, *FILE_NAMES, _SAVED), names, inputs)
         summary |= earlier.in_summary
         with drafted(out, comm, earlier.outdated) as draft:
             if plot:
                 solution.write(*(draft / name for name in _PICTURES))
+            write_fit_picture(draft, names, surface)
             if save:
                 solution.save(draft / _SAVED)
             if places and located:
@@ -77,17 +80,17 @@ def _in_words(file: Path, problem: Problem, summary: dict[str, Any], folder: Pat
         f"Solved {file} on {on_the_surface(problem.dim, summary)}: "
         f"u runs from {summary['u_min']:.6g} to {summary['u_max']:.6g}.",
         on_the_band(summary),
+        *on_the_error(summary),
     ]
-    if "estimated_error" in summary:
-        lines.append(
-            f"Estimated root-mean-square error: {summary['estimated_error']:.2e}{leaving_out(summary)}."
-        )
     if "l2_error" in summary:
         rms = summary["l2_error"] / summary["area"] ** 0.5
         lines.append(
             f"Error against exact: {summary['l2_error']:.2e} in L2 ({rms:.2e} root-mean-square), "
             f"{summary['h1_error']:.2e} in H1."
         )
-    if len(lines) == 2:
-        lines.append("The error is not known. For an estimate, use `tolerance` or `pf-firedrake converge`.")
+    if not {"estimated_error", "l2_error"} & set(summary):
+        whose = "elements' " * is_fitted(summary)
+        lines.append(
+            f"The {whose}error is not known. For an estimate, use `tolerance` or `pf-firedrake converge`."
+        )
     return "\n".join([*lines, *closing_lines(summary, folder)])

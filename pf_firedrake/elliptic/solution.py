@@ -22,7 +22,7 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
 
-_ON_ACCURACY = ("l2_error", "h1_error", "estimated_error", "searched_width", "warning")
+_ON_ACCURACY = ("l2_error", "h1_error", "estimated_error", "fit_error", "searched_width", "warning")
 
 
 @dataclass(eq=False)
@@ -38,6 +38,8 @@ class Solution:
         h1_error: The same for its tangential gradient.
         estimated_error: If the band was chosen by ``solve``, an estimate of the root-mean-square error.
             It leaves out a surface's fit to its data. Otherwise ``None``.
+        fit_error: An estimate of the root-mean-square error that the fit to an image or a mesh adds. The
+            whole error is the sum of the two. It is 0 if nothing was fitted, and ``None`` if it is not known.
         searched_width: The data was searched for peaks and ridges down to this width. ``None`` if all of it
             is constant.
         warning: What may make the solution less accurate than it seems, or ``None``.
@@ -52,6 +54,7 @@ class Solution:
     estimated_error: float | None = None
     warning: str | None = None
     searched_width: float | None = None
+    fit_error: float | None = 0.0
     _means: ComponentMeans | None = field(default=None, repr=False)
     # The terms of `estimated_error`, which the fit of their factors reads.
     _estimate: Estimate | None = field(default=None, repr=False)
@@ -66,7 +69,8 @@ class Solution:
         return solution
 
     def __repr__(self) -> str:
-        errors = {"estimated error": self.estimated_error, "L2 error": self.l2_error}
+        errors = {"estimated error": self.estimated_error, "fit error": self.fit_error or None}
+        errors["L2 error"] = self.l2_error
         known = "".join(f", {name} {value:.2e}" for name, value in errors.items() if value is not None)
         warning = f". Warning: {self.warning}" if self.warning else ""
         return f"<Solution: {self.band.description}{known}{warning}>"

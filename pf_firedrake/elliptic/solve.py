@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 from functools import partial
 
-from pf_firedrake.adapt.first_guess import Guess, features_left_out, guess_accuracy
+from mpi4py import MPI
+
+from pf_firedrake.adapt.first_guess import (
+    DEFAULT_RELATIVE_TOLERANCE,
+    Guess,
+    features_left_out,
+    guess_accuracy,
+)
 from pf_firedrake.adapt.loop import refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.request import band_at_level, checked_request
@@ -22,6 +29,7 @@ from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
+from pf_firedrake.fit_error.estimate import SolutionFit, fit_of_solution
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.sharp import subdivision
@@ -63,7 +71,7 @@ def solve(
             ``"exact"``, or a mapping of those from the box's faces ``"xmin"`` to ``"zmax"``.
         neumann: The outward conormal flux, given likewise. A face that neither names has no flux.
         tolerance: With a surface, the root-mean-square error wanted. By default it is 1e-3 of the
-            solution's root-mean-square size.
+            solution's root-mean-square size, or on a fitted surface a fifth of the fit's error, if more.
         spacing: With a surface, that of a uniform band to solve on, in place of a tolerance.
         degree: With a surface, that of the elements.
         scheme: With a surface: ``"corrected"`` or ``"paper"`` for a band, or ``"sharp"`` for a mesh's own
@@ -107,7 +115,7 @@ def solve_on(band: Band, equation: Equation) -> Solution:
             solution.warning = subdivision.describe_unresolved(band.discretisation, equation.features)
         else:
             solution.warning = describe_unresolved(band.discretisation, equation)
-    return _measured(equation, solution)
+    return _measured(equation, solution, fit_of_solution(band.surface, equation, band.comm))
 
 
 def _solve_within(
@@ -119,9 +127,14 @@ def _solve_within(
         )
     with phase("survey"):
         guess = guess_accuracy(surface, equation, tolerance)
+    fit = SolutionFit() if surface.is_polyhedron else fit_of_solution(surface, equation, MPI.COMM_WORLD)
+    asked = tolerance
+    if tolerance is None and scheme.is_high_order and fit.relative_tolerance > DEFAULT_RELATIVE_TOLERANCE:
+        guess, tolerance = Guess(*[fit.relative_tolerance] * 2), fit.relative_tolerance * fit.size
     while True:
         try:
-            return _measured(equation, _refined(surface, equation, scheme, degree, tolerance, guess))
+            solution = _refined(surface, equation, scheme, degree, tolerance, asked, guess)
+            return _measured(equation, solution, fit)
         except LeftOutTooMuch as correction:
             guess = guess._replace(of_size=correction.relative_tolerance)
 
@@ -132,8 +145,10 @@ def _refined(
     scheme: Scheme,
     degree: int | None,
     tolerance: float | None,
+    asked: float | None,
     guess: Guess,
 ) -> Solution:
+    """`asked` is the user's own tolerance, for messages."""
     with phase("survey"):
         left_out = features_left_out(equation, guess)
     if isinstance(surface, Polyhedron):
@@ -146,17 +161,13 @@ def _refined(
         if scheme.is_high_order
         else partial(attempt_with_two_spacings, equation, tolerance)
     )
-    return refine_until_accurate(
-        band_refinement(surface, equation, scheme, degree, guess), attempt, tolerance
-    )
+    return refine_until_accurate(band_refinement(surface, equation, scheme, degree, guess), attempt, asked)
 
 
-def _measured(equation: Equation, solution: Solution) -> Solution:
+def _measured(equation: Equation, solution: Solution, fit: SolutionFit) -> Solution:
     band = solution.band.discretisation
-    solution.warning = (
-        "; and ".join(filter(None, [band.surface.warning, equation.conditions.warning, solution.warning]))
-        or None
-    )
+    warnings = [band.surface.warning, equation.conditions.warning, solution.warning, fit.warning]
+    solution.warning, solution.fit_error = "; and ".join(filter(None, warnings)) or None, fit.error
     solution.searched_width = equation.features.searched_width
     if (exact := equation.exact) is not None:
 

@@ -68,9 +68,10 @@ def _contours(surface: Surface) -> Contours:
 
 
 def _sampled(spline: Spline, surface: Surface, step: float) -> Contour:
-    """Marching cubes on a grid that depends on the surface's box alone, with the vertices moved onto the spline.
+    """Marching cubes, with the vertices moved onto the spline.
 
-    So where two splines agree, their facets do, and the errors of the elements cancel.
+    The grid depends on the surface alone. So where two splines agree their facets do, and the errors of the
+    elements cancel.
     """
     assert surface.fitted is not None
     grid = spline.coefficients

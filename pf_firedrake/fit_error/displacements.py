@@ -8,6 +8,7 @@ from scipy.sparse import csr_matrix
 
 from pf_firedrake.fit_error.contours import Contours
 from pf_firedrake.support.arrays import Array, norm
+from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.fitting.contour import Contour
 from pf_firedrake.surfaces.fitting.fitted import FitData
 from pf_firedrake.surfaces.projection import distances_and_normals, largest_curvatures
@@ -19,6 +20,8 @@ _DRAWS = 10
 _TERRACE, _GRAIN = 0.6, 1.0
 # A curvature counts as at most this, per voxel.
 _SHARPEST = 1.5
+# In voxels: an edge has a radius below the first, and lies within about the second of its flat side.
+_EDGE, _REACH = 3, 6
 
 
 def at_bends(surface: Surface, data: FitData, fit: Contour) -> Array:
@@ -36,7 +39,9 @@ def of_position(surface: Surface, data: FitData, contours: Contours) -> Iterator
     assert data.voxel_axes is not None
     fit, random, voxel = contours.fit, np.random.default_rng(0), _voxel(data)
     normals = np.nan_to_num(distances_and_normals(surface.level_set, fit.vertices)[1])
-    heights = _blindness(data) * _terraces(data.voxel_axes, fit.vertices, normals, contours.step, random)
+    heights = _terraces(data.voxel_axes, fit.vertices, normals, contours.step, random)
+    bends = voxel * largest_curvatures(surface.level_set, fit.vertices)
+    heights = _blindness(data) * (heights + _at_edges(data.voxel_axes, fit.vertices, normals, bends, heights))
     # Noise shows as the data's scatter around the fit. As much of it is hidden in the fit itself.
     # About half of a mask's scatter is its terraces, which are counted already.
     scatter = np.minimum(data.contour.distances(fit.vertices), voxel) * (1 - _blindness(data) / 2)
@@ -67,6 +72,24 @@ def _directions(surface: Surface, fit: Contour) -> Array:
     if surface.boundary is not None:
         normals *= ~surface.boundary.lie_in(fit.vertices).reshape(len(normals), -1, 2).any(axis=2)
     return np.asarray(normals)
+
+
+def _at_edges(axes: Array, points: Array, normals: Array, bends: Array, heights: Array) -> Array:
+    """A flat side along the grid takes its edges with it when it moves. `bends` are curvatures per voxel."""
+    moved, planes = np.zeros(heights.shape), np.linalg.inv(axes)
+    for direction in np.concatenate([planes, -planes]):
+        cosines = normals @ direction / np.linalg.norm(direction)
+        flat, edge = (
+            np.flatnonzero((cosines > 0.99) & (bends < 0.08)),
+            np.flatnonzero((cosines > 0) & (bends > 0.1)),
+        )
+        if len(flat) and len(edge):
+            gaps, nearest = point_tree(points[flat]).query(points[edge])
+            shares = np.minimum(_EDGE * bends[edge], 1) ** 2 * np.exp(
+                -((gaps / norm(axes.T).mean() / _REACH) ** 2)
+            )
+            moved[edge] += (shares * cosines[edge])[:, None] * heights[flat[nearest]]
+    return moved
 
 
 def _terraces(axes: Array, points: Array, normals: Array, step: float, random: np.random.Generator) -> Array:

@@ -1,4 +1,4 @@
-"""Estimates what the fit adds to the error of u, and of each eigenvalue. docs/fit-error.md explains the terms.
+"""Estimates what the fit adds to the error of u, and of each eigenvalue. docs/fit-error.md says more.
 
 fit error² = (C · detail)² + (C · position)² + (C · bends)² + unseen²
 
@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.fit_error.contours import Contours, contours_of
@@ -27,6 +28,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.fitting.splitting import refined
+from pf_firedrake.surfaces.projection import along_gradient
 from pf_firedrake.surfaces.surface import Surface
 
 # The factors C. They were fitted on the tuning seeds of benchmarks/known_masks.py.
@@ -38,6 +40,8 @@ _OF_NEIGHBOURS, _NEIGHBOURS = 1.2, 7
 _MOST_MODES, _SPARE_MODES = 60, 3
 # A displacement is scaled down by this and its effect up, which leaves only the first order.
 _SMALL = 0.01
+# Narrow data may add so many vertices to a contour.
+_MORE_VERTICES = 10_000
 # With no tolerance, the elements may add this share of the fit's error, and at most this relative error.
 _SHARE_OF_ELEMENTS, _LOOSEST = 0.2, 0.01
 
@@ -58,7 +62,7 @@ class SolutionFit(NamedTuple):
 
 
 class SpectrumFit(NamedTuple):
-    """The fit's errors in the first eigenvalues, or None, and those eigenvalues as linear elements give them."""
+    """The fit's errors in the first eigenvalues, or None, and rough values of those eigenvalues."""
 
     errors: Array | None = np.zeros(1)
     values: Array = np.ones(1)
@@ -72,13 +76,12 @@ class SpectrumFit(NamedTuple):
         return np.concatenate([self.errors, last * values[len(self.errors) :]])[: len(values)]
 
     @property
-    def relative_tolerance(self) -> float:
-        """A relative error of the elements that is well below the fit's, in each eigenvalue."""
-        if self.errors is None:
-            return 0
-        rows = self.errors > 0
-        shares = _SHARE_OF_ELEMENTS * self.errors[rows] / np.maximum(self.values[rows], self.errors[rows])
-        return float(shares.min(initial=_LOOSEST)) if rows.any() else 0
+    def default_tolerance(self) -> float:
+        """A relative error of the elements well below the fit's in each eigenvalue, or the usual one."""
+        if self.errors is None or not (rows := self.errors > 0).any():
+            return DEFAULT_RELATIVE_TOLERANCE
+        least = (self.errors[rows] / np.maximum(self.values[rows], self.errors[rows])).min()
+        return float(np.clip(_SHARE_OF_ELEMENTS * least, DEFAULT_RELATIVE_TOLERANCE, _LOOSEST))
 
 
 def fit_of_solution(surface: Surface, equation: Equation, comm: Comm) -> SolutionFit:
@@ -111,7 +114,7 @@ def _shared(kind: Callable[..., Result], work: Callable[[], Result], surface: Su
 
 
 def _of_solution(surface: Surface, equation: Equation) -> SolutionFit:
-    contours = _resolving(contours_of(surface), equation)
+    contours = _resolving(surface, equation)
     fit, rival = (LinearElements(each, surface, equation) for each in (contours.fit, contours.rival))
     u = fit.solution()
     # A point of the rival takes its value from the closest point of the fit, as a user's point would.
@@ -122,7 +125,7 @@ def _of_solution(surface: Surface, equation: Equation) -> SolutionFit:
 
 def _of_spectrum(problem: Eigenproblem) -> SpectrumFit:
     surface, equation = problem.surface, problem.equation
-    contours = _resolving(contours_of(surface), equation)
+    contours = _resolving(surface, equation)
     fit, rival = (LinearElements(each, surface, equation) for each in (contours.fit, contours.rival))
     zeros = fit.zeros
     count = zeros + min(max(problem.count - zeros + _NEIGHBOURS // 2, _NEIGHBOURS), _MOST_MODES)
@@ -154,17 +157,27 @@ def _displaced(
     if data.voxel_axes is None:
         return 0
 
+    plain = contours_of(surface)
+    spread = plain.fit.interpolation(contours.fit.vertices) if contours is not plain else None
+
     def squared(vectors: Array) -> Array | float:
+        vectors = vectors if spread is None else spread @ vectors
         return (change(LinearElements(contours.fit.moved(_SMALL * vectors), surface, equation)) / _SMALL) ** 2
 
-    variance = np.mean([squared(each) for each in of_position(surface, data, contours)], axis=0)
-    return np.asarray(_POSITION**2 * variance + _BENDS**2 * squared(at_bends(surface, data, contours.fit)))
+    variance = np.array([squared(each) for each in of_position(surface, data, plain)]).mean(axis=0)
+    return np.asarray(_POSITION**2 * variance + _BENDS**2 * squared(at_bends(surface, data, plain.fit)))
 
 
-def _resolving(contours: Contours, equation: Equation) -> Contours:
-    """With smaller facets where the equation's data is narrow."""
-    sizing, most = equation.quadrature_sizing, len(contours.fit.vertices) + 20_000
+def _resolving(surface: Surface, equation: Equation) -> Contours:
+    """The surface's contours, with smaller facets where the equation's data is narrow."""
+    contours, sizing = contours_of(surface), equation.quadrature_sizing
     if not sizing.depth:
         return contours
-    fit, rival = (refined(each, lambda x: 2 * sizing(x), most) for each in (contours.fit, contours.rival))
+
+    def longest(points: Array) -> Array:
+        # The data was searched on the surface itself, and the rival lies beside it.
+        feet = along_gradient(surface.level_set, points, contours.step)
+        return sizing(np.where(np.isfinite(feet), feet, points)) / 3
+
+    fit, rival = (refined(each, longest, len(each.vertices) + _MORE_VERTICES) for each in contours[:2])
     return contours._replace(fit=fit, rival=rival)

@@ -41,7 +41,7 @@ class LinearElements:
         self._floats = np.bincount(contour.labels, self._reactions + self._is_fixed) == 0
 
     def solution(self, like: "LinearElements | None" = None) -> Array:
-        """u at the vertices. Elements `like` these, on a contour that has barely moved, lend their factors."""
+        """u at the vertices. Elements `like` these, on almost the same contour, lend their solver."""
         equation, like = self._equation, like or self
         if equation.source is None and equation.exact is not None:
             # The source is derived so that this is the solution, whatever the surface.
@@ -146,7 +146,7 @@ class LinearElements:
         if boundary is None:
             return []
         sides = self.contour.facets[:, list(combinations(range(dim), dim - 1))].reshape(-1, dim - 1)
-        faces = boundary.lie_in(self.contour.vertices)[sides].all(axis=1)
+        faces = np.asarray(boundary.lie_in(self.contour.vertices)[sides].all(axis=1))
         shares = self._equation.conditions.shared_out(faces)
         return [(condition, sides[rows]) for condition, rows in shares if len(rows)]
 

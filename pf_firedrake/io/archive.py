@@ -32,6 +32,8 @@ from pf_firedrake.surfaces.surface import Surface
 # graded one, 3 for an open or a fitted surface, and 4 for a stretched band.
 FORMAT = 4
 _ARRAYS = ("vertices", "cells", "nodes", "values", "distances")
+# These stand beside the other facts, where an earlier release does not stumble over them.
+_LATER_FACTS = ("searched_width", "fit_error")
 _SETTINGS = ("degree", "spacing", "epsilon", "q", "held_from", "cutoff", "quadrature_degree")
 
 
@@ -72,8 +74,8 @@ def write(path: str | Path, band: BandDiscretisation, u: Array, facts: dict[str,
         "box": band.surface.box.tolist(),
         "recipe": {name: getattr(band.settings, name) for name in _SETTINGS}
         | {"scheme": band.settings.scheme.name},
-        "facts": {name: fact for name, fact in facts.items() if name != "searched_width"},
-        "searched_width": facts["searched_width"],
+        "facts": {name: fact for name, fact in facts.items() if name not in _LATER_FACTS},
+        **{name: facts[name] for name in _LATER_FACTS},
     }
     if band.stretch:
         header["stretch"] = band.stretch.as_mapping() | {"box": band.stretched.box.tolist()}
@@ -116,7 +118,9 @@ def read(
     return (
         band,
         values[matches],
-        header["facts"] | {"searched_width": header.get("searched_width")},
+        header["facts"]
+        | {"searched_width": header.get("searched_width")}
+        | {"fit_error": header.get("fit_error", None if header.get("fit") else 0.0)},
     )
 
 

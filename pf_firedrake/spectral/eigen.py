@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from mpi4py import MPI
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess
 from pf_firedrake.adapt.loop import Shortfall, refine_until_accurate
@@ -20,6 +21,7 @@ from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
+from pf_firedrake.fit_error.estimate import SpectrumFit, fit_of_spectrum
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import rounded_down
@@ -68,7 +70,8 @@ def eigen(
             ``{"zmin": 0}`` for those that vanish on some faces of the box.
         neumann: Likewise for modes with no flux, which is what a face has unless `dirichlet` names it.
         tolerance: With a surface, the error wanted, relative to each eigenvalue: 1e-3 by default. For a zero
-            it is relative to the first positive one.
+            it is relative to the first positive one. On a fitted surface the default is a fifth of the fit's
+            error, if that is more.
         spacing: With a surface, that of a uniform band to use, in place of a tolerance.
         degree: With a surface, that of the elements.
         scheme: As for :func:`solve`.
@@ -107,7 +110,7 @@ def spectrum_of(problem: Problem, posed: Eigenproblem) -> Spectrum:
 def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
     if isinstance(band, SharpBand):
         found, warning = TriangleSearch(problem, 1e-9).as_given(band.discretisation)
-        return _spectrum(band, found.modes, found, problem, warning)
+        return _spectrum(band, found.modes, found, problem, SpectrumFit(), [warning])
     search, coverage = _Search(problem, 1e-9), Coverage(band.discretisation, problem.wells)
     modes, terms = search.on(band.discretisation, coverage)
     if not terms.estimate.are_resolved:
@@ -121,7 +124,7 @@ def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
     warnings = [describe_unresolved(band.discretisation, problem.equation)]
     warnings += [] if resolution.is_enough else [str(resolution.refusal())]
     estimate = replace(estimate, lowest_lost=resolution.lowest_lost(modes.first_left_out).min(initial=np.inf))
-    return _spectrum(band, modes, estimate, problem, "; and ".join(filter(None, warnings)))
+    return _spectrum(band, modes, estimate, problem, fit_of_spectrum(problem, band.comm), warnings)
 
 
 def spectrum_within(
@@ -133,13 +136,14 @@ def spectrum_within(
             "the tolerance is relative to each eigenvalue, "
             f"and must be from {_LEAST_TOLERANCE:g} to below 1, not {wanted:g}"
         )
-    wanted = min(wanted, LOOSEST_TOLERANCE)
+    fit = fit_of_spectrum(problem, MPI.COMM_WORLD)
+    wanted = min(tolerance or fit.default_tolerance, LOOSEST_TOLERANCE)
     search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
     if isinstance(problem.surface, Polyhedron):
         with phase("refine"):
             triangles = TriangleRefinement(problem.surface, problem.equation, degree, guess)
         elements, found = refine_until_accurate(triangles, TriangleSearch(problem, wanted).attempt, tolerance)
-        return _spectrum(SharpBand(elements), found.modes, found, problem)
+        return _spectrum(SharpBand(elements), found.modes, found, problem, fit)
 
     def attempt(band: BandDiscretisation) -> Spectrum | Shortfall:
         coverage = Coverage(band, problem.wells)
@@ -150,7 +154,7 @@ def spectrum_within(
             lost = coverage.require_none_lost(search.level, modes, wanted * estimate.scales[modes.wanted - 1])
             estimate = replace(search.with_companion(estimate, band), lowest_lost=lost)
             if estimate.worst <= wanted:
-                return _spectrum(Band.front_of(band), modes, estimate, problem)
+                return _spectrum(Band.front_of(band), modes, estimate, problem, fit)
         if estimate.is_mostly_rounding:
             raise PhaseFieldError(
                 "the lowest eigenvalue is lost in rounding beside the highest; give a larger tolerance"
@@ -202,7 +206,8 @@ def _spectrum(
     modes: Modes,
     estimate: ModeEstimate | TriangleEstimate,
     problem: Eigenproblem,
-    warning: str | None = None,
+    fit: SpectrumFit,
+    warnings: Sequence[str | None] = (),
 ) -> Spectrum:
     count = problem.count
     vectors, samples = modes.vectors[:count], band.surface.samples
@@ -216,9 +221,10 @@ def _spectrum(
         modes.values[:count] + problem.offset,
         estimate.total()[:count],
         modes.area,
-        "; and ".join(filter(None, [problem.warning, problem.wells.warning, warning])) or None,
+        "; and ".join(filter(None, [problem.warning, problem.wells.warning, *warnings, fit.warning])) or None,
         vectors,
         modes.solves,
         estimate,
         problem.equation.features.searched_width,
+        fit,
     )

@@ -1,7 +1,7 @@
 """The eigenvalues of a user's operator, and what is known about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from pf_firedrake.band.band import Band
 from pf_firedrake.discretisation.at_points import values_at
+from pf_firedrake.fit_error.estimate import SpectrumFit
 from pf_firedrake.io.surface_files import PICTURES, on_surface_mesh, sorted_by_suffix, to_draw
 from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.spectral.on_triangles import TriangleEstimate
@@ -28,6 +29,8 @@ class Spectrum:
         values: The eigenvalues, ascending, each as often as it is multiple, as an array.
         estimated_errors: An estimate of the absolute error of each. It leaves out a surface's fit to its
             data.
+        fit_errors: An estimate of what the fit to an image or a mesh adds to the error of each. They are 0 if
+            nothing was fitted, and NaN if they are not known.
         modes: A list of Firedrake ``Function`` objects in ``band.space``, orthonormal under ``band.dS``.
         area: The integral of 1 under ``band.dS``: a length on a curve.
         warning: What may make the eigenvalues less accurate than they seem, or ``None``.
@@ -43,6 +46,7 @@ class Spectrum:
     # The terms of `estimated_errors`, which the fit of their factors reads.
     _estimate: ModeEstimate | TriangleEstimate
     _searched_width: float | None
+    _fit: SpectrumFit = field(default_factory=SpectrumFit)
 
     def __repr__(self) -> str:
         values = np.array2string(
@@ -50,6 +54,15 @@ class Spectrum:
         )
         warning = f". Warning: {self.warning}" if self.warning else ""
         return f"<Spectrum: {values}, {self.band.description}{warning}>"
+
+    @property
+    def fit_errors(self) -> Array:
+        return self._fit.errors_of(self.values)
+
+    @property
+    def default_tolerance(self) -> float:
+        """The relative tolerance that holds on this surface if none is given."""
+        return self._fit.default_tolerance
 
     @cached_property
     def modes(self) -> list[fd.Function]:
@@ -93,9 +106,23 @@ class Spectrum:
 
                     draw_modes(pictures, to_draw(space, on_mesh), self.values)
 
+    def rows(self) -> list[dict[str, Any]]:
+        """Those of ``eigenvalues.csv``. An error that is not known is None."""
+        columns = self.values.tolist(), self.estimated_errors.tolist(), self.fit_errors.tolist()
+        return [
+            {
+                "index": n,
+                "eigenvalue": value,
+                "estimated_error": error,
+                "fit_error": fit if fit >= 0 else None,
+            }
+            for n, (value, error, fit) in enumerate(zip(*columns, strict=True))
+        ]
+
     def summary(self) -> dict[str, Any]:
         """The settings and sizes, under the keys of ``summary.json``."""
         known = {"searched_width": self._searched_width, "warning": self.warning}
+        known["fit_error"] = None if self._fit.errors is None else float(self.fit_errors.max())
         return {
             **self.band.discretisation.summary(),
             "count": len(self.values),

@@ -56,11 +56,7 @@ def eigen(problem: Problem, count: int) -> Rows:
     require_slepc()
     spectrum = spectrum_of(problem, posed)
     summary = with_observables(spectrum.summary(), problem.observables, spectrum.band.discretisation, None)
-    pairs = zip(spectrum.values.tolist(), spectrum.estimated_errors.tolist(), strict=True)
-    return [
-        summary | {"index": index, "eigenvalue": value, "estimated_error": error}
-        for index, (value, error) in enumerate(pairs)
-    ]
+    return [summary | row for row in spectrum.rows()]
 
 
 COMMANDS: dict[str, Callable[..., Rows]] = {"solve": solve, "converge": converge, "eigen": eigen}

@@ -48,6 +48,9 @@ def _panels(sweep: Sweep, rows: list[Row]) -> list[tuple[str, Quantity]]:
     def result(name: str) -> Quantity:
         return lambda row: row.results.get(name)
 
+    def with_the_fit(row: Row) -> float | None:
+        return sum(row.results.get(name) or 0 for name in ("estimated_error", "fit_error")) or None
+
     def observable(name: str) -> Quantity:
         return lambda row: row.observables.get(name)
 
@@ -56,7 +59,9 @@ def _panels(sweep: Sweep, rows: list[Row]) -> list[tuple[str, Quantity]]:
         panels.insert(0, ("eigenvalue", result("eigenvalue")))
     panels = panels or [(name, result(name)) for name in ("u_min", "u_max")]
     known = [name for name in ("l2_error", "estimated_error") if any(map(result(name), rows))]
-    if known or sweep.command == "converge":
+    if sweep.command != "converge" and "l2_error" not in known and any(map(result("fit_error"), rows)):
+        panels.append(("estimated error, with the fit's", with_the_fit))
+    elif known or sweep.command == "converge":
         name = [*known, "estimated_error"][0]
         panels.append(("L2 error" if name == "l2_error" else "estimated error", result(name)))
     return panels

@@ -15,6 +15,7 @@ from pf_firedrake.sweeps.outcomes import Outcome
 _LEADING = {"solve": [], "converge": ["level"], "eigen": ["index", "eigenvalue"]}
 _FOLLOWING = [
     "estimated_error",
+    "fit_error",
     *(f"{norm}_{kind}" for norm in ("l2", "h1") for kind in ("error", "change", "order", "estimate")),
     *("u_min", "u_max", "area", "spacing", "degree", "cells", "dofs", "seconds", "warning", "failure"),
 ]

@@ -20,12 +20,27 @@ def test_a_mesh_is_solved_on_and_written_onto(command, problem, tmp_path):
     ball.export(tmp_path / "ball.ply")
     file = problem(**FROM_A_FILE, mesh="ball.ply", source="3z", smoothing=0.08)
     done = command("solve", file, "--at", "ball.ply", "--no-plot", ranks=2)
-    assert done.returncode == 0 and "leaves out the fit" in done.stdout, done.stderr
+    assert done.returncode == 0 and "from the fit to the data, and" in done.stdout, done.stderr
     written = meshio.read(tmp_path / "problem" / "values.vtu")
     assert written.points == pytest.approx(ball.vertices, abs=1e-6)
     assert written.point_data["u"] == pytest.approx(ball.vertices[:, 2], abs=0.01)
     fit = json.loads((tmp_path / "problem" / "summary.json").read_text())["fit"]
     assert fit["smoothing"] == 0.08 and fit["mean_distance"] < fit["largest_distance"] < 0.005
+
+
+def test_the_error_of_an_image_is_the_sum_of_two_and_its_fit_is_drawn(command, problem, tmp_path):
+    save_disc(tmp_path / "disc.npy", 20)
+    file = problem(**FROM_A_FILE, image="disc.npy", voxel_size=0.5, reaction=0)
+    done = command("eigen", file, "--count", "3", "--out", "out")
+    assert done.returncode == 0, done.stderr
+    first = pd.read_csv(tmp_path / "out" / "eigenvalues.csv").iloc[1]
+    assert (
+        abs(first.eigenvalue - 0.01) < first.fit_error < 2e-4 and first.estimated_error < first.fit_error / 4
+    )
+    headline = float(done.stdout.splitlines()[4].split()[2])
+    assert headline == pytest.approx(first.fit_error + first.estimated_error, rel=0.06)
+    assert "voxels of 0.5 × 0.5, in no stated unit" in done.stdout and " and 62.8" in done.stdout
+    assert (tmp_path / "out" / "fit.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_study_of_an_image_is_run_again_when_the_image_changes(command, problem, tmp_path):

@@ -14,7 +14,9 @@ def test_eigenvalues_and_modes_of_a_hemisphere(command, problem, tmp_path, ranks
     assert (done.returncode, done.stderr) == (0, "") and done.stdout.count("taken as 0") == 1
     out = tmp_path / "out"
     table, true = pd.read_csv(out / "eigenvalues.csv"), np.array([2, 6, 6, 12, 12])
-    assert list(table) == ["index", "eigenvalue", "estimated_error"] and list(table["index"]) == [
+    assert list(table) == ["index", "eigenvalue", "estimated_error", "fit_error"] and list(
+        table["index"]
+    ) == [
         0,
         1,
         2,

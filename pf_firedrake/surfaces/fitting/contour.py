@@ -1,7 +1,8 @@
 """A surface as triangles, or a curve as segments: where data lies, and what a fit is measured against."""
 
+import atexit
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,32 +80,16 @@ class Contour:
         """The centroid of each facet."""
         return corner_means(self.vertices, self.facets)
 
-    @cached_property
-    def _tree(self) -> tuple[Any, Array, Array]:
-        """libigl's search tree, with its vertices and triangles.
-
-        libigl takes only triangles in 3D. So each segment of a curve becomes the base of an upright triangle,
-        which has the same distance from any point of the plane.
-        """
-        vertices, facets = self.vertices, self.facets
-        if facets.shape[1] == 2:
-            apexes = np.column_stack([self.centroids, self.measures])
-            facets = np.column_stack([facets, len(vertices) + np.arange(len(facets))])
-            vertices = np.concatenate([_in_space(vertices), apexes])
-        tree = library("igl").AABB()
-        tree.init(vertices, facets)
-        return tree, vertices, facets
-
     def distances(self, points: Array) -> Array:
         """The unsigned distance from each point to the nearest facet."""
-        tree, *mesh = self._tree
+        tree, *mesh = _tree(self)
         return np.sqrt(tree.squared_distance(*mesh, _in_space(points))[0])
 
     def interpolation(self, points: Array) -> Any:
         """The sparse matrix that takes values at the vertices to those at the nearest point to each point."""
         from scipy.sparse import csr_matrix
 
-        tree, *mesh = self._tree
+        tree, *mesh = _tree(self)
         _, rows, nearest = tree.squared_distance(*mesh, _in_space(points))
         facets = self.facets[rows]
         offsets = self.vertices[facets] - nearest[:, None, : self.dim]
@@ -146,6 +131,27 @@ class Contour:
         # Count the holes as the independent cycles of the rims' graph, since two holes may share a vertex.
         holes = len(self.rims) - len(np.unique(self.rims)) + _count_components(self.rims, len(self.vertices))
         return {"components": components, "genus": max((2 * components - characteristic - holes) // 2, 0)}
+
+
+@lru_cache(4)
+def _tree(contour: Contour) -> tuple[Any, Array, Array]:
+    """libigl's search tree, with its vertices and triangles.
+
+    libigl takes only triangles in 3D. So each segment of a curve becomes the base of an upright triangle,
+    which has the same distance from any point of the plane.
+    """
+    vertices, facets = contour.vertices, contour.facets
+    if facets.shape[1] == 2:
+        apexes = np.column_stack([contour.centroids, contour.measures])
+        facets = np.column_stack([facets, len(vertices) + np.arange(len(facets))])
+        vertices = np.concatenate([_in_space(vertices), apexes])
+    tree = library("igl").AABB()
+    tree.init(vertices, facets)
+    return tree, vertices, facets
+
+
+# libigl complains at length of any tree that is still alive when Python ends.
+atexit.register(_tree.cache_clear)
 
 
 def _in_space(points: Array) -> Array:

@@ -24,7 +24,7 @@ def abruptness(image: Image, data: Contour) -> float:
 def blur(image: Image, smooth: Image, data: Contour) -> float:
     """The width of the Gaussian that would turn a sharp edge into the mean profile outside the surface.
 
-    `smooth` is a level set that gives the normals. The inside is not read, as a thin object has no room there.
+    `smooth` is a level set that gives the normals. The inside is not read, as it may be thin.
     """
     points = data.sampled(2000)
     normals = np.nan_to_num(distances_and_normals(Spline(smooth), points)[1])

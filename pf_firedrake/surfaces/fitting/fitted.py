@@ -14,6 +14,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.fitting.contour import Contour
 from pf_firedrake.surfaces.fitting.faults import FAR, far_places, warning_of
+from pf_firedrake.surfaces.fitting.slices import Slice
 from pf_firedrake.surfaces.projection import distances_and_normals
 
 MAX_GRID_POINTS = 2**26
@@ -51,6 +52,7 @@ class Fitted:
     image: Image | None = None
     # None for a fit that was loaded with a saved solution.
     data: FitData | None = None
+    slices: tuple[Slice, ...] = ()
 
     def box(self, is_open: bool) -> Array:
         """The box to use if the user gives none."""

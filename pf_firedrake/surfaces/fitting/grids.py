@@ -48,7 +48,7 @@ def fitted_level_set(given: Any, box: Array | None, smoothing: float | None) -> 
         return None
     # Values that are all 0 or one positive number are a mask, and not a level set.
     if image.values.min() >= 0 and ((image.values == 0) | (image.values == image.values.max())).all():
-        return replace(fit_image(image, None, None, smoothing, False, Cleaning()), image=None)
+        return replace(fit_image(image, None, None, smoothing, False, Cleaning()), image=None, slices=())
     return fit_values(image, smoothing)
 
 

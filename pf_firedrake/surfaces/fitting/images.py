@@ -27,6 +27,7 @@ from pf_firedrake.surfaces.fitting.fitted import (
     smoothed,
 )
 from pf_firedrake.surfaces.fitting.pulling import pulled_to_mask
+from pf_firedrake.surfaces.fitting.slices import slices_through
 
 # The least default smoothing, in voxels: for a mask, whose staircase must be removed, and for grey values.
 _OF_MASK, _OF_GREY = 2.0, 1.0
@@ -67,7 +68,14 @@ def fit_image(
             if is_whole and not cleaning
             else _fit_object(grey, smoothing, is_open)
         )
-    return replace(fitted, image=replace(image, values=np.broadcast_to(0, image.values.shape), labels=None))
+    assert fitted.data is not None
+    return replace(
+        fitted,
+        facts=fitted.facts
+        | {"voxel_size": image.steps.tolist() if image.is_placed else None, "unit": image.unit},
+        image=replace(image, values=np.broadcast_to(0, image.values.shape), labels=None),
+        slices=slices_through(image, fitted.data.contour),
+    )
 
 
 def fit_values(image: Image, smoothing: float | None) -> Fitted:

@@ -28,7 +28,7 @@ from pf_firedrake.surfaces.zero_level import facet_measures, facet_normals
 MOST_MISSING = 0.07
 # To find an overlap, edges are halved down to this share of the longest side, or up to so many vertices.
 _OF_PIECES, _MOST_PIECES = 0.02, 100_000
-# The mesh itself is the rival, up to so many vertices. Otherwise it is a fit with this share of the smoothing.
+# The mesh is its own rival, up to so many vertices. Otherwise that is a fit with this share of the smoothing.
 _MOST_RIVAL_VERTICES, _OF_RIVAL = 400_000, 0.4
 
 
@@ -87,7 +87,7 @@ def _winding_just_outside(mesh: Contour, part: Contour) -> Array:
 
 
 def _outermost(mesh: Contour) -> Contour:
-    """Where parts overlap, some faces lie inside, and are no part of the surface. Otherwise the mesh itself."""
+    """Without the faces that lie inside, where parts overlap. If there are none, it is the mesh itself."""
     # A large triangle may lie partly inside.
     longest = _OF_PIECES * np.ptp(mesh.vertices, axis=0).max()
     pieces = refined(mesh, lambda _: longest, _MOST_PIECES)
@@ -96,7 +96,7 @@ def _outermost(mesh: Contour) -> Contour:
 
 
 def _parted(mesh: Contour) -> Contour:
-    """The mesh with a copy of a vertex for each body that touches there, since nothing flows through a point."""
+    """With a copy of a vertex for each body that touches there, as nothing flows through a point."""
     triangles, originals = library("igl").split_nonmanifold(mesh.facets)
     return Contour(mesh.vertices[originals], triangles)
 
