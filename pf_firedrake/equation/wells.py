@@ -174,7 +174,7 @@ class _Cubes:
         points[:, :, _STEPS != 0] = surface.onto(off_foot.reshape(-1, dim)).reshape(off_foot.shape)
         points = np.where(np.isfinite(points).all(axis=3, keepdims=True), points, feet[:, None, None])
         flat, shape = points.reshape(-1, dim), (len(feet), len(directions), len(_STEPS))
-        A = equation.diffusion_at(flat)
+        A, samples = equation.diffusion_at(flat), shape[1] * shape[2]
         a0, least, mean = (
             each.reshape(shape)
             for each in (equation.reaction.values(flat), least_eigenvalues(A), mean_eigenvalues(A))
@@ -183,18 +183,21 @@ class _Cubes:
             cover.centres[found],
             np.full(len(feet), cover.side),
             feet,
-            *(each.reshape(len(feet), shape[1] * shape[2]) for each in (a0, least)),
+            a0.reshape(len(feet), samples),
+            least.reshape(len(feet), samples),
             (2 * mean / least - 1)[:, 0, len(_STEPS) // 2],
-            *(np.abs(each @ _FOURTH_DIFFERENCE).max(axis=1) for each in (a0, np.log(least))),
-            *map(_dips, (a0, least)),
+            np.abs(a0 @ _FOURTH_DIFFERENCE).max(axis=1),
+            np.abs(np.log(least) @ _FOURTH_DIFFERENCE).max(axis=1),
+            _dips(a0),
+            _dips(least),
         )
 
     @classmethod
     def at_samples(cls, equation: Equation, surface: Surface) -> Self:
         """For constant data, which needs no search."""
-        feet, ones = surface.samples, np.ones(len(surface.samples))
+        feet, ones, none = surface.samples, np.ones(len(surface.samples)), np.zeros(len(surface.samples))
         a0, A = (np.full((len(feet), 1), each.constant) for each in (equation.reaction, equation.diffusion))
-        return cls(feet, ones, feet, a0, A, ones, *np.zeros((4, len(feet))))
+        return cls(feet, ones, feet, a0, A, ones, none, none, none, none)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:

@@ -30,6 +30,13 @@ class CellMatrices:
         cells, places = marks[self.nodes.of_cells].nonzero()
         self.blocks[cells // GROUP, places * (places + 3) // 2, cells % GROUP] *= 2
 
+    def diagonal(self) -> Array:
+        """At the owned nodes."""
+        entries = (
+            self.blocks[:, self.rows == self.columns].swapaxes(1, 2).reshape(-1, self.nodes.of_cells.shape[1])
+        )
+        return self.nodes.summed(self.nodes.of_cells, entries[: self._cells])
+
     def decouple(self, marks: Array) -> None:
         """Leave only the diagonal in the rows and the columns of the marked nodes."""
         cells = np.flatnonzero(marks[self.nodes.of_cells].any(axis=1))

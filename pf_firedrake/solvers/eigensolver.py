@@ -41,6 +41,14 @@ def most_further(count: int) -> int:
     return count // 2 + 16
 
 
+class NotConverged(PhaseFieldError):
+    def __init__(self, converged: int, count: int) -> None:
+        super().__init__(
+            f"the eigensolver did not converge: it found {converged} of {count} eigenvalues. "
+            "They may lie too close together, or the diffusion may vary by many orders of magnitude"
+        )
+
+
 class Pairs(NamedTuple):
     """Eigenvalues μ, bounds on their relative errors, and vectors at the owned nodes, one to a row."""
 
@@ -69,13 +77,15 @@ class _Shell:
 class Eigensolver:
     """Finds the largest μ of σM x = μ B x, without access to the matrices' entries.
 
-    `mass`, `shifted` and `inverse` apply σM, B and B⁻¹ to the values at the owned nodes. `solves` counts the
-    applications of B⁻¹.
+    `mass`, `shifted` and `inverse` apply σM, B and B⁻¹ to the values at the owned nodes, and `diagonal` is
+    that of σM. `solves` counts the applications of B⁻¹.
     """
 
-    def __init__(self, nodes: Nodes, mass: Map, shifted: Map, inverse: Map, tolerance: float) -> None:
+    def __init__(
+        self, nodes: Nodes, mass: Map, shifted: Map, inverse: Map, diagonal: Array, tolerance: float
+    ) -> None:
         self._nodes, self._maps, self._inverse, self._tolerance = nodes, (mass, shifted), inverse, tolerance
-        self._random = np.random.default_rng(nodes.comm.rank)
+        self._random, self._noise = np.random.default_rng(nodes.comm.rank), np.sqrt(np.abs(diagonal))
         self.solves = 0
 
     def largest(self, count: int, known: Array, bound: Callable[[float], float]) -> tuple[Pairs, float]:
@@ -127,18 +137,17 @@ class Eigensolver:
             ksp.getPC().setPythonContext(_Shell(self._counted))
             if len(known):
                 solver.setDeflationSpace([vector(row) for row in known])
-            solver.setInitialSpace(
-                vector(self._counted(self._maps[0](self._random.normal(size=nodes.owned))))
-            )
+            solver.setInitialSpace(vector(self._start()))
             solver.solve()
             if (converged := solver.getConverged()) < count:
-                raise PhaseFieldError(
-                    f"the eigensolver did not converge: it found {converged} of {count} eigenvalues. "
-                    "They may lie too close together, as under a reaction that is far larger than it varies"
-                )
+                raise NotConverged(converged, count)
             vectors, numbers = np.empty((converged, nodes.owned)), range(converged)
             values = [solver.getEigenpair(number, vector(vectors[number])).real for number in numbers]
             return Pairs(np.array(values), np.array([solver.getErrorEstimate(n) for n in numbers]), vectors)
+
+    def _start(self) -> Array:
+        """The response to white noise, which holds as much of a mode on small cells as of any other."""
+        return self._counted(self._noise * self._random.normal(size=self._nodes.owned))
 
     def _counted(self, load: Array) -> Array:
         self.solves += 1

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from pf_firedrake.solvers.factorisation import FACTORISATION, factorise
 from pf_firedrake.support import progress
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -17,14 +18,6 @@ GAUSS_SEIDEL: Options = {
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
-}
-FACTORISATION: Options = {
-    "pc_type": "cholesky",
-    "pc_factor_mat_solver_type": "mumps",
-    # Approximate minimum fill orders a band as well as Scotch does, in far less time.
-    "mat_mumps_icntl_7": 2,
-    # On several ranks MUMPS outgrows its default 20% of spare workspace. Untouched pages cost nothing.
-    "mat_mumps_icntl_14": 200,
 }
 
 OPTIONS: dict[str, Options] = {
@@ -86,10 +79,11 @@ def preconditioner(matrix: PETSc.Mat, options: Options) -> PETSc.PC:
 class KrylovSolver:
     """A PETSc solver for a symmetric positive matrix, with options of its own.
 
-    Closing it frees the matrix.
+    Closing it frees the matrix, and so does a factorisation that fails. That is made at once, and leaves each
+    rank `reserved` MiB.
     """
 
-    def __init__(self, matrix: PETSc.Mat, options: Options, rtol: float) -> None:
+    def __init__(self, matrix: PETSc.Mat, options: Options, rtol: float, reserved: float = 0) -> None:
         self._matrix = matrix
         self.ksp = ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOptionsPrefix(next(_prefixes))
@@ -102,6 +96,12 @@ class KrylovSolver:
         ksp.setTolerances(rtol=rtol, atol=0, divtol=1e30)
         ksp.setFromOptions()
         ksp.setMonitor(lambda _, iteration, residual: progress.report(f"iteration {iteration}"))
+        if options.get("pc_factor_mat_solver_type") == "mumps":
+            try:
+                factorise(ksp.getPC(), matrix, reserved)
+            except PhaseFieldError:
+                self.close()
+                raise
 
     def solve(self, right_side: PETSc.Vec, solution: PETSc.Vec) -> int:
         """Return the number of iterations."""
@@ -142,5 +142,6 @@ class KrylovSolver:
     def close(self) -> None:
         for name in self._database.getAll():
             del self._database[name]
+        self.ksp.reset()
         self.ksp.destroy()
         self._matrix.destroy()

@@ -7,7 +7,8 @@ from firedrake.petsc import PETSc
 
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.solvers.cell_matrices import CellMatrices
-from pf_firedrake.solvers.krylov import KrylovSolver
+from pf_firedrake.solvers.factorisation import NoRoom
+from pf_firedrake.solvers.krylov import OPTIONS, KrylovSolver
 from pf_firedrake.solvers.multigrid import Multigrid, coarse_options
 from pf_firedrake.solvers.vertex_blocks import VertexBlocks
 from pf_firedrake.support.arrays import Array
@@ -23,10 +24,9 @@ class PMultigrid:
         self._matrix, self._operator, self._reduction = matrix, matrix.operator(), reduction
         # What this order frees is reused, which keeps the peak of memory down.
         linear = matrix.in_p1()
-        self._linear, vertices = linear.assembled(), linear.nodes
+        self._coarse, vertices = _coarse_solver(linear), linear.nodes
         del linear
         blocks, self._prolongation = VertexBlocks(matrix, vertices), _prolongation(matrix.nodes, vertices)
-        self._coarse = KrylovSolver(self._linear, coarse_options(self._linear), 1e-8)
         self._multigrid = Multigrid(self._prolongation, self._coarse.ksp.getPC(), blocks.times)
         options = {"ksp_type": "cg", "ksp_norm_type": "natural", "pc_type": "python"}
         self._fine = KrylovSolver(self._operator, {**options, "ksp_max_it": most_iterations}, _ROUNDING)
@@ -57,6 +57,9 @@ class PMultigrid:
         # Ending in P1, which holds the constants, makes ∫ a0 u = ∫ f to rounding.
         return solution + self.solved_in_p1(residual), iterations
 
+    def preconditioned(self, load: Array) -> Array:
+        return self._fine.preconditioned(load)
+
     def solved_in_p1(self, load: Array) -> Array:
         return self._fine.on_arrays(partial(self._multigrid.in_p1, solve=self._coarse.solve), load)[0]
 
@@ -75,6 +78,14 @@ class PMultigrid:
 
     def _root_of_product(self, first: Array, second: Array) -> float:
         return float(np.nan_to_num(abs(self._matrix.comm.allreduce(first @ second)) ** 0.5))
+
+
+def _coarse_solver(linear: CellMatrices) -> KrylovSolver:
+    try:
+        assembled = linear.assembled()
+        return KrylovSolver(assembled, coarse_options(assembled), 1e-8)
+    except NoRoom:
+        return KrylovSolver(linear.assembled(), OPTIONS["multigrid"], 1e-8)
 
 
 def _prolongation(nodes: Nodes, linear: Nodes) -> PETSc.Mat:

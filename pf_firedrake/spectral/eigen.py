@@ -223,6 +223,7 @@ def _spectrum(
         modes.area,
         "; and ".join(filter(None, [problem.warning, problem.wells.warning, *warnings, fit.warning])) or None,
         vectors,
+        modes.solver,
         modes.solves,
         estimate,
         problem.equation.features.searched_width,

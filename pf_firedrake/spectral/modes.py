@@ -1,7 +1,6 @@
 """The eigenvalues and the modes on any discretisation."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +9,10 @@ from pf_firedrake.discretisation.coefficients import ONE, Coefficient, DiscreteD
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.meshing.components import component_labels
-from pf_firedrake.solvers import krylov
-from pf_firedrake.solvers.eigensolver import Eigensolver
-from pf_firedrake.solvers.krylov import KrylovSolver
-from pf_firedrake.solvers.linear_solver import LinearSolver
+from pf_firedrake.solvers.pencil import Pencil
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import TooCoarse, TooLarge
-from pf_firedrake.support.parallel import total_megabytes
+from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.support.progress import phase
-
-# What the sparse matrix and its factors take for each dof of P1, and each further degree, in bytes.
-_FACTOR_BYTES = 2500
-# So many vectors are held for each mode.
-_COPIES = 4
 
 
 class Modes(NamedTuple):
@@ -42,6 +32,7 @@ class Modes(NamedTuple):
     # Whether they are sure to lie below all modes that the surface itself lacks.
     are_below_ceiling: bool
     solves: int
+    solver: str
 
     @property
     def cut(self) -> float:
@@ -95,26 +86,22 @@ def _modes_of(
     free = ~fixed[: nodes.owned]
     zeros = _zero_modes(space, masses, (reactions != 0) | ~free)
     count = max(problem.count - len(zeros), 1)
-    spare = _spare_megabytes(space, count + len(zeros), space.comm.allreduce(int(free.sum())))
-    inverse: Callable[[Array], Array]
-    with phase("solve"), ExitStack() as stack:
-        if nodes.dim == 2 or _FACTOR_BYTES * space.degree * space.nodes.total < spare * 2**20:
-            factors = stack.enter_context(closing(KrylovSolver(shifted.assembled(), krylov.FACTORISATION, 0)))
-            inverse = factors.preconditioned
-        else:
-            multigrid = stack.enter_context(
-                closing(LinearSolver(shifted, min(data.solver_reduction, 1e-2 * tolerance)))
-            )
-            inverse = lambda load: multigrid.solved(load)[0]  # noqa: E731
-        solver = Eigensolver(nodes, lambda x: free * mass.times(free * x), shifted.times, inverse, tolerance)
+    if 4 * (count + len(zeros)) + 8 > (unknowns := space.comm.allreduce(int(free.sum()))):
+        raise TooCoarse(
+            f"the band has only {unknowns:,} unknowns, too few for {count + len(zeros)} modes; "
+            "choose a finer spacing",
+            space.surface.samples,
+        )
 
-        def eigenvalue(mu: Any) -> Any:
-            return shift * data.unit * (1 / mu - 1)
+    def eigenvalue(mu: Any) -> Any:
+        return shift * data.unit * (1 / mu - 1)
 
-        def bound(mu: float) -> float:
-            return 1 / (1 / mu + window(eigenvalue(mu)) / (shift * data.unit)) if window else mu
+    def bound(mu: float) -> float:
+        return 1 / (1 / mu + window(eigenvalue(mu)) / (shift * data.unit)) if window else mu
 
-        (mu, residuals, vectors), left_out = solver.largest(count, zeros, bound)
+    with phase("solve"):
+        pencil = Pencil(mass, shifted, free, tolerance, count, zeros, bound)
+        (mu, residuals, vectors), left_out, solves, solver = pencil.solved(data.solver_reduction)
     vectors *= np.sqrt(shift / mu)[:, None]
     values = np.concatenate([np.zeros(len(zeros)), eigenvalue(mu)])
     return Modes(
@@ -126,7 +113,8 @@ def _modes_of(
         eigenvalue(left_out),
         float(space.comm.allreduce(masses.sum())),
         bool(eigenvalue(mu[count - 1]) < data.ceiling),
-        solver.solves,
+        solves,
+        solver,
     )
 
 
@@ -137,19 +125,3 @@ def _zero_modes(space: Discretisation, masses: Array, held: Array) -> Array:
     areas, holds = (space.comm.allreduce(np.bincount(labels, each, count) * 1.0) for each in (masses, held))
     free = np.flatnonzero(holds == 0)
     return np.asarray((labels == free[:, None]) / np.sqrt(areas[free, None]))
-
-
-def _spare_megabytes(space: Discretisation, count: int, unknowns: int) -> float:
-    """What the vectors leave. A band with too few unknowns for so many modes is refused too."""
-    if 4 * count + 8 > unknowns:
-        raise TooCoarse(
-            f"the band has only {unknowns:,} unknowns, too few for {count} modes; choose a finer spacing",
-            space.surface.samples,
-        )
-    total, needed = total_megabytes(space.comm), 8 * _COPIES * (count + 24) * space.nodes.total / 2**20
-    if needed > total / 2:
-        raise TooLarge(
-            f"{count} modes of {space.nodes.total:,} dofs need {2 * needed / 1024:.3g} GiB of memory, "
-            f"but there are {total / 1024:.3g} GiB; ask for fewer"
-        )
-    return (total - needed) / 2

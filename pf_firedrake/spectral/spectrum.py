@@ -42,6 +42,7 @@ class Spectrum:
     area: float
     warning: str | None
     _vectors: Array
+    _solver: str
     _solves: int
     # The terms of `estimated_errors`, which the fit of their factors reads.
     _estimate: ModeEstimate | TriangleEstimate
@@ -126,6 +127,7 @@ class Spectrum:
         return {
             **self.band.discretisation.summary(),
             "count": len(self.values),
+            "solver": self._solver,
             "iterations": self._solves,
             "area": self.area,
             **{name: value for name, value in known.items() if value is not None},

@@ -7,6 +7,15 @@ class PhaseFieldError(Exception):
     """A problem that cannot be solved as posed. The message names the cause and what to change."""
 
 
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether an allocation failed: in Python, in PETSc, whose code for it is 55, or in its callback."""
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError) or getattr(error, "ierr", 0) == 55 or is_out_of_memory(error.__cause__)
+    )
+
+
 class TooCoarse(PhaseFieldError):
     """A refusal that a band would avoid if it were finer at these points, by about these factors."""
 

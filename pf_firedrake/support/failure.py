@@ -5,11 +5,12 @@ import time
 import traceback
 from collections.abc import Callable
 
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, is_out_of_memory
 from pf_firedrake.support.parallel import Comm
 
 # How long a rank that has failed waits for the others to fail too, before it aborts them.
 _PATIENCE_SECONDS = 3
+_OUT_OF_MEMORY = "error: out of memory; choose a coarser spacing or a larger tolerance, or run on more nodes"
 
 
 def exit_status(work: Callable[[], None], comm: Comm) -> int:
@@ -19,10 +20,8 @@ def exit_status(work: Callable[[], None], comm: Comm) -> int:
         work()
     except PhaseFieldError as error:
         message = f"error: {error}"
-    except MemoryError:
-        message = "error: out of memory; choose a coarser spacing, or run on more nodes"
-    except Exception:
-        message = traceback.format_exc()
+    except Exception as error:
+        message = _OUT_OF_MEMORY if is_out_of_memory(error) else traceback.format_exc()
     else:
         return 0
     all_failed = _all_arrive(meeting)

@@ -33,6 +33,32 @@ def machine_megabytes(root: Path = ROOT, membership: Path = MEMBERSHIP) -> float
     return float(min([psutil.virtual_memory().total, *(limit[0] for limit in limits)])) / 2**20
 
 
+def process_megabytes() -> float:
+    """What this process may hold under `ulimit -v` and `ulimit -d`, in MiB, or infinity.
+
+    Those limits also count address space that holds nothing, of which MPI and the libraries take a lot.
+    """
+    return _below_ulimits() + psutil.Process().memory_info().rss / 2**20
+
+
+def unused_megabytes(processes: int) -> float:
+    """What this process may still allocate, in MiB, if so many on this machine each take as much."""
+    within_job = machine_megabytes() - processes * psutil.Process().memory_info().rss / 2**20
+    return float(
+        min(min(within_job, psutil.virtual_memory().available / 2**20) / processes, _below_ulimits())
+    )
+
+
+def _below_ulimits() -> float:
+    used = psutil.Process().memory_info()
+    pairs = (resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, getattr(used, "data", used.rss))
+    limits = ((resource.getrlimit(kind)[0], size) for kind, size in pairs)
+    return min(
+        ((limit - size) / 2**20 for limit, size in limits if limit != resource.RLIM_INFINITY),
+        default=math.inf,
+    )
+
+
 def usable_cores(root: Path = ROOT, membership: Path = MEMBERSHIP) -> int:
     """The cores that this process may run on, or a container's CPU quota if that is less."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
-from pf_firedrake.support.machine import machine_megabytes
+from pf_firedrake.support.machine import machine_megabytes, process_megabytes, unused_megabytes
 
 # An mpi4py communicator. Importing mpi4py.MPI would start MPI.
 Comm = Any
@@ -85,8 +85,15 @@ def gathered(comm: Comm, rows: Array) -> Array:
 
 
 def total_megabytes(comm: Comm) -> float:
-    """The memory of all the machines that the ranks run on, in MiB."""
-    return float(sum(dict(comm.allgather((platform.node(), machine_megabytes()))).values()))
+    """The memory of all the machines that the ranks run on, in MiB, within the ranks' own limits."""
+    machines = sum(dict(comm.allgather((platform.node(), machine_megabytes()))).values())
+    return float(min(machines, comm.size * min(comm.allgather(process_megabytes()))))
+
+
+def spare_megabytes(comm: Comm) -> float:
+    """What every rank can still allocate, in MiB. A tenth is kept back for the libraries' own buffers."""
+    neighbours = comm.allgather(platform.node()).count(platform.node())
+    return 0.9 * float(min(comm.allgather(unused_megabytes(neighbours))))
 
 
 def shared_out(comm: Comm, total: float, weights: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 from firedrake import COMM_WORLD as comm
 
 from pf_firedrake.io.problem_file import problem_from_mapping
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, is_out_of_memory
 from pf_firedrake.support.failure import exit_status
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.sweeps.commands import COMMANDS
@@ -74,7 +74,7 @@ def _rows(spec: dict[str, Any], case: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _cause(error: Exception) -> str:
-    if isinstance(error, MemoryError):
+    if is_out_of_memory(error):
         return "out of memory"
     return str(error) if isinstance(error, PhaseFieldError) else f"an internal error, {error!r}; see the log"
 

@@ -8,7 +8,6 @@ from scipy.optimize import brentq
 from scipy.special import ellipe, mathieu_a, mathieu_b
 
 import pf_firedrake as pf
-from pf_firedrake.spectral import modes
 
 SPHERE = "x^2 + y^2 + z^2 - 1"
 CIRCLE = pf.Surface("x^2 + y^2 - 1", [[-2, 2]] * 2)
@@ -129,11 +128,6 @@ def test_a_users_own_forms_have_such_modes_from_fifteen_over_epsilon_squared():
     values, true = np.sort(1 / eigh(mass, stiffness + mass, eigvals_only=True)[-40:] - 1), waves(40)
     first_spurious = values[np.flatnonzero(np.abs(values - true) > 0.01 * true + 1e-6)[0]]
     assert first_spurious == pytest.approx(15 / band.epsilon**2, rel=0.02)
-
-
-def test_multigrid_stands_in_where_the_factors_would_not_fit(sphere, monkeypatch):
-    monkeypatch.setattr(modes, "_FACTOR_BYTES", np.inf)
-    check(pf.eigen(sphere, 5), harmonics(5))
 
 
 def test_what_is_refused(monkeypatch):

@@ -1,0 +1,90 @@
+"""Chooses the eigensolver for σM x = μ B x, by its expected time and by the memory that is left.
+
+Each steps in where the one before it fails or does not fit:
+
+1. LOBPCG with multigrid, for a few modes of many dofs on tetrahedra;
+2. Krylov–Schur with a factorisation;
+3. LOBPCG with multigrid, if it was not tried first;
+4. Krylov–Schur with a solve by multigrid in each step, which is slow, but needs the least memory.
+"""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pf_firedrake.solvers import block_eigensolver
+from pf_firedrake.solvers.block_eigensolver import BlockEigensolver, block_size
+from pf_firedrake.solvers.cell_matrices import CellMatrices
+from pf_firedrake.solvers.eigensolver import Eigensolver, Map, Pairs, most_further
+from pf_firedrake.solvers.factorisation import NoRoom
+from pf_firedrake.solvers.linear_solver import LinearSolver, factorised
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError, TooLarge
+from pf_firedrake.support.parallel import spare_megabytes
+
+# Krylov–Schur, and then the estimate, hold so many vectors of the dofs for each mode.
+_COPIES = 4
+# LOBPCG's time goes with the dofs and the square of its block's size, and a factorisation's grows faster than
+# the dofs. They were measured to be about equal at this many dofs for each unit of that square.
+_DOFS_FOR_BLOCK = 100
+
+
+class Found(NamedTuple):
+    pairs: Pairs
+    # The largest μ that is not among them.
+    left_out: float
+    # The applications of B⁻¹ or of its preconditioner.
+    solves: int
+    solver: str
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """The matrices σM and B, and what is asked of them. `Eigensolver.largest` describes the last three."""
+
+    mass: CellMatrices
+    shifted: CellMatrices
+    # Marks the owned nodes that no Dirichlet condition holds.
+    free: Array
+    tolerance: float
+    count: int
+    known: Array
+    bound: Callable[[float], float]
+
+    def solved(self, reduction: float) -> Found:
+        """`reduction` is that of `LinearSolver`."""
+        nodes, modes = self.mass.nodes, self.count + len(self.known)
+        vector = 8 * max(nodes.comm.allgather(nodes.count)) / 2**20
+        spare, reserved = spare_megabytes(nodes.comm), _COPIES * (modes + 24) * vector
+        if reserved > spare:
+            raise TooLarge(
+                f"{modes} modes of {nodes.total:,} dofs need {reserved / 1024:.3g} GiB of memory "
+                f"on one process, but {max(spare, 0) / 1024:.3g} GiB are left; ask for fewer"
+            )
+        size = block_size(self.count)
+        block_fits = (block_eigensolver.COPIES * size + modes + most_further(self.count)) * vector < spare
+        block_first = nodes.dim == 3 and nodes.degree > 1 and nodes.total > _DOFS_FOR_BLOCK * max(size, 12) ** 2
+        if block_fits and block_first:
+            with suppress(PhaseFieldError):
+                return self._by_block(reduction)
+        with suppress(NoRoom), closing(factorised(self.shifted, reserved)) as factors:
+            return self._by(Eigensolver, factors.preconditioned, "krylov-schur, cholesky")
+        if block_fits and not block_first:
+            with suppress(PhaseFieldError):
+                return self._by_block(reduction)
+        reduction = min(reduction, 1e-2 * self.tolerance)
+        with closing(LinearSolver(self.shifted, reduction, may_factorise=False)) as multigrid:
+            return self._by(Eigensolver, lambda load: multigrid.solved(load)[0], "krylov-schur, multigrid")
+
+    def _by_block(self, reduction: float) -> Found:
+        with closing(LinearSolver(self.shifted, reduction, may_factorise=False)) as multigrid:
+            return self._by(
+                BlockEigensolver, lambda load: self.free * multigrid.preconditioned(load), "lobpcg, multigrid"
+            )
+
+    def _by(self, kind: type[Eigensolver], inverse: Map, name: str) -> Found:
+        mass, free = self.mass, self.free
+        maps = (lambda x: free * mass.times(free * x)), self.shifted.times, inverse
+        solver = kind(mass.nodes, *maps, free * mass.diagonal(), self.tolerance)
+        return Found(*solver.largest(self.count, self.known, self.bound), solver.solves, name)
