@@ -12,7 +12,7 @@ from pf_firedrake.equation.wells import Wells
 from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, mean_eigenvalues
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.surface import Surface
 
@@ -69,8 +69,10 @@ class Eigenproblem:
 
     @property
     def highest(self) -> float:
-        """A guess at the highest eigenvalue, without the offset."""
-        return self.wells.level
+        """A guess at the highest eigenvalue, without the offset, if its mode is not confined."""
+        samples = self.surface.samples
+        alpha, a0 = mean_eigenvalues(self.equation.diffusion_at(samples)), self.equation.reaction_at(samples)
+        return float(a0.min() + self.wave_number**2 / np.mean(1 / alpha))
 
     @property
     def _weyl_count(self) -> float:

@@ -3,7 +3,8 @@
 Each steps in for the other: the factorisation where multigrid stalls, and multigrid where memory is short.
 """
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.cell_matrices import CellMatrices
@@ -99,3 +100,16 @@ class LinearSolver:
             return self._multigrid
         options = {**krylov.OPTIONS["multigrid"], "ksp_max_it": most_iterations}
         return KrylovSolver(self._matrix.assembled(), options, _RTOL)
+
+
+@contextmanager
+def inverse_of(matrix: CellMatrices, reduction: float) -> Iterator[Callable[[Array], Array]]:
+    """Solves for many loads: by a factorisation with no check, or by multigrid if that does not fit."""
+    try:
+        factors = factorised(matrix)
+    except NoRoom:
+        with closing(LinearSolver(matrix, reduction, may_factorise=False)) as multigrid:
+            yield lambda load: multigrid.solved(load)[0]
+    else:
+        with closing(factors):
+            yield factors.preconditioned

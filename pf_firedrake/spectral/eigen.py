@@ -175,7 +175,7 @@ class _Search:
         self._problem, self._highest, self.level, self._wanted = (
             problem,
             problem.highest,
-            problem.highest,
+            problem.wells.level,
             wanted,
         )
         self._tolerance = max(min(1e-2 * wanted, 1e-6), 1e-13)

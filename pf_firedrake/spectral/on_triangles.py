@@ -3,7 +3,6 @@
 estimate = factor · the fall that one degree more would bring + the rules' doubts + the solver's error
 """
 
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,8 +15,7 @@ from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.sharp.indicators import Indicators
 from pf_firedrake.sharp.subdivision import describe_unresolved
-from pf_firedrake.solvers import krylov
-from pf_firedrake.solvers.krylov import KrylovSolver
+from pf_firedrake.solvers.linear_solver import inverse_of
 from pf_firedrake.spectral.coverage import Coverage
 from pf_firedrake.spectral.modes import Modes, modes_on
 from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE
@@ -29,6 +27,8 @@ from pf_firedrake.support.progress import phase
 
 # No estimate is less than this share of the highest eigenvalue.
 _ROUNDING = 1e-12
+# If multigrid must find the corrections, it lowers their error by this factor.
+_REDUCTION = 1e-2
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class TriangleSearch:
     """Solves on one set of elements after another, and learns the highest eigenvalue as it goes."""
 
     def __init__(self, problem: Eigenproblem, wanted: float) -> None:
-        self._problem, self._wanted, self._level = problem, wanted, problem.highest
+        self._problem, self._wanted, self._level = problem, wanted, problem.wells.level
 
     def attempt(self, elements: SharpElements) -> tuple[SharpElements, TriangleEstimate] | Shortfall:
         coverage = Coverage(elements, self._problem.wells)
@@ -129,7 +129,7 @@ def _estimated(
     shifted.decouple(fixed := companion.dirichlet_values(problem.equation)[0])
     errors, by_cell = np.zeros(len(values)), np.zeros((2, len(elements.areas)))
     has_doubts = comm.allreduce(indicators.diffusion_doubts.sum() + indicators.reaction.doubts.sum()) > 0
-    with closing(KrylovSolver(shifted.assembled(), krylov.FACTORISATION, 0)) as solver:
+    with inverse_of(shifted, _REDUCTION) as inverse:
         for index in range(modes.zeros, len(values)):
             progress.report(f"mode {index}")
             u = nodes.interpolated(modes.vectors[index], elements.nodes)
@@ -137,7 +137,7 @@ def _estimated(
             residual = ~fixed[: nodes.owned] * (
                 shifted.times(owned) - (1 + values[index] / shift) * mass.times(owned)
             )
-            e = solver.preconditioned(residual)
+            e = inverse(residual)
             # The second product is 0, but for the difference between the two quadrature rules.
             fall, of_rule = np.abs(comm.allreduce(np.array([residual @ e, residual @ owned])))
             parts = indicators.factors * shared_out(comm, fall, indicators.energies(nodes.halo.extended(e)))
