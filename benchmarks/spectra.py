@@ -1,13 +1,18 @@
-"""Time to the first ten eigenvalues, against LaPy's surface finite elements, on one core.
+"""Time to the lowest eigenvalues, against LaPy's linear surface finite elements, on one core.
 
-./run python -m benchmarks.spectra      about 8 minutes
+./run python -m benchmarks.spectra                     on a folded mesh that it makes, in about a minute
+./run python -m benchmarks.spectra MESH --count 200    on a mesh of your own
+./run python -m benchmarks.spectra --formulas          on a sphere and an ellipsoid, in about 8 minutes
 
-Start-up is left out, and LaPy is given its mesh for nothing.
+Times are those of the processor. Start-up is left out, and LaPy is given its mesh for nothing.
 """
 
+import argparse
+import sys
 import time
 from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import Path
 
 import lapy
 import numpy as np
@@ -51,19 +56,19 @@ def reference(semi_axes: tuple[int, ...], degree: int) -> Array:
 def by_lapy(semi_axes: tuple[int, ...]) -> Iterator[Run]:
     for level in SUBDIVISIONS:
         ball = trimesh.creation.icosphere(level)
-        start = time.perf_counter()
+        start = time.process_time()
         values = lapy.Solver(lapy.TriaMesh(np.array(ball.vertices) * semi_axes, np.array(ball.faces))).eigs(
             COUNT
         )[0]
-        yield f"{len(ball.vertices):,} vertices", time.perf_counter() - start, values
+        yield f"{len(ball.vertices):,} vertices", time.process_time() - start, values
 
 
 def ours(semi_axes: tuple[int, ...], tolerance: float) -> Run:
-    start, level_set = time.perf_counter(), "(x/{})^2 + (y/{})^2 + (z/{})^2 - 1".format(*semi_axes)
+    start, level_set = time.process_time(), "(x/{})^2 + (y/{})^2 + (z/{})^2 - 1".format(*semi_axes)
     spectrum = pf.eigen(pf.Surface(level_set, [[-4, 4]] * 3), COUNT, tolerance=tolerance)
     return (
         f"P{spectrum.band.degree}, {spectrum.band.dofs:,} dofs",
-        time.perf_counter() - start,
+        time.process_time() - start,
         spectrum.values,
     )
 
@@ -72,8 +77,57 @@ def error(values: Array, true: Array) -> float:
     return float(np.abs(values[1:] / true[1:] - 1).max())
 
 
-def main() -> None:
-    print_machine()
+def folded_ball() -> tuple[Array, Array]:
+    """A ball with seeded folds, as deep as a third of its radius, in 20,480 triangles."""
+    ball, random = trimesh.creation.icosphere(5), np.random.default_rng(0)
+    waves = np.cos(ball.vertices @ random.normal(0, 5, (3, 24)) + random.uniform(0, 7, 24)).sum(axis=1)
+    return np.array(ball.vertices) * (1 + 0.03 * waves[:, None]) * [1.5, 1, 0.8], np.array(ball.faces)
+
+
+def on_a_mesh(mesh: Path | tuple[Array, Array], count: int, target: float, most_vertices: int) -> None:
+    """LaPy gets the same triangles, quartered until it reaches the error. The reference is a finer solve."""
+    pf.eigen(pf.Surface.from_mesh(folded_ball()), 2, tolerance=0.03)
+    start = time.process_time()
+    spectrum = pf.eigen(surface := pf.Surface.from_mesh(mesh), count, tolerance=target, scheme="sharp")
+    seconds, band, positive = time.process_time() - start, spectrum.band, spectrum.values > 0
+    values, estimate = (
+        spectrum.values,
+        (spectrum.estimated_errors[positive] / spectrum.values[positive]).max(),
+    )
+    what, triangles = f"Ours: P{band.degree}, {band.dofs:,} dofs", band.surface.triangulation
+    print(f"{what}, {seconds:.1f} s, with the estimate {estimate:.1e}.", flush=True)
+    finer = pf.eigen(surface, count, tolerance=estimate / 2, degree=min(band.degree + 1, 6), scheme="sharp")
+    true = finer.values[positive]
+    print(f"The reference's estimate is {(finer.estimated_errors[positive] / true).max():.1e}.", flush=True)
+    del spectrum, finer
+
+    def worst(values: Array) -> float:
+        return float(np.abs(values[positive] / true - 1).max())
+
+    rows, coarser, missed = [(what, seconds, worst(values))], None, np.inf
+    while missed > target and len(triangles.vertices) <= most_vertices:
+        start = time.process_time()
+        values = lapy.Solver(lapy.TriaMesh(triangles.vertices, triangles.triangles)).eigs(count)[0]
+        taken, missed = time.process_time() - start, worst(values)
+        rows.append((f"LaPy: {len(triangles.vertices):,} vertices", taken, missed))
+        print(f"{rows[-1][0]}, {taken:.1f} s, with the error {missed:.1e}.", flush=True)
+        if coarser is not None:
+            rows.append(
+                (
+                    "LaPy, extrapolated from the last two",
+                    taken + coarser[0],
+                    worst((4 * values - coarser[1]) / 3),
+                )
+            )
+        coarser, triangles = (taken, values), triangles.quartered()
+    print_table(
+        f"{count} eigenvalues to {target:.0e}",
+        ["Run", "Seconds", "Over ours", "Largest relative error"],
+        [[name, f"{taken:.1f}", f"{taken / seconds:.2f}", f"{error:.1e}"] for name, taken, error in rows],
+    )
+
+
+def on_formulas() -> None:
     ours(SEMI_AXES["sphere"], TARGETS[0])
     rows = []
     for name, semi_axes in SEMI_AXES.items():
@@ -89,6 +143,23 @@ def main() -> None:
                 row.append(f"{missed}{seconds:.2f} s, {error(values, true):.1e} ({what})")
             rows.append(row)
     print_table("Seconds and true error", ["Surface", "Error", "Ours", "LaPy", "LaPy, extrapolated"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("mesh", nargs="?", type=Path, help="a mesh file; by default a folded ball")
+    parser.add_argument("--count", type=int, default=COUNT, help="the number of eigenvalues on the mesh")
+    parser.add_argument("--tolerance", type=float, default=TARGETS[0], help="the relative error on the mesh")
+    parser.add_argument("--most-vertices", type=int, default=700_000, help="the largest mesh that LaPy gets")
+    parser.add_argument("--formulas", action="store_true", help="run the band on two formulas, and no mesh")
+    given = parser.parse_args()
+    # Firedrake would hand the arguments to PETSc.
+    del sys.argv[1:]
+    print_machine()
+    if given.formulas:
+        on_formulas()
+    else:
+        on_a_mesh(given.mesh or folded_ball(), given.count, given.tolerance, given.most_vertices)
 
 
 if __name__ == "__main__":

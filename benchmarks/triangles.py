@@ -33,8 +33,9 @@ class Outcome(NamedTuple):
 def outcome(seed: int) -> Outcome:
     random, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     known = kind(random)
-    # An error of first order, as at a jump, makes a tight tolerance too dear for a benchmark.
-    tolerance = 10 ** random.uniform(-3.5 if "layer" in kind.__name__ else -5, -2)
+    # At a jump the error is of first order, and a finer solve must be finer still. So those are kept loose.
+    is_dear = "layer" in kind.__name__ or known.truth is None
+    tolerance = 10 ** random.uniform(-3.5 if is_dear else -5, -2)
     degree = None if random.random() < 0.7 else int(random.integers(1 + (tolerance < 1e-3), 5))
     check = _solution if kind in SOLUTIONS else _spectrum
     return Outcome(kind.__name__, *check(known, pf.Surface.from_mesh(known.mesh), tolerance, degree))

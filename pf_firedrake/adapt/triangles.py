@@ -106,8 +106,10 @@ class TriangleRefinement:
         guess = self._guess
         while True:
             mesh, k = self._mesh, self._degree
-            # The relative error of a wave's eigenvalue on an interval, which is about its estimate here.
-            errors = (guess.wave_number * mesh.diameters) ** (2 * k) * (factorial(k) / factorial(2 * k)) ** 2
+            # The relative error of a wave's eigenvalue on intervals. Averaged over the wave's direction, a
+            # triangle acts like an interval that is somewhat shorter than its longest side.
+            phases = 0.75 * guess.wave_number * mesh.diameters
+            errors = phases ** (2 * k) * (factorial(k) / factorial(2 * k)) ** 2
             errors *= mesh.areas / (mesh.areas.sum() * (2 * k + 1))
             if errors.sum() <= guess.of_variation:
                 return

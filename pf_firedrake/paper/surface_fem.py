@@ -1,16 +1,18 @@
-"""Example 3 by Dziuk's surface finite elements: a check that shares no band, weight or form with ours."""
+"""Example 3 by Dziuk's surface finite elements, which are the sharp scheme's: a check with no band."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 
-from pf_firedrake.internals.lean_mesh import lean_mesh
-from pf_firedrake.meshing.lattice import Lattice, Simplices
+from pf_firedrake.discretisation.coefficients import ONE, Coefficient, Operator
+from pf_firedrake.meshing.lattice import Lattice
 from pf_firedrake.meshing.partition import cubes_near
 from pf_firedrake.meshing.selection import cubes_within
 from pf_firedrake.paper.surfaces import SURFACES
+from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.krylov import KrylovSolver
 from pf_firedrake.support.arrays import Array
@@ -18,7 +20,9 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.projection import closest_points
 from pf_firedrake.surfaces.scan import scan
-from pf_firedrake.surfaces.zero_level import facet_measures, genus, is_cut, zero_level
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
+from pf_firedrake.surfaces.triangles.triangulation import Triangulation
+from pf_firedrake.surfaces.zero_level import genus, is_cut, zero_level
 
 
 def job(spec: dict[str, Any]) -> dict[str, Any]:
@@ -30,31 +34,34 @@ def surface_fem(spacing: float, reactions: Sequence[float]) -> dict[str, Any]:
         raise PhaseFieldError("the surface finite element check runs on one rank")
     with phase("build mesh"):
         points, triangles = _triangulate(spacing)
-        mesh = lean_mesh(Simplices(points, triangles, np.arange(len(points))), fd.COMM_WORLD)
-    space = fd.FunctionSpace(mesh, "Lagrange", 1)
-    u, v = fd.TrialFunction(space), fd.TestFunction(space)
-    source = 10000 * fd.sin(5 * sum(fd.SpatialCoordinate(mesh)) + 2.5)
+        mesh = Triangulation(points, triangles)
+        elements = SharpElements(Polyhedron(mesh), mesh, 1, fd.COMM_WORLD)
     with phase("assemble"):
-        load = fd.assemble(source * v * fd.dx(degree=4))
-    solutions, solution = [], fd.Function(space)
+        # Calling every cell rough has the source evaluated at the points of the rule, which has the degree 4.
+        source = Coefficient(_source(elements.feet), exact=_source)
+        (load,) = elements.assemble(None, [source], rough=np.ones(len(mesh), bool))[1]
+    solutions = []
     for a0 in reactions:
         with phase("assemble"):
-            matrix = fd.assemble(
-                (fd.inner(fd.grad(u), fd.grad(v)) + fd.Constant(a0) * u * v) * fd.dx
-            ).petscmat
-        with phase("solve"), load.dat.vec_ro as b, solution.dat.vec_wo as x:
-            solver = KrylovSolver(matrix, krylov.OPTIONS["multigrid"], 1e-9)
-            solver.solve(b, x)
-            solver.close()
-        values = solution.dat.data_ro
+            matrix = elements.assemble(Operator(ONE, Coefficient(float(a0))))[0]
+            assert matrix is not None
+        with (
+            phase("solve"),
+            closing(KrylovSolver(matrix.assembled(), krylov.OPTIONS["multigrid"], 1e-9)) as solver,
+        ):
+            values = solver.solved(load)[0]
         solutions.append({"a0": a0, "u_min": float(values.min()), "u_max": float(values.max())})
     return {
         "cells": len(triangles),
         "dofs": len(points),
-        "area": float(facet_measures(points, triangles).sum()),
+        "area": float(mesh.areas.sum()),
         "genus": genus(points, triangles),
         "solutions": solutions,
     }
+
+
+def _source(points: Array) -> Array:
+    return np.asarray(10000 * np.sin(5 * points.sum(axis=1) + 2.5))
 
 
 def _triangulate(spacing: float) -> tuple[Array, Array]:

@@ -64,7 +64,9 @@ class Pencil:
             )
         size = block_size(self.count)
         block_fits = (block_eigensolver.COPIES * size + modes + most_further(self.count)) * vector < spare
-        block_first = nodes.dim == 3 and nodes.degree > 1 and nodes.total > _DOFS_FOR_BLOCK * max(size, 12) ** 2
+        block_first = (
+            nodes.dim == 3 and nodes.degree > 1 and nodes.total > _DOFS_FOR_BLOCK * max(size, 12) ** 2
+        )
         if block_fits and block_first:
             with suppress(PhaseFieldError):
                 return self._by_block(reduction)

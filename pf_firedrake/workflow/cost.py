@@ -76,7 +76,7 @@ def own_cost(case: OwnCase) -> Cost:
 
 def surface_fem_cost(spacing: float) -> Cost:
     cells = round(8.9 * _EXAMPLE3_AREA / spacing**2)
-    return Cost(cells, cells * 1100 / 2**20, cells * 35e-6)
+    return Cost(cells, cells * 2000 / 2**20, cells * 20e-6)
 
 
 def problem_cost(problem: Problem, level: int) -> Cost:
