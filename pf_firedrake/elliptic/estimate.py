@@ -112,11 +112,12 @@ def estimated(
     u, on_surface = solved.values, measured_on_surface(band, equation, solved.values)
     elements = _element_terms(band, system, equation, u, on_surface)
     rough = rough_terms(band, system, u, on_surface.sensitivity)
+    has_residual = band.end is not None or band.surface.dim == 2
     data = DataTerms(
         rough.kink,
         rough.quadrature,
         neumann_term(band, system, equation),
-        residual_term(band, system, equation, u) if band.end else np.zeros(len(rough.kink)),
+        residual_term(band, system, equation, u) if has_residual else np.zeros(len(rough.kink)),
         shared_out(band.comm, solved.means.uncertainty if solved.means else 0, on_surface.areas),
     )
     edge_weight = float(band.settings.weights(np.array(band.settings.cutoff)))

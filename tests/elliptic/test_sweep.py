@@ -50,6 +50,12 @@ def test_no_mode_hides_its_error(seed):
     assert 1.2 < result.effectivity < 10 and result.error <= result.tolerance
 
 
+@pytest.mark.parametrize("seed", [67, 129], ids=["thin ellipse", "rounded square"])
+def test_the_estimate_on_a_curve_sees_the_interpolation_of_a_tensor(seed):
+    result = outcome(seed)
+    assert 1.5 * result.error <= result.estimate <= result.tolerance
+
+
 def test_the_fibres_do_not_fold_where_the_cells_grow_along_them():
     result = outcome(3024)
     assert result.error <= result.estimate <= result.tolerance and result.dofs < 10_000

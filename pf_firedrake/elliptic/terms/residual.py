@@ -1,9 +1,12 @@
-"""The *residual* term of an open surface: R[r], where r is what u leaves over of the equation on the exact Γ.
+"""The *residual* term: R[r], where r is what u leaves over of the equation on the exact Γ.
 
 Near the box's faces the fibres are oblique. They may fold, or be cut short, and the band then solves a
 slightly different equation. No slope along the fibres shows that, and the companion has the same fault. The
 residual on the exact surface owes nothing to the band, so it shows this error, and all others too. That is
 why it is a floor for the sum of the other terms, and is not added to them.
+
+It costs one more pass over the surface, so a closed surface does without it. On a curve that pass is cheap,
+and there the term also shows the error of interpolating A, which no other term measures.
 """
 
 import numpy as np
@@ -18,20 +21,23 @@ from pf_firedrake.surfaces.projection import distances_and_normals, fibres
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 _LEAST_COSINE = 0.05
+# By dimension. At a jump in the data, the rule's own error would pass for a residual.
+_EXTRA_DEGREE = {2: 30, 3: 0}
 
 
 def residual_term(band: BandDiscretisation, system: LinearSystem, equation: Equation, u: Array) -> Array:
     """The residual is tested with the hat functions of P1, since only its smooth part has a wide effect."""
     nodes = band.nodes
     residuals = np.zeros(band.cells.simplices.cells.shape)
-    for rule in band.trace.rules():
+    for rule in band.trace.rules(_EXTRA_DEGREE[band.surface.dim]):
         (values,), (gradients,) = band.trace.probe([u], rule.points, rule.cells)
         with collectively(band.comm):
             fluxes = applied(equation.diffusion_at(rule.points), tangential(gradients, rule.normals))
             net_source = equation.source_at(rule.points) - equation.reaction_at(rule.points) * values
         _add_tested(residuals, band, rule, net_source, -rule.on_facets(fluxes))
-    rule, neumann_data = data_on_boundary(band, equation, dirichlet=False)
-    _add_tested(residuals, band, rule, neumann_data, np.zeros(rule.points.shape))
+    if band.surface.boundary is not None:
+        rule, neumann_data = data_on_boundary(band, equation, dirichlet=False)
+        _add_tested(residuals, band, rule, neumann_data, np.zeros(rule.points.shape))
 
     corners = nodes.of_corners
     load = system.without_dirichlet(nodes.summed(corners, residuals)) / system.data.unit
