@@ -35,7 +35,7 @@ class Known:
 
     mesh: Mesh
     data: dict[str, Any] = field(default_factory=dict)
-    truth: Callable[[Array], Array] | Array | None = None
+    truth: Any = None
 
 
 def rectangle(random: Generator, width: float, height: float, count: int | None = None) -> Mesh:
@@ -123,7 +123,7 @@ def layers(random: Generator) -> Known:
     """A jump in the diffusion, the reaction or the source, which runs across the triangles."""
     width, height, kind = random.uniform(1, 2), random.uniform(0.2, 1), random.integers(3)
     at, a0 = width * random.uniform(0.2, 0.8), 10 ** random.uniform(0, 2)
-    data = {"diffusion": ("1", np.ones_like), "reaction": (str(a0), lambda x: a0 + 0 * x)}
+    data: dict[str, Any] = {"diffusion": ("1", np.ones_like), "reaction": (str(a0), lambda x: a0 + 0 * x)}
     data["source"] = "1 + 3 x", lambda x: 1 + 3 * x
     data[list(data)[kind]] = _step(random, at, [1, a0, 1][kind], 2)
     x, K, _, load = _on_interval(width, np.array([at]), *(each[1] for each in data.values()))
@@ -229,7 +229,7 @@ def tube_modes(random: Generator) -> Known:
         np.pi * (np.arange(40) + held) / length
     ) ** 2
     return Known(
-        tube(outline, length, random.integers(2, 5)),
+        tube(outline, length, int(random.integers(2, 5))),
         {"dirichlet": 0} if held else {},
         _lowest(values, random),
     )

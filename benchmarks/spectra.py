@@ -23,6 +23,7 @@ from scipy.special import sph_harm_y_all
 import pf_firedrake as pf
 from benchmarks.measured import print_machine, print_table
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 
 COUNT, TARGETS = 10, (1e-3, 1e-6)
 SEMI_AXES = {"sphere": (1, 1, 1), "ellipsoid": (3, 2, 1)}
@@ -85,7 +86,10 @@ def folded_ball() -> tuple[Array, Array]:
 
 
 def on_a_mesh(mesh: Path | tuple[Array, Array], count: int, target: float, most_vertices: int) -> None:
-    """LaPy gets the same triangles, quartered until it reaches the error. The reference is a finer solve."""
+    """LaPy gets the same triangles, quartered until it reaches the error.
+
+    The reference is our result if that is ten times as accurate as it must be, and otherwise a finer one.
+    """
     pf.eigen(pf.Surface.from_mesh(folded_ball()), 2, tolerance=0.03)
     start = time.process_time()
     spectrum = pf.eigen(surface := pf.Surface.from_mesh(mesh), count, tolerance=target, scheme="sharp")
@@ -94,17 +98,20 @@ def on_a_mesh(mesh: Path | tuple[Array, Array], count: int, target: float, most_
         spectrum.values,
         (spectrum.estimated_errors[positive] / spectrum.values[positive]).max(),
     )
+    assert isinstance(band.surface, Polyhedron)
     what, triangles = f"Ours: P{band.degree}, {band.dofs:,} dofs", band.surface.triangulation
     print(f"{what}, {seconds:.1f} s, with the estimate {estimate:.1e}.", flush=True)
-    finer = pf.eigen(surface, count, tolerance=estimate / 2, degree=min(band.degree + 1, 6), scheme="sharp")
-    true = finer.values[positive]
-    print(f"The reference's estimate is {(finer.estimated_errors[positive] / true).max():.1e}.", flush=True)
-    del spectrum, finer
+    is_reference = estimate <= target / 10
+    if not is_reference:
+        spectrum = pf.eigen(surface, count, tolerance=estimate / 10, scheme="sharp")
+    true = spectrum.values[positive]
+    del spectrum
 
     def worst(values: Array) -> float:
         return float(np.abs(values[positive] / true - 1).max())
 
-    rows, coarser, missed = [(what, seconds, worst(values))], None, np.inf
+    ours = (f"{what} (estimated)", seconds, estimate) if is_reference else (what, seconds, worst(values))
+    rows, coarser, missed = [ours], None, np.inf
     while missed > target and len(triangles.vertices) <= most_vertices:
         start = time.process_time()
         values = lapy.Solver(lapy.TriaMesh(triangles.vertices, triangles.triangles)).eigs(count)[0]

@@ -46,7 +46,7 @@ def _solution(known: Known, surface: pf.Surface, relative: float, degree: int | 
     tolerance = relative * float(np.abs(rough.at(rough.band.surface.samples)).mean())
     start = time.process_time()
     solution = pf.solve(surface, **known.data, tolerance=tolerance, degree=degree)
-    seconds, estimate = time.process_time() - start, solution.estimated_error
+    seconds, estimate = time.process_time() - start, solution.estimated_error or 0
     truth = known.truth or pf.solve(surface, **known.data, tolerance=_FINER * estimate).at
     trace, squares = solution.band.discretisation.trace, 0.0
     for rule in trace.rules(6):

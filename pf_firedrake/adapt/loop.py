@@ -48,7 +48,7 @@ def refine_until_accurate(
     shortfall, solves, cause = None, 0, "the cells cannot become small enough"
     for _ in range(_MOST_ROUNDS):
         try:
-            with stage(f"band {solves + 1}"):
+            with stage(f"round {solves + 1}"):
                 outcome = attempt(refinement.build())
         except TooCoarse as refusal:
             refinement.refine_where_refused(refusal)

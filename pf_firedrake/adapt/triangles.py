@@ -17,7 +17,7 @@ from pf_firedrake.equation.equation import Equation
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.sharp.cells import SharpCells
-from pf_firedrake.sharp.elements import SharpElements
+from pf_firedrake.sharp.elements import SharpElements, companion_degree
 from pf_firedrake.sharp.indicators import corner_exponents, saturation
 from pf_firedrake.sharp.size import require_room, size_of
 from pf_firedrake.sharp.subdivision import bisected_to, within_sizing
@@ -80,7 +80,7 @@ class TriangleRefinement:
         if self._guess.wave_number and not self._history:
             self._resolve_waves()
         self._require_progress()
-        require_room(len(self._mesh), self._degree + 1, self._comm)
+        require_room(len(self._mesh), companion_degree(self._mesh, self._degree), self._comm)
         return SharpElements(self._surface, self._mesh, self._degree, self._comm, self._guess.of_variation)
 
     def refine(self, shortfall: Shortfall) -> bool:
@@ -103,19 +103,17 @@ class TriangleRefinement:
 
     def _resolve_waves(self) -> None:
         """Refine, before any solve, until a plane wave of the highest mode's length would pass."""
-        guess = self._guess
-        while True:
-            mesh, k = self._mesh, self._degree
-            # The relative error of a wave's eigenvalue on intervals. Averaged over the wave's direction, a
-            # triangle acts like an interval that is somewhat shorter than its longest side.
-            phases = 0.75 * guess.wave_number * mesh.diameters
-            errors = phases ** (2 * k) * (factorial(k) / factorial(2 * k)) ** 2
-            errors *= mesh.areas / (mesh.areas.sum() * (2 * k + 1))
-            if errors.sum() <= guess.of_variation:
-                return
-            require_room(len(mesh), k + 1, self._comm)
-            plan = _Plan(mesh, k, errors, np.zeros(len(mesh)))
-            self._mesh, self._degree, *_ = self._cheapest(plan, _AIM * guess.of_variation)
+        wave_number, wanted = self._guess.wave_number, self._guess.of_variation
+        while (errors := _errors_of_wave(self._mesh, self._degree, wave_number)).sum() > wanted:
+            mesh, degree = self._mesh, self._degree
+            require_room(len(mesh), degree + 1, self._comm)
+            # Either step about doubles the dofs, and bisection then divides the error by 2^degree.
+            gain = errors.sum() / _errors_of_wave(mesh, degree + 1, wave_number).sum()
+            if degree < self._highest_degree and min(gain, errors.sum() / wanted) > 2**degree:
+                self._degree += 1
+            else:
+                plan = _Plan(mesh, degree, errors, np.zeros(len(mesh)))
+                self._mesh = self._bisected(plan, _AIM * wanted, 2 * len(mesh)).mesh
 
     def _cheapest(self, plan: _Plan, aim: float) -> _Plan:
         """Bisect, or else raise the degree and then bisect, whichever needs fewer dofs."""
@@ -133,7 +131,12 @@ class TriangleRefinement:
         exponents = corner_exponents(plan.mesh, self._surface, self._equation)[plan.mesh.triangles].min(
             axis=1
         )
-        raised = _Plan(plan.mesh, plan.degree + 1, plan.fast * saturation(plan.degree, exponents), plan.slow)
+        raised = _Plan(
+            plan.mesh,
+            plan.degree + 1,
+            plan.fast * saturation(plan.degree, plan.degree + 1, exponents),
+            plan.slow,
+        )
         raised = self._bisected(raised, aim, most / cost_of_degree)
         is_cheaper = cost_of_degree * len(raised.mesh) < len(bisected.mesh)
         return raised if is_cheaper or bisected.error > aim else bisected
@@ -178,3 +181,13 @@ class TriangleRefinement:
             self._comm
         ):
             raise TooLarge(f"at the present rate it would take {needed:.0e} dofs, which no memory here holds")
+
+
+def _errors_of_wave(mesh: Triangulation, degree: int, wave_number: float) -> Array:
+    """Each triangle's part of the relative error of a plane wave's eigenvalue, by the formula for intervals.
+
+    Over all the wave's directions, a triangle acts like an interval of about 3/4 of its longest side.
+    """
+    constant = (factorial(degree) / factorial(2 * degree)) ** 2 / (2 * degree + 1)
+    phases = 0.75 * wave_number * mesh.diameters
+    return np.asarray(constant * phases ** (2 * degree) * mesh.areas / mesh.areas.sum())

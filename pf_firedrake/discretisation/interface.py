@@ -1,7 +1,9 @@
 """The interface between a question, such as `solve`, and the finite elements that it runs on.
 
-The band is one implementation. A function is an array of its values at this rank's nodes, ghosts included.
-A load has an entry for each node that the rank owns. All ranks call each method together.
+The band is one implementation, and a mesh's own triangles are the other.
+
+A function is an array of its values at this rank's nodes, ghosts included. A load has an entry for each node
+that the rank owns. All ranks call each method together.
 
 A finer discretisation of the same kind comes from a `Refinement` of `adapt/loop.py`, and `transfer.py`
 carries functions over to it.
@@ -69,12 +71,14 @@ class Trace(Protocol):
 class Discretisation(Protocol):
     """Lagrange elements on some cells, which stand for a surface."""
 
-    surface: Surface
     comm: Comm
     degree: int
     nodes: Nodes
     # The point of Γ that each node stands for.
     feet: Array
+
+    @property
+    def surface(self) -> Surface: ...
 
     @property
     def trace(self) -> Trace: ...

@@ -71,7 +71,7 @@ class _Estimate:
             solved.values,
             system.solve(),
         )
-        self.indicators = Indicators(companion, equation, system.data)
+        self.indicators = Indicators(elements.degree, companion, equation, system.data)
         self.size = self._root_mean(self.indicators.squares(self._better.values))
 
     def of_elements(self) -> Array:

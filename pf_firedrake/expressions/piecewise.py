@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pf_firedrake.expressions.nearest import TriangleLocator
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.locate import Locator
@@ -17,13 +18,17 @@ _CHUNK_POINTS = 1 << 14
 class PiecewisePolynomial:
     """A polynomial on each simplex of a mesh, and NaN outside it."""
 
-    def __init__(self, locator: Locator, basis: MonomialBasis, by_cell: Array, bounds: Array) -> None:
+    def __init__(
+        self, locator: Locator | TriangleLocator, basis: MonomialBasis, by_cell: Array, bounds: Array
+    ) -> None:
         """`by_cell` has the values at each cell's nodes, and `bounds` is the mesh's bounding box."""
         self._locator, self._basis, self._by_cell, self.bounds = locator, basis, by_cell, bounds
 
     @property
     def node_spacing(self) -> float:
         """The distance between the nodes of a typical cell."""
+        if isinstance(self._locator, TriangleLocator):
+            raise PhaseFieldError("a level set must be a Function on a region, and this one is on a surface")
         volumes = 1 / np.abs(np.linalg.det(self._locator.inverse_jacobians))
         return float(np.median(volumes) ** (1 / len(self.bounds)) / self._basis.degree)
 
@@ -89,8 +94,8 @@ def without_functions(given: Any, name: str) -> Any:
     mesh, shape = given.function_space().mesh(), given.ufl_shape
     element = mesh.ufl_coordinate_element()
     dim = element.reference_value_shape[0]
-    if (element.cell.cellname, element.degree()) != ({2: "triangle", 3: "tetrahedron"}.get(dim), 1):
-        raise PhaseFieldError(f"{name} must be a Function on straight triangles in 2D, or tetrahedra in 3D")
+    if element.cell.cellname not in ("triangle", "tetrahedron") or element.degree() != 1:
+        raise PhaseFieldError(f"{name} must be a Function on straight triangles or tetrahedra")
     degree = max(given.ufl_element().embedded_superdegree, 1)
     if given.ufl_element().family() != "Lagrange":
         space = fd.FunctionSpace(mesh, "DG", degree)
@@ -104,7 +109,8 @@ def without_functions(given: Any, name: str) -> Any:
         for each in (position, given)
     )
     vertices = corners.reshape(-1, dim)
-    locator = Locator(vertices, np.arange(len(vertices)).reshape(-1, dim + 1))
+    cells = np.arange(len(vertices)).reshape(corners.shape[:2])
+    locator = (Locator if corners.shape[1] > dim else TriangleLocator)(vertices, cells)
     vertices = stretch.undo(vertices) if stretch else vertices
     kind = partial(_OnStretchedBand, stretch) if stretch else PiecewisePolynomial
     bounds, basis = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pf_firedrake.expressions.fields import DataField
-from pf_firedrake.readers.libraries import library
+from pf_firedrake.expressions.nearest import Nearest
 from pf_firedrake.support.arrays import Array, dot, norm
 
 
@@ -20,8 +20,7 @@ class VertexField(DataField):
         slopes = np.cross(rises[0] * second - rises[1] * first, normals)
         self._slopes = slopes[kept] / squares[kept, None]
         self._vertices, self._triangles, self._at_vertices = vertices, triangles[kept], values
-        self._tree = library("igl").AABB()
-        self._tree.init(self._vertices, self._triangles)
+        self._closest = Nearest(self._vertices, self._triangles)
         edge = float(np.median(squares[kept]) ** 0.25)
         super().__init__(self._interpolated, edge, lambda points: self._slopes[self._closest(points)[0]])
 
@@ -38,13 +37,3 @@ class VertexField(DataField):
         # Rounding must not take data that is zero or more below zero.
         ends = self._at_vertices[corners]
         return np.asarray(np.clip(values, ends.min(axis=1), ends.max(axis=1)))
-
-    def _closest(self, points: Array) -> tuple[Array, Array]:
-        """The closest triangle to each point, and the closest point in it. That is NaN if the point is."""
-        faces, feet = np.zeros(len(points), int), np.full(points.shape, np.nan)
-        if (finite := np.isfinite(points).all(axis=1)).any():
-            found = self._tree.squared_distance(
-                self._vertices, self._triangles, np.ascontiguousarray(points[finite])
-            )
-            faces[finite], feet[finite] = found[1:]
-        return faces, feet

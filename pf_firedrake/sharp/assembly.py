@@ -92,7 +92,7 @@ def _load(cells: SharpCells, density: Coefficient, rough: Array | None) -> Array
     entries = moments @ table.values[: moments.shape[1]]
     if isinstance(density, Integrated) and density.flux is not None:
         along = cells.slopes @ density.flux.values[..., : len(table.slopes)]
-        entries += np.tensordot(along, table.slopes, [(2, 1), (0, 1)])
+        entries += np.tensordot(along, table.slopes, ((2, 1), (0, 1)))
     return cells.nodes.summed(cells.nodes.of_cells, entries * cells.areas[:, None])
 
 

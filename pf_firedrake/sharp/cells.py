@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_firedrake.expressions.nearest import reference_slopes
 from pf_firedrake.meshing.lattice import Simplices, ordered_by_position
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.support import morton
-from pf_firedrake.support.arrays import Array, dot
+from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 from pf_firedrake.surfaces.triangles.triangulation import Triangulation
@@ -52,10 +53,7 @@ class SharpCells:
     @cached_property
     def slopes(self) -> Array:
         """The gradients of each cell's two reference coordinates, of the shape (cells, 2, 3)."""
-        first, second = np.moveaxis(self.corners[:, 1:] - self.corners[:, :1], 1, 0)
-        normals = np.cross(first, second)
-        crossing = np.stack([np.cross(second, normals), np.cross(normals, first)], axis=1)
-        return np.asarray(crossing / dot(normals, normals)[:, None, None])
+        return reference_slopes(self.corners)
 
     @cached_property
     def rim(self) -> RimEdges:

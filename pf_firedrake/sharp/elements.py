@@ -14,6 +14,23 @@ from pf_firedrake.support.errors import PhaseFieldError, TooLarge
 from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.triangles import SHARP
 from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
+from pf_firedrake.surfaces.triangles.triangulation import Triangulation
+
+# A needle is at least this many times as long as it is wide. They count if they have this share of the area.
+_NEEDLE, _NEEDLES_AREA = 5, 0.1
+# A companion with up to so many dofs takes no time worth saving.
+_CHEAP_DOFS = 30_000
+
+
+def companion_degree(mesh: Triangulation, degree: int) -> int:
+    """One degree more, or two where symmetry may make one useless.
+
+    A function that is even about the middle of each cell gains nothing from an odd degree. That can happen
+    on a few regular triangles, and on rows of needles, which act like intervals.
+    """
+    is_needle = mesh.diameters**2 > 2 * _NEEDLE * mesh.areas
+    is_cheap = len(mesh) * (degree + 2) ** 2 / 2 <= _CHEAP_DOFS
+    return degree + 1 + bool(is_cheap or mesh.areas[is_needle].sum() > _NEEDLES_AREA * mesh.areas.sum())
 
 
 class SharpElements(SharpCells):
@@ -40,8 +57,9 @@ class SharpElements(SharpCells):
         return cls(surface, mesh, degree, comm, accuracy=1e-4 / 10**level)
 
     def companion(self) -> Self:
-        """The elements of one degree more on the same cells, which the estimates compare with."""
-        return type(self)(self.surface, self.mesh, self.degree + 1, self.comm, self.accuracy)
+        """The elements of a higher degree on the same cells, which the estimates compare with."""
+        degree = companion_degree(self.mesh, self.degree)
+        return type(self)(self.surface, self.mesh, degree, self.comm, self.accuracy)
 
     @cached_property
     def trace(self) -> SharpTrace:

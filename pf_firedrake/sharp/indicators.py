@@ -1,6 +1,6 @@
 """What the estimates measure on each triangle. docs/triangles.md has the formulas.
 
-Both estimates compare a result with its *companion*, which has one degree more on the same triangles. If the
+Both estimates compare a result with its *companion*, which has a higher degree on the same triangles. If the
 companion's error is ρ times the result's, then the result's is their distance over 1 − ρ.
 """
 
@@ -15,8 +15,8 @@ from pf_firedrake.support.arrays import Array, least_eigenvalues, mean_eigenvalu
 from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 from pf_firedrake.surfaces.triangles.triangulation import Triangulation
 
-# For what ρ leaves out. It is a round number, and was not fitted.
-MARGIN = 1.25
+# For what the model of ρ leaves out. Without it, the estimate is about the true error at a corner.
+MARGIN = 1.5
 # A kink or a layer within a cell leaves an error that falls only like 1/degree, as a corner of this exponent
 # would.
 _EXPONENT_OF_KINK = 0.25
@@ -42,15 +42,16 @@ def corner_exponents(mesh: Triangulation, surface: Polyhedron, equation: Equatio
     return np.asarray(turns / mesh.angle_sums)
 
 
-def saturation(degree: int, exponents: Array) -> Array:
+def saturation(degree: int, higher: int, exponents: Array) -> Array:
     """ρ beside a corner, where the error of degree k falls like (k + 1)^(−4α). No α counts as more than 1."""
-    return np.asarray(((degree + 1) / (degree + 2)) ** (4 * np.minimum(exponents, 1)))
+    return np.asarray(((degree + 1) / (higher + 1)) ** (4 * np.minimum(exponents, 1)))
 
 
 class Indicators:
     """Norms of functions on each of the companion's cells, with the data as its mean over the cell."""
 
-    def __init__(self, companion: SharpCells, equation: Equation, data: DiscreteData) -> None:
+    def __init__(self, degree: int, companion: SharpCells, equation: Equation, data: DiscreteData) -> None:
+        """The `degree` is the result's, and the `data` the companion's."""
         self._cells, table, mesh = companion, products(companion), companion.mesh
         self.diffusion, self.reaction = (
             moments_of(data.operator.diffusion),
@@ -73,7 +74,7 @@ class Indicators:
         )
         exponents[self.may_kink] = np.minimum(exponents[self.may_kink], _EXPONENT_OF_KINK)
         # What each cell's part of the distance to the companion is multiplied by.
-        self.factors = MARGIN / (1 - saturation(companion.degree - 1, exponents))
+        self.factors = MARGIN / (1 - saturation(degree, companion.degree, exponents))
 
     def squares(self, u: Array) -> Array:
         """∫ u² over each cell."""

@@ -121,7 +121,7 @@ def integrated(cells: SharpCells, function: Callable[[Array], Array], is_relativ
     left = np.bincount(owners[is_rough], misfits[is_rough], len(cells.areas)) / 4 ** (len(levels) - 1)
     for coarser, was_cut in levels[-2::-1]:
         quarters = values.reshape(-1, 4, *values.shape[1:])
-        coarser[was_cut] = np.tensordot(quarters, tables(cells.degree).joining, [(1, 3), (0, 1)])
+        coarser[was_cut] = np.tensordot(quarters, tables(cells.degree).joining, ((1, 3), (0, 1)))
         values = coarser
     return Moments(values, first[0], _ERROR_OF_MISFIT * left * cells.areas, first[1])
 

@@ -1,6 +1,6 @@
 """Eigenvalues on a mesh's own triangles, and their errors. docs/triangles.md explains the estimate.
 
-estimate = factor · the fall that one degree more would bring + the rules' doubts + the solver's error
+estimate = factor · the fall that a higher degree would bring + the rules' doubts + the solver's error
 """
 
 from dataclasses import dataclass, replace
@@ -118,7 +118,7 @@ def _estimated(
     scales = np.maximum(scales, (values - modes.cut) / wanted)
 
     data, nodes = companion.discretise(problem.equation), companion.nodes
-    indicators, shift = Indicators(companion, problem.equation, data), values[modes.zeros]
+    indicators, shift = Indicators(elements.degree, companion, problem.equation, data), values[modes.zeros]
     shifted, mass = (
         companion.assemble(each)[0]
         for each in (data.operator, Operator(reaction=Coefficient(shift / data.unit)))

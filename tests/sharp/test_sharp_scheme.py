@@ -10,7 +10,7 @@ import pytest
 import trimesh
 
 import pf_firedrake as pf
-from benchmarks.known_meshes import HELD_OUT_SEEDS, L_SHAPE, TRIAL_SEEDS, rectangle, squares
+from benchmarks.known_meshes import HELD_OUT_SEEDS, L_SHAPE, TRIAL_SEEDS, rectangle, squares, tube
 from benchmarks.triangles import outcome
 
 BALL = trimesh.creation.icosphere(2)
@@ -79,6 +79,16 @@ def test_the_estimate_covers_the_error_in_all_held_out_problems():
     assert np.median([each.cover for each in results]) < 5
 
 
+@pytest.mark.parametrize("sides", [100, 3000])
+def test_needles_on_which_one_degree_more_gains_nothing(sides):
+    """On a short ring that is held at both ends, u is even about the middle of each needle."""
+    angles = np.linspace(0, 2 * np.pi, sides, endpoint=False)
+    ring = pf.Surface.from_mesh(tube(np.column_stack([np.cos(angles), np.sin(angles)]), 0.5, 2))
+    exact = "1 - cosh(4 z - 1)/cosh(1)"
+    solution = pf.solve(ring, 16, reaction=16, exact=exact, dirichlet=0, degree=2, tolerance=3e-3)
+    assert 1e-4 < rms_error(solution) < solution.estimated_error
+
+
 def test_a_source_far_narrower_than_the_triangles_is_found(square):
     source = "exp(-((x - 0.31)^2 + (y - 0.57)^2)/1e-4^2)/(1e-8 pi)"
     solution = pf.solve(square, source)
@@ -106,6 +116,14 @@ def test_the_band_of_no_width_serves_a_program_for_bands(square):
     assert pf.solve(finer, exact="x y").l2_error < 1e-12
     with pytest.raises(pf.PhaseFieldError, match="no part of the rim"):
         band.ds("zmin")
+
+
+def test_a_solution_and_values_at_vertices_serve_as_data(square):
+    first = pf.solve(square, "(1 + pi^2) cos(pi x)", tolerance=1e-6)
+    second = pf.solve(square, first.u, tolerance=1e-6)
+    assert second.at([[0, 0.5, 0]]) == pytest.approx([1 / (1 + np.pi**2)], abs=1e-5)
+    third = pf.solve(square, "2 T", fields={"T": {"values": SQUARE[0][:, 0]}}, dirichlet="2 x")
+    assert third.at([[0.3, 0.6, 0]]) == pytest.approx([0.6])
 
 
 def test_modes_are_orthonormal_and_normals_point_outward(ball):

@@ -37,7 +37,7 @@ class Polyhedron(Surface):
         """`origin` is the result of `Surface.from_mesh` that the triangles came from."""
         self.triangulation = mesh = triangulation
         self.parameters, self.warning, self.dim = checked_parameters(parameters), warning, 3
-        self._holes_closed, self._origin, self.mesh = holes_closed, origin, origin and origin.mesh
+        self._holes_closed, self._origin, self.mesh = holes_closed, origin, origin.mesh if origin else None
         self.box = _bounding_box(mesh.vertices) if box is None else box
         self.fitted, self.formula = None, None
         self.level_set = _Height(mesh)

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from pf_firedrake.expressions.nearest import Nearest
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.surfaces.boundary import FACES, Boundary, Face
-from pf_firedrake.surfaces.triangles.triangulation import Nearest, Triangulation
+from pf_firedrake.surfaces.triangles.triangulation import Triangulation
 
 # The whole rim counts as one more face, after those of the box. A condition that names no face goes to it.
 WHOLE_RIM = len(FACES)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_firedrake.expressions.nearest import Nearest
 from pf_firedrake.support.arrays import Array, norm, place
 from pf_firedrake.surfaces.fitting.meshes import MOST_MISSING, winding_numbers
 from pf_firedrake.surfaces.triangles.repair import is_flat
-from pf_firedrake.surfaces.triangles.triangulation import Nearest, Triangulation
+from pf_firedrake.surfaces.triangles.triangulation import Triangulation
 
 # Where a tight fold of a scan passes through itself, less than this share of the area lies inside. A fit
 # would fuse the whole fold, and so err far more than the triangles do.

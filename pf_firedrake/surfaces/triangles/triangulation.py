@@ -1,13 +1,11 @@
 """Triangles in space that meet along whole edges, and their subdivision."""
 
-import weakref
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from pf_firedrake.readers.libraries import library
+from pf_firedrake.expressions.nearest import Nearest
 from pf_firedrake.support.arrays import Array, corner_means, dot, norm
 from pf_firedrake.surfaces.zero_level import facet_normals, subdivided
 
@@ -77,7 +75,7 @@ class Triangulation:
     def rim(self) -> tuple[Array, Array]:
         """For each edge that only one triangle has: that triangle, and the edge's start and end in it."""
         holders, places = np.nonzero(self.sharing[self.sides] == 1)
-        return holders, self.triangles[holders[:, None], (places[:, None] + [0, 1]) % 3]
+        return holders, self.triangles[holders[:, None], (places[:, None] + np.arange(2)) % 3]
 
     @cached_property
     def conormals(self) -> Array:
@@ -100,7 +98,7 @@ class Triangulation:
         return np.asarray(connected(self.edges, len(self.vertices))[self.triangles[:, 0]])
 
     @cached_property
-    def nearest(self) -> "Nearest":
+    def nearest(self) -> Nearest:
         return Nearest(self.vertices, self.triangles)
 
     def quartered(self) -> "Triangulation":
@@ -135,35 +133,6 @@ class Triangulation:
             middles = np.vstack([middles[~cut], *halves])
             parents = np.concatenate([parents[~cut], parents[cut], parents[cut]])
         return Triangulation(vertices, triangles), parents
-
-
-class Nearest:
-    """Finds the nearest of some triangles or segments in space, by libigl's tree of boxes."""
-
-    def __init__(self, vertices: Array, simplices: Array) -> None:
-        self._mesh = np.ascontiguousarray(vertices, float), np.ascontiguousarray(simplices, np.int64)
-        self._held = [library("igl").AABB()]
-        self._tree.init(*self._mesh)
-        # libigl prints a complaint about every tree that is still alive when Python exits.
-        weakref.finalize(self, self._held.clear)
-
-    @property
-    def _tree(self) -> Any:
-        return self._held[0]
-
-    def __call__(self, points: Array) -> tuple[Array, Array]:
-        """The nearest simplex to each point, and the closest point on it: NaN if the point is not finite."""
-        finite = np.isfinite(points).all(axis=1)
-        simplices, feet = np.zeros(len(points), int), np.full(points.shape, np.nan)
-        if finite.any():
-            given = np.ascontiguousarray(points[finite], float)
-            _, simplices[finite], feet[finite] = self._tree.squared_distance(*self._mesh, given)
-        return simplices, feet
-
-    def first_hits(self, starts: Array, ends: Array) -> Array:
-        """The first triangle that each segment passes through, or −1."""
-        hits, times, _ = self._tree.intersect_ray_first(*self._mesh, starts, ends - starts, 1.0)
-        return np.where(times <= 1, hits, -1)
 
 
 def connected(pairs: Array, count: int) -> Array:
