@@ -12,12 +12,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag, eigh
 
-from pf_firedrake.solvers.eigensolver import Eigensolver, Map, NotConverged, Pairs
+from pf_firedrake.solvers.eigensolver import Eigensolver, Map, NotConverged, Pairs, is_below
 from pf_firedrake.support.arrays import Array
 
 # So many vectors of the dofs are held for each one of the block.
 COPIES = 7
-_MOST_ITERATIONS = 300
 # A new direction is dropped if less than this share of its squared norm lies outside the others' span.
 _INDEPENDENT = 1e-7
 
@@ -30,13 +29,15 @@ def block_size(count: int) -> int:
 class BlockEigensolver(Eigensolver):
     """Its `inverse` need only be near B⁻¹, but must be symmetric and positive."""
 
+    most_iterations = 500
+
     def largest(self, count: int, known: Array, bound: Callable[[float], float]) -> tuple[Pairs, float]:
         (_, errors, vectors), left_out = super().largest(count, known, bound)
         # The vectors of different searches are orthogonal under B, and this makes them so under M too.
         values, rotation = self._shared(eigh(*(self._gram(vectors, _rows(f, vectors)) for f in self._maps)))
         return Pairs(values[::-1], errors, rotation.T[::-1] @ vectors), left_out
 
-    def _search(self, count: int, known: Array) -> Pairs:
+    def _search(self, count: int, known: Array, least: float) -> tuple[Pairs, float]:
         mass, shifted = self._maps
         size = min(block_size(count), (self._nodes.total - len(known)) // 3)
         loads = _rows(shifted, known)
@@ -49,16 +50,17 @@ class BlockEigensolver(Eigensolver):
         basis, masses, history = np.empty((0, self._nodes.owned)), np.empty((0, 0)), []
         new, active = np.array([self._start() for _ in range(size)]), np.arange(0)
         residuals = np.full(size, np.inf)
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(self.most_iterations):
             basis, masses = self._improved(basis, masses, deflated(new, known, loads), size, active)
             history.append(values := np.diag(masses)[:size])
             # The values converge linearly. So what they gained in the last quarter of the iterations far
             # exceeds what is left, however poor the preconditioner is.
             gains = np.abs(1 - history[max(len(history) - 1 - max(len(history) // 4, 2), 0)] / values)
             errors = np.maximum(gains, residuals)
-            if (errors[:count] <= self._tolerance).all():
-                done = int(np.append(errors > self._tolerance, True).argmax())
-                return Pairs(values[:done], errors[:done], basis[:done].copy())
+            done = int(np.append(errors > self._tolerance, True).argmax())
+            if done >= count or is_below(values[done], errors[done], least):
+                rest = values[done - 1] if done >= count else values[done] * (1 + errors[done])
+                return Pairs(values[:done], errors[:done], basis[:done].copy()), rest
             active = np.flatnonzero(errors > self._tolerance)
             misfits = np.array([mass(basis[n]) / values[n] - shifted(basis[n]) for n in active])
             misfits = deflated(misfits, loads, known)

@@ -61,6 +61,12 @@ def factorise(pc: PETSc.PC, matrix: PETSc.Mat, reserved: float = 0) -> None:
         )
 
 
+def negative_pivots(pc: PETSc.PC) -> int:
+    """That is the number of the matrix's negative eigenvalues."""
+    with _factors_of(pc) as factors:
+        return int(factors.getMumpsInfog(12))
+
+
 def _forecast(matrix: PETSc.Mat) -> tuple[int, int]:
     """What MUMPS expects to need on the busiest rank and on all, in MB.
 

@@ -77,20 +77,22 @@ def preconditioner(matrix: PETSc.Mat, options: Options) -> PETSc.PC:
 
 
 class KrylovSolver:
-    """A PETSc solver for a symmetric positive matrix, with options of its own.
+    """A PETSc solver for a symmetric matrix, with options of its own. Only a factorisation may be indefinite.
 
     Closing it frees the matrix, and so does a factorisation that fails. That is made at once, and leaves each
     rank `reserved` MiB.
     """
 
-    def __init__(self, matrix: PETSc.Mat, options: Options, rtol: float, reserved: float = 0) -> None:
+    def __init__(
+        self, matrix: PETSc.Mat, options: Options, rtol: float, reserved: float = 0, is_definite: bool = True
+    ) -> None:
         self._matrix = matrix
         self.ksp = ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOptionsPrefix(next(_prefixes))
         self._database = PETSc.Options(ksp.getOptionsPrefix())
         for name, value in options.items():
             self._database[name] = value
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        matrix.setOption(PETSc.Mat.Option.SPD if is_definite else PETSc.Mat.Option.SYMMETRIC, True)
         ksp.setOperators(matrix)
         # On a fine mesh, the residual of a converging CG first rises past PETSc's limit for divergence.
         ksp.setTolerances(rtol=rtol, atol=0, divtol=1e30)

@@ -22,12 +22,12 @@ _MOST_DOFS_RESCUED = 400_000
 _ASSEMBLY_COPIES = 8
 
 
-def factorised(matrix: CellMatrices, reserved: float = 0) -> KrylovSolver:
+def factorised(matrix: CellMatrices, reserved: float = 0, is_definite: bool = True) -> KrylovSolver:
     """A direct solver that leaves each rank `reserved` MiB. It raises `NoRoom` if there can be none."""
     needed = _ASSEMBLY_COPIES * max(matrix.comm.allgather(matrix.blocks.nbytes)) / 2**20
     if needed > spare_megabytes(matrix.comm):
         raise NoRoom(f"needs over {needed / 1024:.3g} GiB on one process, which is more than is left")
-    return KrylovSolver(matrix.assembled(), krylov.OPTIONS["cholesky"], _RTOL, reserved)
+    return KrylovSolver(matrix.assembled(), krylov.OPTIONS["cholesky"], _RTOL, reserved, is_definite)
 
 
 class LinearSolver:

@@ -4,20 +4,21 @@ Each steps in where the one before it fails or does not fit:
 
 1. LOBPCG with multigrid, for a few modes of many dofs on tetrahedra;
 2. Krylov–Schur with a factorisation;
-3. LOBPCG with multigrid, if it was not tried first;
+3. LOBPCG with multigrid, with more patience;
 4. Krylov–Schur with a solve by multigrid in each step, which is slow, but needs the least memory.
 """
 
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.solvers import block_eigensolver
 from pf_firedrake.solvers.block_eigensolver import BlockEigensolver, block_size
 from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.solvers.eigensolver import Eigensolver, Map, Pairs, most_further
-from pf_firedrake.solvers.factorisation import NoRoom
+from pf_firedrake.solvers.factorisation import NoRoom, negative_pivots
 from pf_firedrake.solvers.linear_solver import LinearSolver, factorised
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooLarge
@@ -28,6 +29,8 @@ _COPIES = 4
 # LOBPCG's time goes with the dofs and the square of its block's size, and a factorisation's grows faster than
 # the dofs. They were measured to be about equal at this many dofs for each unit of that square.
 _DOFS_FOR_BLOCK = 100
+# It is then given up after so many iterations, which is three times what it usually takes.
+_FIRST_ITERATIONS = 120
 
 
 class Found(NamedTuple):
@@ -69,24 +72,43 @@ class Pencil:
         )
         if block_fits and block_first:
             with suppress(PhaseFieldError):
-                return self._by_block(reduction)
-        with suppress(NoRoom), closing(factorised(self.shifted, reserved)) as factors:
-            return self._by(Eigensolver, factors.preconditioned, "krylov-schur, cholesky")
-        if block_fits and not block_first:
+                return self._by_block(reduction, _FIRST_ITERATIONS)
+        with suppress(NoRoom):
+            return self._by_factors(reserved)
+        if block_fits:
             with suppress(PhaseFieldError):
-                return self._by_block(reduction)
+                return self._by_block(reduction, BlockEigensolver.most_iterations)
         reduction = min(reduction, 1e-2 * self.tolerance)
         with closing(LinearSolver(self.shifted, reduction, may_factorise=False)) as multigrid:
-            return self._by(Eigensolver, lambda load: multigrid.solved(load)[0], "krylov-schur, multigrid")
+            solver = Eigensolver(*self._arguments(lambda load: multigrid.solved(load)[0]))
+            return self._found(solver, "krylov-schur, multigrid")
 
-    def _by_block(self, reduction: float) -> Found:
+    def _by_block(self, reduction: float, most_iterations: int) -> Found:
         with closing(LinearSolver(self.shifted, reduction, may_factorise=False)) as multigrid:
-            return self._by(
-                BlockEigensolver, lambda load: self.free * multigrid.preconditioned(load), "lobpcg, multigrid"
+            solver = BlockEigensolver(
+                *self._arguments(lambda load: self.free * multigrid.preconditioned(load))
             )
+            solver.most_iterations = most_iterations
+            return self._found(solver, "lobpcg, multigrid")
 
-    def _by(self, kind: type[Eigensolver], inverse: Map, name: str) -> Found:
+    def _by_factors(self, reserved: float) -> Found:
+        with ExitStack() as held:
+
+            def at_pole(pole: float) -> tuple[Map, int]:
+                held.close()
+                matrix = CellMatrices(self.mass.nodes)
+                matrix.blocks = pole * self.shifted.blocks - self.mass.blocks
+                matrix.decouple(matrix.nodes.halo.extended(1.0 * ~self.free) > 0)
+                factors = held.enter_context(closing(factorised(matrix, reserved, is_definite=False)))
+                return factors.preconditioned, negative_pivots(factors.ksp.getPC())
+
+            inverse = held.enter_context(closing(factorised(self.shifted, reserved))).preconditioned
+            return self._found(Eigensolver(*self._arguments(inverse), at_pole), "krylov-schur, cholesky")
+
+    def _arguments(self, inverse: Map) -> tuple[Nodes, Map, Map, Map, Array, float]:
         mass, free = self.mass, self.free
         maps = (lambda x: free * mass.times(free * x)), self.shifted.times, inverse
-        solver = kind(mass.nodes, *maps, free * mass.diagonal(), self.tolerance)
+        return mass.nodes, *maps, free * mass.diagonal(), self.tolerance
+
+    def _found(self, solver: Eigensolver, name: str) -> Found:
         return Found(*solver.largest(self.count, self.known, self.bound), solver.solves, name)

@@ -66,7 +66,7 @@ def test_a_factorisation_that_outgrows_its_forecast_is_not_used(ellipse, monkeyp
 @pytest.mark.parametrize("solver", ["lobpcg, multigrid", "krylov-schur, multigrid"])
 def test_each_eigensolver_stands_in_for_the_one_before(sphere, no_room_for_factors, monkeypatch, solver):
     if solver.startswith("krylov"):
-        monkeypatch.setattr(block_eigensolver, "_MOST_ITERATIONS", 2)
+        monkeypatch.setattr(block_eigensolver.BlockEigensolver, "most_iterations", 2)
     spectrum = pf.eigen(sphere, 5, tolerance=1e-2)
     assert spectrum.summary()["solver"] == solver
     assert (np.abs(spectrum.values - HARMONICS) <= spectrum.estimated_errors).all()
