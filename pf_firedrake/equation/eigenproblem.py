@@ -82,7 +82,7 @@ class Eigenproblem:
 
 
 class _Operator(Equation):
-    """An equation whose reaction is lowered by an offset, and whose features count by their eigenvalues."""
+    """An equation whose reaction is lowered by an offset."""
 
     offset = 0.0
 

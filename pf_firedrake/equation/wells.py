@@ -87,6 +87,16 @@ class Wells:
         kinetic = level - cubes.reactions.min(axis=1)
         return Waves(cubes.feet, kinetic, cubes.wave_numbers(level), cubes.roughness(level), cubes.anisotropy)
 
+    def look_closer(self, level: float, sides: Array) -> bool:
+        """Halve the rough cubes that exceed these sides, of which there is one for each point of `waves`.
+
+        Smooth data looks rough to a large cube, and a jump does to any. Return whether any was halved.
+        """
+        cubes, level = self._cubes, level + self.offset
+        marks = cubes.reactions.min(axis=1) < level
+        marks[marks] = cubes.sides[marks] > sides
+        return self._halve_marked(marks & (cubes.roughness(level) > 0))
+
     def _weyl_level(self, count: float) -> float:
         """The λ at which the volume of phase space, ∫ k dS / π or ∫ k² dS / 4π, is the count."""
         cubes, dim = self._cubes, self._surface.dim - 1
@@ -105,13 +115,17 @@ class Wells:
 
     def _halve(self, level: float) -> bool:
         """Halve once the cubes that are too large for this level. Return whether there were any."""
-        if self._is_uniform or self.warning:
+        if self._is_uniform:
             return False
-        cubes, surface = self._cubes, self._surface
+        cubes = self._cubes
         # Half the diameter that a quadratic cell may have there.
         phases = 1 / (1 / NODE_PHASE + 2 * cubes.roughness(level) / CELL_PHASE_AT_JUMP)
         marks = (cubes.sides * cubes.wave_numbers(level) > phases) | cubes.may_hide_waves(level)
-        marks = (marks | self._hold_features(level)) & (cubes.sides > _FINEST * surface.size)
+        return self._halve_marked(marks | self._hold_features(level))
+
+    def _halve_marked(self, marks: Array) -> bool:
+        cubes, surface = self._cubes, self._surface
+        marks = marks & (cubes.sides > _FINEST * surface.size)
         if len(marks) + 2 ** (surface.dim - 1) * marks.sum() > _MOST_CUBES:
             where = place(cubes.feet[marks][cubes.sides[marks].argmin()])
             self.warning = (

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess
+from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess, features_left_out
 from pf_firedrake.adapt.loop import Shortfall, refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.request import band_at_level, checked_request
@@ -29,6 +29,7 @@ from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.solvers.eigensolver import require_slepc
 from pf_firedrake.spectral.coverage import Coverage
 from pf_firedrake.spectral.estimate import ModeEstimate
+from pf_firedrake.spectral.left_out import MOST_SHARE, left_out_term
 from pf_firedrake.spectral.modes import Modes, Window, modes_on
 from pf_firedrake.spectral.on_triangles import TriangleEstimate, TriangleSearch
 from pf_firedrake.spectral.spectrum import Spectrum
@@ -138,14 +139,33 @@ def spectrum_within(
         )
     fit = fit_of_spectrum(problem, MPI.COMM_WORLD)
     wanted = min(tolerance or fit.default_tolerance, LOOSEST_TOLERANCE)
-    search, guess = _Search(problem, wanted), Guess(wanted, wanted, problem.wave_number)
+    guess = Guess(wanted, wanted, problem.wave_number)
+    while True:
+        band, modes, estimate = _refined(problem, scheme, degree, guess, tolerance)
+        with phase("estimate error"):
+            features = features_left_out(problem.equation, guess)
+            term = left_out_term(band.discretisation, problem, features, modes)
+        share = (term / estimate.scales)[: modes.wanted].max() / wanted
+        if share <= MOST_SHARE:
+            return _spectrum(band, modes, estimate, problem, fit, left_out=term)
+        # They matter after all, so the strongest of them are resolved in the next round.
+        guess = guess._replace(of_size=features.influences.max() / share)
+
+
+def _refined(
+    problem: Eigenproblem, scheme: Scheme, degree: int | None, guess: Guess, tolerance: float | None
+) -> tuple[Band, Modes, ModeEstimate | TriangleEstimate]:
+    """The first band on which the estimate passes. The user's `tolerance` is for messages."""
+    has_left_out = len(features_left_out(problem.equation, guess).points) > 0
+    wanted = guess.of_variation * (1 - MOST_SHARE * has_left_out)
     if isinstance(problem.surface, Polyhedron):
         with phase("refine"):
             triangles = TriangleRefinement(problem.surface, problem.equation, degree, guess)
         elements, found = refine_until_accurate(triangles, TriangleSearch(problem, wanted).attempt, tolerance)
-        return _spectrum(SharpBand(elements), found.modes, found, problem, fit)
+        return SharpBand(elements), found.modes, found
+    search = _Search(problem, wanted)
 
-    def attempt(band: BandDiscretisation) -> Spectrum | Shortfall:
+    def attempt(band: BandDiscretisation) -> tuple[Band, Modes, ModeEstimate] | Shortfall:
         coverage = Coverage(band, problem.wells)
         coverage.require_resolved(search.level)
         modes, terms = search.on(band, coverage)
@@ -154,7 +174,7 @@ def spectrum_within(
             lost = coverage.require_none_lost(search.level, modes, wanted * estimate.scales[modes.wanted - 1])
             estimate = replace(search.with_companion(estimate, band), lowest_lost=lost)
             if estimate.worst <= wanted:
-                return _spectrum(Band.front_of(band), modes, estimate, problem, fit)
+                return Band.front_of(band), modes, estimate
         if estimate.is_mostly_rounding:
             raise PhaseFieldError(
                 "the lowest eigenvalue is lost in rounding beside the highest; give a larger tolerance"
@@ -172,12 +192,8 @@ class _Search:
     """
 
     def __init__(self, problem: Eigenproblem, wanted: float) -> None:
-        self._problem, self._highest, self.level, self._wanted = (
-            problem,
-            problem.highest,
-            problem.wells.level,
-            wanted,
-        )
+        self._problem, self._wanted = problem, wanted
+        self._highest, self.level = problem.highest, problem.wells.level
         self._tolerance = max(min(1e-2 * wanted, 1e-6), 1e-13)
 
     def on(self, band: BandDiscretisation, coverage: Coverage) -> tuple[Modes, ModeTerms]:
@@ -208,6 +224,7 @@ def _spectrum(
     problem: Eigenproblem,
     fit: SpectrumFit,
     warnings: Sequence[str | None] = (),
+    left_out: Array | None = None,
 ) -> Spectrum:
     count = problem.count
     vectors, samples = modes.vectors[:count], band.surface.samples
@@ -219,7 +236,7 @@ def _spectrum(
     return Spectrum(
         band,
         modes.values[:count] + problem.offset,
-        estimate.total()[:count],
+        estimate.total()[:count] + (0 if left_out is None else left_out[:count]),
         modes.area,
         "; and ".join(filter(None, [problem.warning, problem.wells.warning, *warnings, fit.warning])) or None,
         vectors,

@@ -64,24 +64,22 @@ class ModeEstimate:
         return np.concatenate([np.maximum(ours, checked), terms[self.wanted :]])
 
     def total(self, factors: Factors = FITTED) -> Array:
-        """Modes whose eigenvalues lie within their errors can mix, so each of those gets the largest.
+        """For the wanted modes. Each may also fall as low as a guard mode or a lost one may lie."""
+        own, wanted = self._mixed(factors), self.wanted
+        lowest = np.min((self.values - own)[wanted:], initial=self.lowest_lost)
+        return np.asarray(np.maximum(own, self.values - lowest)[:wanted])
 
-        That is also how a guard mode which may belong below the cut raises the errors of those it may pass.
-        """
-        own = self.of_elements(factors) + self.jumps + self.solver
-        mixing = np.abs(self.values[:, None] - self.values) <= own
-        mixing[self.wanted :] = np.eye(len(own), dtype=bool)[self.wanted :]
-        return np.asarray(np.maximum(np.where(mixing, own, 0).max(axis=1), self._passed))
-
-    @property
-    def _passed(self) -> Array:
-        """How far each wanted eigenvalue would fall if modes were lost below it."""
-        return np.where(np.arange(len(self.values)) < self.wanted, self.values - self.lowest_lost, 0)
+    def _mixed(self, factors: Factors = FITTED) -> Array:
+        """Modes whose eigenvalues lie within their errors can mix, so each of those gets the largest."""
+        own, values = self.of_elements(factors) + self.jumps + self.solver, self.values[: self.wanted]
+        errors = own[: self.wanted]
+        mixed = np.where(np.abs(values[:, None] - values) <= errors, errors, 0).max(axis=1)
+        return np.concatenate([mixed, own[self.wanted :]])
 
     @property
     def worst(self) -> float:
-        """The largest relative error."""
-        return float((self.total() / self.scales).max())
+        """The largest relative error, of the guard modes too."""
+        return float((self._mixed() / self.scales).max())
 
     @property
     def is_mostly_rounding(self) -> bool:

@@ -97,7 +97,9 @@ def _modes_of(
         return shift * data.unit * (1 / mu - 1)
 
     def bound(mu: float) -> float:
-        return 1 / (1 / mu + window(eigenvalue(mu)) / (shift * data.unit)) if window else mu
+        # Above the ceiling there would be false guard modes.
+        width = min(window(cut := eigenvalue(mu)), max(data.ceiling - cut, 0)) if window else 0
+        return float(1 / (1 / mu + width / (shift * data.unit)))
 
     with phase("solve"):
         pencil = Pencil(mass, shifted, free, tolerance, count, zeros, bound)

@@ -1,7 +1,5 @@
 """Measures the terms of the eigenvalues' errors, from their modes on the exact surface."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse import csr_matrix
 
@@ -13,10 +11,10 @@ from pf_firedrake.band.fibre_slopes import diffusion_by_cell, hidden_share, squa
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.spectral.estimate import ModeEstimate
+from pf_firedrake.spectral.jumps import Jumps, along_surface, diffused
 from pf_firedrake.spectral.modes import Modes
-from pf_firedrake.support.arrays import Array, mean_eigenvalues, norm
+from pf_firedrake.support.arrays import Array, mean_eigenvalues
 from pf_firedrake.support.parallel import collectively, shared_out
-from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 # Looser than this, the estimates would not hold.
 LOOSEST_TOLERANCE = 0.03
@@ -41,11 +39,14 @@ class ModeTerms:
         scales = np.maximum(values, values[modes.zeros] * (not problem.offset)) + problem.offset
         # However large the offset, the modes themselves must be resolved.
         scales = np.minimum(scales, max(LOOSEST_TOLERANCE / tolerance, 1) * sizes)
-        self._scales = np.maximum(scales, (values - modes.cut) / tolerance)
+        # A guard mode may err by its distance from the cut, and then by as much as the cut may.
+        scales[modes.wanted :] = scales[modes.wanted - 1] + (values[modes.wanted :] - modes.cut) / tolerance
+        self._scales = scales
         # For each cell: the area of the surface in it, and the integrals of the coordinates.
         self._places = np.zeros((1 + band.surface.dim, cell_count))
         # For each cell: the largest relative slope term of any mode, and the same for jumps.
         self._by_cell = np.zeros((2, cell_count))
+        self._jumps = Jumps(band, problem.equation)
         batches = np.array_split(np.arange(len(values)), -(-len(values) // _BATCH))
 
         def integrals(extra_degree: int) -> Array:
@@ -96,13 +97,6 @@ class ModeTerms:
         vectors, scales = vectors[batch[0] : batch[-1] + 1], self._scales[batch]
         band, cell_count = self._band, len(self._band.cells.simplices.cells)
         sums, by_cell = np.zeros((4, len(vectors))), np.zeros((2, len(vectors), cell_count), np.float32)
-        diffusion, reaction = (
-            _Misfit(band, at, field.constant is not None)
-            for at, field in (
-                (equation.diffusion_at, equation.diffusion),
-                (equation.reaction_at, equation.reaction),
-            )
-        )
         self._places[:] = 0
         for rule in band.trace.rules(extra_degree, equation.quadrature_sizing):
             values, gradients = band.trace.probe(list(vectors), rule.points, rule.cells)
@@ -110,15 +104,11 @@ class ModeTerms:
                 A, a0 = equation.diffusion_at(rule.points), equation.reaction_at(rule.points)
             alpha, directions = mean_eigenvalues(A), band.fibres(rule.points, rule.normals)
             across = alpha * np.einsum("mni,ni->mn", gradients, directions) ** 2
-            gradients = gradients - np.einsum("mni,ni->mn", gradients, rule.normals)[..., None] * rule.normals
+            gradients, squares = along_surface(gradients, rule.normals), values**2
             steepness = np.einsum("mni,mni->mn", gradients, gradients)
-            diffused = (
-                A * steepness
-                if A.ndim == 1
-                else (np.einsum("nij,mnj->mni", A, gradients) * gradients).sum(axis=2)
-            )
-            jumps = diffusion.at(rule, A, alpha) * steepness + reaction.at(rule, a0, np.inf) * values**2
-            sums += np.array([values**2, diffused + a0 * values**2, across, jumps]) @ rule.weights
+            energies = (A * steepness if A.ndim == 1 else diffused(A, gradients)) + a0 * squares
+            jumps = self._jumps.at(rule, vectors, A, a0, squares, steepness)
+            sums += np.array([squares, energies, across, jumps]) @ rule.weights
             cells, numbers = np.unique(np.asarray(rule.cells), return_inverse=True)
             summing = csr_matrix(
                 (np.abs(rule.weights), (numbers, np.arange(len(numbers)))), (len(cells), len(numbers))
@@ -149,33 +139,3 @@ def _envelope(errors: Array, modes: Modes, reach: float) -> Array:
     return np.asarray(
         values * np.maximum.accumulate(errors / divisors)[np.maximum(last, np.arange(len(last)))]
     )
-
-
-class _Misfit:
-    """What a coefficient's interpolant misses, squared, over its range in the cell.
-
-    At a jump that is of the jump's size, and for smooth data it is of twice the interpolant's order.
-    """
-
-    def __init__(
-        self, band: BandDiscretisation, coefficient: Callable[[Array], Array], is_constant: bool
-    ) -> None:
-        self._band, self._entries = band, []
-        if not is_constant:
-            with collectively(band.comm):
-                values = coefficient(band.feet)
-            self._entries = list(
-                np.ascontiguousarray(values.reshape(len(values), int(np.prod(values.shape[1:]))).T)
-            )
-
-    def at(self, rule: SurfaceRule, values: Array, largest_range: Array | float) -> Array | float:
-        if not self._entries:
-            return 0
-        band = self._band
-        interpolated = band.trace.probe(self._entries, rule.points, rule.cells)[0]
-        missed = norm(interpolated.T - values.reshape(interpolated.T.shape))
-        nodes = band.nodes.of_cells[rule.cells]
-        ranges = np.max([np.ptp(entry[nodes], axis=1) for entry in self._entries], axis=0)
-        return np.asarray(
-            missed**2 / np.maximum(np.minimum(np.maximum(ranges, missed), largest_range), 1e-300)
-        )
