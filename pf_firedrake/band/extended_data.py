@@ -79,7 +79,7 @@ def extend_data(band: MappedBand, equation: Equation, highest_eigenvalue: float 
     return DiscreteData(
         operator,
         source,
-        rough=rough_cells(band, [source, operator.reaction, operator.diffusion], equation.features),
+        rough=rough_cells(band, [source, operator.reaction, operator.diffusion], equation),
         most_diffusion=most(alpha) / unit,
         least_reaction=-most(-a0) / unit,
         solver_reduction=_solver_share(band) * expected_gain(band) / contrast**0.5,

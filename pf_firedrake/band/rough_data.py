@@ -11,7 +11,6 @@ import numpy as np
 from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.discretisation.coefficients import Coefficient
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.equation.features import Features
 from pf_firedrake.support.arrays import Array, norm, place
 from pf_firedrake.support.monomials import monomials
 from pf_firedrake.support.parallel import collectively
@@ -20,12 +19,14 @@ from pf_firedrake.support.point_tree import point_tree
 # By dimension: a cell is rough if the terms of highest degree in its interpolant are this many times the
 # average over all cells. On a curve the extra work is small, so more cells are marked.
 _ROUGH = {2: 1, 3: 6}
+# In voxels: nodes that are no farther apart than this interpolate an image.
+_NODES_APART = 0.5
 # The user is warned if the interpolant is off by the first share of the data's range, or if the nodes are too
 # far apart for a narrow feature whose influence exceeds the second number.
 _UNRESOLVED_SHARE, _NOTABLE_INFLUENCE = 0.1, 1e-4
 
 
-def rough_cells(band: MappedBand, coefficients: Sequence[Coefficient], features: Features) -> Array:
+def rough_cells(band: MappedBand, coefficients: Sequence[Coefficient], equation: Equation) -> Array:
     """A mask of this rank's cells on which some coefficient is rough, or which lie at a narrow feature."""
     nodes = band.nodes.of_cells
     rough = np.zeros(len(nodes), bool)
@@ -38,12 +39,12 @@ def rough_cells(band: MappedBand, coefficients: Sequence[Coefficient], features:
         if not isinstance(coefficient.values, float):
             values = np.log(coefficient.values) if coefficient.guard == "logarithm" else coefficient.values
             rough |= _has_large_highest_terms(band, np.moveaxis(values[nodes], 1, -1), nodes)
+    features, spacings = equation.features, band.settings.spacing * band.cells.node_scales[nodes].mean(axis=1)
+    # Nodes that skip over voxels would alias their noise into smooth waves, which change u far more.
+    rough |= spacings / band.degree > _NODES_APART * equation.finest_voxel
     if len(features.points) and len(nodes):
         distances, nearest = point_tree(features.points).query(band.feet[nodes].mean(axis=1))
-        sizes, spacings = (
-            features.sizes[nearest],
-            band.settings.spacing * band.cells.node_scales[nodes].mean(axis=1),
-        )
+        sizes = features.sizes[nearest]
         # Cells that are much smaller than the feature interpolate it well, and need no mark.
         rough |= (distances < 2 * sizes + spacings) & (spacings > sizes / 16)
     return rough

@@ -151,6 +151,12 @@ class Equation:
         sizes = np.maximum(features.sizes / 2, finest_spacing(self._surface))
         return Sizing(self._surface.size, 0.5, features.points, sizes)
 
+    @cached_property
+    def finest_voxel(self) -> float:
+        """The finest detail of the images and the values at vertices in A, a0 and f. Infinite with none."""
+        given = filter(None, (self.diffusion, self.reaction, self.source))
+        return min((data.voxel for each in given for data in each.data), default=np.inf)
+
     def _require_bounded(self, field: TensorField) -> None:
         pole = self._find_pole(
             lambda points: np.abs(field.values(points)).reshape(len(points), -1).max(axis=1)

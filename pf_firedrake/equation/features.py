@@ -12,9 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from pf_firedrake.equation.search import COARSEST, REACH, Outliers, Search, area_share
+from pf_firedrake.equation.spikes import find_spikes
 from pf_firedrake.equation.surroundings import from_polynomial
 from pf_firedrake.expressions.fields import Field, SampledField
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.tensor_field import finest_voxel
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.surfaces.cover import Cover
@@ -78,7 +80,7 @@ class FeatureFinder:
 
         The `leverage` says how many times as much a small source does at a point as it does on average.
         """
-        search, found = self._outliers(field)
+        search, found = self._outliers(field, voxel=finest_voxel(field))
 
         def influence(level: Outliers) -> float:
             weighted = level.deviations @ leverage(level.points)
@@ -141,11 +143,18 @@ class FeatureFinder:
         return replace(features, sizes=np.minimum(features.sizes, radii))
 
     def _outliers(
-        self, field: Field, face: int | None = None, least: float | None = None
+        self, field: Field, face: int | None = None, least: float | None = None, voxel: float | None = None
     ) -> tuple[Search, list[Outliers]]:
-        """Those of the whole function, and those of a formula's parts that were too low to show in it."""
+        """Those of the whole function, and those of a formula's parts that were too low to show in it.
+
+        With a `voxel`, the function may be noisy at that scale, and only its spikes count.
+        """
         surface, search = self._surface, Search(self._cover, field, self._look_at, face, least)
-        found = search.run()
+        if voxel is None:
+            found = search.run()
+        else:
+            spikes = find_spikes(self._cover, field, voxel)
+            found, search.searched_width = [spikes] * bool(len(spikes.points)), spikes.side
         if not isinstance(field, Formula):
             return search, found
         seen = self._features("", found, lambda _: 0, None)

@@ -18,7 +18,7 @@ import numpy as np
 from pf_firedrake.equation.surroundings import from_plane
 from pf_firedrake.expressions.fields import Field
 from pf_firedrake.expressions.formula import Formula
-from pf_firedrake.expressions.spline import ImageField
+from pf_firedrake.expressions.tensor_field import finest_voxel, sampled_parts
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.cover import Cover
@@ -77,12 +77,11 @@ class Search:
             float(np.abs(values - self._offset).mean()), _ROUNDING * self._magnitude
         )
         self._found: list[Outliers] = []
-        self.searched_width = surface.size * (
-            _FINEST if isinstance(field, Formula) else _SAMPLED[surface.dim]
-        )
-        if isinstance(field, ImageField) and surface.dim == 3:
+        self._has_bounds, self._voxel = not sampled_parts(field), finest_voxel(field)
+        self.searched_width = surface.size * (_FINEST if self._has_bounds else _SAMPLED[surface.dim])
+        if self._voxel and surface.dim == 3:
             # An image has nothing finer than its voxels.
-            self.searched_width = min(self.searched_width, field.voxel)
+            self.searched_width = min(self.searched_width, self._voxel)
 
     @property
     def typical_size(self) -> float:
@@ -95,7 +94,7 @@ class Search:
 
         A sampled function whose features have wide flanks need not be sampled `everywhere`.
         """
-        cover, size, is_formula = self._cover, self._surface.size, isinstance(self._field, Formula)
+        cover, size, is_formula = self._cover, self._surface.size, self._has_bounds
         sampled_to = self.searched_width if everywhere else COARSEST * size / 4
         parents = _Samples(cover.centres, *np.full((3, len(cover.centres)), np.nan))
         while len(cover.centres) and cover.side > _DEEPEST * size:
@@ -123,7 +122,7 @@ class Search:
         count, field, surface = len(cover.centres), self._field, self._surface
         feet, values = np.full(cover.centres.shape, np.nan), np.full(count, np.nan)
         rows, usual = np.arange(count), parents.usual
-        if isinstance(field, Formula):
+        if isinstance(field, Formula) and self._has_bounds:
             low, high, bends = field.bounds(cover.centres, cover.side / 2)
             nearest = np.maximum(np.maximum(low - self._offset, self._offset - high), 0)
             thresholds = _SUSPICIOUS * np.fmax(self._variation, nearest)
@@ -135,10 +134,10 @@ class Search:
         surprises = np.zeros(count)
         middles = surface.onto((feet[rows] + parents.feet[rows]) / 2)
         surprises[rows] = np.abs(values[rows] - 2 * field.values(middles) + parents.values[rows])
-        if not isinstance(field, Formula):
+        if not self._has_bounds:
             low, high, bends = values, values, 4 * np.nan_to_num(surprises)
             thresholds = _SUSPICIOUS * np.fmax(self._variation, np.abs(values - self._offset))
-            if not isinstance(field, ImageField):
+            if not self._voxel:
                 unusual, usual = self._unusual_bends(bends, usual)
                 thresholds = np.fmin(thresholds, unusual)
         halved = (bends > thresholds) | forced

@@ -64,6 +64,18 @@ def as_field(
     )
 
 
+def sampled_parts(field: Field) -> list[Any]:
+    """The functions in a field that are no formulas, and so can only be sampled."""
+    return field.data if isinstance(field, Formula) else [field]
+
+
+def finest_voxel(field: Field) -> float | None:
+    """If a field is made of images or values at vertices, and perhaps formulas, their finest detail."""
+    parts = sampled_parts(field)
+    is_measured = parts and all(isinstance(part, DataField) for part in parts)
+    return min(part.voxel for part in parts) if is_measured else None
+
+
 def _call(function: Callable[..., Any], name: str, points: Array) -> Array:
     try:
         return np.asarray(function(*points.T))
@@ -109,10 +121,7 @@ class TensorField:
     @property
     def data(self) -> list[DataField]:
         """The images and the values at vertices that it is made of."""
-        leaves = (
-            leaf for each in self.fields for leaf in (each.data if isinstance(each, Formula) else [each])
-        )
-        return [leaf for leaf in leaves if isinstance(leaf, DataField)]
+        return [part for each in self.fields for part in sampled_parts(each) if isinstance(part, DataField)]
 
     def values(self, points: Array) -> Array:
         """The values at the points, of the shape (points, *shape)."""

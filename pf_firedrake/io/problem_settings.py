@@ -35,7 +35,8 @@ def place_of(name: str, mapping: Mapping[str, Any], keys: Collection[str]) -> tu
 
 
 def names_a_file(place: tuple[str, ...]) -> bool:
-    return place[0] != "parameters" and place[-1] in ("image", "mesh", "values")
+    is_of_data = len(place) > 1 and place[-1] == "values"
+    return place[0] != "parameters" and (place[-1] in ("image", "mesh") or is_of_data)
 
 
 def with_settings(mapping: Mapping[str, Any], settings: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:

@@ -43,6 +43,7 @@ class FacetIntegrator:
         """`u` holds the values at the nodes. It is None if the integrand does not use them."""
         self._trace, self._comm = discretisation.trace, discretisation.comm
         self._u, self._integrand = u, integrand
+        self.has_data = integrand.has_data
         self._rule = simplex_rule(discretisation.surface.dim - 1, discretisation.degree + 3)
 
     def __call__(self, corners: Array, cells: Array) -> FacetSums:

@@ -17,6 +17,8 @@ from pf_firedrake.support.parallel import Comm
 
 # As shares of the integral of the absolute value: the error aimed at, and the largest that is not refused.
 TOLERANCE, WORST_ERROR = 1e-5, 1e-3
+# An image's noise may need more halvings than are allowed. Up to this error, that only gives a warning.
+_WORST_WITH_DATA = 0.03
 # The work is limited to so many halvings of a facet in all, and to so many of any one.
 _MOST_HALVINGS, _DEEPEST = 25_000, 22
 
@@ -42,7 +44,8 @@ def integrate(integrator: FacetIntegrator, corners: Array, cells: Array, comm: C
             if 0 < (count := comm.allreduce(int(marked.sum()))) <= budget:
                 break
         else:
-            return Integral(totals.value, _doubt(totals, sums, corners, depths, comm))
+            allowed = _WORST_WITH_DATA if integrator.has_data else WORST_ERROR
+            return Integral(totals.value, _doubt(totals, sums, corners, depths, allowed, comm))
         budget -= count
         children = halves(corners[marked])
         new_corners = children.reshape(-1, *corners.shape[1:])
@@ -74,14 +77,16 @@ class _Totals(NamedTuple):
         return cls(float(value), magnitude, error, absolute / max(count, 1))
 
 
-def _doubt(totals: _Totals, sums: FacetSums, corners: Array, depths: Array, comm: Comm) -> str | None:
+def _doubt(
+    totals: _Totals, sums: FacetSums, corners: Array, depths: Array, allowed: float, comm: Comm
+) -> str | None:
     """What is left in doubt when the halving ends. An integral that has plainly not converged is refused."""
 
     def worst(sizes: Array) -> tuple[float, Array]:
         mine = [(float(sizes.max()), corners[sizes.argmax()])] if len(sizes) else []
         return max((each for part in comm.allgather(mine) for each in part), key=lambda each: each[0])
 
-    if not totals.error <= WORST_ERROR * totals.magnitude:
+    if not totals.error <= allowed * totals.magnitude:
         where = place(worst(np.abs(sums.change))[1].mean(axis=0))
         raise PhaseFieldError(
             f"an integral does not converge; its integrand is singular, or varies too fast, near {where}"

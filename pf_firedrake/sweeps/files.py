@@ -19,7 +19,7 @@ def anchor_files(sweep: dict[str, Any], folder: Path) -> None:
         if isinstance(value, list):
             return [anchored(each, is_file) for each in value]
         if isinstance(value, Mapping):
-            return {key: anchored(each, names_a_file((str(key),))) for key, each in value.items()}
+            return {key: anchored(each, names_a_file(("fields", str(key)))) for key, each in value.items()}
         if not (is_file and isinstance(value, str)):
             return value
         # A backslash was typed on Windows.

@@ -19,6 +19,7 @@ class Integrand:
     def __init__(self, graph: Graph, root: int, known: Sequence[float]) -> None:
         """`known` are the values of the integrals that it may contain."""
         self._known, self.constant = known, graph.value(root)
+        self.has_data = bool(graph.sampled_fields(root))
         needed = {node: graph.nodes[node] for node in graph.needed_for([root])}
         switches = []
         for operation, operands, _ in needed.values():
