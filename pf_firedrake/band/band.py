@@ -19,6 +19,8 @@ from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.extended_data import expected_gain
 from pf_firedrake.band.spots import describe_lost_spot, limits_at
 from pf_firedrake.discretisation.transfer import carried
+from pf_firedrake.equation.data_fields import fields_on, with_data
+from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.piecewise import without_functions
 from pf_firedrake.expressions.tensor_field import Tensor, TensorField
 from pf_firedrake.method import forms, stabilisation
@@ -273,18 +275,19 @@ class Band:
         """Firedrake's ``solver_parameters`` for the band's multigrid; on a curve, for a direct solver."""
         return options_for_forms(self.surface.dim, 0.1 * expected_gain(self.discretisation))
 
-    def extend(self, data: Tensor) -> fd.Function:
+    def extend(self, data: Tensor, fields: Fields | None = None) -> fd.Function:
         """A ``Function`` that has the data's values on the surface, and is constant across the band.
 
         It warns if the data has a narrow spot that the band's nodes do not resolve.
 
         Args:
             data: A function of position, or a list or matrix of them.
+            fields: As for :func:`solve`.
 
         Raises:
             PhaseFieldError: If the data is not finite on the surface.
         """
-        field = self._field(data, "the data")
+        field = self._field(data, "the data", fields)
         values = self._at_feet(field)
         if warning := describe_lost_spot(self.discretisation, field, values, self.look_at):
             warnings.warn(warning, stacklevel=2)
@@ -355,8 +358,16 @@ class Band:
     def values_of(self, u: fd.Function, may_be_vector: bool = False) -> Array:
         return self.in_firedrake.values(u, may_be_vector)
 
-    def _field(self, data: Tensor, name: str) -> TensorField:
-        return TensorField(without_functions(data, name), name, self.surface.box, self.surface.parameters)
+    def _field(self, data: Tensor, name: str, fields: Fields | None = None) -> TensorField:
+        surface, data, fields = (
+            self.surface,
+            without_functions(data, name),
+            without_functions(fields, "fields"),
+        )
+        named = fields_on(surface, fields, surface.parameters)
+        return TensorField(
+            with_data(surface, data, name), name, surface.box, surface.parameters, fields=named
+        )
 
     def _at_feet(self, field: TensorField, nodes: Array | slice = slice(None)) -> Array:
         """The field at the feet of these nodes, and 0 at the others."""

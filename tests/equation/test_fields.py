@@ -120,6 +120,13 @@ def test_eigenvalues_with_a_field():
     ] == pytest.approx(3, rel=1e-3)
 
 
+def test_a_band_extends_a_formula_with_an_image():
+    band = pf.Band(pf.Surface.from_image(DISC), 0.7)
+    function = band.extend("2 R", fields={"R": {"image": X}})
+    points = band.surface.samples[::100]
+    assert band.at(function, points) == pytest.approx(2 * points[:, 0], abs=1e-2)
+
+
 def test_smoothing_is_a_gaussian_of_that_length_and_a_label_gives_an_indicator():
     surface = pf.Surface.from_image(DISC, voxel_size=[0.5, 1])
     x = surface.samples[:, 0]
