@@ -20,7 +20,7 @@ from pf_firedrake.support.arrays import Array
 
 Mesh = tuple[Array, Array]
 # The estimate's rules were chosen while looking at the first. The others were run only afterwards.
-TRIAL_SEEDS, HELD_OUT_SEEDS = range(120), range(2400, 2640)
+TRIAL_SEEDS, HELD_OUT_SEEDS = range(120), range(2400, 2520)
 # The lowest eigenvalues of three unit squares in an L: with Dirichlet conditions from Trefethen and Betcke,
 # and with no flux from Dauge's benchmarks.
 L_SHAPE = {

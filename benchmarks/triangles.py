@@ -1,6 +1,6 @@
 """The sharp scheme's estimates against the true errors, on the seeded problems of `known_meshes.py`.
 
-./run python -m benchmarks.triangles            the held-out problems, in about 10 minutes
+./run python -m benchmarks.triangles            the held-out problems, in about 5 minutes
 ./run python -m benchmarks.triangles --trial    those that were looked at while the estimates were written
 """
 
@@ -42,7 +42,7 @@ def outcome(seed: int) -> Outcome:
 
 
 def _solution(known: Known, surface: pf.Surface, relative: float, degree: int | None) -> tuple:
-    rough = pf.solve(surface, **known.data, scheme="sharp", spacing=0.3)
+    rough = pf.solve(surface, **known.data)
     tolerance = relative * float(np.abs(rough.at(rough.band.surface.samples)).mean())
     start = time.process_time()
     solution = pf.solve(surface, **known.data, tolerance=tolerance, degree=degree)

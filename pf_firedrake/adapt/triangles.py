@@ -31,6 +31,9 @@ from pf_firedrake.surfaces.triangles.triangulation import Triangulation
 # As shares of the surface's size. On longer edges, two degrees can agree by symmetry and both be wrong. On
 # shorter ones, the rounding of the vertices shows.
 _LONGEST, _SHORTEST = 0.2, 1e-10
+# A narrow feature asks for a size of cube. A triangle may be this many times as long, since its rule only has
+# to see the feature once: it is then quartered for the integral, and bisected if the estimate asks for that.
+_OF_CUBE = 3
 # Each round aims at this share of the error that is wanted, since its plan is only a prediction.
 _AIM = 0.6
 # A round multiplies the triangles by at most this, or adds so many. Then it measures the error again.
@@ -69,7 +72,7 @@ class TriangleRefinement:
         self._highest_degree = degree or DEFAULT_SCHEME.max_degree
         limits, longest = limits_from_data(surface, equation, guess), _LONGEST * surface.size
         self.narrowest_place = limits.points[limits.sizes.argmin()] if len(limits.sizes) else None
-        self._mesh = within_sizing(surface.triangulation, Sizing(longest, 0.7, limits.points, limits.sizes))
+        self._mesh = within_sizing(surface.triangulation, Sizing(longest, 1, limits.points, _OF_CUBE * limits.sizes))
         tightness = sum(guess.of_variation < bound for bound in _TIGHT)
         count = len(self._mesh)
         self._degree = int(degree or 2 + tightness + (count < _FEW) - (count > _MANY))

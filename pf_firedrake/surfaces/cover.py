@@ -45,6 +45,9 @@ def _corners(dim: int) -> Array:
 def _meet(surface: Surface, centres: Array, side: float) -> Array:
     """Which cubes of this side the surface may pass through."""
     distances, normals = distances_and_normals(surface.level_set, centres)
+    if surface.is_polyhedron:
+        # Its distances are true ones, but it may bend anywhere. So take the ball around the cube.
+        return np.asarray(np.abs(distances) <= 0.87 * side)
     # A plane meets a cube if it is within side · |ν|₁ / 2 of the centre. The second term allows for
     # curvature.
     bending = min(side * surface.curvatures.max(), 1)
