@@ -41,7 +41,8 @@ class Space:
     """The unit and the anatomical directions of a file's coordinates, as far as it states them."""
 
     unit: str | None = None
-    # The 4×4 affine map to the scanner's coordinates, in which x, y and z point right, anterior and superior.
+    # The affine map to the scanner's coordinates, in which x, y and z point right, anterior and superior.
+    # It is a 4×4 matrix, or 3×3 for a slice.
     to_ras: Array | None = None
 
     @classmethod
@@ -55,7 +56,7 @@ class Space:
         What only one of the two states is assumed to hold for both.
         """
         scale = _METRES[self.unit] / _METRES[other.unit] if self.unit and other.unit else 1.0
-        if dim != 3 or self.to_ras is None or other.to_ras is None:
+        if self.to_ras is None or other.to_ras is None or {len(self.to_ras), len(other.to_ras)} != {dim + 1}:
             return scale * np.eye(dim), np.zeros(dim)
-        affine = np.linalg.solve(other.to_ras, np.diag([scale, scale, scale, 1]) @ self.to_ras)
-        return affine[:3, :3], affine[:3, 3]
+        affine = np.linalg.solve(other.to_ras, np.diag([*[scale] * dim, 1]) @ self.to_ras)
+        return affine[:dim, :dim], affine[:dim, dim]

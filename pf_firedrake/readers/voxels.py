@@ -96,9 +96,12 @@ def placed_image(values: Array, name: object, axes: Array, origin: Array, space:
         if len(axes) > image.dim:
             # A slice keeps the two coordinates that vary in it. An oblique one has only its own.
             varying = np.abs(axes).max(axis=1) > 1e-6 * np.abs(axes).max()
-            own = np.diag(norm(axes.T)), np.zeros(2)
-            axes, origin = (axes[varying], origin[varying]) if varying.sum() == 2 else own
-            space = Space(space.unit)
+            if varying.sum() == 2:
+                kept = np.ix_(*[np.append(varying, True)] * 2)
+                axes, origin = axes[varying], origin[varying]
+                space = Space(space.unit, None if space.to_ras is None else space.to_ras[kept])
+            else:
+                axes, origin, space = np.diag(norm(axes.T)), np.zeros(2), Space(space.unit)
         is_sound = abs(np.linalg.det(axes)) > 1e-6 * norm(axes.T).prod()
     if not is_sound:
         raise PhaseFieldError(f"the affine of {name} is singular or not finite; mend its header")

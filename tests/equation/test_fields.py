@@ -147,7 +147,13 @@ def test_an_image_is_taken_to_the_unit_of_the_surface_or_shares_its_voxels():
     surface = pf.Surface.from_image(nifti("mask.nii", DISC, np.diag([0.5, 0.5, 1, 1]), "mm"))
     tifffile.imwrite("plain.tif", np.float32(X.T), imagej=True)
     tifffile.imwrite("cm.tif", np.float32(X.T), imagej=True, resolution=(20, 20), metadata={"unit": "cm"})
-    for file in nifti("micron.nii", X, np.diag([500, 500, 1, 1]), "micron"), "plain.tif", "cm.tif":
+    nrrd.write("lps.nrrd", X[..., None], {"space": "LPS", "space directions": np.diag([-0.5, -0.5, 1])})
+    for file in (
+        nifti("micron.nii", X, np.diag([500, 500, 1, 1]), "micron"),
+        "plain.tif",
+        "cm.tif",
+        "lps.nrrd",
+    ):
         values = with_data(surface, {"image": file}, "f").values(surface.samples)
         assert values == pytest.approx(2 * surface.samples[:, 0], abs=1e-3), file
 
