@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 
 from pf_firedrake.band.band import Band
 from pf_firedrake.equation.features import FeatureFinder, Features
+from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.tensor_field import Tensor
 from pf_firedrake.method.calculus import Calculus
 from pf_firedrake.method.measure import BoundaryMeasure, WeightedMeasure
@@ -84,9 +85,9 @@ class SharpBand(Band):
         """Those of a direct solver, which is the quickest on triangles."""
         return options_for_forms(2, 0)
 
-    def extend(self, data: Tensor) -> fd.Function:
+    def extend(self, data: Tensor, fields: Fields | None = None) -> fd.Function:
         """The data's interpolant. It warns if the data has a narrow spot that the nodes do not resolve."""
-        field, elements = self._field(data, "the data"), self.discretisation
+        field, elements = self._field(data, "the data", fields), self.discretisation
         with collectively(self.comm):
             varying = [each for each in field.fields if getattr(each, "constant", None) is None]
             finder = FeatureFinder(self.surface, np.empty((0, 3)))

@@ -11,6 +11,7 @@ import pf_firedrake as pf
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.equation.data_fields import fields_on, with_data
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.io.from_file import surface_and_equation
 from pf_firedrake.io.problem_file import problem_from_mapping, read_problem
 from pf_firedrake.observables.measure import with_observables
@@ -197,3 +198,14 @@ def test_values_at_vertices_are_linear_on_the_triangles(ball):
 def test_an_array_as_a_source_is_refused_with_the_remedy(ellipse):
     with pytest.raises(pf.PhaseFieldError, match="give an image as"):
         pf.solve(ellipse, np.broadcast_to(1.0, (1000, 1000, 1000)))
+
+
+def test_a_meshs_own_triangles_take_its_values_exactly():
+    mesh = trimesh.creation.icosphere(1)
+    values = np.random.default_rng(0).random(len(mesh.vertices))
+    solution = pf.solve(pf.Surface.from_mesh((mesh.vertices, mesh.faces)), {"values": values})
+    band, mean = solution.band, values[mesh.faces].mean(axis=1) @ mesh.area_faces / mesh.area
+    extended = band.extend("2 T", fields={"T": {"values": values}})
+    assert band.at(extended, mesh.vertices) == pytest.approx(2 * values)
+    found = with_observables({}, {"u": Observable("mean(u)", 3)}, band.discretisation, solution.values)
+    assert found["observables"]["u"] == pytest.approx(mean, rel=1e-6)
