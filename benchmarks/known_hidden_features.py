@@ -15,7 +15,7 @@ REPORTED_SEEDS, FITTING_SEEDS = range(5200, 5280), range(5000, 5160)
 _RADII = {"circle": "1", "oval": "1 + 0.25 cos(2 T)", "egg": "1.1 + 0.3 cos(T) + 0.1 sin(3 T)"}
 
 
-def known_problem(seed: int) -> KnownProblem:
+def known_hidden_feature(seed: int) -> KnownProblem:
     """One in eight lies on the sphere, and the others on curves."""
     rng = np.random.default_rng(seed)
     return _on_sphere(rng) if seed % 8 == 7 else _on_curve(rng)

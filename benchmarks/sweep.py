@@ -1,28 +1,64 @@
 """Sets the tolerance and the estimate against the true error, where solutions or eigenvalues are known.
 
-./run python -m benchmarks.sweep [report | fit] [JOBS]      about 18 minutes with two jobs
+./run python -m benchmarks.sweep [report | fit] [JOBS] [--only FAMILY ...]    about 40 minutes with two jobs
 
-`report` has the problems on which nothing was fitted. `fit` has those for tuning the estimates' constants.
+`report` has the problems on which nothing was fitted, and `fit` those that were used for tuning.
 """
 
 import argparse
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from multiprocessing import get_context
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from benchmarks import known_problems, known_spectra
+from benchmarks import known_hidden_features as hidden
+from benchmarks import known_problems as problems
+from benchmarks import known_spectra as spectra
+from benchmarks import known_thin_shapes as thin
+from benchmarks import known_wells as wells
 from benchmarks.measured import print_machine, print_table
 from pf_firedrake import PhaseFieldError
+
+Result = TypeVar("Result")
+
+
+class Family(NamedTuple):
+    """A kind of problem, of which each seed gives one."""
+
+    title: str
+    draw: Callable[[int], problems.KnownProblem | spectra.KnownSpectrum]
+    report: Sequence[int]
+    fit: Sequence[int]
+
+
+FAMILIES = {
+    "closed": Family("closed", problems.known_problem, problems.REPORTED_SEEDS, problems.FITTING_SEEDS),
+    "open": Family("open", problems.known_problem, problems.REPORTED_OPEN_SEEDS, problems.FITTING_OPEN_SEEDS),
+    "cut": Family(
+        "cut by a random box", problems.known_problem, problems.REPORTED_CUT_SEEDS, problems.FITTING_CUT_SEEDS
+    ),
+    "hidden": Family(
+        "with a hidden feature", hidden.known_hidden_feature, hidden.REPORTED_SEEDS, hidden.FITTING_SEEDS
+    ),
+    "thin": Family("thin or shallowly cut", thin.known_thin_problem, thin.REPORTED_SEEDS, thin.FITTING_SEEDS),
+    "spectra": Family("eigenvalues", spectra.known_spectrum, spectra.REPORTED_SEEDS, spectra.FITTING_SEEDS),
+    "wells": Family("eigenvalues, with wells", wells.known_well, wells.REPORTED_SEEDS, wells.FITTING_SEEDS),
+    "thin-spectra": Family(
+        "eigenvalues, thin or shallowly cut",
+        thin.known_thin_spectrum,
+        thin.REPORTED_SEEDS,
+        thin.FITTING_SEEDS,
+    ),
+}
 
 
 class Outcome(NamedTuple):
     """A refusal has NaN for its errors, and so counts as a miss."""
 
     seed: int
-    group: str
     description: str
     tolerance: float
     estimate: float = np.nan
@@ -33,44 +69,30 @@ class Outcome(NamedTuple):
     seconds: float = 0
 
 
-def outcome(seed: int) -> Outcome:
-    start, problem = time.perf_counter(), known_problems.known_problem(seed)
-    surface = problem.surface
-    closed = "closed curves" if surface.dim == 2 else "closed surfaces"
-    opened = "cut at random" if seed >= known_problems.FITTING_CUT_SEEDS[0] else "open curves and surfaces"
-    group = opened if surface.boundary else closed
+def outcome(family: str, seed: int) -> Outcome:
+    problem, start = FAMILIES[family].draw(seed), time.process_time()
     try:
-        solution = problem.solve()
+        if isinstance(problem, problems.KnownProblem):
+            solution = problem.solve()
+            cost = solution.band.dofs, time.process_time() - start
+            estimates, errors = np.array([[solution.estimated_error], [problem.error_of(solution)]], float)
+        else:
+            spectrum = problem.solve()
+            cost = spectrum.band.dofs, time.process_time() - start
+            estimates = spectrum.estimated_errors / problem.scales
+            errors = np.abs(spectrum.values - problem.values) / problem.scales
     except PhaseFieldError as refusal:
-        return Outcome(seed, group, f"{problem.description}; {refusal}", problem.tolerance)
-    cost = solution.band.dofs, time.perf_counter() - start
-    estimate, error = solution.estimated_error or np.nan, problem.error_of(solution)
-    return Outcome(
-        seed, group, problem.description, problem.tolerance, estimate, error, estimate / error, *cost
-    )
+        return Outcome(seed, f"{problem.description}; {refusal}", problem.tolerance)
+    # A zero eigenvalue may have no error at all.
+    effectivity = np.min(estimates[errors > 0] / errors[errors > 0], initial=np.inf)
+    measures = estimates.max(), errors.max(), effectivity
+    return Outcome(seed, problem.description, problem.tolerance, *measures, *cost)
 
 
-def spectrum_outcome(seed: int) -> Outcome:
-    start, problem = time.perf_counter(), known_spectra.known_spectrum(seed)
-    try:
-        spectrum = problem.solve()
-    except PhaseFieldError as refusal:
-        return Outcome(seed, "eigenvalues", f"{problem.description}; {refusal}", problem.tolerance)
-    cost = spectrum.band.dofs, time.perf_counter() - start
-    estimates, errors = (
-        np.array([spectrum.estimated_errors, abs(spectrum.values - problem.values)]) / problem.scales
-    )
-    measures = estimates.max(), errors.max(), 1 / (errors / estimates).max()
-    return Outcome(seed, "eigenvalues", problem.description, problem.tolerance, *measures, *cost)
-
-
-def outcomes(solve: Callable[[int], Outcome], seeds: Iterable[int], jobs: int) -> Iterator[Outcome]:
+def in_processes(work: Callable[[int], Result], seeds: Iterable[int], jobs: int) -> Iterator[Result]:
     # MPI does not survive a fork.
     with get_context("spawn").Pool(jobs, maxtasksperchild=25) as pool:
-        for r in pool.imap(solve, seeds):
-            errors = f"tolerance {r.tolerance:.1e}, estimate {r.estimate:.2e}, error {r.error:.2e}"
-            print(f"{r.seed}: {errors}, {r.dofs:,} dofs, {r.seconds:.1f} s ({r.description})", flush=True)
-            yield r
+        yield from pool.imap(work, seeds)
 
 
 def _summary(name: str, results: list[Outcome]) -> list[str]:
@@ -84,21 +106,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="?", choices=["report", "fit"], default="report")
     parser.add_argument("jobs", nargs="?", type=int, default=1)
-    arguments = parser.parse_args()
+    parser.add_argument("--only", nargs="+", choices=list(FAMILIES), default=list(FAMILIES))
+    arguments, rows = parser.parse_args(), []
     print_machine()
-    prefix = "FITTING" if arguments.seeds == "fit" else "REPORTED"
-    closed, patches, cuts = (
-        getattr(known_problems, f"{prefix}{kind}_SEEDS") for kind in ("", "_OPEN", "_CUT")
-    )
-    spectra = getattr(known_spectra, f"{prefix}_SEEDS")
-    results = list(outcomes(outcome, closed, arguments.jobs))
-    rows = [
-        _summary(name, [r for r in results if r.group == name]) for name in sorted({r.group for r in results})
-    ]
-    rows.append(_summary("both", results))
-    for solve, seeds in (outcome, patches), (outcome, cuts), (spectrum_outcome, spectra):
-        results = list(outcomes(solve, seeds, arguments.jobs))
-        rows.append(_summary(results[0].group, results))
+    for name in arguments.only:
+        seeds, results = getattr(FAMILIES[name], arguments.seeds), []
+        for r in in_processes(partial(outcome, name), seeds, arguments.jobs):
+            errors = f"tolerance {r.tolerance:.1e}, estimate {r.estimate:.2e}, error {r.error:.2e}"
+            cost = f"{r.dofs:,} dofs, {r.seconds:.1f} s"
+            print(
+                f"{name} {r.seed}: {errors}, ratio {r.effectivity:.2f}, {cost} ({r.description})", flush=True
+            )
+            results.append(r)
+        rows.append(_summary(FAMILIES[name].title, results))
     ratios = [
         f"{name} / error, {which}" for name in ("Tolerance", "Estimate") for which in ("least", "median")
     ]
