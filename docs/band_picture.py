@@ -33,7 +33,7 @@ def draw(axes: Any, places: Array, cells: Array, on_curve: Array, heights: Array
     return shading
 
 
-def mark(axes: Any, point: Array, foot: Array, labels: dict[str, tuple[Array, tuple[float, float]]]) -> None:
+def mark(axes: Any, point: Array, foot: Array, labels: dict[str, tuple[Array, tuple[int, int]]]) -> None:
     axes.plot(*np.array([point, foot]).T, "o-", color="crimson", linewidth=2.5, markersize=6)
     for text, (target, offset) in labels.items():
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}

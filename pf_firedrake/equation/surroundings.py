@@ -46,7 +46,7 @@ def from_polynomial(surface: Surface, function: Function, feet: Array, radius: f
     powers = exponents(surface.dim - 1, _SMOOTH_DEGREE[surface.dim])
     at_centre = np.linalg.pinv(np.prod(stencil[:, None] ** powers, axis=2))[0]
     points = _discs(surface, feet, radius)
-    known = np.isfinite(points).all(axis=2)
+    known = np.asarray(np.isfinite(points).all(axis=2))
     around = function(np.where(known[..., None], points, feet[:, None]).reshape(-1, surface.dim))
     differences = around.reshape(len(feet), -1) - values[:, None]
     return values, np.abs(np.nan_to_num(differences, posinf=0, neginf=0) @ at_centre)
