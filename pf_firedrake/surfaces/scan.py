@@ -6,10 +6,13 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import Field
 from pf_firedrake.support.arrays import Array, dot
+from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.projection import distances_and_normals
 
 # A ball as wide as 1/100 of the box holds a grid point if the grid has 100·√dim intervals.
 GRID_POINTS = {2: 512, 3: 176}
+# A closer box reaches this many of the first grid's steps beyond the points that are known.
+_MARGIN = 8
 
 
 @dataclass(frozen=True)
@@ -80,3 +83,23 @@ def scan(level_set: Field, box: Array) -> Crossings:
 
     spacing = (box[:, 1] - box[:, 0]) / (GRID_POINTS[dim] - 1)
     return Crossings(points(starts), points(ends), spacing, values, axes)
+
+
+def closer_scan(level_set: Field, crossings: Crossings, zeros: Array) -> Crossings | None:
+    """A scan of the box around these other zeros and the crossings, if most of the zeros are far from those.
+
+    That happens if the shape is thinner than the grid's spacing. It is None if the first scan will do, or if
+    the closer box would cut the surface where the first does not.
+    """
+    step, known = float(crossings.spacing.max()), np.concatenate([zeros, crossings.midpoints])
+    if not len(zeros) or np.median(point_tree(crossings.midpoints).query(zeros)[0]) < 3 * step:
+        return None
+    first = np.array([axis[[0, -1]] for axis in crossings.axes])
+    box = np.column_stack([known.min(axis=0), known.max(axis=0)]) + _MARGIN * step * np.array([-1, 1])
+    box = np.clip(box, first[:, :1], first[:, 1:])
+    closer = scan(level_set, box)
+    for axis, side in zip(*np.nonzero(box != first), strict=True):
+        values = closer.values.take(-side, axis)
+        if (values < 0).any() and (values >= 0).any():
+            return None
+    return closer if len(closer.negative) > len(crossings.negative) else None

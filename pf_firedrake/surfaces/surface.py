@@ -34,7 +34,7 @@ from pf_firedrake.surfaces.projection import (
     distances_and_normals,
     largest_curvatures,
 )
-from pf_firedrake.surfaces.scan import Crossings, scan
+from pf_firedrake.surfaces.scan import Crossings, closer_scan, scan
 from pf_firedrake.surfaces.stretch import Stretch
 
 Box = Sequence[Sequence[float]] | Array
@@ -109,7 +109,7 @@ class Surface:
     def _survey(self, field: Field) -> None:
         """Find the surface in the box, check that it is smooth, and measure its curvature and its gaps."""
         open = self.is_open
-        crossings, touched = regularity.without_touching_points(field, scan(field, self.box))
+        crossings, touched = regularity.without_touching_points(field, self._scanned(field))
         if open:
             crossings, on_edges = without_box_edges(field, crossings, self.box)
         self.resolution = float(crossings.spacing.max())
@@ -412,6 +412,16 @@ class Surface:
             )
             feet = np.where(np.isfinite(trials), trials, feet)
         return feet
+
+    def _scanned(self, field: Field) -> Crossings:
+        """The scan of the box, or of a closer one if most of the surface slips through the first grid."""
+        crossings = scan(field, self.box)
+        self.resolution = float(crossings.spacing.max())
+        if len(crossings.negative) > _WANTED_SAMPLES:
+            return crossings
+        zeros = self._zeros_between_grid_points(field, crossings)
+        zeros = zeros[~regularity.only_touches(field, zeros, self.resolution)]
+        return closer_scan(field, crossings, zeros) or crossings
 
     def _zeros_between_grid_points(self, field: Field, crossings: Crossings) -> Array:
         """Zeros that no change of sign shows: thin components, and places where φ only touches zero."""
