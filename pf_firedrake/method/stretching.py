@@ -16,7 +16,7 @@ from pf_firedrake.support.parallel import Comm
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.boundary import Boundary
 from pf_firedrake.surfaces.clearance import clearances_along
-from pf_firedrake.surfaces.cut_angles import Cut, cuts_of, require_steep
+from pf_firedrake.surfaces.cut_angles import cuts_of, require_steep
 from pf_firedrake.surfaces.projection import along_gradient
 from pf_firedrake.surfaces.stretch import Stretch
 from pf_firedrake.surfaces.stretched import stretched_by
@@ -42,7 +42,8 @@ _RELUCTANCE = 0.02
 _SURPRISE, _MOST_SEARCHES = 1.5, 3
 # How far a search may change each entry of the matrix's logarithm.
 _REACH = 1.2
-_MOST_SAMPLES = 2000
+# The most points of the surface, and of each cut, that a prediction uses.
+_MOST_SAMPLES, _MOST_ON_CUT = 1500, 100
 
 
 def stretched_if_useful(surface: Surface, comm: Comm) -> Surface:
@@ -89,7 +90,7 @@ class _CubeCount:
     def __init__(self, sampled: Surface) -> None:
         surface = sampled.original
         self._dim, self._side = surface.dim, _SIDE * surface.size
-        self.identity, self._cuts = Stretch(np.eye(surface.dim)), cuts_of(surface)
+        self.identity, self._shallowness = Stretch(np.eye(surface.dim)), _Shallowness(surface)
         inside = np.isfinite(sampled.normals).all(axis=1)
         if sampled.boundary is not None and (inside & sampled.boundary.holds(sampled.samples, 10)).any():
             inside &= sampled.boundary.holds(sampled.samples, 10)
@@ -111,8 +112,7 @@ class _CubeCount:
         )
 
     def __call__(self, stretch: Stretch) -> float:
-        shallowness = sum((_STEEP_SINE / _least_sine(cut, stretch)) ** 4 for cut in self._cuts)
-        return sum(self._parts(stretch)) * (1 + shallowness)
+        return sum(self._parts(stretch)) * self._shallowness(stretch)
 
     def is_thin(self) -> bool:
         """Whether the shape makes the plain band costly, and has a direction that a stretch could act on."""
@@ -181,9 +181,24 @@ def _inverse_clearances(chords: Array, normals: Array) -> Array:
     return np.asarray(2 * np.abs(dot(chords, normals)) / dot(chords, chords))
 
 
-def _least_sine(cut: Cut, stretch: Stretch) -> float:
-    gradients = stretch.undone_at(stretch.apply(cut.points)).stretched_gradients(cut.normals)
-    return max(float(cut._replace(normals=gradients / norm(gradients)[:, None]).sines.min()), 1e-6)
+class _Shallowness:
+    """What the cuts' angles multiply the cost by, under any stretch."""
+
+    def __init__(self, surface: Surface) -> None:
+        cuts = cuts_of(surface)
+        rows = [np.argsort(cut.sines)[:: len(cut.points) // _MOST_ON_CUT + 1] for cut in cuts]
+        self._starts = np.cumsum([0, *map(len, rows)])[:-1]
+        parts = [np.empty((3, 0, surface.dim))]
+        for cut, some in zip(cuts, rows, strict=True):
+            parts.append(np.array(np.broadcast_arrays(cut.points[some], cut.normals[some], cut.free_axes)))
+        self._points, self._normals, self._free_axes = np.concatenate(parts, axis=1)
+
+    def __call__(self, stretch: Stretch) -> float:
+        if not len(self._starts):
+            return 1
+        gradients = stretch.undone_at(stretch.apply(self._points)).stretched_gradients(self._normals)
+        sines = np.minimum.reduceat(norm(gradients * self._free_axes) / norm(gradients), self._starts)
+        return float(1 + ((_STEEP_SINE / sines) ** 4).sum())
 
 
 class _Family:

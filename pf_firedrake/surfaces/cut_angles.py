@@ -29,8 +29,13 @@ class Cut(NamedTuple):
     normals: Array
 
     @property
+    def free_axes(self) -> Array:
+        """A mask of the axes that run along the face or the edge."""
+        return ~np.isin(np.arange(self.points.shape[1]), np.array(self.faces) // 2)
+
+    @property
     def sines(self) -> Array:
-        return norm(np.delete(self.normals, [face // 2 for face in self.faces], axis=1))
+        return norm(self.normals[:, self.free_axes])
 
     @property
     def degrees(self) -> Array:
