@@ -11,12 +11,15 @@ from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.method.small_matrices import combination
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, norm, tangential
 from pf_firedrake.support.parallel import collectively
+from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 # By dimension, what the excess of the band's slope is multiplied by. A curve's band is wide, and its outer
 # cells err more than the curve does, so its excess is ample as it is.
 _EXCESS_MARGIN = {2: 1, 3: 2}
+# See `stretch_weights`. It was chosen on flat spheroids, so that the slope term alone covers their odd modes.
+_STRETCH_POWER = 1.5
 
 
 def squared_slopes(band: MappedBand, vectors: Array) -> Array:
@@ -35,6 +38,23 @@ def squared_slopes(band: MappedBand, vectors: Array) -> Array:
         weights = dS / metric.squared_fibre_lengths(quadrature.edges(cells))
         integrals[:, cells] = np.einsum("mcq,cq->mc", slopes**2, weights)
     return integrals
+
+
+def stretch_weights(band: MappedBand, rule: SurfaceRule, gradients: Array) -> Array | float:
+    """What squared slopes along the fibres are multiplied by, for functions with these tangential gradients.
+
+    The elements err alike in all directions of the stretched space, and a slope there is steeper on the true
+    surface by the ratio r of the two gradients. So the error's energy is up to r² times what the fibres show.
+    But the solution also minimises that energy, and shifts its error into the soft directions. So the
+    weight is a lower power of r. It is 1 for a function that is constant in the stretched directions.
+    """
+    if not band.stretch:
+        return 1.0
+    undoing = band.stretch.undone_at(band.stretch.apply(rule.points))
+    normals = undoing.stretched_gradients(rule.normals)
+    normals /= norm(normals)[:, None]
+    stretched = [norm(tangential(undoing.stretched_gradients(each), normals)) for each in gradients]
+    return np.asarray(np.maximum(norm(gradients) / np.maximum(stretched, 1e-300), 1) ** _STRETCH_POWER)
 
 
 def diffusion_by_cell(band: MappedBand, equation: Equation) -> Array:

@@ -1,6 +1,6 @@
 """Functions of a band, seen on the exact surface: at points, under a rule, and on a mesh for pictures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, islice
@@ -93,20 +93,31 @@ class BandTrace:
     def _facets_within(self, sizing: Sizing | None) -> tuple[Array, Array, Array]:
         """Points, facets that are no larger than the sizing, and the cell of each facet."""
         if sizing is None or not sizing.depth:
-            return self._points, self._level.facets, self._level.cells
-        with collectively(self._comm):
-            return self._halved_to(sizing)
+            return self._facets_of_rules
 
-    def _halved_to(self, sizing: Sizing) -> tuple[Array, Array, Array]:
-        points, facets, cells, finished = self._points, self._level.facets, self._level.cells, []
-        while len(facets):
-            corners, undo = points[facets], self._surface.stretch.undo
-            centres, corners = undo(self._onto_surface(corners.mean(axis=1))), undo(points)[facets]
-            lengths = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-            large = lengths > 1.5 * sizing(centres, lengths / 2)
-            finished.append((facets[~large], cells[~large]))
-            points, facets = subdivided(points, facets[large])
-            cells = np.repeat(cells[large], 2 ** (self._surface.dim - 1))
+        def is_large(corners: Array) -> Array:
+            undo = self._surface.stretch.undo
+            centres = undo(self._onto_surface(corners.mean(axis=1)))
+            lengths = longest_sides(undo(corners.reshape(-1, centres.shape[1])).reshape(corners.shape))
+            return np.asarray(lengths > 1.5 * sizing(centres, lengths / 2))
+
+        return self._halved_while(is_large, *self._facets_of_rules)
+
+    @property
+    def _facets_of_rules(self) -> tuple[Array, Array, Array]:
+        return self._points, self._level.facets, self._level.cells
+
+    def _halved_while(
+        self, is_large: Callable[[Array], Array], points: Array, facets: Array, cells: Array
+    ) -> tuple[Array, Array, Array]:
+        """`is_large` takes the facets' corners."""
+        finished = []
+        with collectively(self._comm):
+            while len(facets):
+                large = is_large(points[facets])
+                finished.append((facets[~large], cells[~large]))
+                points, facets = subdivided(points, facets[large])
+                cells = np.repeat(cells[large], 2 ** (self._surface.dim - 1))
         facets, cells = map(np.concatenate, zip((facets, cells), *finished, strict=True))
         return points, facets, cells
 
@@ -160,3 +171,7 @@ class BandTrace:
         surface = self._surface
         feet = along_gradient(surface.level_set, points, self._spacing, surface.boundary)
         return surface.clipped(require_finite(feet, "the level set", points))
+
+
+def longest_sides(corners: Array) -> Array:
+    return np.asarray(norm(corners - np.roll(corners, 1, axis=1)).max(axis=1))

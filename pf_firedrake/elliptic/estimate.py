@@ -112,7 +112,7 @@ def estimated(
     u, on_surface = solved.values, measured_on_surface(band, equation, solved.values)
     elements = _element_terms(band, system, equation, u, on_surface)
     rough = rough_terms(band, system, u, on_surface.sensitivity)
-    has_residual = band.end is not None or band.surface.dim == 2
+    has_residual = band.kind.may_fold or band.surface.dim == 2
     data = DataTerms(
         rough.kink,
         rough.quadrature,

@@ -7,7 +7,7 @@ from pf_firedrake.adapt.factors import FITTED
 from pf_firedrake.adapt.local_errors import LocalErrors
 from pf_firedrake.adapt.patches import summed_by_patch
 from pf_firedrake.band.discretisation import BandDiscretisation
-from pf_firedrake.band.fibre_slopes import diffusion_by_cell, hidden_share, squared_slopes
+from pf_firedrake.band.fibre_slopes import diffusion_by_cell, hidden_share, squared_slopes, stretch_weights
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.spectral.estimate import ModeEstimate
@@ -105,6 +105,7 @@ class ModeTerms:
             alpha, directions = mean_eigenvalues(A), band.fibres(rule.points, rule.normals)
             across = alpha * np.einsum("mni,ni->mn", gradients, directions) ** 2
             gradients, squares = along_surface(gradients, rule.normals), values**2
+            across *= stretch_weights(band, rule, gradients)
             steepness = np.einsum("mni,mni->mn", gradients, gradients)
             energies = (A * steepness if A.ndim == 1 else diffused(A, gradients)) + a0 * squares
             jumps = self._jumps.at(rule, vectors, A, a0, squares, steepness)

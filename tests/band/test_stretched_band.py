@@ -47,6 +47,14 @@ def test_eigenvalues_are_within_their_estimates(name):
     assert (spectrum.estimated_errors < 1e-3 * problem.scales).all()
 
 
+def test_a_shape_that_is_thinner_than_the_scan_keeps_its_estimate():
+    """No point of the first grid lies inside it, and no cube resolves its rim."""
+    problem = spectrum_of(spheroid(1, 0.01, UP), 4, 3e-3)
+    assert problem.surface.estimated_area == pytest.approx(2 * np.pi, rel=0.05)
+    spectrum = problem.solve()
+    assert (abs(spectrum.values - problem.values) <= spectrum.estimated_errors).all()
+
+
 def test_ordinary_shapes_and_given_spacings_are_not_stretched(sphere, ellipse):
     parabola = graph("x^2", 2.5, 1, BOTH).surface
     assert not any(pf.Band(each, degree=1).is_stretched for each in (sphere, ellipse))
@@ -135,6 +143,7 @@ def test_what_is_refused(gap, ellipse):
         pf.Surface("y - 80x", [[0, 1], [-90, 90]], open=True)
 
 
+@pytest.mark.full
 def test_ranks_agree_with_the_exact_solution(on_ranks, tmp_path):
     script = f"""
         import firedrake as fd, numpy as np, pf_firedrake as pf

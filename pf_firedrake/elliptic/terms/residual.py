@@ -5,8 +5,9 @@ slightly different equation. No slope along the fibres shows that, and the compa
 residual on the exact surface owes nothing to the band, so it shows this error, and all others too. That is
 why it is a floor for the sum of the other terms, and is not added to them.
 
-It costs one more pass over the surface, so a closed surface does without it. On a curve that pass is cheap,
-and there the term also shows the error of interpolating A, which no other term measures.
+It costs one more pass over the surface, so a closed surface does without it, unless its band is stretched:
+the quadrature may then miss a thin rim. On a curve that pass is cheap, and there the term also shows the
+error of interpolating A, which no other term measures.
 """
 
 import numpy as np
