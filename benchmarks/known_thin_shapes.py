@@ -21,6 +21,7 @@ from pf_firedrake.surfaces.cut_angles import cuts_of
 
 # Nothing was tuned on the seeds that are reported. Both generators take all of them.
 REPORTED_SEEDS, FITTING_SEEDS = range(7100, 7140), range(7000, 7100)
+# The curves that are drawn at random.
 _GRAPHS: dict[str, Callable[[Array], Array]] = {
     "x": lambda x: x,
     "x^2": lambda x: x**2,
@@ -29,6 +30,7 @@ _GRAPHS: dict[str, Callable[[Array], Array]] = {
     "sin(6x)": lambda x: np.sin(6 * x),
     "cosh(4x - 2)": lambda x: np.cosh(4 * x - 2),
 }
+_FUNCTIONS = _GRAPHS | {"exp(x)": np.exp}
 
 
 class Symmetric(NamedTuple):
@@ -99,7 +101,9 @@ def spheroid(
 
 def graph(formula: str, factor: float, end: float, fixed: tuple[bool, bool]) -> Symmetric:
     """The curve y = factor · formula, for x from 0 to the end."""
-    meridian = Meridian(lambda x: (x, factor * _GRAPHS[formula](x)), (0, end), is_revolved=False, fixed=fixed)
+    meridian = Meridian(
+        lambda x: (x, factor * _FUNCTIONS[formula](x)), (0, end), is_revolved=False, fixed=fixed
+    )
     top = 1.2 * np.abs(meridian.at(np.linspace(0, end, 99))[1]).max()
     surface = pf.Surface(f"y - {factor} {formula}", [[0, end], [-top, top]], open=True)
     return Symmetric(f"y = {factor} {formula}", surface, meridian, lambda x: x[:, 0], "y", ("xmin", "xmax"))
