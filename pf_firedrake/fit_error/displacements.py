@@ -11,26 +11,28 @@ from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.fitting.contour import Contour
 from pf_firedrake.surfaces.fitting.fitted import FitData
-from pf_firedrake.surfaces.projection import distances_and_normals, largest_curvatures
+from pf_firedrake.surfaces.projection import distances_and_normals, largest_curvatures, shape_operators
 from pf_firedrake.surfaces.surface import Surface
 
 _DRAWS = 10
 # In voxels: the fit averages out terraces narrower than about 2π times the first, and noise is taken to be
 # alike over the second.
 _TERRACE, _GRAIN = 0.6, 1.0
-# A curvature counts as at most this, per voxel.
+# The sum of the curvatures counts as at most this, per voxel.
 _SHARPEST = 1.5
 # In voxels: an edge has a radius below the first, and lies within about the second of its flat side.
 _EDGE, _REACH = 3, 6
 
 
 def at_bends(surface: Surface, data: FitData, fit: Contour) -> Array:
-    """A vector at each vertex: one voxel long where the radius of curvature is a voxel, and soon negligible.
+    """A vector at each vertex: the cube of the mean curvature, with lengths in voxels.
 
-    A sharp rim or tip may end anywhere between the last voxel inside and the first outside.
+    A sharp rim or tip may end anywhere between the last voxel inside and the first outside. A rim
+    has half the mean curvature of a tip, and rightly counts for less, as its errors average out along it.
     """
     voxel = _voxel(data)
-    bends = np.minimum(voxel * largest_curvatures(surface.level_set, fit.vertices), _SHARPEST)
+    sums = np.nan_to_num(np.trace(shape_operators(surface.level_set, fit.vertices), axis1=1, axis2=2))
+    bends = np.minimum(voxel * np.abs(sums), _SHARPEST) / (fit.dim - 1)
     return np.asarray((_blindness(data) * voxel * bends**3)[:, None] * _directions(surface, fit))
 
 
@@ -41,7 +43,10 @@ def of_position(surface: Surface, data: FitData, contours: Contours) -> Iterator
     normals = np.nan_to_num(distances_and_normals(surface.level_set, fit.vertices)[1])
     heights = _terraces(data.voxel_axes, fit.vertices, normals, contours.step, random)
     bends = voxel * largest_curvatures(surface.level_set, fit.vertices)
-    heights = _blindness(data) * (heights + _at_edges(data.voxel_axes, fit.vertices, normals, bends, heights))
+    heights += _at_edges(data.voxel_axes, fit.vertices, normals, bends, heights)
+    # A symmetric mask repeats its errors, so they add up where those of the draws would average out. Most
+    # arise on the planes of symmetry, and so are repeated less often than there are symmetries.
+    heights *= _blindness(data) * data.symmetries**0.25
     # Noise shows as the data's scatter around the fit. As much of it is hidden in the fit itself.
     # About half of a mask's scatter is its terraces, which are counted already.
     scatter = np.minimum(data.contour.distances(fit.vertices), voxel) * (1 - _blindness(data) / 2)

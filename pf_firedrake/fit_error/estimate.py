@@ -2,7 +2,7 @@
 
 fit error² = (C · detail)² + (C · position)² + (C · bends)² + unseen²
 
-- detail: the result's change on the *rival*, a surface that follows the data more closely than the fit;
+- detail: the result's change on a *rival*, a surface with another smoothing, or the mesh itself;
 - position: its standard deviation under the displacements that an image's voxels leave open;
 - bends: its change when the rims and tips move that are too sharp for the voxels;
 - unseen: the result's size, times the share of the data's area that even the rival misses.
@@ -31,12 +31,13 @@ from pf_firedrake.surfaces.fitting.splitting import refined
 from pf_firedrake.surfaces.projection import along_gradient
 from pf_firedrake.surfaces.surface import Surface
 
-# The factors C. They were fitted on the tuning seeds of benchmarks/known_masks.py.
-_DETAIL, _POSITION, _BENDS = 1.5, 2.6, 0.33
+# The factors C, which were fitted on the tuning seeds of benchmarks/known_masks.py. That of the bends is by
+# dimension.
+_DETAIL_OF_U, _DETAIL_OF_EIGENVALUE, _POSITION, _BENDS = 2.0, 1.6, 2.6, {2: 0.5, 3: 2.0}
 # One mode can hide its error by chance. So each takes at least this many times the root mean square of the
 # relative errors of so many modes around it.
-_OF_NEIGHBOURS, _NEIGHBOURS = 1.2, 7
-# So many modes are compared at most. A few more are found, as Lanczos' method may skip one of the last.
+_OF_NEIGHBOURS, _NEIGHBOURS = 0.8, 7
+# So many modes are compared at most. A few more are found, so that the last one's cluster is whole.
 _MOST_MODES, _SPARE_MODES = 60, 3
 # A displacement is scaled down by this and its effect up, which leaves only the first order.
 _SMALL = 0.01
@@ -115,23 +116,33 @@ def _shared(kind: Callable[..., Result], work: Callable[[], Result], surface: Su
 
 def _of_solution(surface: Surface, equation: Equation) -> SolutionFit:
     contours = _resolving(surface, equation)
-    fit, rival = (LinearElements(each, surface, equation) for each in (contours.fit, contours.rival))
+    fit, *rivals = (LinearElements(each, surface, equation) for each in (contours.fit, *contours.rivals))
     u = fit.solution()
     # A point of the rival takes its value from the closest point of the fit, as a user's point would.
-    detail = rival.rms(rival.solution() - fit.contour.interpolation(rival.contour.vertices) @ u)
-    moved = _displaced(lambda each: fit.rms(each.solution(like=fit) - u), surface, equation, contours)
-    return SolutionFit(float(_total(detail, moved, contours.unseen * np.ptp(u))), fit.rms(u))
+    detail = max(
+        each.rms(each.solution() - fit.contour.interpolation(each.contour.vertices) @ u) for each in rivals
+    )
+    moved = _displaced(
+        lambda each: fit.rms(each.solution(like=fit) - u) / _SMALL, surface, equation, contours
+    )
+    return SolutionFit(float(_total(_DETAIL_OF_U * detail, moved, contours.unseen * np.ptp(u))), fit.rms(u))
 
 
 def _of_spectrum(problem: Eigenproblem) -> SpectrumFit:
     surface, equation = problem.surface, problem.equation
     contours = _resolving(surface, equation)
-    fit, rival = (LinearElements(each, surface, equation) for each in (contours.fit, contours.rival))
+    fit, *rivals = (LinearElements(each, surface, equation) for each in (contours.fit, *contours.rivals))
     zeros = fit.zeros
     count = zeros + min(max(problem.count - zeros + _NEIGHBOURS // 2, _NEIGHBOURS), _MOST_MODES)
     values, modes = fit.modes(count + _SPARE_MODES)
-    moved = _displaced(lambda each: each.ritz_values(modes) - values, surface, equation, contours)
-    errors = _total(rival.modes(len(values))[0] - values, moved, contours.unseen * values)[:count]
+
+    def change(displaced: LinearElements) -> Array:
+        # Close eigenvalues repel each other, which a derivative of each would miss.
+        return np.linalg.eigvalsh(np.diag(values) + displaced.change_of(values, modes) / _SMALL) - values
+
+    moved = _displaced(change, surface, equation, contours)
+    detail = np.abs([each.modes(len(values))[0] - values for each in rivals]).max(axis=0)
+    errors = _total(_DETAIL_OF_EIGENVALUE * detail, moved, contours.unseen * values)[:count]
     positive = values[zeros:count]
     around = np.sqrt(np.abs(uniform_filter1d((errors[zeros:] / positive) ** 2, _NEIGHBOURS)))
     errors[zeros:] = np.maximum(errors[zeros:], _OF_NEIGHBOURS * around * positive)
@@ -139,9 +150,9 @@ def _of_spectrum(problem: Eigenproblem) -> SpectrumFit:
 
 
 def _total(detail: Array | float, squares_of_displaced: Array | float, unseen: Array | float) -> Array:
-    total = np.sqrt((_DETAIL * detail) ** 2 + squares_of_displaced + unseen**2)
+    total = np.sqrt(detail**2 + squares_of_displaced + unseen**2)
     if not np.isfinite(total).all():
-        raise PhaseFieldError("the problem has no solution on a surface closer to the data")
+        raise PhaseFieldError("the problem has no solution on a nearby surface")
     return np.asarray(total)
 
 
@@ -162,10 +173,12 @@ def _displaced(
 
     def squared(vectors: Array) -> Array | float:
         vectors = vectors if spread is None else spread @ vectors
-        return (change(LinearElements(contours.fit.moved(_SMALL * vectors), surface, equation)) / _SMALL) ** 2
+        return change(LinearElements(contours.fit.moved(_SMALL * vectors), surface, equation)) ** 2
 
     variance = np.array([squared(each) for each in of_position(surface, data, plain)]).mean(axis=0)
-    return np.asarray(_POSITION**2 * variance + _BENDS**2 * squared(at_bends(surface, data, plain.fit)))
+    return np.asarray(
+        _POSITION**2 * variance + _BENDS[surface.dim] ** 2 * squared(at_bends(surface, data, plain.fit))
+    )
 
 
 def _resolving(surface: Surface, equation: Equation) -> Contours:
@@ -179,5 +192,6 @@ def _resolving(surface: Surface, equation: Equation) -> Contours:
         feet = along_gradient(surface.level_set, points, contours.step)
         return sizing(np.where(np.isfinite(feet), feet, points)) / 3
 
-    fit, rival = (refined(each, longest, len(each.vertices) + _MORE_VERTICES) for each in contours[:2])
-    return contours._replace(fit=fit, rival=rival)
+    plain = contours.fit, *contours.rivals
+    fit, *rivals = (refined(each, longest, len(each.vertices) + _MORE_VERTICES) for each in plain)
+    return contours._replace(fit=fit, rivals=rivals)

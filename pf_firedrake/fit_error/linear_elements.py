@@ -10,7 +10,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
@@ -94,17 +93,17 @@ class LinearElements:
         matrix = scales @ self.matrix[free][:, free] @ scales
         # About the first eigenvalue of a surface with this many vertices.
         shift = np.median(matrix.diagonal()) / free.sum() ** (2 / (self.contour.dim - 1))
-        inverse = LinearOperator(matrix.shape, _inverse(matrix + diags(np.full(free.sum(), shift))))
-        start = np.random.default_rng(0).normal(size=free.sum())
-        values, vectors = eigsh(matrix, count, sigma=-shift, OPinv=inverse, v0=start, tol=1e-7)
-        order, modes = np.argsort(values), np.zeros((len(free), count))
-        modes[free] = scales @ vectors[:, order]
-        return np.where(np.arange(count) < self.zeros, 0, values[order]), modes
+        inverse = _inverse(matrix + diags(np.full(free.sum(), shift)))
+        (reciprocals, vectors), modes = _largest(inverse, free.sum(), count), np.zeros((len(free), count))
+        modes[free] = scales @ vectors
+        return np.where(np.arange(count) < self.zeros, 0, 1 / reciprocals - shift), modes
 
-    def ritz_values(self, modes: Array) -> Array:
-        """The eigenvalues within the span of another contour's modes. The two must have the same facets."""
-        values = eigh(modes.T @ (self.matrix @ modes), modes.T * self.masses @ modes, eigvals_only=True)
-        return np.where(np.arange(len(values)) < self.zeros, 0, values)
+    def change_of(self, values: Array, modes: Array) -> Array:
+        """The first-order change of the matrix, in the basis of the modes of an almost equal contour."""
+        masses = modes.T * self.masses @ modes
+        change = modes.T @ (self.matrix @ modes) - (values[:, None] + values) / 2 * masses
+        change[: self.zeros] = change[:, : self.zeros] = 0
+        return np.asarray(change)
 
     @property
     def zeros(self) -> int:
@@ -164,6 +163,27 @@ class LinearElements:
         lost = ~np.isfinite(feet).all(axis=1)
         feet[lost] = surface.samples[point_tree(surface.samples).query(points[lost])[1]]
         return feet
+
+
+def _largest(operator: Callable[[Array], Array], size: int, count: int) -> tuple[Array, Array]:
+    """The largest eigenvalues of a symmetric, positive operator, in descending order, and their vectors.
+
+    Lanczos' method may find a multiple eigenvalue too few times. So the space that is left is searched again,
+    until it holds nothing larger.
+    """
+    values, vectors, random = np.zeros(0), np.zeros((size, 0)), np.random.default_rng(0)
+
+    def on_the_rest(x: Array) -> Array:
+        y = operator(x - vectors @ (x @ vectors))
+        return np.asarray(y - vectors @ (y @ vectors))
+
+    while True:
+        rest, wanted = LinearOperator((size, size), on_the_rest, dtype=float), 1 if len(values) else count
+        found, more = eigsh(rest, wanted, v0=random.normal(size=size), tol=1e-4 if len(values) else 1e-7)
+        if len(values) and found.max() < 1.001 * values[-1]:
+            return values, vectors
+        order = np.argsort(-np.r_[values, found])[:count]
+        values, vectors = np.r_[values, found][order], np.c_[vectors, more][:, order]
 
 
 def _inverse(matrix: Any) -> Callable[[Array], Array]:

@@ -69,6 +69,13 @@ def test_it_covers_a_wide_smoothing_of_a_mesh_and_a_capped_hole():
     assert 0.3 < spectrum.values[1] - 1.664 < spectrum.fit_errors[1] < 0.7
 
 
+def test_a_ball_on_a_voxel_s_centre_repeats_its_errors_and_has_multiple_eigenvalues():
+    spectrum = pf.eigen(pf.Surface.from_image(((np.indices([17] * 3) - 8) ** 2).sum(axis=0) <= 36), 9)
+    true = np.array([2] * 3 + [6] * 5) / 36
+    assert (np.abs(spectrum.values[1:] - true) < spectrum.fit_errors[1:]).all()
+    assert (spectrum.fit_errors[1:] < 0.06 * true).all()
+
+
 def test_it_is_zero_where_nothing_is_fitted():
     circle = pf.Surface("x^2 + y^2 = 1", [[-2, 2]] * 2)
     assert pf.solve(circle, "x").summary()["fit_error"] == 0

@@ -33,6 +33,13 @@ def test_a_fused_fold_and_a_lost_spine_are_named_with_their_places():
     assert "loses a thin part near (9" in of_mask(spiny, 3).warning
 
 
+def test_a_noisy_mask_does_not_pull_the_fit_into_its_noise():
+    radii = np.linalg.norm(np.indices([36] * 3).T - [17.3, 17.6, 18.1], axis=-1)
+    mask = radii + 0.4 * np.random.default_rng(0).normal(size=radii.shape) < 14
+    smooth = Contour.of(of_mask(mask).spline.coefficients)
+    assert smooth.measures.sum() == pytest.approx(4 * np.pi * 14**2, rel=0.025)
+
+
 def test_bodies_that_touch_at_a_point_are_joined_with_a_warning():
     other = BALL.copy().apply_translation(2 * BALL.vertices[0])
     assert "from 2 to 1, so it has joined bodies" in of_meshes(BALL, other, smoothing=0.12).warning

@@ -18,7 +18,7 @@ def far_places(spline: Spline, data: Contour, fit: Contour, limit: float) -> lis
 
     def report(what: str, points: Array, gaps: Array, other: str) -> None:
         if gaps.max(initial=0) > limit:
-            where = place(points[gaps.argmax()], limit)
+            where = place(points[gaps.argmax()].round(1 - int(np.floor(np.log10(limit)))) + 0.0)
             faults.append(f"the fit {what} near {where}, which is {gaps.max():.2g} from {other}")
 
     points = fit.sampled(20_000)

@@ -1,6 +1,6 @@
 """A smooth level set near some data: the signed distance on a grid, smoothed, as a cubic spline."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -31,12 +31,14 @@ class FitData:
     """What a surface was fitted to, as far as the estimate of the fit's error needs it."""
 
     contour: Contour
-    # Makes the *rival*: a surface that follows the data more closely than the fit does, and may be rough.
-    rival: Callable[[], Image | Contour]
+    # Each makes a *rival*: a surface that differs from the fit about as much as the true one may.
+    rivals: Sequence[Callable[[], Image | Contour]]
     # An image's steps from one voxel to the next, as columns.
     voxel_axes: Array | None = None
     # 1 if a voxel says only on which side its centre lies, and near 0 if its value says how far away.
     abruptness: float = 1
+    # How many of the grid's reflections and turns take the object's voxels onto themselves.
+    symmetries: int = 1
 
 
 @dataclass(frozen=True, eq=False)

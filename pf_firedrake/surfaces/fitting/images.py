@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import permutations, product
 from numbers import Real
 from typing import Any
 
@@ -26,7 +27,7 @@ from pf_firedrake.surfaces.fitting.fitted import (
     signed_distances,
     smoothed,
 )
-from pf_firedrake.surfaces.fitting.pulling import pulled_to_mask
+from pf_firedrake.surfaces.fitting.pulling import Pull
 from pf_firedrake.surfaces.fitting.slices import slices_through
 
 # The least default smoothing, in voxels: for a mask, whose staircase must be removed, and for grey values.
@@ -35,9 +36,13 @@ _OF_MASK, _OF_GREY = 2.0, 1.0
 _OF_STEPS = 0.75
 # A thin mask gets this many times its volume ÷ area, if that is less, so that it does not vanish.
 _OF_THICKNESS = 1.5
-# As shares of a smoothing: the width of a default fit's pull, that of a rival's, and a rival's own smoothing.
-_OF_PULL, _OF_RIVALS_PULL, _OF_RIVAL = 0.75, 0.45, 0.6
+# The width of a default fit's pull, as a share of its smoothing.
+_OF_PULL = 0.75
+# A rival's smoothing and its pull, as shares of the fit's; and about the most points that its grid has.
+_OF_RIVAL = 0.6
 _RIVAL_POINTS = 2**20
+# A grey image's second smoothing, as a share of its first, and the most that it leaves of a thin object.
+_OF_SECOND, _LEFT_OF_THIN = 1.3, 0.7
 
 
 def fit_image(
@@ -102,7 +107,7 @@ def fit_values(image: Image, smoothing: float | None) -> Fitted:
     margins = np.ceil(6 * smoothing / image.steps).astype(int) + 3
     values = np.pad(image.values.astype(float), np.column_stack([margins] * 2), "reflect", reflect_type="odd")
     padded = replace(image, values=values, origin=image.points(-margins))
-    source = FitData(data, partial(smoothed, padded, _OF_RIVAL * smoothing), image.axes, 0)
+    source = FitData(data, [partial(smoothed, padded, _OF_RIVAL * smoothing)], image.axes, 0)
     return measured_fit(smoothed(padded, smoothing), source, smoothing, image.bounds())
 
 
@@ -163,19 +168,23 @@ def _fit_object(image: Image, smoothing: float | None, is_open: bool) -> Fitted:
     least = np.clip(_OF_THICKNESS * volume / area, voxel, _OF_MASK * voxel) if is_mask else _OF_GREY * voxel
     default = max(default_smoothing(np.ptp(data.vertices, axis=0), volume, area), float(least))
     width = smoothing or default
-    # However wide a user's smoothing is, the rival must keep what the default would.
-    finer = max(_OF_RIVAL * min(width, default), float(least) * is_mask)
-    # The smoothing whose grid has about as many points as a rival may.
-    affordable = min(1.5 * (np.ptp(data.vertices, axis=0).prod() / _RIVAL_POINTS) ** (1 / image.dim), width)
     if is_mask:
         smooth = _smooth_mask(crop, width)
         if smoothing is None:
-            smooth = pulled_to_mask(smooth, replace(crop, values=values < 0), _OF_PULL * width)
-        source = FitData(data, partial(_rival_of_mask, crop, finer, max(finer, affordable)), image.axes)
+            pull = Pull(smooth, replace(crop, values=values < 0))
+            smooth = pull.applied(pull.suited_to_noise(_OF_PULL * width))
+        # However wide a user's smoothing is, the rival must keep what the default would.
+        finer = max(_OF_RIVAL * min(width, default), float(least))
+        step = (np.ptp(data.vertices, axis=0).prod() / _RIVAL_POINTS) ** (1 / image.dim)
+        rival = partial(_rival_of_mask, crop, finer, max(finer, min(1.5 * step, width)))
+        source = FitData(data, [rival], image.axes, 1, _symmetries(values < 0))
     else:
         smooth = _smooth_object(crop, data, width)
-        rival = partial(_rival_of_grey, crop, data, finer, max(min(width, default), affordable))
-        source = FitData(data, rival, image.axes, abruptness(crop, data))
+        rivals = [partial(_rival_of_grey, smooth, crop, data, width)]
+        if width > default:
+            # What the first smoothing has removed whole, a second one cannot show.
+            rivals.append(partial(_smooth_object, crop, data, max(_OF_RIVAL * width, default), width))
+        source = FitData(data, rivals, image.axes, abruptness(crop, data))
     return measured_fit(smooth, source, width, open_box)
 
 
@@ -186,19 +195,33 @@ def _voxel(image: Image) -> float:
 
 def _rival_of_mask(crop: Image, smoothing: float, grid_smoothing: float) -> Image:
     """A fit that is pulled to the voxels more sharply than the default one."""
-    smooth = _smooth_mask(crop, smoothing, grid_smoothing)
-    return pulled_to_mask(smooth, replace(crop, values=crop.values < 0), _OF_RIVALS_PULL * smoothing)
+    pull = Pull(_smooth_mask(crop, smoothing, grid_smoothing), replace(crop, values=crop.values < 0))
+    return pull.applied(_OF_RIVAL * pull.suited_to_noise(_OF_PULL * smoothing))
 
 
-def _rival_of_grey(crop: Image, data: Contour, smoothing: float, grid_smoothing: float) -> Image:
-    """A fit with less smoothing, and without the shift that the image's own blur has caused."""
+def _rival_of_grey(fit: Image, crop: Image, data: Contour, smoothing: float) -> Image:
+    """The fit, smoothed and blurred a second time. That changes it about as much as the first time did.
+
+    Less smoothing would bring back the noise, and so overstate the error many times. But a thin object may
+    not outlast a second smoothing. Its rival has the same change, taken in the other direction.
+    """
     from scipy.ndimage import gaussian_filter
 
-    rival = _smooth_object(crop, data, smoothing, grid_smoothing)
-    widths = blur(crop, rival, data) / rival.steps
-    # A second blur shifts the surface about as far as the first did.
-    calm = smoothed(rival, grid_smoothing).values
-    return replace(rival, values=rival.values + calm - gaussian_filter(calm, widths, mode="nearest"))
+    again = smoothed(fit, _OF_SECOND * smoothing).values
+    again = gaussian_filter(again, blur(crop, fit, data) / fit.steps, mode="nearest")
+    is_thin = np.sum(again < 0) < _LEFT_OF_THIN * np.sum(fit.values < 0)
+    return replace(fit, values=2 * fit.values - again if is_thin else again)
+
+
+def _symmetries(mask: Array) -> int:
+    """How many of the grid's reflections and turns take the marked voxels onto themselves."""
+    from scipy.ndimage import find_objects
+
+    mask, flips = mask[find_objects(mask.view(np.uint8))[0]], list(product((1, -1), repeat=mask.ndim))
+    return sum(
+        np.array_equal(mask, mask.transpose(order)[tuple(slice(None, None, each) for each in flip)])
+        for order, flip in product(permutations(range(mask.ndim)), flips)
+    )
 
 
 def _smooth_object(

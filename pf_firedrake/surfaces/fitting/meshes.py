@@ -73,7 +73,7 @@ def fit_mesh(mesh: Mesh, smoothing: float | None, cutting_box: Array | None) -> 
     # Triangles that cross each other are not joined where they cross, so they cannot be solved on.
     is_solvable = shape is data and len(data.vertices) <= _MOST_RIVAL_VERTICES
     rival = (lambda: apart) if is_solvable else partial(smoothed, distances, _OF_RIVAL * smoothing)
-    fitted = measured_fit(smoothed(distances, smoothing), FitData(shape, rival), smoothing, cutting_box)
+    fitted = measured_fit(smoothed(distances, smoothing), FitData(shape, [rival]), smoothing, cutting_box)
     if cutting_box is None:
         fitted.facts.update({f"{key}_before": count for key, count in apart.topology().items()})
     return fitted
