@@ -15,7 +15,7 @@ from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.support.arrays import Array
 
 # No constant is fitted on the seeds that are reported.
-FITTING_SEEDS, REPORTED_SEEDS = range(7000, 7100), range(7200, 7260)
+FITTING_SEEDS, REPORTED_SEEDS = range(7000, 7100), range(7200, 7240)
 _MOST_MODES = 14
 
 

@@ -184,7 +184,7 @@ class Eigensolver:
 
         def stop(solver: Any, restarts: int, most: int, converged: int, wanted: int) -> int:
             reasons = SLEPc.EPS.ConvergedReason
-            if converged >= wanted or is_below(*following, least):
+            if converged >= wanted or is_below(following[0], following[1], least):
                 return int(reasons.CONVERGED_USER)
             return int(reasons.DIVERGED_ITS if restarts >= most else reasons.CONVERGED_ITERATING)
 

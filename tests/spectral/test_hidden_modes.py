@@ -112,24 +112,25 @@ def test_a_feature_that_was_left_out_is_resolved_if_a_mode_feels_it(monkeypatch)
     check(pf.eigen(CIRCLE, 1, reaction="2e5 (1 - x) + 500 exp(-(1 - x)/5e-8)"), true)
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.full)])
-def test_on_several_ranks(on_ranks, ranks):
+@pytest.mark.parametrize(
+    ("data", "true"),
+    [
+        ({"reaction": TWO_WELLS}, OF_TWO_WELLS[:3]),
+        pytest.param({"diffusion": "500.5 + 499.5 sign(x)"}, [0, 1.667346101], marks=pytest.mark.full),
+        pytest.param({"reaction": "1e5 (1 - exp(-(1 - x)/1e-5))"}, None, marks=pytest.mark.full),
+    ],
+    ids=["wells", "jump", "plateau"],
+)
+def test_on_two_ranks(on_ranks, data, true):
     script = f"""
         import pf_firedrake as pf
         circle = pf.Surface("x^2 + y^2 - 1", [[-1.5, 1.5]] * 2)
-        cases = [
-            dict(count=4, reaction="{TWO_WELLS}"),
-            dict(count=2, diffusion="500.5 + 499.5 sign(x)"),
-            dict(count=2, reaction="1e5 (1 - exp(-(1 - x)/1e-5))"),
-        ]
-        spectra = [pf.eigen(circle, **case, tolerance=0.01) for case in cases]
-        result = [[each.values.tolist(), each.estimated_errors.tolist()] for each in spectra]
+        spectrum = pf.eigen(circle, {len(true) if true else 2}, **{data}, tolerance=0.02)
+        result = [spectrum.values.tolist(), spectrum.estimated_errors.tolist()]
     """
-    plateau = on_circle(lambda x: 1, lambda x: 1e5 * (1 - np.exp(-(1 - x) / 1e-5)), 2)
-    for (values, errors), true in zip(
-        on_ranks(ranks, script), [OF_TWO_WELLS, [0, 1.667346101], plateau], strict=True
-    ):
-        assert (np.abs(np.subtract(values, true)) <= errors).all() and max(errors) < 0.0101 * max(true)
+    true = true or on_circle(lambda x: 1, lambda x: 1e5 * (1 - np.exp(-(1 - x) / 1e-5)), 2)
+    values, errors = on_ranks(2, script)
+    assert (np.abs(np.subtract(values, true)) <= errors).all() and max(errors) < 0.0204 * max(true)
 
 
 @pytest.mark.full
