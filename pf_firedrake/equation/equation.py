@@ -9,6 +9,7 @@ from pf_firedrake.equation.boundary_conditions import BoundaryConditions, Condit
 from pf_firedrake.equation.data_fields import fields_on, with_data
 from pf_firedrake.equation.features import FeatureFinder, Features
 from pf_firedrake.expressions.fields import Field
+from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters, checked_parameters
 from pf_firedrake.expressions.piecewise import PiecewisePolynomial
@@ -161,7 +162,7 @@ class Equation:
         pole = self._find_pole(
             lambda points: np.abs(field.values(points)).reshape(len(points), -1).max(axis=1)
         )
-        if pole is not None:
+        if pole is not None and not np.isfinite(self._bounds_around(field, pole)).all():
             raise PhaseFieldError(
                 f"{field.name} is NaN or infinite at {place(pole)} on the surface; "
                 "it must be finite on all of it"
@@ -169,8 +170,25 @@ class Equation:
 
     def _require_uniformly_positive(self) -> None:
         zero = self._find_pole(lambda points: 1 / least_eigenvalues(self.diffusion_at(points)))
-        if zero is not None:
-            raise _not_positive(zero, 0)
+        if zero is None:
+            return
+        # By Gershgorin's theorem no eigenvalue is below a diagonal entry less the rest of its row.
+        low, high = self._bounds_around(self.diffusion, zero).reshape(2, *self.diffusion.shape or (1, 1))
+        sizes = np.maximum(np.abs(low), np.abs(high))
+        if not (np.diag(low) + np.diag(sizes) > sizes.sum(axis=1)).all():
+            raise _not_positive(zero, "falls towards 0")
+
+    def _bounds_around(self, field: TensorField, point: Array) -> Array:
+        """Bounds below and above on each entry, close to the point. They are NaN for what is no formula.
+
+        They tell a cusp, which the search cannot follow to its tip, from a pole or a zero.
+        """
+        radius = 1e-9 * self._surface.size + 1e3 * np.spacing(np.abs(point).max())
+        bounds = [
+            np.ravel(entry.bounds(point[None], radius)[:2]) if isinstance(entry, Formula) else [np.nan] * 2
+            for entry in field.fields
+        ]
+        return np.array(bounds).T
 
     def _find_pole(self, size: Callable[[Array], Array]) -> Array | None:
         surface = self._surface
@@ -306,11 +324,11 @@ def _require_positive(smallest: Array, sizes: Array, points: Array) -> None:
     bad = smallest <= 1e-12 * np.abs(sizes)
     if bad.any():
         worst = np.flatnonzero(bad)[smallest[bad].argmin()]
-        raise _not_positive(points[worst], smallest[worst])
+        raise _not_positive(points[worst], f"is {smallest[worst]:.3g}")
 
 
-def _not_positive(point: Array, eigenvalue: float) -> PhaseFieldError:
+def _not_positive(point: Array, eigenvalue: str) -> PhaseFieldError:
     return PhaseFieldError(
         f"diffusion is not positive on the tangent plane at {place(point)}, where its least "
-        f"eigenvalue is {eigenvalue:.3g}; it must be positive definite on the surface"
+        f"eigenvalue {eigenvalue}; it must be positive definite on the surface"
     )

@@ -47,6 +47,8 @@ def find_pole(
     sizes = size(samples)
     starts = np.argsort(sizes)[-4:]
     history = [sizes[starts]]
+    # A cusp grows like a pole until it levels off, so the search goes on until rounding would stop it.
+    steps = max(np.log2(radius / (32 * np.spacing(np.abs(samples).max()))), 26)
     for points, values in climb(level_set, project, size, samples[starts], 2 * radius):
         history.append(values)
         # Near a pole the value keeps growing as the radius is halved, while at a peak it levels off. So
@@ -54,6 +56,6 @@ def find_pole(
         growing = values > 1.5 * history[max(len(history) - 9, 0)]
         if len(history) > 8 and not growing.any():
             break
-        if len(history) > 26:
+        if len(history) > steps:
             return np.asarray(points[growing.argmax()])
     return None
