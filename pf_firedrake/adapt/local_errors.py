@@ -38,11 +38,14 @@ class LocalErrors:
         return self.of_elements + float(self.data.sum())
 
     @property
+    def shares(self) -> Array:
+        """What each patch adds to the total."""
+        return self.squares / (self.squares.sum() ** 0.5 or 1) + self.pollution + self.data
+
+    @property
     def worst_place(self) -> Array:
         """The point of the patch that adds most to the total."""
-        return self.points[
-            (self.squares / (self.squares.sum() ** 0.5 or 1) + self.pollution + self.data).argmax()
-        ]
+        return self.points[self.shares.argmax()]
 
     def scaled(self, factor: float) -> "LocalErrors":
         """A copy in which the elements' error is multiplied by the factor, and the data's is unchanged."""

@@ -31,7 +31,10 @@ class Refinement(Protocol[Built]):
         """The present one. It may raise `TooCoarse` or `TooLarge`."""
 
     def refine(self, shortfall: Shortfall) -> bool:
-        """Move on to one that should make up the shortfall. Return whether there is any."""
+        """Move on to one that should make up the shortfall. Return whether there is any.
+
+        It may raise `TooLarge`, if it foresees that none will do.
+        """
 
     def refine_where_refused(self, refusal: TooCoarse) -> None:
         """Move on to one that follows the surface where the present one could not."""
@@ -50,18 +53,19 @@ def refine_until_accurate(
         try:
             with stage(f"round {solves + 1}"):
                 outcome = attempt(refinement.build())
+            if not isinstance(outcome, Shortfall):
+                return outcome
+            shortfall, solves = outcome, solves + 1
+            with phase("refine"):
+                if not refinement.refine(shortfall):
+                    break
         except TooCoarse as refusal:
             refinement.refine_where_refused(refusal)
-            continue
         except TooLarge as refusal:
-            cause = str(refusal)
+            if shortfall is None and refusal.narrow:
+                raise
+            cause = refusal.cause
             break
-        if not isinstance(outcome, Shortfall):
-            return outcome
-        shortfall, solves = outcome, solves + 1
-        with phase("refine"):
-            if not refinement.refine(shortfall):
-                break
     raise _out_of_reach(cause, shortfall, refinement.narrowest_place, tolerance)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_firedrake.adapt.local_errors import LocalErrors
-from pf_firedrake.method.band_size import band_size, finest_spacing
+from pf_firedrake.method.band_size import band_size
 from pf_firedrake.method.grading import ShapeSamples, SizeLimits, columns, grading_cost, sizing_for
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import rounded_down
@@ -158,13 +158,14 @@ def plan_refinement(
     shape: ShapeSamples,
     limits: SizeLimits,
     target: float,
+    finest: float,
     may_coarsen: bool,
 ) -> Plan:
     """The cheapest band of the model's degree that is predicted to meet the `target` error.
 
     `settings` give the degree, the band's width in spacings, and the largest spacing allowed. Whatever the
     errors are, the cubes stay within the sizes that the `shape` and the `limits` allow. Unless it
-    `may_coarsen`, the band is nowhere coarser than the last.
+    `may_coarsen`, the band is nowhere coarser than the last. No side is under `finest`.
 
     A candidate is a root spacing, which is the side of the largest cubes, and a choice among `_SLACKS`.
     Evaluating one exactly needs a `Sizing`, which is slow. So each root spacing first gets a quick draft, and
@@ -174,7 +175,7 @@ def plan_refinement(
     errors, geometric = model.errors, shape.limits(settings)
     allowed = geometric.sizes[point_tree(geometric.points).query(errors.points)[1]]
     largest = np.minimum(np.minimum(allowed, settings.spacing), (2 if may_coarsen else 1.9) * errors.sides)
-    least = np.minimum(np.maximum(_LEAST_RATIO * errors.sides, finest_spacing(surface)), largest)
+    least = np.minimum(np.maximum(_LEAST_RATIO * errors.sides, finest), largest)
     wanted = model.wanted_sides(target)
     choices = [np.clip(wanted * slack ** (1 / (model.degree + 1)), least, largest) for slack in _SLACKS]
 

@@ -6,11 +6,13 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_firedrake.adapt.first_guess import Guess, first_band, limits_from_data
+from pf_firedrake.adapt.forecast import Round, least_need
+from pf_firedrake.adapt.local_errors import LocalErrors
 from pf_firedrake.adapt.loop import Refinement, Shortfall
 from pf_firedrake.adapt.planning import ErrorModel, Plan, plan_refinement
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.equation.equation import Equation
-from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.method.band_size import finest_spacing, size_of
 from pf_firedrake.method.grading import (
     SizeLimits,
     finer_where_refused,
@@ -22,7 +24,8 @@ from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import rounded_down, spacing_for
 from pf_firedrake.method.stretching import stretched_if_useful
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import TooCoarse
+from pf_firedrake.support.errors import TooCoarse, TooLarge
+from pf_firedrake.support.parallel import total_megabytes
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
 
@@ -38,15 +41,23 @@ def band_refinement(
 ) -> Refinement[BandDiscretisation]:
     """The one that suits the scheme. A `degree` that is not given is chosen too."""
     with phase("survey"):
-        kind = _Graded if scheme.is_high_order else _Uniform
-        return kind(surface, scheme, degree, guess, limits_from_data(surface, equation, guess))
+        limits = limits_from_data(surface, equation, guess)
+        if scheme.is_high_order:
+            return _Graded(surface, equation, scheme, degree, guess, limits)
+        return _Uniform(surface, scheme, degree, guess, limits)
 
 
 class _Graded:
     """Plans each band from the local errors of the last: its degree, and its cubes' size at each place."""
 
     def __init__(
-        self, surface: Surface, scheme: Scheme, degree: int | None, guess: Guess, limits: SizeLimits
+        self,
+        surface: Surface,
+        equation: Equation,
+        scheme: Scheme,
+        degree: int | None,
+        guess: Guess,
+        limits: SizeLimits,
     ) -> None:
         # From here on, all is in the space of the cubes.
         surface = stretched_if_useful(surface, MPI.COMM_WORLD)
@@ -54,25 +65,32 @@ class _Graded:
         self._surface, self._scheme, self._degree, self._guess = surface, scheme, degree, guess
         self._largest = spacing_for(surface, scheme, scheme.max_degree, 1, graded=True)
         widest = scheme.settings_for_accuracy(surface, degree or 3, self._largest, guess.of_variation)
-        self._shape, self._limits = sample_shape(surface, widest), limits
+        self._shape, self._limits = sample_shape(surface, widest, MPI.COMM_WORLD), limits
         self._settings = first_band(surface, scheme, degree, guess, self._shape, limits)
         self._plan: Plan | None = None
-        self._rounds = 0
+        self._equation, self._finest = equation, finest_spacing(surface, guess.of_size)
+        self._rounds: list[Round] = []
+        self._cells = 0
 
     def build(self) -> BandDiscretisation:
-        return BandDiscretisation.in_lattice(self._surface, self._settings)
+        band = BandDiscretisation.in_lattice(self._surface, self._settings)
+        self._cells = band.cells.count
+        return band
 
     def refine(self, shortfall: Shortfall) -> bool:
         surface, last, errors, wanted = self._surface, self._plan, shortfall.by_patch, shortfall.wanted
         assert errors is not None
         errors = replace(errors, points=surface.stretch.apply(errors.points))
-        self._rounds = rounds = self._rounds + 1
+        degree = self._settings.degree
+        self._rounds.append(Round.of(errors, size_of(self._cells, surface.dim, degree).megabytes, degree))
+        self._require_within_reach(errors, wanted)
+        rounds = len(self._rounds)
         model = (
             last.model.updated(last.sides, errors, wanted)
             if last
             else ErrorModel(errors, self._settings.degree)
         )
-        if rounds > _FIRST_CAREFUL_ROUND and model.error(finest_spacing(surface)) > 10 * wanted:
+        if rounds > _FIRST_CAREFUL_ROUND and model.error(self._finest) > 10 * wanted:
             return False
         models = [model, *([] if self._degree else model.in_other_degrees(self._scheme.max_degree))]
         # An error that smaller cells do not remove may come from the band's width, so late rounds widen it.
@@ -85,6 +103,7 @@ class _Graded:
                 self._shape,
                 self._limits,
                 _AIMS[min(rounds, len(_AIMS)) - 1] * wanted,
+                self._finest,
                 may_coarsen=rounds < _FIRST_CAREFUL_ROUND,
             )
             for each in models
@@ -94,6 +113,20 @@ class _Graded:
         )
         self._settings = self._plan.settings
         return self._plan.error <= max(0.9 * errors.total, wanted)
+
+    def _require_within_reach(self, errors: LocalErrors, wanted: float) -> None:
+        """The forecast is for a solution, and measures true lengths."""
+        if self._guess.wave_number or self._surface.stretch:
+            return
+        if need := least_need(self._surface, self._equation, self._rounds, errors, wanted):
+            cause = f"the error falls so slowly that the cells would have to be under {need.side:.0e}"
+            if need.side < self._finest / 4:
+                raise TooLarge(f"{cause}, and they cannot become that small")
+            if need.megabytes > (megabytes := total_megabytes(MPI.COMM_WORLD)):
+                raise TooLarge(
+                    f"{cause} and need over {need.megabytes / 1024:.3g} GiB of memory, "
+                    f"but there are {megabytes / 1024:.3g} GiB"
+                )
 
     def refine_where_refused(self, refusal: TooCoarse) -> None:
         self._limits = self._limits.joined(finer_where_refused(self._surface, self._settings, refusal))

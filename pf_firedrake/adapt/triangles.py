@@ -72,7 +72,9 @@ class TriangleRefinement:
         self._highest_degree = degree or DEFAULT_SCHEME.max_degree
         limits, longest = limits_from_data(surface, equation, guess), _LONGEST * surface.size
         self.narrowest_place = limits.points[limits.sizes.argmin()] if len(limits.sizes) else None
-        self._mesh = within_sizing(surface.triangulation, Sizing(longest, 1, limits.points, _OF_CUBE * limits.sizes))
+        self._mesh = within_sizing(
+            surface.triangulation, Sizing(longest, 1, limits.points, _OF_CUBE * limits.sizes)
+        )
         tightness = sum(guess.of_variation < bound for bound in _TIGHT)
         count = len(self._mesh)
         self._degree = int(degree or 2 + tightness + (count < _FEW) - (count > _MANY))

@@ -79,7 +79,7 @@ def _graded_to_the_shape(
 ) -> BandDiscretisation:
     spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR, graded=True)
     settings = scheme.settings_for_accuracy(surface, degree, spacing, _DEFAULT_ERROR)
-    return _graded(surface, graded_to(settings, sample_shape(surface, settings), spots)[0], comm)
+    return _graded(surface, graded_to(settings, sample_shape(surface, settings, comm), spots)[0], comm)
 
 
 def _graded(surface: Surface, settings: BandSettings, comm: Comm) -> BandDiscretisation:

@@ -15,7 +15,7 @@ CellTest = Callable[[Array, Array], Array]
 
 # The largest integer coordinate of a cube. A vertex's Morton key holds its position in half sides, with a
 # sign, and the margin leaves room for the cube's neighbours.
-MAX_INDEX = (1 << (morton.BITS - 2)) - 64
+MAX_INDEX = (1 << (morton.BITS[3] - 2)) - 64
 _CHUNK_CELLS = 1 << 15
 
 

@@ -22,15 +22,14 @@ class Sizing:
         self.spacing, self.slope, self.limits = spacing, slope, (points, sizes)
         levels = np.ceil(np.log2(spacing / sizes) - 1e-9).astype(int)
         self.depth = max(int(levels.max(initial=0)), 0)
-        self._trees = {}
+        self._trees, origin = {}, points.min(axis=0, initial=np.inf)
         for level in np.unique(levels[levels > 0]):
             # Thin the points to one for each small cube, at a fixed place in it, so that the result does not
             # depend on their order.
-            origin, step = points.min(axis=0), spacing / 2 ** (level + 1)
+            step = spacing / 2 ** (level + 1)
             cubes = morton.cubes_of((points[levels == level] - origin) / step)
-            cubes = (
-                morton.distinct(cubes) if cubes.max() < 1 << (morton.BITS - 1) else np.unique(cubes, axis=0)
-            )
+            has_keys = cubes.max() < 1 << (morton.BITS[points.shape[1]] - 1)
+            cubes = morton.distinct(cubes) if has_keys else np.unique(cubes, axis=0)
             self._trees[2 * step] = point_tree(origin + (cubes + 0.118) * step, built_fast=True)
 
     @property

@@ -3,21 +3,28 @@
 The costs per cell are fitted to solves on the sphere.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb, factorial
+
+import numpy as np
 
 from pf_firedrake.meshing.lattice import MAX_INDEX
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.support import progress
 from pf_firedrake.support.errors import PhaseFieldError, TooLarge
-from pf_firedrake.support.parallel import Comm
+from pf_firedrake.support.parallel import Comm, total_megabytes
+from pf_firedrake.surfaces.gap import narrowest_gap
 from pf_firedrake.surfaces.surface import Surface
 
 # The memory that is set aside for each MPI process, whatever the band.
 MEGABYTES_PER_RANK = 400
 # A solve is announced if it is expected to take this long.
 _LONG_SECONDS = 20
+# The least spacing on a curve, as shares of its size and of its distance from the origin.
+_FINEST_ON_CURVE, _FINEST_BY_POSITION = 5e-8, 1e-9
+# Rounding leaves a relative error of 1e-15 size/side on the circle. This allows for 100 times that.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ def band_size(surface: Surface, settings: BandSettings, columns: float | None = 
         across = surface.radius / settings.spacing
         columns = surface.estimated_area / surface.radius ** (dim - 1) * across * (across if dim == 3 else 1)
     layers = 2 * settings.cutoff / settings.spacing + settings.scheme.extra_layers
-    return _size_of(columns * layers * _cells_per_cube(dim, settings), dim, settings.degree)
+    return size_of(columns * layers * _cells_per_cube(dim, settings), dim, settings.degree)
 
 
 def _cells_per_cube(dim: int, settings: BandSettings) -> int:
@@ -51,7 +58,7 @@ def _cells_per_cube(dim: int, settings: BandSettings) -> int:
     return factorial(dim) * (2 if is_body_centred else 1)
 
 
-def _size_of(cells: float, dim: int, degree: int) -> BandSize:
+def size_of(cells: float, dim: int, degree: int) -> BandSize:
     """The cost of so many cells. Each has a fixed part, and a part for each entry of its element matrix."""
     entries = comb(degree + dim, dim) ** 2
     size, seconds = cells * (1000 + 11 * entries), cells * (24 + 0.12 * entries) * 1e-6
@@ -75,14 +82,11 @@ def require_room(
     size, room = band_size(surface, settings), max(megabytes - ranks * MEGABYTES_PER_RANK, 1)
     # The leaves reach beyond the band, which keeps about 60% of their cells.
     if cells := cells or 0.6 * leaves * _cells_per_cube(surface.dim, settings):
-        size = _size_of(cells, surface.dim, settings.degree)
+        size = size_of(cells, surface.dim, settings.degree)
     if size.megabytes > room:
-        need = (
-            f"the band would have about {size.cells:.2g} cells and need {size.megabytes / 1024:.3g} GiB of "
-            f"memory, but there are {megabytes / 1024:.3g} GiB"
-        )
+        need = _need(size, megabytes)
         if settings.sizing is not None:
-            raise TooLarge(need)
+            raise _too_large(surface, settings, need, settings.sizing.finest)
         # The number of cells goes as spacing^-(dim - 1), since the band is a fixed number of cells across.
         fitting = settings.spacing * (size.megabytes / room) ** (1 / (surface.dim - 1))
         advice = f"{rounded_down(1.1 * fitting):g} or more" if fitting < surface.size else "far more"
@@ -91,7 +95,8 @@ def require_room(
             "or more nodes"
         )
     if settings.sizing is not None and settings.sizing.finest < finest_spacing(surface) / 2:
-        raise TooLarge(f"the band's cells would be under 1/{MAX_INDEX // 2:,} of the surface's size")
+        cause = f"the band's cells would be smaller than {finest_spacing(surface) / 2:.0e}"
+        raise _too_large(surface, settings, cause, settings.sizing.finest)
     if surface.size > settings.spacing * (MAX_INDEX - 64):
         raise PhaseFieldError(
             f"the surface is over {MAX_INDEX - 64:,} spacings across, which is the limit; "
@@ -99,18 +104,49 @@ def require_room(
         )
 
 
-def finest_spacing(surface: Surface) -> float:
-    """The smallest cube side that a graded band may be asked for.
+def require_room_for_shape(
+    surface: Surface, settings: BandSettings, columns: float, finest: float, comm: Comm
+) -> None:
+    """Refuse a shape that needs so many cubes, down to the side `finest`, that not even P2 would fit."""
+    size = band_size(surface, replace(settings, degree=min(settings.degree, 2)), columns)
+    if size.megabytes > (megabytes := total_megabytes(comm)):
+        raise _too_large(surface, settings, _need(size, megabytes), finest)
 
-    The limit comes from the integer coordinates of the lattice. It leaves room for a halving, because a
-    requested side is rounded down to a level of the octree.
+
+def _need(size: BandSize, megabytes: float) -> str:
+    return (
+        f"the band would have about {size.cells:.2g} cells and need {size.megabytes / 1024:.3g} GiB of "
+        f"memory, but there are {megabytes / 1024:.3g} GiB"
+    )
+
+
+def _too_large(surface: Surface, settings: BandSettings, cause: str, finest: float) -> TooLarge:
+    """It names the gap between two sheets, if that is what needs the smallest cubes."""
+    true, room = surface.original, settings.scheme.room(settings, surface.dim)
+    cramped = true.samples[np.isfinite(true.clearances)]
+    gap = narrowest_gap(true.level_set, cramped, true.size, true.resolution)
+    # The gap allows cubes of half its width over the room, which are then rounded down to a level.
+    return TooLarge(cause, str(gap) if gap and gap.width / 2 / room < 4 * finest else None)
+
+
+def finest_spacing(surface: Surface, accuracy: float = 1) -> float:
+    """The smallest cube side that a graded band may be asked for, at this relative accuracy.
+
+    On a surface the limit comes from the integer coordinates of the lattice. It leaves room for a halving,
+    because a requested side is rounded down to a level of the octree. A curve's coordinates have more bits,
+    and rounding sets its limit: in the matrix, whose entries go as 1/side, and in the cells' positions.
     """
-    return 4 * surface.size / MAX_INDEX
+    by_lattice = 4 * surface.size / MAX_INDEX
+    if surface.dim == 3:
+        return by_lattice
+    farthest = float(abs(surface.samples).max())
+    by_matrix = max(_FINEST_ON_CURVE, _ROUNDING / accuracy) * surface.size
+    return min(by_lattice, max(by_matrix, _FINEST_BY_POSITION * farthest))
 
 
 def announce_if_long(dim: int, settings: BandSettings, cells: int, comm: Comm) -> None:
     """Tell the user the expected time and memory of a solve on so many cells, if it will take long."""
-    size = _size_of(cells, dim, settings.degree)
+    size = size_of(cells, dim, settings.degree)
     # The exponent allows for a speed-up that is less than the number of ranks.
     seconds = size.seconds / comm.size**0.8 * settings.regime.work
     if seconds > _LONG_SECONDS and comm.rank == 0:

@@ -6,20 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_firedrake.meshing.lattice import MAX_INDEX
 from pf_firedrake.meshing.sizing import Sizing
-from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.method.band_size import finest_spacing, require_room_for_shape
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import rounded_down, safe_turn
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array, place, tangent_bases
-from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse, TooLarge
+from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.clearance import clearances_along
+from pf_firedrake.surfaces.gap import narrowest_gap
 from pf_firedrake.surfaces.projection import distances_and_normals, largest_curvatures
 from pf_firedrake.surfaces.surface import Surface
 
 # The sampling stops at this many points on one level, since a band that fine would not fit in memory.
 _MOST_POINTS = 2_000_000
+# Beyond this many, the band may not fit in memory, and a part of the points is enough to count its cubes.
+_MANY_POINTS, _COUNTED_POINTS = 50_000, 5_000
 # A size limit is carried to a stretched surface by at most so many points. It grows with the stretch, but by
 # no more than the reciprocal of the second number, since the stretch changes from place to place.
 _MOST_IN_ROW, _LEAST_LENGTH = 30, 0.5
@@ -53,16 +56,20 @@ class ShapeSamples:
         )
 
 
-def sample_shape(surface: Surface, settings: BandSettings) -> ShapeSamples:
+def sample_shape(surface: Surface, settings: BandSettings, comm: Comm) -> ShapeSamples:
     """Sample the surface's curvature and clearance, more densely wherever they ask for small cubes.
 
     The samples serve any band whose spacing, and whose width in spacings, are at most those of the settings.
+    It raises `TooLarge` as soon as they show that no band would fit in the memory of `comm`.
     """
     dim, points, levels = surface.dim, surface.samples, []
     areas = np.full(len(points), surface.estimated_area / len(points))
     gap = max(areas[0] ** (1 / (dim - 1)), surface.resolution)
     stencil = np.array(list(product((0, -0.5, 0.5), repeat=dim - 1)))
     limit = settings.scheme.room(settings, dim) * settings.spacing
+    hidden, settled = _hidden_in_gaps(surface, gap), 0.0
+    # Each hidden point stands for both sheets.
+    points, areas = np.concatenate([points, hidden]), np.append(areas, [2 * gap ** (dim - 1)] * len(hidden))
     while len(points):
         normals = distances_and_normals(surface.level_set, points)[1]
         curvatures = largest_curvatures(surface.level_set, points)
@@ -70,17 +77,52 @@ def sample_shape(surface: Surface, settings: BandSettings) -> ShapeSamples:
             surface.level_set, points, normals, min(gap, limit) / 4, limit, surface.boundary
         )
         # The samples are too sparse where the cubes would be about as small as the gaps between them.
-        sparse = _allowed(settings, curvatures, clearances, dim) < min(1.5 * gap, settings.spacing)
-        sparse &= gap > surface.size / MAX_INDEX and len(points) < _MOST_POINTS
+        allowed = np.minimum(_allowed(settings, curvatures, clearances, dim), settings.spacing)
+        sparse = allowed < min(1.5 * gap, settings.spacing)
+        sparse &= gap > finest_spacing(surface) / 4 and len(points) < _MOST_POINTS
+        # Rounding down to the octree's levels shortens the sides by √2 on average. Around a narrow gap
+        # the transitions add more: between two spheres, the cells were three times as many.
+        transitions = np.where(clearances < surface.resolution / 2, 2.5, 1)
+        cubes = np.nan_to_num(transitions * areas * (2**0.5 / allowed) ** (dim - 1))
+        if len(points) > _MANY_POINTS:
+            require_room_for_shape(surface, settings, settled + cubes.sum(), np.nanmin(allowed), comm)
+        settled += cubes[~sparse].sum()
         # A point that is replaced by closer ones keeps its limit, and hands its area on to them.
         levels.append((points, np.where(sparse, 0, areas), curvatures, clearances))
         around = points[sparse, None] + gap * stencil @ tangent_bases(normals[sparse])
         points, gap, area = surface.onto(around.reshape(-1, dim)), gap / 2, areas[sparse].sum()
         points = points[np.isfinite(points).all(axis=1)]
-        cubes = morton.cubes_of((points - surface.samples[0]) / gap)
-        points = points[np.unique(morton.keys(cubes), return_index=True)[1]]
+        points = points[np.unique(_keys(surface, points, gap), return_index=True)[1]]
         areas = np.full(len(points), area / max(len(points), 1))
     return ShapeSamples(*map(np.concatenate, zip(*levels, strict=True)))
+
+
+def _keys(surface: Surface, points: Array, side: float) -> Array:
+    """Points in the same cube of this side get the same key."""
+    return morton.keys(morton.cubes_of((points - surface.samples[0]) / side))
+
+
+def _hidden_in_gaps(surface: Surface, step: float) -> Array:
+    """Points, about a `step` apart, where two sheets are so close that the scan found neither.
+
+    The scan sees no change of sign across a gap that is narrower than its own step. So this follows the
+    sheets from the samples at the rim of such a gap, for as long as the gap stays narrow.
+    """
+    dim, level_set, narrow = surface.dim, surface.level_set, surface.resolution / 2
+    front, found = surface.samples[surface.clearances < narrow], [np.empty((0, dim))]
+    seen, stencil = _keys(surface, surface.samples, step), np.array(list(product((0, -1, 1), repeat=dim - 1)))
+    while len(front):
+        around = front[:, None] + step * stencil @ tangent_bases(distances_and_normals(level_set, front)[1])
+        front = surface.onto(around.reshape(-1, dim))
+        front = front[np.isfinite(front).all(axis=1)]
+        keys, first = np.unique(_keys(surface, front, step), return_index=True)
+        front, seen = front[first[~np.isin(keys, seen)]], np.union1d(seen, keys)
+        normals = distances_and_normals(level_set, front)[1]
+        front = front[
+            clearances_along(level_set, front, normals, narrow / 2, narrow, surface.boundary) < narrow
+        ]
+        found.append(front)
+    return np.concatenate(found)
 
 
 def _allowed(settings: BandSettings, curvatures: Array, clearances: Array, dim: int) -> Array:
@@ -142,9 +184,12 @@ def graded_to(settings: BandSettings, shape: ShapeSamples, *others: SizeLimits) 
     """
     geometric = shape.limits(settings)
     limits, best = geometric.joined(*others), (settings, np.inf)
+    stride = len(shape.points) // _COUNTED_POINTS if len(shape.points) > _MANY_POINTS else 1
     for spacing in root_spacings(settings.spacing, geometric.sizes):
         sizing = sizing_for(settings, spacing, limits)
-        count = columns(sizing, shape.points, shape.areas)[0] * grading_cost(sizing)
+        count = columns(sizing, shape.points[::stride], stride * shape.areas[::stride])[0] * grading_cost(
+            sizing
+        )
         if count < best[1]:
             best = settings.graded(sizing), count
     return best
@@ -164,6 +209,10 @@ def finer_where_refused(surface: Surface, settings: BandSettings, refusal: TooCo
     points = surface.stretch.apply(refusal.points)
     sizes = refusal.factors * settings.sizing.leaf_sides(points)
     if sizes.min() < finest_spacing(surface):
+        true = surface.original
+        gap = narrowest_gap(true.level_set, refusal.points[[sizes.argmin()]], true.size, true.resolution)
+        if gap is not None and gap.width < 100 * finest_spacing(surface):
+            raise TooLarge("the cells cannot become small enough", str(gap)) from refusal
         raise PhaseFieldError(
             f"no band resolves the surface and its data near {place(refusal.points[sizes.argmin()])}; "
             "check that both are smooth there"

@@ -27,5 +27,10 @@ class TooCoarse(PhaseFieldError):
 class TooLarge(PhaseFieldError):
     """A graded band would be too large to build.
 
-    The adaptive loop catches this, and says why it was needed.
+    The adaptive loop catches this, and says why it was needed. `narrow` names what needs the band's smallest
+    cells, if that is known.
     """
+
+    def __init__(self, cause: str, narrow: str | None = None) -> None:
+        super().__init__(f"{narrow} cannot be resolved: {cause}. Widen it" if narrow else cause)
+        self.cause, self.narrow = cause, narrow

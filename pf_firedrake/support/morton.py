@@ -7,7 +7,8 @@ import numpy as np
 
 from pf_firedrake.support.arrays import Array
 
-BITS = 21
+# By dimension: how many bits of a key belong to each axis.
+BITS = {2: 31, 3: 21}
 
 
 def _spread_table(dim: int) -> Array:
@@ -19,12 +20,13 @@ _SPREAD = {dim: _spread_table(dim) for dim in (2, 3)}
 
 
 def keys(indices: Array) -> Array:
-    """One key for each index of shape (..., dim), whose entries are less than 2^20 in size."""
+    """One key for each index of shape (..., dim), whose entries are less than 2^(BITS − 1) in size."""
     dim = indices.shape[-1]
     result = np.zeros(indices.shape[:-1], np.int64)
     for axis in range(dim):
-        index = indices[..., axis] + (1 << (BITS - 1))
-        result |= (_SPREAD[dim][index & 2047] | _SPREAD[dim][index >> 11] << (11 * dim)) << axis
+        index = indices[..., axis] + (1 << (BITS[dim] - 1))
+        for low in range(0, BITS[dim], 11):
+            result |= _SPREAD[dim][(index >> low) & 2047] << (low * dim + axis)
     return result
 
 

@@ -12,6 +12,7 @@ from pf_firedrake.support.arrays import Array, dot, norm, place, tangent_project
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.boundary import Boundary
+from pf_firedrake.surfaces.gap import narrowest_gap
 from pf_firedrake.surfaces.projection import along_gradient, distances_and_normals
 from pf_firedrake.surfaces.scan import Crossings
 
@@ -26,7 +27,7 @@ CUT_ADVICE = (
 def _vanishing_gradient(point: Array) -> PhaseFieldError:
     return PhaseFieldError(
         f"the gradient of the level set vanishes on the surface at {place(point)}, "
-        "as at the tip of a cone or for a squared level set; "
+        "as at the tip of a cone, where two sheets touch, or for a squared level set; "
         "give a smooth surface, by a level set that changes sign with a non-zero slope"
     )
 
@@ -168,6 +169,11 @@ def require_no_singular_point(
     singular &= Boundary(box, ()).holds(points, -1e4)
     singular[singular] = ~only_touches(level_set, points[singular], length)
     if singular.any():
+        # φ is nearly zero and flat between two sheets that do not quite touch, too. Rounding alone would open
+        # a gap at the tip of a cone, but a far narrower one.
+        gap = narrowest_gap(level_set, starts[singular], 100 * length, length)
+        if gap is not None and gap.width > 1e-5 * length:
+            raise PhaseFieldError(f"{gap} is too narrow to resolve. Widen it")
         raise _vanishing_gradient(points[singular][0])
 
 

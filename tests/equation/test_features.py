@@ -61,7 +61,7 @@ def test_waves_kinks_and_jumps_are_no_narrow_features(request, shape, source):
 
 def test_a_peak_that_cannot_be_resolved_is_refused_with_its_place():
     with pytest.raises(PhaseFieldError, match="too narrow to resolve") as refusal:
-        solve(CIRCLE, f"1 + 1e8 {peak((0.6, 0.8), 1e-8)}")
+        solve(CIRCLE, f"1 + 1e9 {peak((0.6, 0.8), 1e-9)}")
     assert place_in(str(refusal.value)) == pytest.approx([0.6, 0.8], abs=1e-6)
 
 

@@ -37,7 +37,8 @@ def test_cells_fill_the_cubes_and_meet_face_to_face(dim, bisections):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_keys_differ_over_the_whole_range(dim):
-    values = [-2 * MAX_INDEX, -2049, -2048, -1, 0, 1, 2047, 2048, 2 * MAX_INDEX]
+    most = 2 * MAX_INDEX if dim == 3 else 2**30 - 1
+    values = [-most, -2049, -2048, -1, 0, 1, 2047, 2048, most - 2**19, most]
     keys = morton.keys(np.array(list(product(values, repeat=dim))))
     assert len(set(keys)) == len(values) ** dim and keys.min() >= 0
 
