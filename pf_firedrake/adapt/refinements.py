@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
+from pf_firedrake.adapt.boundary_layers import stretched_at_layers
 from pf_firedrake.adapt.first_guess import Guess, first_band, limits_from_data
 from pf_firedrake.adapt.forecast import Round, least_need
 from pf_firedrake.adapt.local_errors import LocalErrors
@@ -61,6 +62,8 @@ class _Graded:
     ) -> None:
         # From here on, all is in the space of the cubes.
         surface = stretched_if_useful(surface, MPI.COMM_WORLD)
+        if not guess.wave_number:
+            surface = stretched_at_layers(surface, equation, guess.of_size)
         limits = stretched_limits(surface, limits)
         self._surface, self._scheme, self._degree, self._guess = surface, scheme, degree, guess
         self._largest = spacing_for(surface, scheme, scheme.max_degree, 1, graded=True)
