@@ -173,12 +173,9 @@ def _on_shallow_patch(rng: np.random.Generator) -> KnownProblem:
         ]
         with suppress(pf.PhaseFieldError):
             surface = pf.Surface(level_set, box, open=True)
-            if (
-                2
-                <= (degrees := min(cut.degrees.min() for cut in cuts_of(surface) if len(cut.faces) == 1))
-                < 18
-            ):
-                face = FACES[surface.boundary.faces[-1].number]
+            cuts = [cut for cut in cuts_of(surface) if len(cut.faces) == 1]
+            degrees, face = min(cut.degrees.min() for cut in cuts), FACES[cuts[-1].faces[0]]
+            if 2 <= degrees < 18:
                 return with_conditions(rng, f"sheet cut at {degrees:.1f}°", surface, face)
 
 

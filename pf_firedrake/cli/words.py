@@ -14,6 +14,7 @@ def on_the_surface(dim: int, summary: dict[str, Any]) -> str:
 
 def on_the_band(summary: dict[str, Any]) -> str:
     spacings = "{finest_spacing:.2g} to " * (summary["finest_spacing"] < summary["spacing"]) + "{spacing:g}"
+    spacings += ", stretched" * ("stretched" in summary)
     text = "The {scheme} scheme, P{degree} at spacing " + spacings + ": {cells:,} cells, {dofs:,} dofs, "
     line = (text + "{seconds:.1f} s on {ranks} rank").format_map(summary) + "s" * (summary["ranks"] > 1) + "."
     if "scheme_reason" not in summary:
