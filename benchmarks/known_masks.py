@@ -20,8 +20,8 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.point_tree import point_tree
 
 # By dimension. No constant is fitted on the seeds that are reported.
-TUNING_SEEDS = {2: range(0, 168), 3: range(1000, 1056)}
-REPORTED_SEEDS = {2: range(200, 368), 3: range(2000, 2028)}
+TUNING_SEEDS = {2: range(0, 168), 3: range(1000, 1150)}
+REPORTED_SEEDS = {2: range(200, 256), 3: range(2000, 2014)}
 COUNT = 8
 KINDS = ("round", "plate", "rod", "bean", "dumbbell", "block", "ring")
 

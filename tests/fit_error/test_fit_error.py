@@ -40,7 +40,7 @@ def test_it_covers_the_true_error_on_a_sample_of_curves():
 
 @pytest.mark.full
 def test_it_covers_the_true_error_on_surfaces():
-    assert_covered_closely(REPORTED_SEEDS[3][:14])
+    assert_covered_closely(REPORTED_SEEDS[3])
 
 
 def test_a_tilted_mask_six_voxels_thick_has_its_eigenvalues_within_three_percent():
