@@ -9,6 +9,7 @@ from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.surfaces.cut_angles import require_steep
+from pf_firedrake.surfaces.gap import narrowest_gap
 from pf_firedrake.surfaces.surface import Surface
 
 # The spacing times the curvature is the angle, in radians, by which the normal turns across one cube. By
@@ -84,7 +85,22 @@ def require_resolved(surface: Surface, settings: BandSettings) -> None:
         raise too_coarse(surface, settings, cause, surface.samples[narrowest])
     clearance = surface.clearances[narrowest]
     if clearance < settings.scheme.clearances(surface.dim)[0] * settings.spacing:
+        _require_no_hidden_gap(surface.original, settings)
         cause = f"the band would join two sheets of the surface, which are about {2 * clearance:.2g} apart"
         if clearance * surface.curvatures[narrowest] > 0.5:
             cause += " across a place of high curvature"
         raise too_coarse(surface, settings, cause, surface.samples[narrowest])
+
+
+def _require_no_hidden_gap(surface: Surface, settings: BandSettings) -> None:
+    """The samples do not reach into a gap narrower than the scan's step, so they overstate its width."""
+    clearance = surface.clearances.min()
+    if clearance < surface.resolution / 2:
+        cramped = surface.samples[np.isfinite(surface.clearances)]
+        gap = narrowest_gap(surface.level_set, cramped, surface.size, surface.resolution)
+        if gap is not None and gap.width < clearance:
+            raise TooCoarse(
+                f"the spacing {settings.spacing:.3g} is too coarse: the band would bridge {gap}. "
+                "Give no spacing, so that the band is graded to the gap, or widen it",
+                gap.place[None],
+            )

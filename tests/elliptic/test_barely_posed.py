@@ -90,11 +90,13 @@ def test_circles_that_almost_touch_are_solved_apart(gap):
     assert solution.estimated_error < 1.2e-3
 
 
-@pytest.mark.parametrize(("gap", "dim"), [(1e-6, 2), (1e-6, 3), (2e-4, 3)])
-def test_a_gap_that_is_too_narrow_is_named(gap, dim, monkeypatch):
+@pytest.mark.parametrize(
+    ("gap", "dim", "spacing"), [(1e-6, 2, None), (1e-6, 3, None), (2e-4, 3, None), (1e-4, 2, 0.05)]
+)
+def test_a_gap_that_is_too_narrow_is_named(gap, dim, spacing, monkeypatch):
     monkeypatch.setattr(band_size, "total_megabytes", lambda comm: 4000)
     with pytest.raises(pf.PhaseFieldError, match="between two sheets") as refusal:
-        pf.solve(two_balls(gap, dim), "x")
+        pf.solve(two_balls(gap, dim), "x", spacing=spacing)
     width, place = re.search(r"gap of (\S+) .* near \((.*?)\)", str(refusal.value)).groups()
     assert float(width) == pytest.approx(gap, rel=0.05)
     assert [float(x) for x in place.split(",")] == pytest.approx([0, 0.1, 0][:dim], abs=1e-3)
