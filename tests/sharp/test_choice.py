@@ -5,7 +5,7 @@ import pytest
 import trimesh
 
 import pf_firedrake as pf
-from benchmarks.known_meshes import squares, tube
+from benchmarks.known_meshes import squares, tube, wedge
 from pf_firedrake.io.problem_file import problem_from_mapping
 from pf_firedrake.surfaces.triangles.choice import choose
 from pf_firedrake.surfaces.triangles.triangulation import Triangulation
@@ -109,6 +109,11 @@ def test_sheets_that_cross_get_a_warning_and_sheets_that_branch_a_refusal():
     assert "crosses itself" in chosen(soup(flat, flat[..., [0, 2, 1]] + [0.1, 0.3, -0.4])).surface.warning
     with pytest.raises(pf.PhaseFieldError, match=r"more than two triangles.*no smooth fit"):
         chosen(soup(flat, flat[..., [0, 2, 1]] + [0, 0.5, 0]))
+
+
+def test_a_narrow_slit_in_a_sheet_stays_open():
+    surface = chosen(wedge(np.random.default_rng(0), 1.998 * np.pi)).surface
+    assert surface.is_polyhedron and "cracks" in surface.warning
 
 
 def test_settings_that_ask_for_a_band(sphere):

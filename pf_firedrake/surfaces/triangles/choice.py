@@ -66,7 +66,8 @@ def _by_soundness(surface: Surface, is_asked: bool) -> Choice:
         )
     warnings = [
         holes and f"{_counted(holes, 'small hole')} in the mesh {'were' if holes > 1 else 'was'} closed",
-        flaps and f"the mesh's {_counted(flaps, 'stray triangle')}, hanging by one edge, had to be left out",
+        flaps
+        and f"the mesh has {_counted(flaps, 'stray triangle')} hanging by one edge, which the solve left out",
         pinches and f"the mesh touches itself at {_counted(pinches, 'point')}, through which nothing flows",
         flaw and f"the mesh {flaw.words}, and was solved on as its triangles are joined",
     ]

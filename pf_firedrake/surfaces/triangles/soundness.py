@@ -46,7 +46,9 @@ def find_flaw(mesh: Triangulation) -> Flaw | None:
     if (flat := is_flat(mesh)).any():
         return Flaw(f"has a triangle with no area at {place(mesh.centroids[flat][0])}", False, encloses)
     if is_open and (crack := _crack(mesh)) is not None:
-        return Flaw(f"has cracks between its triangles, as at {place(crack)}", False, encloses)
+        # A slit in a sheet that still holds together may well be meant.
+        is_slit = not (encloses or mesh.components.any())
+        return Flaw(f"has cracks between its triangles, as at {place(crack)}", is_slit, encloses)
     hidden = np.abs(outer) > 0.75
     if not is_open and hidden.mean() > _MOST_HIDDEN:
         return Flaw(f"overlaps or crosses itself near {place(points[hidden][0])}", False, True)
