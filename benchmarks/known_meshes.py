@@ -21,8 +21,8 @@ from pf_firedrake.support.arrays import Array
 Mesh = tuple[Array, Array]
 # The estimate's rules were chosen while looking at the first. The others were run only afterwards.
 TRIAL_SEEDS, HELD_OUT_SEEDS = range(120), range(2400, 2520)
-# The lowest eigenvalues of three unit squares in an L: with Dirichlet conditions from Trefethen and Betcke,
-# and with no flux from Dauge's benchmarks.
+# The lowest eigenvalues of three unit squares in an L, which are standard test values: with Dirichlet
+# conditions, and with no flux.
 L_SHAPE = {
     "dirichlet": [9.6397238440, 15.1972519265, 2 * np.pi**2, 29.5214811141, 31.9126359571],
     "neumann": [0, 1.47562182408, 3.53403136678, np.pi**2, np.pi**2, 11.3894793979],

@@ -30,7 +30,7 @@ class Solution:
     """The solution of a problem on its band. All ranks must use its methods and attributes together.
 
     Attributes:
-        band: The band that it was solved on.
+        band: The band that it was solved on. With the sharp scheme, its mesh is the triangles.
         u: The Firedrake ``Function``, in ``band.space``.
         solver: The linear solver's name.
         iterations: Its number of iterations.

@@ -72,7 +72,8 @@ def solve(
         neumann: The outward conormal flux, given likewise. A face that neither names has no flux.
         tolerance: With a surface, the root-mean-square error wanted. By default it is 1e-3 of the
             solution's root-mean-square size, or on a fitted surface a fifth of the fit's error, if more.
-        spacing: With a surface, that of a uniform band to solve on, in place of a tolerance.
+        spacing: With a surface, that of a uniform band to solve on, in place of a tolerance. With the sharp
+            scheme it is the longest edge.
         degree: With a surface, that of the elements.
         scheme: With a surface: ``"corrected"`` or ``"paper"`` for a band, or ``"sharp"`` for a mesh's own
             triangles. By default a sound mesh gets ``"sharp"``, unless it has a smoothing, a spacing or a box

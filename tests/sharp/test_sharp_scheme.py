@@ -10,7 +10,7 @@ import pytest
 import trimesh
 
 import pf_firedrake as pf
-from benchmarks.known_meshes import HELD_OUT_SEEDS, L_SHAPE, TRIAL_SEEDS, rectangle, squares, tube
+from benchmarks.known_meshes import HELD_OUT_SEEDS, L_SHAPE, rectangle, squares, tube
 from benchmarks.triangles import outcome
 
 BALL = trimesh.creation.icosphere(2)
@@ -66,7 +66,8 @@ def test_a_re_entrant_corner_gets_small_triangles(condition):
     assert spectrum.band.finest_spacing < 0.02 * spectrum.band.spacing and spectrum.band.dofs < 20_000
 
 
-@pytest.mark.parametrize("seed", TRIAL_SEEDS[:12])
+# In 91, a mode has half a wave on each needle of a tube.
+@pytest.mark.parametrize("seed", [12, 13, 2, 15, 52, 29, 6, 91, 8, 9, 22, 47])
 def test_the_estimate_covers_the_error_in_one_problem_of_each_kind(seed):
     result = outcome(seed)
     assert result.least_cover >= 1 and result.of_tolerance <= 1
@@ -79,7 +80,7 @@ def test_the_estimate_covers_the_error_in_all_held_out_problems():
     assert np.median([each.cover for each in results]) < 5
 
 
-@pytest.mark.parametrize("sides", [100, 3000])
+@pytest.mark.parametrize("sides", [100, pytest.param(3000, marks=pytest.mark.full)])
 def test_needles_on_which_one_degree_more_gains_nothing(sides):
     """On a short ring that is held at both ends, u is even about the middle of each needle."""
     angles = np.linspace(0, 2 * np.pi, sides, endpoint=False)
