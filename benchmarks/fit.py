@@ -1,6 +1,6 @@
 """Derives the factors of the error estimates, from the problems that are set aside for tuning.
 
-./run python -m benchmarks.fit [JOBS] [--every N]    about 25 minutes with two jobs; N takes every Nth seed
+./run python -m benchmarks.fit [JOBS] [N]    about 25 minutes with two jobs; N takes every Nth seed
 
 Each problem is solved once, and keeps the terms of its estimate. A factor is then derived as the least value
 with which no estimate falls below `MARGIN` times its true error, while the other factors stay as they are.
@@ -97,7 +97,7 @@ def derived(cases: Sequence[Case]) -> dict[str, tuple[float, str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="?", type=int, default=1)
-    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("every", nargs="?", type=int, default=1)
     arguments = parser.parse_args()
     cases = [
         case

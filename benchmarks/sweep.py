@@ -1,6 +1,6 @@
 """Sets the tolerance and the estimate against the true error, where solutions or eigenvalues are known.
 
-./run python -m benchmarks.sweep [report | fit] [JOBS] [--only FAMILY ...]    about 40 minutes with two jobs
+./run python -m benchmarks.sweep [report | fit] [JOBS] [FAMILY ...]    about 40 minutes with two jobs
 
 `report` has the problems on which nothing was fitted, and `fit` those that were used for tuning.
 """
@@ -106,10 +106,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="?", choices=["report", "fit"], default="report")
     parser.add_argument("jobs", nargs="?", type=int, default=1)
-    parser.add_argument("--only", nargs="+", choices=list(FAMILIES), default=list(FAMILIES))
+    parser.add_argument("families", nargs="*", help=f"of {', '.join(FAMILIES)}; by default all")
     arguments, rows = parser.parse_args(), []
     print_machine()
-    for name in arguments.only:
+    for name in arguments.families or FAMILIES:
         seeds, results = getattr(FAMILIES[name], arguments.seeds), []
         for r in in_processes(partial(outcome, name), seeds, arguments.jobs):
             errors = f"tolerance {r.tolerance:.1e}, estimate {r.estimate:.2e}, error {r.error:.2e}"
