@@ -33,6 +33,9 @@ COARSENING = 1.6
 # starts.
 _WAVE_STEPS = {2: 2.0, 3: 2.3}
 
+# A stretch is strong if it multiplies the surface's area by more than this.
+_STRONG_STRETCH = 4
+
 
 class Guess(NamedTuple):
     """The tolerance, relative to two guesses that are made before any solve."""
@@ -152,8 +155,9 @@ def first_band(
         )
         return band_size(surface, settings, count).seconds * guess.effort(surface, degree), settings
 
-    # Narrow features need more than P2.
-    lowest = 3 if len(limits.sizes) else 2
+    # Narrow features need more than P2. So does a strong stretch, under whose anisotropy P2 locks.
+    is_anisotropic = surface.estimated_area > _STRONG_STRETCH * surface.original.estimated_area
+    lowest = 3 if len(limits.sizes) or is_anisotropic else 2
     best = choice(degree or lowest)
     for higher in () if degree else range(lowest + 1, scheme.max_degree + 1):
         if (candidate := choice(higher))[0] > best[0]:

@@ -84,6 +84,7 @@ def extend_data(band: MappedBand, equation: Equation, highest_eigenvalue: float 
         least_reaction=-most(-a0) / unit,
         solver_reduction=_solver_share(band) * expected_gain(band) / contrast**0.5,
         unit=unit,
+        slowdown=_slowdown(band),
         ceiling=-most(-a0 - (_BY_DIFFUSION * alpha + by_stabilisation * stiffness) / widths**2),
     )
 
@@ -95,6 +96,13 @@ def expected_gain(band: MappedBand) -> float:
     """
     resolution = min(band.settings.spacing / length_scale(band.stretched, band.degree), 1)
     return float(min((0.25 * resolution) ** band.degree, band.settings.accuracy))
+
+
+def _slowdown(band: MappedBand) -> float:
+    """The mean stretch of areas, which is about the root of the anisotropy that multigrid meets."""
+    if band.map.areas is None:
+        return 1
+    return float(band.nodes.total / band.comm.allreduce(band.map.areas[: band.nodes.owned].sum()))
 
 
 def _solver_share(band: MappedBand) -> float:

@@ -66,6 +66,8 @@ class DiscreteData:
     solver_reduction: float
     # Every mode that the surface itself lacks, such as one that varies across a band, lies above this.
     ceiling: float
+    # About how many times as long multigrid takes as on an ordinary band. A stretch makes it slower.
+    slowdown: float = 1
 
     def net_source(self, nodes: Array, basis: Array, u: Array, feet: Feet | None = None) -> Array:
         """f − a0 u where the basis is tabulated. The data is exact at the feet, and else interpolated."""

@@ -55,8 +55,8 @@ class Pencil:
     known: Array
     bound: Callable[[float], float]
 
-    def solved(self, reduction: float) -> Found:
-        """`reduction` is that of `LinearSolver`."""
+    def solved(self, reduction: float, slowdown: float = 1) -> Found:
+        """`reduction` is that of `LinearSolver`, and `slowdown` that of `DiscreteData`."""
         nodes, modes = self.mass.nodes, self.count + len(self.known)
         vector = 8 * max(nodes.comm.allgather(nodes.count)) / 2**20
         spare, reserved = spare_megabytes(nodes.comm), _COPIES * (modes + 24) * vector
@@ -68,7 +68,9 @@ class Pencil:
         size = block_size(self.count)
         block_fits = (block_eigensolver.COPIES * size + modes + most_further(self.count)) * vector < spare
         block_first = (
-            nodes.dim == 3 and nodes.degree > 1 and nodes.total > _DOFS_FOR_BLOCK * max(size, 12) ** 2
+            nodes.dim == 3
+            and nodes.degree > 1
+            and nodes.total > slowdown * _DOFS_FOR_BLOCK * max(size, 12) ** 2
         )
         if block_fits and block_first:
             with suppress(PhaseFieldError):

@@ -103,7 +103,9 @@ def _modes_of(
 
     with phase("solve"):
         pencil = Pencil(mass, shifted, free, tolerance, count, zeros, bound)
-        (mu, residuals, vectors), left_out, solves, solver = pencil.solved(data.solver_reduction)
+        (mu, residuals, vectors), left_out, solves, solver = pencil.solved(
+            data.solver_reduction, data.slowdown
+        )
     vectors *= np.sqrt(shift / mu)[:, None]
     values = np.concatenate([np.zeros(len(zeros)), eigenvalue(mu)])
     return Modes(
