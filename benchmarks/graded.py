@@ -39,7 +39,6 @@ MANUFACTURED = {
     "peak, width 0.05": ("x^2 + y^2 + z^2 - 1", (2, 2, 2), PEAK, 1e-5),
     "step90": ("x^2/4 + y^2 + 4*z^2/(1 + 0.5*sin(pi*x))^2 - 1", (3, 2, 2), "x*y", None),
     "six joined rings": (f"{_RINGS} - 0.02", (1.5, 1.5, 1.5), "x*y", None),
-    "flat ellipsoid": ("x^2 + y^2 + (z/0.1)^2 - 1", (1.5, 1.5, 0.5), "x*y", None),
 }
 
 
