@@ -19,7 +19,7 @@ import pf_firedrake as pf
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.point_tree import point_tree
 
-# By dimension. No constant is fitted on the seeds that are reported.
+# By dimension. No constant is fitted on the seeds that are reported. Beyond 1055, tuning used no clean masks.
 TUNING_SEEDS = {2: range(0, 168), 3: range(1000, 1150)}
 REPORTED_SEEDS = {2: range(200, 256), 3: range(2000, 2014)}
 COUNT = 8

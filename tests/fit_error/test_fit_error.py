@@ -25,22 +25,23 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-def assert_covered_closely(seeds):
+def assert_covered_closely(seeds, most_for_eigenvalues):
     outcomes = [outcome(KnownMask(seed)) for seed in seeds]
     ratios = np.array([each.fit_errors / each.errors for each in outcomes])
     assert ratios.min() >= 1
-    assert np.median(ratios[:, 0]) < 5 and np.median(ratios[:, 1:]) < 5
+    assert np.median(ratios[:, 0]) < 5 and np.median(ratios[:, 1:]) < most_for_eigenvalues
     for each in outcomes:
         assert (each.estimated_errors < np.maximum(0.25 * each.fit_errors, 1.01e-3)).all()
 
 
 def test_it_covers_the_true_error_on_a_sample_of_curves():
-    assert_covered_closely(REPORTED_SEEDS[2][:7])
+    assert_covered_closely(REPORTED_SEEDS[2][:7], 5)
 
 
 @pytest.mark.full
 def test_it_covers_the_true_error_on_surfaces():
-    assert_covered_closely(REPORTED_SEEDS[3])
+    """The eigenvalues' estimates are more cautious here, as docs/fit-error.md reports."""
+    assert_covered_closely(REPORTED_SEEDS[3], 7)
 
 
 def test_a_tilted_mask_six_voxels_thick_has_its_eigenvalues_within_three_percent():
