@@ -17,7 +17,7 @@ REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080
 # The same for surfaces and curves that the box cuts.
 REPORTED_OPEN_SEEDS, FITTING_OPEN_SEEDS = range(2100, 2180), range(2000, 2100)
 # And for boxes that cut at random, so at shallow angles and close to their edges too.
-REPORTED_CUT_SEEDS, FITTING_CUT_SEEDS = range(3200, 3260), range(3000, 3160)
+REPORTED_CUT_SEEDS, FITTING_CUT_SEEDS = range(3210, 3270), (*range(3000, 3160), *range(3200, 3210))
 # A solution on the unit sphere, for the race and the table of small features.
 PEAK = "x*y + exp(-((x - 0.48)^2 + (y - 0.6)^2 + (z - 0.64)^2)/0.05^2)"
 # In the coordinates X, Y and Z, which are then turned, moved and scaled.

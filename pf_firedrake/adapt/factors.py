@@ -34,6 +34,6 @@ FITTED = Factors(
     interpolation_on_surface=1.5,
     kink=0.8,
     edge=3.0,
-    mode_slope=6.0,
+    mode_slope=6.5,
     mode_shape=1.5,
 )

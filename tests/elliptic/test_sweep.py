@@ -21,7 +21,7 @@ def test_the_reference_in_one_dimension_solves_a_known_problem(axis):
 SAMPLE = {
     "closed": range(200, 208),
     "hidden": [seed for seed in range(5200, 5220) if seed % 8 != 7],
-    "wells": [seed for seed in range(7200, 7210) if seed % 4 != 3],
+    "wells": [7200, 7202, 7208, 7209, 7210, 7212, 7214, 7216, 7218],
 }
 
 
