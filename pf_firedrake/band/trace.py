@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import combinations, islice
+from itertools import islice
 
 import numpy as np
 
@@ -86,9 +86,18 @@ class BandTrace:
             else QuadratureRule(np.ones((1, 1)), np.ones(1), 0)
         )
         points, facets, cells = self._facets_within(sizing)
-        sides = facets[:, list(combinations(range(dim), dim - 1))].reshape(-1, dim - 1)
-        rows = np.flatnonzero(np.any(boundary.end_the_band(points)[sides].all(axis=1), axis=1))
-        return self.lifted(points[sides[rows]], cells[rows // dim], rule)
+        sides = facets[:, [[0, 1], [1, 2], [2, 0]] if dim == 3 else [[0], [1]]].reshape(-1, dim - 1)
+        in_faces = boundary.end_the_band(points)[sides].all(axis=1)
+        rows = np.flatnonzero(in_faces.any(axis=1))
+        lifted = self.lifted(points[sides[rows]], cells[rows // dim], rule)
+        if dim == 2:
+            return lifted
+        # Near an edge of the box the facets' sides may zigzag, so that some run backwards along the boundary.
+        # Those count negatively, or that piece of the boundary would be counted three times.
+        faces = np.array([face.number for face in boundary.faces])[in_faces[rows].argmax(axis=1)]
+        faces, conormals = np.repeat(faces, len(rule.weights)), np.cross(lifted.edges[0][1], lifted.normals)
+        outwards = -((-1) ** faces) * conormals[np.arange(len(faces)), faces // 2]
+        return replace(lifted, weights=np.copysign(lifted.weights, outwards))
 
     def _facets_within(self, sizing: Sizing | None) -> tuple[Array, Array, Array]:
         """Points, facets that are no larger than the sizing, and the cell of each facet."""

@@ -22,7 +22,7 @@ def squared_dirichlet_term(band: BandDiscretisation, equation: Equation, u: Arra
         return np.zeros(len(band.nodes.of_cells))
     rule, data = data_on_boundary(band, equation, dirichlet=True)
     cells = np.asarray(rule.cells)
-    misfits = rule.weights * (band.trace.probe([u], rule.points, cells)[0][0] - data) ** 2
+    misfits = np.abs(rule.weights) * (band.trace.probe([u], rule.points, cells)[0][0] - data) ** 2
     spacings = band.settings.spacing * band.cells.vertex_scales[band.cells.simplices.cells[cells]].mean(
         axis=1
     )
