@@ -203,11 +203,11 @@ def test_a_flux_counts_once_where_the_fibres_fold():
     assert [loads.sum(), fd.assemble(1 * band.ds())] == pytest.approx([length] * 2, rel=1e-5)
 
 
-def test_the_boundary_is_counted_once_where_it_passes_close_to_an_edge_of_the_box():
-    sphere = Surface("x^2 + y^2 + z^2 - 1", [[-0.79, -0.5], [-0.3, 0.3], [-0.62, -0.4]], open=True)
-    weights = Band(sphere, degree=1).discretisation.trace.boundary_rule(6).weights
+def test_the_rule_on_the_boundary_gives_its_length_in_four_faces():
+    sphere = pf.Surface("x^2 + y^2 + z^2 - 1", [[-0.79, -0.5], [-0.3, 0.3], [-0.62, -0.4]], open=True)
+    weights = pf.Band(sphere, degree=1).discretisation.trace.boundary_rule(6).weights
     # The boundary is an arc in each of four faces.
     on_x, on_z, on_y = np.sqrt(1 - np.array([0.79, 0.62, 0.3]) ** 2)
     length = 2 * (on_x * np.arcsin(0.3 / on_x) + on_z * np.arcsin(0.3 / on_z))
     length += 2 * on_y * (np.arcsin(0.62 / on_y) - np.arccos(0.79 / on_y))
-    assert weights.min() < 0 and weights.sum() == pytest.approx(length, rel=1e-6)
+    assert weights.sum() == pytest.approx(length, rel=1e-6)

@@ -78,3 +78,9 @@ def test_the_estimate_on_a_curve_sees_the_interpolation_of_a_tensor(seed):
 def test_the_fibres_do_not_fold_where_the_cells_grow_along_them():
     result = outcome("cut", 3024)
     assert result.error <= result.estimate <= result.tolerance and result.dofs < 10_000
+
+
+@pytest.mark.full
+def test_the_boundary_is_counted_once_where_it_passes_close_to_an_edge_of_the_box():
+    result = outcome("cut", 3200)
+    assert result.error <= result.estimate <= result.tolerance
