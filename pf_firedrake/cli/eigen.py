@@ -6,7 +6,14 @@ from typing import Any
 
 from pf_firedrake.cli.at import with_warning, write_at
 from pf_firedrake.cli.fit import FIT_PICTURE, fit_pictures, write_fit_picture
-from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
+from pf_firedrake.cli.folder import (
+    EIGENVALUES,
+    SUMMARY,
+    SUMMARY_FORMAT,
+    drafted,
+    earlier_files,
+    require_writable,
+)
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, on_the_band, on_the_surface, table_of_eigenvalues
@@ -17,7 +24,7 @@ from pf_firedrake.support.files import write_json, write_text
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import phase_seconds
 
-_TABLE, _PICTURES = "eigenvalues.csv", ("modes.vtu", "modes.png")
+_PICTURES = ("modes.vtu", "modes.png")
 
 
 def eigen(
@@ -32,7 +39,7 @@ def eigen(
     start = time.perf_counter()
     require_count(count)
     problem = problem_with(file, assignments, for_eigenvalues=True)
-    out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, _TABLE, *_PICTURES * plot]
+    out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, EIGENVALUES, *_PICTURES * plot]
     places = read_places(at, problem, count) if at else None
     names += places.file_names if places else []
     names += fit_pictures(problem, plot)
@@ -69,7 +76,7 @@ def eigen(
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
             with collectively(comm):
                 if comm.rank == 0:
-                    write_text(draft / _TABLE, _as_csv(rows))
+                    write_text(draft / EIGENVALUES, _as_csv(rows))
                     write_json(draft / SUMMARY, summary)
         if comm.rank == 0:
             print(

@@ -13,6 +13,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively
 
 SUMMARY, SUMMARY_FORMAT = "summary.json", 1
+EIGENVALUES = "eigenvalues.csv"
 
 
 def _cannot_write(folder: Path, cause: object) -> PhaseFieldError:
@@ -60,7 +61,12 @@ def earlier_files(
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         listed = dict.fromkeys([*summary.get("earlier_files", []), *summary["files"]])
         names = [name for name in listed if name not in written and (folder / name).is_file()]
-        outdated = [name for name in names if name in optional and not _is_among(folder / name, inputs)]
+        # Both commands may write values.csv, and neither removes the other's.
+        same_command = (EIGENVALUES in summary["files"]) == (EIGENVALUES in written)
+        own = set(optional).intersection(
+            summary["files"] if same_command else summary.get("earlier_files", [])
+        )
+        outdated = [name for name in names if name in own and not _is_among(folder / name, inputs)]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return Earlier([], [])
     return Earlier(outdated, [name for name in names if name not in outdated])
