@@ -14,7 +14,10 @@ SCRIPT = """
     from pf_firedrake.surfaces.zero_level import facet_measures
     from pf_firedrake.paper.band import PaperBand
     from pf_firedrake.paper.case import PaperCase
-    from pf_firedrake.paper.table_row import table_row
+    from pf_firedrake.paper import table_row as rows
+
+    # The paper prints none of these small rows, but their recovered sums must agree too.
+    rows.is_printed = lambda case: True
 
     comm, result = fd.COMM_WORLD, {{}}
     cases = {{
@@ -23,7 +26,7 @@ SCRIPT = """
         "sphere": PaperCase("sphere", 1, 6, 0.1, 0.5, "direct", "multigrid"),
     }}
     for name, case in cases.items():
-        row = table_row(case)
+        row = rows.table_row(case)
         keys = "E1 E2 E3 E4 E3_converged E4_converged".split()
         errors = [variant[key] for variant in row["variants"].values() for key in keys]
         errors += [row["variants"]["as_computed"][f"E{{i}}_recovered"] for i in (3, 4)]
