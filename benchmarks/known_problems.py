@@ -11,6 +11,7 @@ from scipy.stats import special_ortho_group
 import pf_firedrake as pf
 from benchmarks.axisymmetric import Axisymmetric
 from pf_firedrake.surfaces.boundary import FACES
+from pf_firedrake.surfaces.cut_angles import cuts_of
 
 # No constant is fitted on the seeds that are reported.
 REPORTED_SEEDS, FITTING_SEEDS = range(200, 400), (*range(200), *range(1000, 1080))
@@ -107,7 +108,7 @@ def moved(level_set: str, turn: Any, shift: Any) -> str:
 
 
 def _cut_at_random(rng: np.random.Generator, dim: int) -> KnownProblem:
-    """Boxes are drawn until one cuts the surface."""
+    """Boxes are drawn until one cuts the surface, with all its faces and edges at 2° or more."""
     shapes = SHAPES[dim] | UNBOUNDED[dim]
     shape = str(rng.choice(list(shapes)))
     level_set = moved(shapes[shape], special_ortho_group.rvs(dim, random_state=rng), np.zeros(dim))
@@ -115,7 +116,7 @@ def _cut_at_random(rng: np.random.Generator, dim: int) -> KnownProblem:
         with suppress(pf.PhaseFieldError):
             box = np.column_stack([rng.uniform(-1.2, 0, dim), rng.uniform(0.3, 1.2, dim)]).round(2)
             surface = pf.Surface(level_set, box, open=True)
-            if surface.boundary:
+            if surface.boundary and all(cut.degrees.min() >= 2 for cut in cuts_of(surface)):
                 return with_conditions(rng, shape, surface, FACES[surface.boundary.faces[0].number])
 
 

@@ -28,6 +28,7 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import TooCoarse, TooLarge
 from pf_firedrake.support.parallel import total_megabytes
 from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.cut_angles import require_steep_edges
 from pf_firedrake.surfaces.surface import Surface
 
 # The second band, the third and all later ones aim at these shares of the tolerance, so as to pass it.
@@ -73,7 +74,7 @@ class _Graded:
         self._plan: Plan | None = None
         self._equation, self._finest = equation, finest_spacing(surface, guess.of_size)
         self._rounds: list[Round] = []
-        self._cells = 0
+        self._cells = self._refusals = 0
 
     def build(self) -> BandDiscretisation:
         band = BandDiscretisation.in_lattice(self._surface, self._settings)
@@ -132,6 +133,9 @@ class _Graded:
                 )
 
     def refine_where_refused(self, refusal: TooCoarse) -> None:
+        self._refusals += 1
+        if self._refusals == 2 and not self._cells:
+            require_steep_edges(self._surface.original)
         self._limits = self._limits.joined(finer_where_refused(self._surface, self._settings, refusal))
         self._settings = refined_by(self._settings, self._limits)
 

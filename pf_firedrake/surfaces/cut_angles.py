@@ -19,6 +19,8 @@ from pf_firedrake.surfaces.surface import Surface
 _ALONG_EDGE = 1e-6
 # No band is built where a face cuts at fewer degrees, since its cells would have to shrink with their square.
 _LEAST_DEGREES = 5
+# An edge that cuts at fewer degrees is blamed if no band can be built.
+_LEAST_EDGE_DEGREES = 2
 
 
 class Cut(NamedTuple):
@@ -70,4 +72,15 @@ def require_steep(surface: Surface, advice: str) -> None:
             raise PhaseFieldError(
                 f"the surface only grazes the face {FACES[cut.faces[0]]} of the box near {where}, at under "
                 f"{_LEAST_DEGREES}°; {advice}"
+            )
+
+
+def require_steep_edges(surface: Surface) -> None:
+    """For when bands keep failing, which around a grazing edge would go on for many minutes."""
+    for cut in cuts_of(surface):
+        if len(cut.faces) == 2 and cut.degrees.min() < _LEAST_EDGE_DEGREES:
+            where = place(cut.points[cut.degrees.argmin()])
+            raise PhaseFieldError(
+                f"the edge of the box between {' and '.join(FACES[face] for face in cut.faces)} only grazes "
+                f"the surface near {where}, at under {_LEAST_EDGE_DEGREES}°; move one of those faces a little"
             )

@@ -211,3 +211,12 @@ def test_the_rule_on_the_boundary_gives_its_length_in_four_faces():
     length = 2 * (on_x * np.arcsin(0.3 / on_x) + on_z * np.arcsin(0.3 / on_z))
     length += 2 * on_y * (np.arcsin(0.62 / on_y) - np.arccos(0.79 / on_y))
     assert weights.sum() == pytest.approx(length, rel=1e-6)
+
+
+@pytest.mark.full
+def test_an_edge_of_the_box_that_grazes_the_surface_is_named():
+    X, Y = "0.466276 x + 0.00335 y - 0.884633 z", "0.845111 x - 0.297267 y + 0.444319 z"
+    torus = f"(hypot({X}, {Y}) - 1)^2 + (0.261483 x + 0.954789 y + 0.14144 z)^2 - 0.25"
+    surface = pf.Surface(torus, [[-0.89, 0.52], [-0.48, 0.58], [-1.08, 0.66]], open=True)
+    with pytest.raises(pf.PhaseFieldError, match="between xmax and ymin only grazes"):
+        pf.solve(surface, "x", dirichlet=0)
