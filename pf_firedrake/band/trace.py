@@ -87,7 +87,7 @@ class BandTrace:
         )
         points, facets, cells = self._facets_within(sizing)
         sides = facets[:, [[0, 1], [1, 2], [2, 0]] if dim == 3 else [[0], [1]]].reshape(-1, dim - 1)
-        in_faces = boundary.end_the_band(points)[sides].all(axis=1)
+        in_faces = np.asarray(boundary.end_the_band(points)[sides].all(axis=1))
         rows = np.flatnonzero(in_faces.any(axis=1))
         lifted = self.lifted(points[sides[rows]], cells[rows // dim], rule)
         if dim == 2:
