@@ -39,7 +39,9 @@ def test_the_error_of_an_image_is_the_sum_of_two_and_its_fit_is_drawn(command, p
     )
     headline = float(done.stdout.splitlines()[4].split()[2])
     assert headline == pytest.approx(first.fit_error + first.estimated_error, rel=0.06)
-    assert "voxels of 0.5 × 0.5, in no stated unit" in done.stdout and " and 62.8" in done.stdout
+    assert "voxels of 0.5 × 0.5, in no stated unit" in done.stdout
+    length = json.loads((tmp_path / "out" / "summary.json").read_text())["area"]
+    assert length == pytest.approx(20 * np.pi, rel=2e-3) and f" and {length:.4g}" in done.stdout
     assert (tmp_path / "out" / "fit.png").read_bytes().startswith(b"\x89PNG")
 
 

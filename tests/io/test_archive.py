@@ -23,7 +23,7 @@ def test_a_level_set_that_is_no_formula_must_be_given_again(tmp_path, ellipse):
 def test_missing_damaged_and_newer_files_are_refused(tmp_path):
     whole = (Path(__file__).parents[1] / "release" / "stored" / "circle.npz").read_bytes()
     (tmp_path / "cut.npz").write_bytes(whole[: len(whole) // 2])
-    np.savez(tmp_path / "newer.npz", header=json.dumps({"format": 4}))
+    np.savez(tmp_path / "newer.npz", header=json.dumps({"format": 99}))
     np.savez(tmp_path / "pickled.npz", header=np.array([{}], dtype=object))
     messages = {"absent": "cannot read", "cut": "damaged", "newer": "needs a newer", "pickled": "not a saved"}
     for name, message in messages.items():
