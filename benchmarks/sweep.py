@@ -1,6 +1,6 @@
 """Sets the tolerance and the estimate against the true error, where solutions or eigenvalues are known.
 
-./run python -m benchmarks.sweep [report | fit] [JOBS] [FAMILY ...]    about 40 minutes with two jobs
+./run python -m benchmarks.sweep [report | fit] [JOBS] [FAMILY ...]    about an hour with two jobs
 
 `report` has the problems on which nothing was fitted, and `fit` those that were used for tuning.
 """
