@@ -21,6 +21,7 @@ def test_the_reference_in_one_dimension_solves_a_known_problem(axis):
 SAMPLE = {
     "closed": range(200, 208),
     "hidden": [seed for seed in range(5200, 5220) if seed % 8 != 7],
+    "thin": [7104, 7105, 7106, 7107, 7123, 7124, 7125, 7127],
     "wells": [7200, 7202, 7208, 7209, 7210, 7212, 7214, 7216, 7218],
 }
 
