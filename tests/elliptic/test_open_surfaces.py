@@ -219,4 +219,4 @@ def test_an_edge_of_the_box_that_grazes_the_surface_is_named():
     torus = f"(hypot({X}, {Y}) - 1)^2 + (0.261483 x + 0.954789 y + 0.14144 z)^2 - 0.25"
     surface = pf.Surface(torus, [[-0.89, 0.52], [-0.48, 0.58], [-1.08, 0.66]], open=True)
     with pytest.raises(pf.PhaseFieldError, match="between xmax and ymin only grazes"):
-        pf.solve(surface, "x", dirichlet=0)
+        pf.solve(surface, "x", dirichlet=0, degree=3, tolerance=1e-5)
