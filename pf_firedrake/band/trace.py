@@ -9,6 +9,7 @@ import numpy as np
 
 from pf_firedrake.band.probe import Probe
 from pf_firedrake.discretisation.interface import Probe as AnyProbe
+from pf_firedrake.discretisation.interface import probed
 from pf_firedrake.expressions.tensor_field import require_finite
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.meshing.sizing import Sizing
@@ -56,7 +57,7 @@ class BandTrace:
     def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
         with collectively(self._comm):
             feet = self._surface.original.project(points)
-        return self.probe(list(values.T), feet)[0].T if values.ndim > 1 else self.probe([values], feet)[0][0]
+        return probed(self.probe, values, feet)
 
     @property
     def facets(self) -> tuple[Array, Array]:

@@ -34,6 +34,11 @@ class Probe(Protocol):
         """
 
 
+def probed(probe: Probe, values: Array, points: Array) -> Array:
+    """A scalar function at points of Γ, or a vector function with a column for each component."""
+    return probe(list(values.T), points)[0].T if values.ndim > 1 else probe([values], points)[0][0]
+
+
 class Trace(Protocol):
     """Functions as they are seen on the exact surface Γ: at points, under a rule, and in pictures."""
 

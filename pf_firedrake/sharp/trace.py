@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pf_firedrake.discretisation.interface import probed
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.sharp.cells import SharpCells
@@ -76,7 +77,7 @@ class SharpTrace:
     def at(self, values: Array, points: Sequence[Sequence[float]] | Array) -> Array:
         with collectively(self._comm):
             feet = self._cells.surface.project(points)
-        return self.probe(list(values.T), feet)[0].T if values.ndim > 1 else self.probe([values], feet)[0][0]
+        return probed(self.probe, values, feet)
 
     @property
     def facets(self) -> tuple[Array, Array]:
