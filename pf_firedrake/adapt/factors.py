@@ -8,6 +8,8 @@ from problems with known solutions.
 from dataclasses import dataclass
 
 SAFETY = 2.0
+# No smaller cells remove the *left out* term, so it may take only this share of the tolerance.
+MOST_LEFT_OUT = 0.1
 
 
 @dataclass(frozen=True)

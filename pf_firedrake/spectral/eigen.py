@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
+from pf_firedrake.adapt.factors import MOST_LEFT_OUT
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess, features_left_out
 from pf_firedrake.adapt.loop import Shortfall, refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
@@ -29,7 +30,7 @@ from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.solvers.eigensolver import require_slepc
 from pf_firedrake.spectral.coverage import Coverage
 from pf_firedrake.spectral.estimate import ModeEstimate
-from pf_firedrake.spectral.left_out import MOST_SHARE, left_out_term
+from pf_firedrake.spectral.left_out import left_out_term
 from pf_firedrake.spectral.modes import Modes, Window, modes_on
 from pf_firedrake.spectral.on_triangles import TriangleEstimate, TriangleSearch
 from pf_firedrake.spectral.spectrum import Spectrum
@@ -146,7 +147,7 @@ def spectrum_within(
             features = features_left_out(problem.equation, guess)
             term = left_out_term(band.discretisation, problem, features, modes)
         share = (term / estimate.scales)[: modes.wanted].max() / wanted
-        if share <= MOST_SHARE:
+        if share <= MOST_LEFT_OUT:
             return _spectrum(band, modes, estimate, problem, fit, left_out=term)
         # They matter after all, so the strongest of them are resolved in the next round.
         guess = guess._replace(of_size=features.influences.max() / share)
@@ -157,7 +158,7 @@ def _refined(
 ) -> tuple[Band, Modes, ModeEstimate | TriangleEstimate]:
     """The first band on which the estimate passes. The user's `tolerance` is for messages."""
     has_left_out = len(features_left_out(problem.equation, guess).points) > 0
-    wanted = guess.of_variation * (1 - MOST_SHARE * has_left_out)
+    wanted = guess.of_variation * (1 - MOST_LEFT_OUT * has_left_out)
     if isinstance(problem.surface, Polyhedron):
         with phase("refine"):
             triangles = TriangleRefinement(problem.surface, problem.equation, degree, guess)

@@ -15,9 +15,6 @@ from pf_firedrake.support.arrays import Array, mean_eigenvalues
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.point_tree import point_tree
 
-# No smaller cells remove this term, so it may take only this share of the tolerance.
-MOST_SHARE = 0.1
-
 
 def left_out_term(space: Discretisation, problem: Eigenproblem, features: Features, modes: Modes) -> Array:
     """For each mode, the change in its eigenvalue to first order.

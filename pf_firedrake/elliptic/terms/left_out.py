@@ -5,14 +5,11 @@ That judgement was made before any solve, from guesses at u. This term checks it
 
 import numpy as np
 
-from pf_firedrake.adapt.factors import SAFETY
+from pf_firedrake.adapt.factors import MOST_LEFT_OUT, SAFETY
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.equation.features import Features
 from pf_firedrake.support.arrays import Array
-
-# No smaller cells remove this term, so it may take only this share of the tolerance.
-_MOST_SHARE = 0.1
 
 
 class LeftOutTooMuch(Exception):
@@ -38,6 +35,6 @@ def left_out_term(
             term += SAFETY * np.bincount(levels, sources * equation.response_to_unit_source(own.points)).max()
         else:
             term += SAFETY * own.influences.max() * size
-    if term > _MOST_SHARE * wanted:
+    if term > MOST_LEFT_OUT * wanted:
         raise LeftOutTooMuch(features.influences.max() * wanted / term)
     return float(term)
