@@ -37,5 +37,24 @@ def study_records(wildcards):
     return [job.record for job in PLAN.studies[wildcards.study]]
 
 
+def own_table_outputs(name):
+    return [f"results/figures/{name}.{suffix}" for suffix in ("md", "tex", "csv", "png")]
+
+
+def sweeps_checked(target):
+    return [f"results/records/sweeps/{target}.checked"] if PLAN.sweeps else []
+
+
 def rendered_figures():
     return sorted({str(path) for path in REPORT_OUTPUTS if Path(path).is_relative_to("results/figures")})
+
+
+def render_table_and_plot(planned, output):
+    outcomes = planned.outcomes()
+    render("sweeps.table:write_table", planned.sweep, outcomes, output.csv)
+    render("sweeps.plot:draw_sweep", planned.sweep, outcomes, output.plot)
+
+
+def contents_of_pdf(input):
+    provenance = RUN.provenance.of_report(input)
+    return compared(input), input.theorem, input.evidence, input.figure1, provenance, input.template

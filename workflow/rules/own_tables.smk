@@ -1,10 +1,6 @@
 # The user's own tables. This file comes last, since a table's name must differ from that of every other rule.
 
 
-def own_table_outputs(name):
-    return [f"results/figures/{name}.{suffix}" for suffix in ("md", "tex", "csv", "png")]
-
-
 rule render_own_table:
     """A table of your own as Markdown, LaTeX and CSV, and its plot."""
     input:

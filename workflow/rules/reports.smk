@@ -168,16 +168,7 @@ rule render_pdf:
         code=code_fingerprint("pf_firedrake.paper.reports.referee"),
         config=RUN.provenance.config_of_report(),
     run:
-        render(
-            "paper.reports.referee:write_pdf",
-            compared(input),
-            input.theorem,
-            input.evidence,
-            input.figure1,
-            RUN.provenance.of_report(input),
-            input.template,
-            output.pdf,
-        )
+        render("paper.reports.referee:write_pdf", *contents_of_pdf(input), output.pdf)
 
 
 rule render_html:

@@ -1,10 +1,6 @@
 # The tables and plots of the config's sweeps. Their solves are the batches of solve.smk.
 
 
-def sweeps_checked(target):
-    return [f"results/records/sweeps/{target}.checked"] if PLAN.sweeps else []
-
-
 rule sweeps:
     """The sweeps alone."""
     input:
@@ -37,10 +33,7 @@ rule render_sweep:
         cases=lambda wildcards: PLAN.sweeps[wildcards.sweep].fingerprint,
         code=lambda wildcards: code_fingerprint("pf_firedrake.sweeps.plot"),
     run:
-        planned = PLAN.sweeps[wildcards.sweep]
-        outcomes = planned.outcomes()
-        render("sweeps.table:write_table", planned.sweep, outcomes, output.csv)
-        render("sweeps.plot:draw_sweep", planned.sweep, outcomes, output.plot)
+        render_table_and_plot(PLAN.sweeps[wildcards.sweep], output)
 
 
 # A failure stops Snakemake from starting further jobs, so this one waits for all else that its target needs.
