@@ -1,29 +1,26 @@
 """A user's problem, -div_Γ(A ∇_Γ u) + a0 u = f on a level set, checked as far as its text allows."""
 
-import difflib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.parameters import checked_parameters
 from pf_firedrake.io import problem_values as values
+from pf_firedrake.io.problem_keys import Entries, check_keys
 from pf_firedrake.io.problem_settings import place_of, with_settings
 from pf_firedrake.io.problem_sources import DataFile, FileData
 from pf_firedrake.io.problem_values import Values
 from pf_firedrake.io.yaml_file import read_yaml_with_lines
-from pf_firedrake.io.yaml_text import hint
 from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.readers.images import as_stored
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES
 from pf_firedrake.surfaces.triangles import SHARP
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -84,35 +81,6 @@ class Problem:
 
 
 KEYS = (*(key.name for key in fields(Problem) if key.name != "scheme_asked"), "format")
-_REQUIRED = {
-    "level_set": "a formula that is zero on the surface, such as `level_set: x^2 + y^2 - 1`. "
-    "Or give an `image` or a `mesh`",
-    "box": "where to look for the surface, such as `box: [[-2, 2], [-2, 2]]`",
-}
-# Keys that need one of some others.
-_COMPANIONS = {
-    **dict.fromkeys(("label", "level", "channel", "frame", "fill", "keep", "voxel_size"), ("image",)),
-    "smoothing": ("image", "mesh"),
-}
-# What the paper and other programs call the same things.
-_OTHER_NAMES = {
-    **dict.fromkeys(("phi", "φ", "surface", "curve"), "level_set"),
-    **dict.fromkeys(("bounds", "domain", "bbox"), "box"),
-    **dict.fromkeys(("f", "rhs"), "source"),
-    **dict.fromkeys(("u", "solution"), "exact"),
-    **dict.fromkeys(("h", "dx", "mesh_size", "resolution"), "spacing"),
-    **dict.fromkeys(("p", "order"), "degree"),
-    **dict.fromkeys(("params", "constants", "variables"), "parameters"),
-    **dict.fromkeys(("mask", "volume", "segmentation"), "image"),
-    **dict.fromkeys(("threshold", "isovalue"), "level"),
-    **dict.fromkeys(("outputs", "measure", "functionals", "integrals"), "observables"),
-    **dict.fromkeys(("functions", "definitions", "data"), "fields"),
-    **{"timepoint": "frame", "fill_holes": "fill", "largest": "keep"},
-    **{"γ": "gamma", "quadrature_degree": "q"},
-    **dict.fromkeys(("bc", "boundary"), "dirichlet"),
-    **{"stl": "mesh", "flux": "neumann", "sigma": "smoothing", "pixel_size": "voxel_size"},
-    **{"a": "diffusion", "a0": "reaction", "tol": "tolerance", "method": "scheme", "version": "format"},
-}
 
 
 class ProblemFile:
@@ -121,7 +89,7 @@ class ProblemFile:
     def __init__(self, path: str | Path, for_eigenvalues: bool = False) -> None:
         mapping, lines = read_yaml_with_lines(path)
         self._defaults = {"source": 0, "reaction": 0} if for_eigenvalues else {}
-        self._entries = _Entries(mapping, str(path), lines, Path(path).parent)
+        self._entries = Entries(mapping, str(path), lines, Path(path).parent)
 
     def place_of(self, name: str) -> tuple[str, ...]:
         """The keys that lead to a parameter or a key of this name."""
@@ -142,41 +110,13 @@ def read_problem(path: str | Path, for_eigenvalues: bool = False) -> Problem:
 def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
     if not isinstance(mapping, Mapping):
         raise PhaseFieldError(f"a problem is a mapping of keys to values, not a {type(mapping).__name__}")
-    return _problem(_Entries(mapping, "the problem", {}))
+    return _problem(Entries(mapping, "the problem", {}))
 
 
-@dataclass(frozen=True)
-class _Entries:
-    """The keys as they were written, and the lines that messages point to."""
-
-    mapping: Mapping[str, Any]
-    origin: str
-    lines: Mapping[str, int]
-    folder: Path = Path()
-    files: dict[str, DataFile] = field(default_factory=dict)
-
-    def read(self, key: str, convert: Callable[[Any], Value], default: Any = None) -> Value:
-        value = self.mapping.get(key, default)
-        if value is None:
-            advice = "write one after the colon" + ("" if key in _REQUIRED else ", or remove the key")
-            raise self.error(key, f"{key} has no value; {advice}")
-        try:
-            return convert(value)
-        except PhaseFieldError as error:
-            raise self.error(key, f"{key}: {error}") from None
-
-    def optional(self, key: str, convert: Callable[[Any], Value]) -> Value | None:
-        return None if self.mapping.get(key) is None else self.read(key, convert)
-
-    def error(self, key: str, cause: str) -> PhaseFieldError:
-        line = f", line {self.lines[key]}" if key in self.lines else ""
-        return PhaseFieldError(f"{self.origin}{line}: {cause}")
-
-
-def _problem(entries: _Entries) -> Problem:
+def _problem(entries: Entries) -> Problem:
     # First, since a newer format may have keys that this version does not know.
     entries.optional("format", values.file_format)
-    _check_keys(entries)
+    check_keys(entries, KEYS)
     parameters = entries.optional("parameters", checked_parameters) or {}
     read = Values(parameters, 3, entries.folder, entries.files)
     image, mesh = (
@@ -246,25 +186,6 @@ def _problem(entries: _Entries) -> Problem:
     if problem.tolerance is not None and problem.spacing is not None:
         raise entries.error("tolerance", "tolerance chooses the spacing; remove it, or remove spacing")
     return problem
-
-
-def _check_keys(entries: _Entries) -> None:
-    for key in entries.mapping:
-        if key not in KEYS:
-            word = str(key)[:40].lower()
-            nearest = _OTHER_NAMES.get(word) or next(iter(difflib.get_close_matches(word, KEYS, n=1)), None)
-            advice = f"did you mean {nearest!r}?" if nearest else f"the keys are {', '.join(KEYS)}"
-            raise entries.error(key, f"unknown key {str(key)[:40]!r}; {hint(word) or advice}")
-    surfaces = [key for key in ("level_set", "image", "mesh") if key in entries.mapping]
-    if len(surfaces) > 1:
-        raise entries.error(surfaces[1], f"{' and '.join(surfaces)} each give the surface; keep one")
-    for key, companions in _COMPANIONS.items():
-        if entries.mapping.get(key) is not None and not set(companions) & set(surfaces):
-            advice = "; for the surface's formula, write level_set" * (key == "level" and not surfaces)
-            raise entries.error(key, f"{key} belongs with {' or '.join(companions)}{advice}")
-    for key, meaning in _REQUIRED.items() if surfaces in ([], ["level_set"]) else ():
-        if key not in entries.mapping:
-            raise entries.error(key, f"the key {key!r} is missing; it gives {meaning}")
 
 
 def _plain(value: Any) -> Any:
