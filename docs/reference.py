@@ -12,7 +12,7 @@ import pf_firedrake as pf
 
 # Each public name, and its public methods and properties.
 PUBLIC = {
-    "Surface": ("from_image", "from_mesh", "project"),
+    "Surface": ("from_image", "from_mesh", "project", "at"),
     "Band": (
         "grad",
         "extend",

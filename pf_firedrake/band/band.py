@@ -104,6 +104,7 @@ class Band:
     ) -> None:
         if not isinstance(surface, Surface):
             raise PhaseFieldError("a band is built around a Surface(level_set, box)")
+        surface.require_fixed()
         surface = surface.smooth
         method = scheme_named(scheme).configured(q, gamma, profile_power)
         if degree is not None:

@@ -114,9 +114,8 @@ class FeatureFinder:
     def in_shape(self) -> Features:
         """In the formula of the level set, whose bumps may lie between the surface's samples."""
         surface = self._surface
-        if surface.formula is None:
+        if (formula := surface.parsed) is None:
             return Features.joined(surface.dim, [])
-        formula = Formula(surface.formula, surface.dim, equation=True, parameters=surface.parameters)
 
         def tilts(level: Outliers) -> Outliers:
             """How far the normal at each point is from that of the smooth surface around it."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import DataField, Field, SampledField
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.formula.moving import level_set_formula
 from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import PhaseFieldError
@@ -33,7 +34,7 @@ def as_field(
 ) -> Field:
     """Turn a number, a formula or a function into a `Field` on the box. `name` is for messages.
 
-    With `equation`, a formula may have the form "left = right", as a level set's may.
+    With `equation`, a formula is a level set's: it may have the form "left = right", and use t.
     """
     dim, length = len(box), float(np.ptp(box, axis=1).min())
     if isinstance(given, Formula | SampledField | Spline):
@@ -44,7 +45,9 @@ def as_field(
         given = repr(float(given))
     if isinstance(given, str):
         try:
-            return Formula(given, dim, equation=equation, parameters=parameters, fields=fields)
+            if equation:
+                return level_set_formula(given, dim, parameters or {}, fields)
+            return Formula(given, dim, parameters=parameters, fields=fields)
         except PhaseFieldError as error:
             raise PhaseFieldError(f"{name}: {error}") from None
     if hasattr(given, "ufl_shape"):

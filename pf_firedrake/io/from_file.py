@@ -22,12 +22,15 @@ _FIRST_LEVEL_ERROR = 1e-2
 def surface_and_equation(problem: Problem, prefers_band: bool = False) -> tuple[Surface, Equation]:
     with phase("survey"):
         surface = surface_of(problem, prefers_band)
+        surface.require_fixed()
         return surface, Equation(surface, **_data(problem, "source", "exact"))
 
 
 def eigenproblem(problem: Problem, count: int) -> Eigenproblem:
     with phase("survey"):
-        return Eigenproblem(surface_of(problem), count, **_data(problem))
+        surface = surface_of(problem)
+        surface.require_fixed()
+        return Eigenproblem(surface, count, **_data(problem))
 
 
 def surface_of(problem: Problem, prefers_band: bool = False) -> Surface:

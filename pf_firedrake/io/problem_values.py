@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.formula.moving import level_set_formula
 from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.named_fields import require_formulas, require_names
 from pf_firedrake.expressions.parameters import constant
@@ -39,10 +40,8 @@ class Values:
     # The file's `fields`. Data is only described here, and is read once there is a surface.
     fields: Mapping[str, Any] = field(default_factory=dict)
 
-    def formula(self, value: Any, equation: bool = False) -> Formula:
-        return Formula(
-            _formula_text(value), self.dim, equation=equation, parameters=self.parameters, fields=self.fields
-        )
+    def formula(self, value: Any) -> Formula:
+        return Formula(_formula_text(value), self.dim, parameters=self.parameters, fields=self.fields)
 
     def observables(self, value: Any) -> dict[str, Observable]:
         if not isinstance(value, Mapping):
@@ -145,7 +144,7 @@ class Values:
         return result
 
     def level_set(self, value: Any) -> Formula:
-        result = self.formula(value, equation=True)
+        result = level_set_formula(_formula_text(value), self.dim, self.parameters, self.fields)
         if result.constant is not None:
             raise PhaseFieldError("a constant defines no surface; write a formula in the coordinates")
         if result.data:
@@ -153,7 +152,7 @@ class Values:
                 "it may use only fields that are formulas; for an image's surface, give `image` and `level`"
             )
         # A saved solution holds the level set without the fields, so it must be readable in that form too.
-        Formula(result.written_out, self.dim, equation=True, parameters=self.parameters)
+        level_set_formula(result.written_out, self.dim, self.parameters)
         return result
 
     def box(self, value: Any) -> tuple[tuple[float, float], ...]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_firedrake.expressions.fields import Field, Negated
 from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.formula.moving import TIME, MovingFormula
 from pf_firedrake.expressions.parameters import Parameters, checked_parameters, constant
 from pf_firedrake.expressions.tensor_field import Scalar, as_field
 from pf_firedrake.readers.images import as_image
@@ -60,7 +61,8 @@ class Surface:
         level_set: A function of position that changes sign across the surface. Its scale and sign do not
             matter. A formula may be an equation, such as ``"x^2 + y^2 = 1"``. It may also be known on a grid:
             an array whose points span the box, one of SciPy's ``RegularGridInterpolator``, or a Firedrake
-            ``Function``. A smooth surface is then fitted to it.
+            ``Function``. A smooth surface is then fitted to it. A formula in the time ``t`` gives a surface
+            that moves, for :func:`evolve`, unless a parameter has that name.
         box: ``[[low, high], ...]`` for 2 or 3 coordinates. It must hold the whole surface, unless that is
             open. An interpolator or a ``Function`` needs none.
         parameters: Named constants, such as ``{"R": 1, "r": 0.6}``, for this and all formulas on the surface.
@@ -83,6 +85,9 @@ class Surface:
     scheme_reason: str | None = None
     # What took the `original` to this surface. It is the identity but for a `StretchedSurface`.
     stretch = Stretch()
+    # The level set as it was given, if that is a formula, and the same again if it depends on t.
+    parsed: Formula | None = None
+    motion: MovingFormula | None = None
 
     def __init__(
         self,
@@ -103,7 +108,9 @@ class Surface:
         self.box = _checked_box(box, self.parameters)
         self.dim, self.is_open, self.fit = len(self.box), bool(open), self.fitted and self.fitted.facts
         field = as_field(level_set, "level_set", self.box, self.parameters, equation=True)
-        self.formula = field.written_out if isinstance(field, Formula) else None
+        self.parsed = field if isinstance(field, Formula) else None
+        self.motion = field if isinstance(field, MovingFormula) else None
+        self.formula = self.parsed and self.parsed.written_out
         self._survey(field)
 
     def _survey(self, field: Field) -> None:
@@ -144,6 +151,8 @@ class Surface:
         # From here on φ is positive outside, whatever its sign was. An open surface has no outside.
         is_reversed = self.boundary is None and (faces > 0).sum() < (faces < 0).sum()
         self.level_set: Field = Negated(field) if is_reversed else field
+        # What the level set as it was given is multiplied by.
+        self.sign = -1 if is_reversed else 1
         self.samples = self.clipped(samples[np.isfinite(samples).all(axis=1)])
         regularity.require_surface(crossings, self.samples)
         self.normals = distances_and_normals(self.level_set, self.samples)[1]
@@ -265,6 +274,28 @@ class Surface:
             if self._awaits_fit and not name.startswith(("__", "_repr", "_ipython")):
                 self._fit_mesh()
             return object.__getattribute__(self, name)
+
+    def at(self, t: float) -> "Surface":
+        """A moving surface as it is at one time. The result is fixed, and has ``t`` as a parameter.
+
+        Args:
+            t: The time. A surface that does not move is the same at all times.
+
+        Raises:
+            PhaseFieldError: If the level set has no smooth surface in the box at that time.
+        """
+        if self.motion is None:
+            return self
+        parameters = checked_parameters({TIME: t}, self.parameters)
+        return Surface(self.motion.at(parameters[TIME]), self.box, parameters=parameters, open=self.is_open)
+
+    def require_fixed(self) -> None:
+        """Refuse a surface that moves."""
+        if self.motion is not None:
+            raise PhaseFieldError(
+                "the level set depends on t, so the surface moves, and only `evolve` follows that. For the "
+                "surface at one time, give t in `parameters`, or in Python take surface.at(t)"
+            )
 
     @property
     def smooth(self) -> "Surface":
