@@ -1,12 +1,14 @@
 """The phases of a run: their times, and a line that shows the current one."""
 
 import logging
+import math
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 phase_seconds: dict[str, float] = defaultdict(float)
+_BAR = 20
 _active: list[str] = []
 _stages: list[str] = []
 _listeners: list[Callable[[str], None]] = []
@@ -56,3 +58,41 @@ def phase(name: str) -> Iterator[None]:
         if _active:
             phase_seconds[_active[-1]] -= seconds
         report()
+
+
+class Clock:
+    """Reports how far a run in time has come, and how long the rest may take."""
+
+    def __init__(self, end: float, start: float = 0.0) -> None:
+        """The run goes from `start`, which is not 0 if it was resumed, to `end`, which may be infinite."""
+        self._end, self._began = end, time.monotonic()
+        # Pairs of the seconds on the clock and the time reached, at least half a second apart.
+        self._marks = deque([(self._began, start)], maxlen=1000)
+
+    def reached(self, t: float) -> None:
+        """Call this after each step."""
+        if math.isinf(self._end):
+            report(f"t = {t:.4g}")
+            return
+        share = min(t / self._end, 1) if self._end else 1
+        bar = ("#" * int(share * _BAR)).ljust(_BAR, "-")
+        left = self._seconds_left(t)
+        report(f"[{bar}] t = {t:.4g} of {self._end:.4g}" + (f", {_duration(left)} left" if left else ""))
+
+    def _seconds_left(self, t: float) -> float | None:
+        """At the recent pace. The first steps are short and wait for the compiler, so they say little."""
+        now, marks = time.monotonic(), self._marks
+        if now > marks[-1][0] + 0.5:
+            marks.append((now, t))
+        # The pace is that of the latter half of the run so far, and of the last 1,000 marks at most.
+        while len(marks) > 2 and marks[1][0] < (self._began + now) / 2:
+            marks.popleft()
+        then, earlier = marks[0]
+        return (self._end - t) * (now - then) / (t - earlier) if now > then + 1 and t > earlier else None
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in ("days", 86400), ("h", 3600), ("min", 60):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}" if seconds < 1000 * 86400 else "years"
+    return f"{max(seconds, 1):.0f} s"
