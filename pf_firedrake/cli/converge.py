@@ -3,11 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
-from pf_firedrake.cli.folder import drafted, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, on_the_error
 from pf_firedrake.io.from_file import require_first_level, surface_and_equation
+from pf_firedrake.io.output_folder import drafted, require_writable
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import write_text
 from pf_firedrake.support.parallel import Comm, collectively

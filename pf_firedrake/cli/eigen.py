@@ -6,7 +6,12 @@ from typing import Any
 
 from pf_firedrake.cli.at import with_warning, write_at
 from pf_firedrake.cli.fit import FIT_PICTURE, fit_pictures, write_fit_picture
-from pf_firedrake.cli.folder import (
+from pf_firedrake.cli.settings import problem_with
+from pf_firedrake.cli.start import with_firedrake
+from pf_firedrake.cli.words import closing_lines, on_the_band, on_the_surface, table_of_eigenvalues
+from pf_firedrake.equation.eigenproblem import require_count
+from pf_firedrake.io.from_file import as_posed, eigenproblem, require_first_level
+from pf_firedrake.io.output_folder import (
     EIGENVALUES,
     SUMMARY,
     SUMMARY_FORMAT,
@@ -14,11 +19,6 @@ from pf_firedrake.cli.folder import (
     earlier_files,
     require_writable,
 )
-from pf_firedrake.cli.settings import problem_with
-from pf_firedrake.cli.start import with_firedrake
-from pf_firedrake.cli.words import closing_lines, on_the_band, on_the_surface, table_of_eigenvalues
-from pf_firedrake.equation.eigenproblem import require_count
-from pf_firedrake.io.from_file import as_posed, eigenproblem, require_first_level
 from pf_firedrake.io.places import FILE_NAMES, read_places
 from pf_firedrake.support.files import write_json, write_text
 from pf_firedrake.support.parallel import Comm, collectively

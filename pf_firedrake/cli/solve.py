@@ -6,11 +6,11 @@ from typing import Any
 
 from pf_firedrake.cli.at import with_warning, write_at
 from pf_firedrake.cli.fit import FIT_PICTURE, fit_pictures, write_fit_picture
-from pf_firedrake.cli.folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, is_fitted, on_the_band, on_the_error, on_the_surface
 from pf_firedrake.io.from_file import as_posed, require_first_level, surface_and_equation
+from pf_firedrake.io.output_folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
 from pf_firedrake.io.places import FILE_NAMES, read_places
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.support.files import write_json

@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from pf_firedrake.cli.drafts import draft_in, remove_abandoned
-from pf_firedrake.cli.folder import earlier_files
+from pf_firedrake.io.drafts import draft_in, remove_abandoned
+from pf_firedrake.io.output_folder import earlier_files
 
 # Solves, and is sent a signal when its files are half written.
 KILLED = """

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from pf_firedrake.cli.drafts import draft_in, remove_abandoned
+from pf_firedrake.io.drafts import draft_in, remove_abandoned
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Comm, collectively
 
