@@ -57,7 +57,12 @@ def eigen(
 
         require_slepc()
         spectrum = spectrum_of(problem, posed)
-        summary = {"format": SUMMARY_FORMAT, **as_posed(problem, posed.surface), **spectrum.summary()}
+        summary = {
+            "format": SUMMARY_FORMAT,
+            "command": "eigen",
+            **as_posed(problem, posed.surface),
+            **spectrum.summary(),
+        }
         for unused in "source", "exact":
             summary["problem"].pop(unused, None)
         summary = with_observables(summary, problem.observables, spectrum.band.discretisation, None)
@@ -65,7 +70,7 @@ def eigen(
             summary["tolerance"] = problem.tolerance or spectrum.default_tolerance
         rows = spectrum.rows()
         summary = with_warning(summary, located)
-        earlier = earlier_files(out, (*_PICTURES, FIT_PICTURE, *FILE_NAMES), names, inputs)
+        earlier = earlier_files(out, "eigen", (*_PICTURES, FIT_PICTURE, *FILE_NAMES), names, inputs)
         summary |= earlier.in_summary
         with drafted(out, comm, earlier.outdated) as draft:
             if plot:

@@ -48,14 +48,19 @@ def solve(
         from pf_firedrake.observables.measure import with_observables
 
         solution = solve_problem(problem, surface, equation)
-        summary = {"format": SUMMARY_FORMAT, **as_posed(problem, surface), **solution.summary()}
+        summary = {
+            "format": SUMMARY_FORMAT,
+            "command": "solve",
+            **as_posed(problem, surface),
+            **solution.summary(),
+        }
         summary = with_observables(
             summary, problem.observables, solution.band.discretisation, solution.values
         )
         if problem.tolerance is not None:
             summary["tolerance"] = problem.tolerance
         summary = with_warning(summary, located)
-        earlier = earlier_files(out, (*_PICTURES, FIT_PICTURE, *FILE_NAMES, _SAVED), names, inputs)
+        earlier = earlier_files(out, "solve", (*_PICTURES, FIT_PICTURE, *FILE_NAMES, _SAVED), names, inputs)
         summary |= earlier.in_summary
         with drafted(out, comm, earlier.outdated) as draft:
             if plot:

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pf_firedrake.io.drafts import draft_in, remove_abandoned
 from pf_firedrake.support.errors import PhaseFieldError
@@ -54,15 +54,15 @@ class Earlier(NamedTuple):
 
 
 def earlier_files(
-    folder: Path, optional: Sequence[str], written: Sequence[str], inputs: Sequence[Path | None]
+    folder: Path, command: str, optional: Sequence[str], written: Sequence[str], inputs: Sequence[Path | None]
 ) -> Earlier:
     """`optional` are the files that this command may write. An input of this run is never outdated."""
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         listed = dict.fromkeys([*summary.get("earlier_files", []), *summary["files"]])
         names = [name for name in listed if name not in written and (folder / name).is_file()]
-        # Both commands may write values.csv, and neither removes the other's.
-        same_command = (EIGENVALUES in summary["files"]) == (EIGENVALUES in written)
+        # Every command may write values.csv, and none removes another's.
+        same_command = _command_of(summary) == command
         own = set(optional).intersection(
             summary["files"] if same_command else summary.get("earlier_files", [])
         )
@@ -70,6 +70,11 @@ def earlier_files(
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return Earlier([], [])
     return Earlier(outdated, [name for name in names if name not in outdated])
+
+
+def _command_of(summary: dict[str, Any]) -> str:
+    """The summaries of the first releases do not name it."""
+    return str(summary.get("command") or ("eigen" if EIGENVALUES in summary["files"] else "solve"))
 
 
 def _is_among(path: Path, inputs: Sequence[Path | None]) -> bool:

@@ -36,10 +36,26 @@ def test_an_earlier_output_stays_if_it_is_an_input(tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"files": names}))
     for name in names:
         (tmp_path / name).touch()
-    assert earlier_files(tmp_path, names, [], [tmp_path / "surface.vtu"]) == (
+    assert earlier_files(tmp_path, "solve", names, [], [tmp_path / "surface.vtu"]) == (
         ["surface.png"],
         ["surface.vtu"],
     )
+
+
+@pytest.mark.parametrize(
+    ("summary", "writer"),
+    [
+        ({}, "solve"),
+        ({"files": ["values.csv", "eigenvalues.csv"]}, "eigen"),
+        ({"command": "evolve"}, "evolve"),
+    ],
+)
+def test_only_the_command_that_wrote_a_file_removes_it(tmp_path, summary, writer):
+    (tmp_path / "summary.json").write_text(json.dumps({"files": ["values.csv"]} | summary))
+    (tmp_path / "values.csv").touch()
+    for command in "solve", "eigen", "evolve":
+        earlier = earlier_files(tmp_path, command, ["values.csv"], [], [])
+        assert earlier == ((["values.csv"], []) if command == writer else ([], ["values.csv"]))
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
