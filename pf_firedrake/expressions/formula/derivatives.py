@@ -23,7 +23,9 @@ def differentiate(graph: Graph, roots: Sequence[int], axis: int) -> list[int]:
             slope = one if number == axis else zero
         elif operation == "sample":
             field, axes = graph.samples[int(number)]
-            slope = graph.sample(Sample(field, (*axes, axis)), len(operands))
+            slope = (
+                graph.sample(Sample(field, (*axes, axis)), len(operands)) if axis < len(operands) else zero
+            )
         elif operation in _PIECEWISE_CONSTANT or all(slopes[operand] == zero for operand in operands):
             slope = zero
         elif choice := _choice(graph, node):

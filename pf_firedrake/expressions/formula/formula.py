@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.expressions.formula.derivatives import differentiate
-from pf_firedrake.expressions.formula.graph import JUMPING
+from pf_firedrake.expressions.formula.graph import JUMPING, Graph
 from pf_firedrake.expressions.formula.intervals import INTERVAL_OPERATIONS, as_interval
 from pf_firedrake.expressions.formula.parser import Parser
 from pf_firedrake.expressions.formula.parts import joined_steps, nonpolynomial_nodes
@@ -111,11 +111,17 @@ class Formula:
         return [self._rooted_at(node) for node in nodes]
 
     def _rooted_at(self, node: int) -> "Formula":
-        part = object.__new__(Formula)
-        part.text, part.dim, part.parameters = f"part {node} of {self.text}", self.dim, self.parameters
-        part.fields = self.fields
-        part._graph, part._root, part.constant = self._graph, node, self._graph.value(node)
+        part = Formula.of_node(self._graph, node, self.dim, f"part {node} of {self.text}")
+        part.parameters, part.fields = self.parameters, self.fields
         return part
+
+    @classmethod
+    def of_node(cls, graph: Graph, node: int, dim: int, text: str) -> "Formula":
+        """The formula that is a node of a graph. Its `text` only tells it from others."""
+        formula = object.__new__(cls)
+        formula.text, formula.dim, formula.parameters, formula.fields = text, dim, {}, {}
+        formula._graph, formula._root, formula.constant = graph, node, graph.value(node)
+        return formula
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, {self.dim})"

@@ -1,6 +1,6 @@
 """An expression as a graph in which equal subexpressions are one node."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,13 +108,16 @@ class Graph:
             operands = tuple(sorted(operands))
         return self._intern(Node(operation, operands))
 
-    def needed_for(self, roots: Iterable[int]) -> list[int]:
-        """The roots and all that they depend on, operands first, each soon before its first use."""
+    def needed_for(self, roots: Iterable[int], leaves: Container[int] = ()) -> list[int]:
+        """The roots and all that they depend on, down to the `leaves`.
+
+        Operands come first, each soon before its first use.
+        """
         order: dict[int, None] = {}
         pending = list(roots)[::-1]
         while pending:
             missing = [operand for operand in self.nodes[pending[-1]].operands if operand not in order]
-            if missing:
+            if missing and pending[-1] not in leaves:
                 pending.extend(sorted(missing, reverse=True))
             else:
                 order[pending.pop()] = None

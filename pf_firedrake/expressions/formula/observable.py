@@ -97,7 +97,7 @@ class _ObservableParser(Parser):
             if self.next.kind in CLOSING and self.next.start == token.end:
                 raise self.error("area takes no argument; for a part, write integral(z > 0)", token)
             return self._integral(self.graph.constant(1))
-        integral = self._integral(self._integrand(token))
+        integral = self._integral(self.integrand(token))
         if word == "mean":
             return self.graph.apply("divide", integral, self._integral(self.graph.constant(1)))
         return integral
@@ -113,18 +113,12 @@ class _ObservableParser(Parser):
         self.has_read_unknown = True
         return self.graph.coordinate(self.dim)
 
-    def _integrand(self, name: Token) -> int:
-        if not (opening := self.take(*CLOSING)):
-            raise self.error(f"{name.text} needs brackets around its argument, as in {name.text}(u)", name)
+    def integrand(self, name: Token) -> int:
         self.depth += 1
         # A field that is read in here may vary, so it must be read again if it also stands outside.
         outside = self.field_nodes
         self.field_nodes = dict(outside) if self.depth == 1 else outside
-        with self.inside(opening):
-            node = self.item()
-            if self.next.kind == "," and not self.at_comma_between_digits():
-                raise self.error(f"{name.text} takes 1 argument; for a part, write {name.text}((z > 0) u)")
-            self.close(opening)
+        node = super().integrand(name)
         self.depth, self.field_nodes = self.depth - 1, outside
         return node
 

@@ -262,6 +262,17 @@ class Parser(Cursor):
             raise self.error(f"{name.text} takes {wanted}, not {len(arguments)}{advice}", name)
         return arguments
 
+    def integrand(self, name: Token) -> int:
+        """The one argument of a word such as `integral`, which a subclass reads."""
+        if not (opening := self.take(*CLOSING)):
+            raise self.error(f"{name.text} needs brackets around its argument, as in {name.text}(u)", name)
+        with self.inside(opening):
+            node = self.item()
+            if self.next.kind == "," and not self.at_comma_between_digits():
+                raise self.error(f"{name.text} takes 1 argument; for a part, write {name.text}((z > 0) u)")
+            self.close(opening)
+        return node
+
     def number(self, token: Token) -> int:
         return self.finite(self.graph.constant(float(token.text)), token)
 

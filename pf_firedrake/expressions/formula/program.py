@@ -17,11 +17,19 @@ class Program:
     """Evaluates some roots of a graph on arrays."""
 
     def __init__(
-        self, graph: Graph, roots: Sequence[int], operations: Mapping[str, Callable[..., Any]] = OPERATIONS
+        self,
+        graph: Graph,
+        roots: Sequence[int],
+        operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+        given: Mapping[int, int] | None = None,
     ) -> None:
-        order = graph.needed_for(roots)
+        """The nodes that are `given` are not computed. Each is read from a further coordinate."""
+        given = given or {}
+        order = graph.needed_for(roots, given)
         slot = {node: index for index, node in enumerate(order)}
-        last_user = {operand: node for node in order for operand in graph.nodes[node].operands}
+        last_user = {
+            operand: node for node in order if node not in given for operand in graph.nodes[node].operands
+        }
         kept = set(roots)
         self._roots = [slot[root] for root in roots]
         self._constants: list[Any] = [graph.value(node) for node in order]
@@ -30,8 +38,8 @@ class Program:
         live = peak = 0
         for node in order:
             operation, operands, number = graph.nodes[node]
-            if operation == "coordinate":
-                self._coordinates.append((slot[node], int(number)))
+            if operation == "coordinate" or node in given:
+                self._coordinates.append((slot[node], given.get(node, int(number))))
             elif operands:
                 arrays = {operand for operand in operands if graph.nodes[operand].operands}
                 spent = [slot[array] for array in arrays - kept if last_user[array] == node]
@@ -39,12 +47,12 @@ class Program:
                 if operation == "sample":
                     function = partial(function, graph.samples[int(number)])
                 self._steps.append((slot[node], function, [slot[o] for o in operands], spent))
-                live += 1 - len(spent)
+                live = max(live + 1 - len(spent), 0)
                 peak = max(peak, live)
         # The most points that one call of `run` may take, to keep its memory bounded.
         self.capacity = _MAX_LIVE_NUMBERS // (peak + 1)
 
-    def run(self, coordinates: Sequence[Any]) -> list[Any]:
+    def run(self, coordinates: Sequence[Any] | Mapping[int, Any]) -> list[Any]:
         """Each root at coordinates that broadcast together. A constant root is a plain number."""
         slots = self._constants.copy()
         for target, axis in self._coordinates:
