@@ -28,8 +28,13 @@ from pf_firedrake.surfaces.surface import Surface
 _FARTHEST_MESH = 0.1
 
 
-def fields_on(surface: Surface, given: Fields | None, parameters: Mapping[str, float]) -> dict[str, Any]:
-    """Each of the user's fields as the text of a formula, or as a `Field`."""
+def fields_on(
+    surface: Surface, given: Fields | None, parameters: Mapping[str, float], checks_formulas: bool = True
+) -> dict[str, Any]:
+    """Each of the user's fields as the text of a formula, or as a `Field`.
+
+    A system in time checks the formulas itself, since they may use t and its species.
+    """
     fields: dict[str, Any] = {}
     try:
         require_names({} if given is None else given, parameters)
@@ -38,7 +43,8 @@ def fields_on(surface: Surface, given: Fields | None, parameters: Mapping[str, f
                 fields[name] = value if isinstance(value, str) else repr(constant(value))
             else:
                 fields[name] = as_field(with_data(surface, value, name), name, surface.box, parameters)
-        require_formulas(fields, surface.dim, parameters)
+        if checks_formulas:
+            require_formulas(fields, surface.dim, parameters)
     except PhaseFieldError as error:
         raise PhaseFieldError(f"fields: {error}") from None
     return fields

@@ -1,0 +1,1 @@
+"""The formulas of a system of species in time. Nothing here imports Firedrake."""

@@ -1,0 +1,118 @@
+"""A system laid over a surface: all that a run in time needs to know about its problem."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.equation.data_fields import fields_on, with_data
+from pf_firedrake.expressions.fields import Negated
+from pf_firedrake.expressions.formula.sampled import Sample
+from pf_firedrake.expressions.named_fields import Fields
+from pf_firedrake.expressions.parameters import Parameters, checked_parameters
+from pf_firedrake.expressions.tensor_field import as_field
+from pf_firedrake.kinetics.algebra import TIME
+from pf_firedrake.kinetics.forcing import Forcing
+from pf_firedrake.kinetics.reader import Reader
+from pf_firedrake.kinetics.schedule import Schedule
+from pf_firedrake.kinetics.system import System
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.surface import Surface
+
+_FORMULAS = ("diffusion", "rate", "influx", "initial", "exact")
+
+
+class Model:
+    """The arguments are the keys of a problem file. If the species have `exact`, the forcing is added."""
+
+    def __init__(
+        self,
+        surface: Surface,
+        *,
+        species: Mapping[str, Any],
+        time: Mapping[str, Any],
+        velocity: Any = None,
+        observables: Mapping[str, Any] | None = None,
+        fields: Fields | None = None,
+        parameters: Parameters | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self.surface, self.parameters = surface, checked_parameters(parameters, surface.parameters)
+        try:
+            self.schedule = Schedule.of(time, self.parameters)
+        except PhaseFieldError as error:
+            raise PhaseFieldError(f"time: {error}") from None
+        self.system = system = System(
+            surface.dim,
+            self._species_with_data(species),
+            velocity=self._with_data(velocity, "velocity"),
+            observables=observables,
+            parameters=self.parameters,
+            fields=fields_on(surface, fields, self.parameters, checks_formulas=False),
+            seed=seed,
+            size=surface.size,
+        )
+        self.names, self.algebra = system.names, system.algebra
+        # The node of φ, which is positive outside. A mesh's own triangles have none.
+        self.level_set = None if surface.is_polyhedron else self._level_set()
+        self.is_moving = self.level_set is not None and TIME in self.algebra.variables(self.level_set)
+        self._require_inside()
+        self.forcing = Forcing(system, self.level_set) if system.has_exact else None
+        if self.forcing:
+            system.terms = [self.forcing.added_to(each) for each in system.terms]
+
+    def _species_with_data(self, species: Any) -> Any:
+        """`System` says what is wrong with anything that is left as it is."""
+        if not isinstance(species, Mapping):
+            return species
+        return {
+            name: {key: self._entry(value, f"species: {name}", key) for key, value in keys.items()}
+            if isinstance(keys, Mapping)
+            else keys
+            for name, keys in species.items()
+        }
+
+    def _entry(self, value: Any, owner: str, key: str) -> Any:
+        if key in ("dirichlet", "neumann") and isinstance(value, Mapping):
+            return {face: self._with_data(each, f"{owner}: {key}") for face, each in value.items()}
+        return (
+            self._with_data(value, f"{owner}: {key}")
+            if key in (*_FORMULAS, "dirichlet", "neumann")
+            else value
+        )
+
+    def _with_data(self, value: Any, name: str) -> Any:
+        """Images, values at vertices and Python functions become fields."""
+        if value is None or isinstance(value, str | Real):
+            return value
+        if isinstance(value, Sequence) or (isinstance(value, np.ndarray) and value.size <= 9):
+            return [self._with_data(each, name) for each in value]
+        return as_field(with_data(self.surface, value, name), name, self.surface.box, self.parameters)
+
+    def _level_set(self) -> int:
+        surface, graph = self.surface, self.algebra.graph
+        if surface.formula is None:
+            return graph.sample(Sample(surface.level_set), surface.dim)
+        reader = Reader(self.algebra, [], surface.parameters, {}, 0, surface.size)
+        node = reader.read(surface.formula, "level_set", equation=True)
+        return graph.apply("negative", node) if isinstance(surface.level_set, Negated) else node
+
+    def _require_inside(self) -> None:
+        """Refuse what needs the inside of a surface that has none, or of one that moves."""
+        system, algebra, is_open = self.system, self.algebra, self.surface.boundary is not None
+        for each in system.terms:
+            if each.place != "surface" and is_open:
+                raise PhaseFieldError(
+                    f"species: {each.name}: an open surface has no inside, so it can have no {each.place}"
+                )
+            if each.place == "bulk" and self.is_moving:
+                raise PhaseFieldError(
+                    f"species: {each.name}: a bulk species in a moving surface is not supported; "
+                    "write `in: pool`, or remove t from the level set"
+                )
+        formulas = [*system.in_time, *(each.initial for each in system.terms), *system.observables.values()]
+        if is_open and any(
+            algebra.integral_of(each).over == "bulk" for each in algebra.integrals_in(formulas)
+        ):
+            raise PhaseFieldError("an open surface has no inside, so it has no `volume` or `bulk_integral`")
