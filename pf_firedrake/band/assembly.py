@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.band.bernstein import bernstein, entries_from_moments
-from pf_firedrake.band.cell_quadrature import CellQuadrature
+from pf_firedrake.band.cell_quadrature import CellQuadrature, rules_and_cells
 from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.discretisation.coefficients import Coefficient, Operator
 from pf_firedrake.internals.compiler import Library
@@ -78,12 +78,8 @@ def _batches(
     band: MappedBand, rough: Array | None
 ) -> Iterator[tuple[CellQuadrature, tuple[Any, ...], Array, bool]]:
     count, done = len(band.cells.simplices.cells), 0
-    rough, rules = np.zeros(count, bool) if rough is None else rough, [(band.rule, np.ones(count, bool))]
-    if band.rule.chiral:
-        corners = band.cells.simplices.vertices[band.cells.simplices.cells]
-        positive = np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
-        rules = [(band.rule, positive), (band.rule.mirrored(), ~positive)]
-    for rule, marks in rules:
+    rough = np.zeros(count, bool) if rough is None else rough
+    for rule, marks in rules_and_cells(band):
         quadrature, step = CellQuadrature(band, rule), 16 * max(_POINTS_AT_ONCE // len(rule.weights) // 16, 1)
         tables = _tables(band.nodes, quadrature)
         for is_rough in False, True:

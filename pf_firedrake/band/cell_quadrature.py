@@ -15,6 +15,16 @@ _POINTS_AT_ONCE = 1 << 13
 LEAST_WEIGHT = 1e-4
 
 
+def rules_and_cells(band: MappedBand) -> list[tuple[QuadratureRule, Array]]:
+    """The band's rule with marks of its cells. A rule that differs from its mirror image comes as both."""
+    simplices = band.cells.simplices
+    if not band.rule.chiral:
+        return [(band.rule, np.ones(len(simplices.cells), bool))]
+    corners = simplices.vertices[simplices.cells]
+    positive = np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
+    return [(band.rule, positive), (band.rule.mirrored(), ~positive)]
+
+
 class CellQuadrature:
     """The band's rule, with the basis tabulated at its points. Derivatives are along the reference axes."""
 
@@ -36,6 +46,10 @@ class CellQuadrature:
         """The edges from each cell's first vertex: the derivatives of x along the reference axes."""
         corners = self.corners(cells)
         return (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
+
+    def orientations(self, cells: Array) -> Array:
+        """The sign of each cell's determinant, of the shape (cells, 1). The metric's cofactors carry it."""
+        return np.asarray(np.sign(np.linalg.det(self.edges(cells)[..., 0].transpose(2, 0, 1)))[:, None])
 
     def profile(self, cells: Array) -> Array:
         """The profile ρ at the quadrature points, of the shape (cells, points)."""

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-from pf_firedrake.band import assembly, boundary_terms, building, extended_data
+from pf_firedrake.band import assembly, boundary_terms, building, extended_data, weighted_slopes
 from pf_firedrake.band.cells import BandCells
 from pf_firedrake.band.map import projection_map
 from pf_firedrake.band.mapped import MappedBand
-from pf_firedrake.equation.equation import Equation
+from pf_firedrake.discretisation.boundary_quadrature import BoundaryFacets
 from pf_firedrake.meshing.lattice import Simplices
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.support.arrays import Array
@@ -22,11 +22,12 @@ class BandDiscretisation(MappedBand):
 
     discretise = extended_data.extend_data
     assemble = assembly.assemble
-    dirichlet_values = boundary_terms.dirichlet_values
+    weighted_slopes = weighted_slopes.weighted_slopes
+    boundary_quadrature = boundary_terms.boundary_quadrature
 
-    def neumann_load(self, equation: Equation) -> Array:
-        cells, loads = boundary_terms.flux_loads(self, equation)
-        return self.nodes.summed(self.nodes.of_cells[cells], loads)
+    @property
+    def boundary_facets(self) -> BoundaryFacets:
+        return self.end.facets if self.end else BoundaryFacets.none()
 
     @classmethod
     def in_lattice(cls, surface: Surface, settings: BandSettings, comm: Comm = MPI.COMM_WORLD) -> Self:

@@ -3,6 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
+from pf_firedrake.discretisation.boundary_quadrature import BoundaryFacets
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.surfaces.boundary import Boundary
@@ -23,10 +24,14 @@ class BandEnd:
         rows, faces = (in_face.sum(axis=1) == dim).nonzero()
         self.cells, self.corners = near[rows], in_face[rows, :, faces].argmin(axis=1)
         # Marks each facet's nodes among those of its cell.
-        self._places = nodes.hats.T[self.corners] == 0
+        places = nodes.hats.T[self.corners] == 0
         # `faces[i, j]` says whether the feet of facet i lie in face j of the box. Where the surface's
         # boundary runs along an edge of the box, that holds for two faces.
-        self.faces = (feet_in_faces[nodes.of_cells[self.cells]] | ~self._places[..., None]).all(axis=1)
+        self.faces = (feet_in_faces[nodes.of_cells[self.cells]] | ~places[..., None]).all(axis=1)
+
+    @property
+    def facets(self) -> BoundaryFacets:
+        return BoundaryFacets(self.cells, self.corners, self.faces)
 
     @property
     def markers(self) -> dict[int, Array]:
@@ -38,5 +43,5 @@ class BandEnd:
     def marked_nodes(self, facets: Array) -> Array:
         """A mask of this rank's nodes that lie on these facets, or on those that another rank passes."""
         marks = np.zeros(self._nodes.count)
-        marks[self._nodes.of_cells[self.cells[facets]][self._places[facets]]] = 1
+        marks[self.facets.chosen(facets).nodes_on(self._nodes)] = 1
         return self._nodes.halo.agreed(marks, MPI.MAX) > 0

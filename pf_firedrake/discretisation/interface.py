@@ -10,8 +10,9 @@ carries functions over to it.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+from pf_firedrake.discretisation.boundary_quadrature import BoundaryFacets, BoundaryQuadrature
 from pf_firedrake.discretisation.coefficients import ONE, Coefficient, DiscreteData, Operator
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.meshing.nodes import Nodes
@@ -73,6 +74,16 @@ class Trace(Protocol):
         """On rank 0, points of Γ and outward facets between them, fine enough for a smooth picture."""
 
 
+class WeightedSlopes(NamedTuple):
+    """∇_Γ ξ dS for each reference coordinate ξ, at the points of a rule in some cells."""
+
+    rule: QuadratureRule
+    cells: Array
+    # With the axes (ξ, component, cell, point), and without the rule's weights. The last axis has the length
+    # 1 if the cells are flat.
+    slopes: Array
+
+
 class Discretisation(Protocol):
     """Lagrange elements on some cells, which stand for a surface."""
 
@@ -100,11 +111,14 @@ class Discretisation(Protocol):
         `rough` marks the cells on which the coefficients are evaluated exactly, and not interpolated.
         """
 
-    def dirichlet_values(self, equation: Equation) -> tuple[Array, Array]:
-        """Marks of the Dirichlet nodes, and a function that is the data at those and 0 at the others."""
+    def weighted_slopes(self) -> Iterator[WeightedSlopes]:
+        """For all of this rank's cells, some at a time. Terms such as ∫ F · ∇_Γ v dS are made of these."""
 
-    def neumann_load(self, equation: Equation) -> Array:
-        """∫ flux · v ds over the Neumann boundary."""
+    @property
+    def boundary_facets(self) -> BoundaryFacets: ...
+
+    def boundary_quadrature(self, facets: BoundaryFacets) -> BoundaryQuadrature:
+        """A rule on some of those, which is fine enough for data that jumps."""
 
 
 def masses(discretisation: Discretisation) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_firedrake.discretisation.boundary_data import dirichlet_values, neumann_load
 from pf_firedrake.discretisation.coefficients import ONE
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.elliptic.means import ComponentMeans, may_be_weak
@@ -49,13 +50,13 @@ class LinearSystem:
                 data.operator, densities, data.rough
             )
             assert matrix is not None
-            is_dirichlet, values = space.dirichlet_values(equation)
+            is_dirichlet, values = dirichlet_values(space, equation)
             self._is_dirichlet, self._dirichlet = (
                 is_dirichlet[: space.nodes.owned],
                 values[: space.nodes.owned],
             )
             if equation.conditions:
-                self._load += space.neumann_load(equation) / data.unit
+                self._load += neumann_load(space, equation) / data.unit
             self._constant, self._row_errors = 0.0, np.zeros(space.nodes.owned)
             if is_curve:
                 self._constant = self._large_constant(reactions[0], weak)

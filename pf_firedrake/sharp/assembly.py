@@ -1,12 +1,13 @@
 """Matrices and loads on triangles, from the moments of their coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pf_firedrake.discretisation.coefficients import Coefficient, Feet, Operator
+from pf_firedrake.discretisation.interface import WeightedSlopes
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.sharp.cells import SharpCells
 from pf_firedrake.sharp.data import Integrated
@@ -16,7 +17,7 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.monomials import MonomialBasis
 from pf_firedrake.support.parallel import collectively
 
-_CHUNK_CELLS = 1 << 13
+_CHUNK_CELLS, _CHUNK_POINTS = 1 << 13, 1 << 14
 
 
 class Products(NamedTuple):
@@ -84,6 +85,16 @@ def metrics_of(slopes: Array, diffusion: Array) -> Array:
     if diffusion.shape[1] == 1:
         return np.asarray(diffusion[:, 0, :, None] * (first * second).sum(axis=2)[:, None])
     return np.asarray(((first[..., None] * second[:, :, None]).reshape(-1, 3, 9) @ diffusion).swapaxes(1, 2))
+
+
+def weighted_slopes(cells: SharpCells) -> Iterator[WeightedSlopes]:
+    """As `Discretisation.weighted_slopes`. The rule is exact for two polynomials times a third's slope."""
+    rule = simplex_rule(2, 3 * cells.degree)
+    step = _CHUNK_POINTS // len(rule.weights)
+    for start in range(0, len(cells.areas), step):
+        part = np.arange(start, min(start + step, len(cells.areas)))
+        slopes = cells.slopes[part].transpose(1, 2, 0) * cells.areas[part]
+        yield WeightedSlopes(rule, part, slopes[..., None])
 
 
 def _load(cells: SharpCells, density: Coefficient, rough: Array | None) -> Array:

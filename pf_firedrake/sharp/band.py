@@ -106,7 +106,8 @@ class SharpBand(Band):
         markers, nodes = self._markers(faces), self.discretisation.nodes
         if not hasattr(value, "ufl_shape"):
             marks = np.zeros(nodes.count)
-            marks[self.discretisation.nodes_on(np.flatnonzero(np.isin(self._edge_markers, markers)))] = 1
+            edges = self.discretisation.boundary_facets.chosen(np.isin(self._edge_markers, markers))
+            marks[edges.nodes_on(nodes)] = 1
             on_rim = nodes.halo.agreed(marks, MPI.MAX) > 0
             value = self.nodal(self._at_feet(self._field(value, "the value"), on_rim))
         return fd.DirichletBC(self.space if space is None else space, value, markers)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_firedrake.discretisation.boundary_quadrature import BoundaryFacets
 from pf_firedrake.expressions.nearest import reference_slopes
 from pf_firedrake.meshing.lattice import Simplices, ordered_by_position
 from pf_firedrake.meshing.nodes import Nodes
@@ -21,7 +22,7 @@ class RimEdges(NamedTuple):
     cells: Array
     # The barycentric coordinates of each edge's two ends in its cell, of the shape (edges, 2, 3).
     ends: Array
-    lengths: Array
+
     # Which faces of the box each lies in, as `Rim.lie_in` gives them.
     faces: Array
 
@@ -63,12 +64,12 @@ class SharpCells:
         hats = self.simplices.keys[self.simplices.cells[cells]][:, None] == ends[..., None]
         points, boundary = self.mesh.vertices[ends], self.surface.boundary
         faces = boundary.lie_in(points.mean(axis=1)) if boundary else np.empty((0, 0), bool)
-        return RimEdges(cells, hats.astype(float), np.linalg.norm(points[:, 1] - points[:, 0], axis=1), faces)
+        return RimEdges(cells, hats.astype(float), faces)
 
-    def nodes_on(self, edges: Array) -> Array:
-        """The nodes on these edges of `rim`."""
-        opposite = 1 - self.rim.ends[edges].sum(axis=1)
-        return np.asarray(self.nodes.of_cells[self.rim.cells[edges]][opposite @ self.nodes.hats.T == 0])
+    @cached_property
+    def boundary_facets(self) -> BoundaryFacets:
+        """The edges of `rim`."""
+        return BoundaryFacets(self.rim.cells, self.rim.ends.sum(axis=1).argmin(axis=1), self.rim.faces)
 
     def on_all_triangles(self, by_cell: Array) -> Array:
         """One number for each of this rank's cells, as one for each triangle of the mesh, on all ranks."""

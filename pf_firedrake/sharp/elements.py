@@ -38,8 +38,8 @@ class SharpElements(SharpCells):
 
     discretise = data.discretise
     assemble = assembly.assemble
-    dirichlet_values = rim_terms.dirichlet_values
-    neumann_load = rim_terms.neumann_load
+    weighted_slopes = assembly.weighted_slopes
+    boundary_quadrature = rim_terms.boundary_quadrature
 
     @classmethod
     def at_spacing(

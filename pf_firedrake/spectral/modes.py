@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pf_firedrake.discretisation.boundary_data import dirichlet_values
 from pf_firedrake.discretisation.coefficients import ONE, Coefficient, DiscreteData, Operator
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.equation.eigenproblem import Eigenproblem
@@ -75,7 +76,7 @@ def _modes_of(
     window: Window | None,
 ) -> Modes:
     nodes = space.nodes
-    fixed = space.dirichlet_values(problem.equation)[0]
+    fixed = dirichlet_values(space, problem.equation)[0]
     with phase("assemble"):
         shift = highest / (problem.count + 1) / data.unit
         shifted, (reactions,) = space.assemble(data.operator, [data.operator.reaction], data.rough)

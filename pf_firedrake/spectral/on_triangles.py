@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_firedrake.adapt.loop import Shortfall
 from pf_firedrake.adapt.triangles import by_triangle
+from pf_firedrake.discretisation.boundary_data import dirichlet_values
 from pf_firedrake.discretisation.coefficients import Coefficient, Operator
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.sharp.elements import SharpElements
@@ -126,7 +127,7 @@ def _estimated(
     assert shifted is not None and mass is not None
     # The shift makes K regular, and hardly changes it for the short waves that e consists of.
     shifted.blocks += mass.blocks
-    shifted.decouple(fixed := companion.dirichlet_values(problem.equation)[0])
+    shifted.decouple(fixed := dirichlet_values(companion, problem.equation)[0])
     errors, by_cell = np.zeros(len(values)), np.zeros((2, len(elements.areas)))
     has_doubts = comm.allreduce(indicators.diffusion_doubts.sum() + indicators.reaction.doubts.sum()) > 0
     with inverse_of(shifted, _REDUCTION) as inverse:

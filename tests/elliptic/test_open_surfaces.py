@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pf_firedrake as pf
-from pf_firedrake.band.boundary_terms import flux_loads
+from pf_firedrake.discretisation.boundary_data import neumann_load
 from pf_firedrake.elliptic.system import LinearSystem
 from pf_firedrake.elliptic.terms.residual import residual_term
 from pf_firedrake.equation.equation import Equation
@@ -197,9 +197,9 @@ def test_a_flux_counts_once_where_the_fibres_fold():
     corner = pf.Surface(SPHERE, [[-0.44, 0.75], [-0.93, 0.51], [-0.22, 1.1]], open=True)
     band = pf.Band(corner, degree=2)
     length = band.discretisation.trace.boundary_rule(4).weights.sum()
-    loads = flux_loads(
+    loads = neumann_load(
         band.discretisation, Equation(corner, source=0, diffusion=1, reaction=1, exact=None, neumann=1)
-    )[1]
+    )
     assert [loads.sum(), fd.assemble(1 * band.ds())] == pytest.approx([length] * 2, rel=1e-5)
 
 

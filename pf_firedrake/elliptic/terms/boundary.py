@@ -1,11 +1,12 @@
 """The terms of an open surface's boundary conditions."""
 
+from functools import partial
+
 import numpy as np
 
 from pf_firedrake.adapt.factors import SAFETY
-from pf_firedrake.band.boundary_terms import flux_loads
 from pf_firedrake.band.discretisation import BandDiscretisation
-from pf_firedrake.discretisation.boundary_data import data_on_boundary
+from pf_firedrake.discretisation.boundary_data import data_on_boundary, data_on_facets
 from pf_firedrake.elliptic.system import LinearSystem
 from pf_firedrake.elliptic.terms.defects import Effects
 from pf_firedrake.equation.equation import Equation
@@ -33,7 +34,11 @@ def neumann_term(band: BandDiscretisation, system: LinearSystem, equation: Equat
     """The effect on u of the differences between two rules for ∫ flux ds. The flux may be rough."""
     if not equation.conditions:
         return np.zeros(len(band.nodes.of_cells))
-    (cells, ours), (_, weaker) = flux_loads(band, equation), flux_loads(band, equation, extra_degree=1)
-    defects = (ours - weaker).sum(axis=1) / system.data.unit
+    (rule, ours), (weaker_rule, weaker) = (
+        data_on_facets(band.boundary_facets, quadrature_on, equation, dirichlet=False)
+        for quadrature_on in (band.boundary_quadrature, partial(band.boundary_quadrature, extra_degree=1))
+    )
+    defects = (rule.weights * ours).sum(axis=1) - (weaker_rule.weights * weaker).sum(axis=1)
+    cells, defects = rule.facets.cells, defects / system.data.unit
     errors = Effects.of_sources(system, cells, defects).of_two_rules(band.comm, defects)
     return np.bincount(cells, errors, len(band.nodes.of_cells))
