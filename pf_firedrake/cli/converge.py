@@ -21,7 +21,7 @@ _OBSERVABLES = "observables.csv"
 def converge(file: Path, assignments: list[str], folder: Path | None, levels: int) -> int:
     if not 2 <= levels <= _MOST_LEVELS:
         raise PhaseFieldError(f"--levels must be 2 to {_MOST_LEVELS}, not {levels}")
-    problem = problem_with(file, assignments)
+    problem = problem_with(file, assignments, "converge")
     out = folder or Path(f"{file.stem}-convergence")
     names = [*_FILES, *[_OBSERVABLES] * bool(problem.observables)]
     require_writable(out, names, [file, *(each.path for each in problem.files)])

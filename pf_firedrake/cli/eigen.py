@@ -38,7 +38,7 @@ def eigen(
 ) -> int:
     start = time.perf_counter()
     require_count(count)
-    problem = problem_with(file, assignments, for_eigenvalues=True)
+    problem = problem_with(file, assignments, "eigen")
     out, names = folder or Path(f"{file.stem}-eigen"), [SUMMARY, EIGENVALUES, *_PICTURES * plot]
     places = read_places(at, problem, count) if at else None
     names += places.file_names if places else []

@@ -10,9 +10,9 @@ from pf_firedrake.io.problem_settings import names_a_file
 from pf_firedrake.support.errors import PhaseFieldError
 
 
-def problem_with(file: Path, assignments: Sequence[str], for_eigenvalues: bool = False) -> Problem:
+def problem_with(file: Path, assignments: Sequence[str], command: str | None = None) -> Problem:
     """Each assignment is NAME=VALUE. A file that it names is relative to the working folder."""
-    written = ProblemFile(file, for_eigenvalues)
+    written = ProblemFile(file, command)
     settings: dict[tuple[str, ...], Any] = {}
     for assignment in assignments:
         name, _, value = (part.strip() for part in assignment.partition("="))

@@ -31,7 +31,7 @@ def solve(
     save: bool,
 ) -> int:
     start = time.perf_counter()
-    problem = problem_with(file, assignments)
+    problem = problem_with(file, assignments, "solve")
     places = read_places(at, problem, 1) if at else None
     out = folder or Path(file.stem if file.suffix else f"{file.name}-solution")
     names = [SUMMARY, *_PICTURES * plot, *(places.file_names if places else ()), *[_SAVED] * save]

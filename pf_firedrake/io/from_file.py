@@ -5,6 +5,7 @@ from typing import Any
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.io.problem_file import Problem
+from pf_firedrake.kinetics.model import Model
 from pf_firedrake.method.band_size import BandSize, band_size
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import require_resolved, spacing_for
@@ -33,6 +34,17 @@ def eigenproblem(problem: Problem, count: int) -> Eigenproblem:
         return Eigenproblem(surface, count, **_data(problem))
 
 
+def model_of(problem: Problem, prefers_band: bool = False) -> Model:
+    plain = problem.as_mapping()
+    keys = {
+        key: plain[key]
+        for key in ("species", "time", "velocity", "observables", "fields", "seed")
+        if key in plain
+    }
+    with phase("survey"):
+        return Model(surface_of(problem, prefers_band), **keys)
+
+
 def surface_of(problem: Problem, prefers_band: bool = False) -> Surface:
     """For the sharp scheme it is a `Polyhedron`. A caller that `prefers_band` gets that only on request."""
     shared: dict[str, Any] = {
@@ -40,7 +52,7 @@ def surface_of(problem: Problem, prefers_band: bool = False) -> Surface:
         "parameters": problem.parameters,
         "smoothing": problem.smoothing,
     }
-    shared["open"] = problem.dirichlet is not None or problem.neumann is not None
+    shared["open"] = problem.is_open
     if problem.image:
         return Surface.from_image(
             problem.image.path,

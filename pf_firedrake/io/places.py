@@ -61,7 +61,7 @@ class Places:
 
     def on(self, surface: Surface, skip_far: bool) -> Located:
         try:
-            points, moved, rows, is_wanted = self._positions(surface)
+            points, moved, rows, is_wanted = self.positions(surface)
             feet = np.full(moved.shape, np.nan)
             feet[~is_wanted] = surface.within_reach(moved[~is_wanted])
             feet[is_wanted], warning = surface.feet_of(moved[is_wanted], rows, skip_far)
@@ -70,7 +70,7 @@ class Places:
             raise PhaseFieldError(f"{self.path}: {error}{advice}") from None
         return Located(points, feet, warning and f"in {self.path}, {warning}")
 
-    def _positions(self, surface: Surface) -> tuple[Points, Array, Array | None, Array]:
+    def positions(self, surface: Surface) -> tuple[Points, Array, Array | None, Array]:
         """The rows, their positions in the surface's coordinates, their lines, and which need a value."""
         if isinstance(points := self.given, Points):
             return points, points.coordinates, points.rows, np.ones(len(points.rows), bool)
@@ -96,6 +96,9 @@ class Places:
     def write(self, folder: Path, located: Located, columns: Columns) -> None:
         """Each column has a value for each place, or NaN."""
         write_values(folder / _TABLE, located.points, columns)
+        self.write_like_input(folder, columns)
+
+    def write_like_input(self, folder: Path, columns: Columns) -> None:
         for name, write in self.writers.items():
             write(folder / name, columns)
 
@@ -136,7 +139,7 @@ def _image_and_rim(path: Path, problem: Problem) -> tuple[Image, Array]:
             raise PhaseFieldError(
                 f"{path} is no mask of two values; --at takes such a mask, or the problem's own image"
             ) from None
-    return image, rim_of(mask, is_open=problem.dirichlet is not None or problem.neumann is not None)
+    return image, rim_of(mask, is_open=problem.is_open)
 
 
 def _write_vtu(mesh: Mesh, path: Path, columns: Columns) -> None:

@@ -1,4 +1,4 @@
-"""A user's problem, -div_Γ(A ∇_Γ u) + a0 u = f on a level set, checked as far as its text allows."""
+"""A user's problem, steady or in time, checked as far as its text allows."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -10,13 +10,15 @@ from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.parameters import checked_parameters
 from pf_firedrake.io import problem_values as values
-from pf_firedrake.io.problem_keys import Entries, check_keys
+from pf_firedrake.io.problem_in_time import check_species, has_condition, keys_in_time
+from pf_firedrake.io.problem_keys import Entries, check_keys, check_kind
 from pf_firedrake.io.problem_settings import place_of, with_settings
 from pf_firedrake.io.problem_sources import DataFile, FileData
 from pf_firedrake.io.problem_values import Values
 from pf_firedrake.io.yaml_file import read_yaml_with_lines
 from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.plotting.style import checked_picture
 from pf_firedrake.readers.images import as_stored
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES
@@ -42,12 +44,6 @@ class Problem:
     keep: str | None
     voxel_size: float | tuple[float, ...] | None
     smoothing: float | None
-    source: Formula | FileData | None
-    exact: Formula | None
-    diffusion: Formula | FileData | tuple[tuple[Formula, ...], ...]
-    reaction: Formula | FileData
-    dirichlet: Formula | str | tuple[tuple[str, Formula | str], ...] | None
-    neumann: Formula | str | tuple[tuple[str, Formula | str], ...] | None
     spacing: float | None
     degree: int | None
     tolerance: float | None
@@ -59,7 +55,21 @@ class Problem:
     q: int | None
     gamma: float | None
     profile_power: int | None
-    observables: dict[str, Observable] | None = field(hash=False)
+    # These are the steady equation's, -div_Γ(A ∇_Γ u) + a0 u = f. A problem in time has none of them.
+    source: Formula | FileData | None = None
+    exact: Formula | None = None
+    diffusion: Formula | FileData | tuple[tuple[Formula, ...], ...] | None = None
+    reaction: Formula | FileData | None = None
+    dirichlet: Formula | str | tuple[tuple[str, Formula | str], ...] | None = None
+    neumann: Formula | str | tuple[tuple[str, Formula | str], ...] | None = None
+    # A problem in time has these instead. They stay as they were written, but for data from files.
+    species: dict[str, Any] | None = field(default=None, hash=False)
+    time: dict[str, Any] | None = field(default=None, hash=False)
+    velocity: list[Any] | None = field(default=None, hash=False)
+    seed: int | None = None
+    # Each is an `Observable`, or in a problem in time the text of its formula.
+    observables: dict[str, Any] | None = field(default=None, hash=False)
+    picture: dict[str, Any] | None = field(default=None, hash=False)
 
     @property
     def dim(self) -> int:
@@ -68,8 +78,14 @@ class Problem:
         return as_stored(self.image.path, self.channel, self.frame).dim if self.image else 3
 
     @property
+    def is_open(self) -> bool:
+        """Whether it has a boundary condition, which lets the box cut the surface."""
+        return self.dirichlet is not None or self.neumann is not None or has_condition(self.species)
+
+    @property
     def files(self) -> list[DataFile]:
-        given = self.source, self.diffusion, self.reaction, *(self.fields or {}).values()
+        of_species = (value for keys in (self.species or {}).values() for value in (keys or {}).values())
+        given = self.source, self.diffusion, self.reaction, *(self.fields or {}).values(), *of_species
         data = (file for each in given if isinstance(each, FileData) for file in each.files)
         return list(filter(None, (self.image, self.mesh, *data)))
 
@@ -84,11 +100,14 @@ KEYS = (*(key.name for key in fields(Problem) if key.name != "scheme_asked"), "f
 
 
 class ProblemFile:
-    """A file's keys as they were written. It gives a problem for any values that replace some of them."""
+    """A file's keys as they were written. It gives a problem for any values that replace some of them.
 
-    def __init__(self, path: str | Path, for_eigenvalues: bool = False) -> None:
+    A problem that the `command` cannot take is refused. With none, it may be steady or in time.
+    """
+
+    def __init__(self, path: str | Path, command: str | None = None) -> None:
         mapping, lines = read_yaml_with_lines(path)
-        self._defaults = {"source": 0, "reaction": 0} if for_eigenvalues else {}
+        self._command = command
         self._entries = Entries(mapping, str(path), lines, Path(path).parent)
 
     def place_of(self, name: str) -> tuple[str, ...]:
@@ -97,14 +116,19 @@ class ProblemFile:
 
     def problem(self, settings: Mapping[tuple[str, ...], Any]) -> Problem:
         """With new values in some places, whose faults are not blamed on a line of the file."""
-        entries, changed = self._entries, {key for key, *_ in settings}
-        lines = {key: line for key, line in entries.lines.items() if key not in changed}
-        mapping = self._defaults | with_settings(entries.mapping, settings)
-        return _problem(replace(entries, mapping=mapping, lines=lines))
+        entries = self._entries
+        lines = {
+            place: line
+            for place, line in entries.lines.items()
+            if not any(changed[: len(place)] == place[: len(changed)] for changed in settings)
+        }
+        defaults = {"source": 0, "reaction": 0} if self._command == "eigen" else {}
+        mapping = defaults | with_settings(entries.mapping, settings)
+        return _problem(replace(entries, mapping=mapping, lines=lines), self._command)
 
 
-def read_problem(path: str | Path, for_eigenvalues: bool = False) -> Problem:
-    return ProblemFile(path, for_eigenvalues).problem({})
+def read_problem(path: str | Path, command: str | None = None) -> Problem:
+    return ProblemFile(path, command).problem({})
 
 
 def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
@@ -113,10 +137,12 @@ def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
     return _problem(Entries(mapping, "the problem", {}))
 
 
-def _problem(entries: Entries) -> Problem:
+def _problem(entries: Entries, command: str | None = None) -> Problem:
     # First, since a newer format may have keys that this version does not know.
     entries.optional("format", values.file_format)
     check_keys(entries, KEYS)
+    check_kind(entries, command)
+    is_in_time = "species" in entries.mapping
     parameters = entries.optional("parameters", checked_parameters) or {}
     read = Values(parameters, 3, entries.folder, entries.files)
     image, mesh = (
@@ -132,9 +158,9 @@ def _problem(entries: Entries) -> Problem:
             "box", f"box has {len(box)} pairs, and the {'image' if image else 'mesh'} is {dim}D"
         )
     read = replace(read, dim=dim)
-    named = entries.optional("fields", read.named_fields) or {}
+    named = entries.optional("fields", read.field_texts if is_in_time else read.named_fields) or {}
     read = replace(read, fields=_plain(named))
-    name = entries.read("scheme", values.scheme, default=DEFAULT_SCHEME.name)
+    name = entries.read("scheme", partial(values.scheme, is_in_time=is_in_time), default=DEFAULT_SCHEME.name)
     if name == SHARP and not mesh:
         raise entries.error(
             "scheme", "the sharp scheme solves on the triangles of a `mesh`; give one, or remove it"
@@ -166,26 +192,39 @@ def _problem(entries: Entries) -> Problem:
         keep=entries.optional("keep", values.keep),
         voxel_size=entries.optional("voxel_size", read.voxel_size),
         smoothing=entries.optional("smoothing", read.positive_number),
-        dirichlet=entries.read("dirichlet", read.condition) if "dirichlet" in entries.mapping else None,
-        neumann=entries.read("neumann", read.condition) if "neumann" in entries.mapping else None,
         box=box,
-        source=entries.optional("source", read.data),
-        exact=entries.optional("exact", read.formula),
-        diffusion=entries.read("diffusion", read.diffusion, default=1),
-        reaction=entries.read("reaction", read.reaction, default=1),
         spacing=entries.optional("spacing", read.positive_number),
         degree=entries.optional("degree", partial(values.degree, scheme=scheme)),
         tolerance=entries.optional("tolerance", read.positive_number),
         scheme=scheme.configured(**settings),
         scheme_asked=name if mesh and "scheme" in entries.mapping else None,
         **settings,
-        observables=entries.optional("observables", read.observables) or None,
+        **(keys_in_time(entries, read) if is_in_time else _steady_keys(entries, read)),
     )
-    if all(each is None for each in (problem.source, problem.exact, problem.dirichlet, problem.neumann)):
-        raise entries.error("source", "give `source` (f), or `exact` (a solution u to derive it from)")
-    if problem.tolerance is not None and problem.spacing is not None:
+    if is_in_time:
+        check_species(entries, dim, problem.as_mapping())
+    elif problem.tolerance is not None and problem.spacing is not None:
         raise entries.error("tolerance", "tolerance chooses the spacing; remove it, or remove spacing")
-    return problem
+    names = list(problem.species or ["u"])
+    return replace(problem, picture=entries.optional("picture", partial(checked_picture, names=names)))
+
+
+def _steady_keys(entries: Entries, read: Values) -> dict[str, Any]:
+    keys: dict[str, Any] = {
+        **{
+            key: entries.read(key, read.condition)
+            for key in ("dirichlet", "neumann")
+            if key in entries.mapping
+        },
+        "source": entries.optional("source", read.data),
+        "exact": entries.optional("exact", read.formula),
+        "diffusion": entries.read("diffusion", read.diffusion, default=1),
+        "reaction": entries.read("reaction", read.reaction, default=1),
+        "observables": entries.optional("observables", read.observables) or None,
+    }
+    if all(keys.get(key) is None for key in ("source", "exact", "dirichlet", "neumann")):
+        raise entries.error("source", "give `source` (f), or `exact` (a solution u to derive it from)")
+    return keys
 
 
 def _plain(value: Any) -> Any:

@@ -40,6 +40,23 @@ _OTHER_NAMES = {
     **dict.fromkeys(("bc", "boundary"), "dirichlet"),
     **{"stl": "mesh", "flux": "neumann", "sigma": "smoothing", "pixel_size": "voxel_size"},
     **{"a": "diffusion", "a0": "reaction", "tol": "tolerance", "method": "scheme", "version": "format"},
+    **dict.fromkeys(("unknowns", "components", "equations"), "species"),
+    **dict.fromkeys(("t", "times", "duration", "t_end", "end_time", "dt"), "time"),
+    **dict.fromkeys(("w", "flow", "advection"), "velocity"),
+    **dict.fromkeys(("view", "plot", "movie"), "picture"),
+}
+_OF_SPECIES = "species: {{a: {{{}: …}}}}"
+# The keys that only a steady problem has at the top, and what a problem in time writes instead.
+_STEADY = {
+    **{key: _OF_SPECIES.format(key) for key in ("diffusion", "exact", "dirichlet", "neumann")},
+    "source": "it as a term of that species' `rate`",
+    "reaction": "a decay as a term of that species' `rate`, such as -2 a",
+}
+_IN_TIME = ("time", "velocity", "seed")
+# Keys that belong one level down.
+_INNER = {
+    **{key: _OF_SPECIES.format(key) for key in ("initial", "rate", "influx")},
+    **{key: f"time: {{{key}: …}}" for key in ("end", "step")},
 }
 
 
@@ -49,7 +66,7 @@ class Entries:
 
     mapping: Mapping[str, Any]
     origin: str
-    lines: Mapping[str, int]
+    lines: Mapping[tuple[str, ...], int]
     folder: Path = Path()
     files: dict[str, DataFile] = field(default_factory=dict)
 
@@ -67,7 +84,13 @@ class Entries:
         return None if self.mapping.get(key) is None else self.read(key, convert)
 
     def error(self, key: str, cause: str) -> PhaseFieldError:
-        line = f", line {self.lines[key]}" if key in self.lines else ""
+        """A cause such as "species: a: rate: …" gets the line of its innermost key."""
+        place: tuple[str, ...] = (key,)
+        for inner in cause.split(": ")[1:] if cause.startswith(f"{key}: ") else ():
+            if (*place, inner) not in self.lines:
+                break
+            place = (*place, inner)
+        line = f", line {self.lines[place]}" if place in self.lines else ""
         return PhaseFieldError(f"{self.origin}{line}: {cause}")
 
 
@@ -77,6 +100,8 @@ def check_keys(entries: Entries, keys: Sequence[str]) -> None:
             word = str(key)[:40].lower()
             nearest = _OTHER_NAMES.get(word) or next(iter(difflib.get_close_matches(word, keys, n=1)), None)
             advice = f"did you mean {nearest!r}?" if nearest else f"the keys are {', '.join(keys)}"
+            if word in _INNER or (word == "outputs" and "species" in entries.mapping):
+                advice = f"for evolve, write {_INNER.get(word, 'time: {outputs: …}')}"
             raise entries.error(key, f"unknown key {str(key)[:40]!r}; {hint(word) or advice}")
     surfaces = [key for key in ("level_set", "image", "mesh") if key in entries.mapping]
     if len(surfaces) > 1:
@@ -88,3 +113,35 @@ def check_keys(entries: Entries, keys: Sequence[str]) -> None:
     for key, meaning in _REQUIRED.items() if surfaces in ([], ["level_set"]) else ():
         if key not in entries.mapping:
             raise entries.error(key, f"the key {key!r} is missing; it gives {meaning}")
+
+
+def check_kind(entries: Entries, command: str | None) -> None:
+    """A problem is in time if it has species. Refuse a mixture of the kinds, or the other command's."""
+    given = entries.mapping
+    if "species" not in given:
+        if command == "evolve":
+            raise entries.error(
+                "species",
+                "evolve needs the keys `species` and `time`. Give each species its terms, "
+                "as in `species: {u: {diffusion: 1, rate: x - u, initial: 0}}` and `time: {end: 5}`. "
+                "For a steady problem with `source` or `exact`, run pf-firedrake solve",
+            )
+        for key in _IN_TIME:
+            if key in given:
+                raise entries.error(
+                    key, f"{key} belongs with `species`, in a problem for evolve; add that, or remove {key}"
+                )
+        return
+    if command not in (None, "evolve"):
+        raise entries.error(
+            "species",
+            f"a problem with species runs in time, which {command} does not; run it with pf-firedrake evolve"
+            + ". For its steady state, give that `time: {end: steady}`" * (command == "solve"),
+        )
+    for key, instead in _STEADY.items():
+        if key in given:
+            raise entries.error(key, f"with `species`, {key} belongs to one species; write {instead}")
+    if "time" not in given:
+        raise entries.error(
+            "time", "the key 'time' is missing; it gives the end, as in `time: {end: 5, outputs: 20}`"
+        )

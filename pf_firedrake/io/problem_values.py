@@ -6,6 +6,7 @@ import re
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.named_fields import require_formulas, require_names
 from pf_firedrake.expressions.parameters import constant
 from pf_firedrake.io.problem_sources import DataFile, FileData
-from pf_firedrake.method.schemes import SCHEMES
+from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.readers.data_keys import is_of_image
 from pf_firedrake.support.errors import PhaseFieldError
@@ -41,28 +42,29 @@ class Values:
     fields: Mapping[str, Any] = field(default_factory=dict)
 
     def formula(self, value: Any) -> Formula:
-        return Formula(_formula_text(value), self.dim, parameters=self.parameters, fields=self.fields)
+        return Formula(formula_text(value), self.dim, parameters=self.parameters, fields=self.fields)
 
     def observables(self, value: Any) -> dict[str, Observable]:
+        parsed = partial(Observable, dim=self.dim, parameters=self.parameters, fields=self.fields)
+        return {name: named(name, parsed, text) for name, text in self.observable_texts(value).items()}
+
+    def observable_texts(self, value: Any) -> dict[str, str]:
         if not isinstance(value, Mapping):
             raise PhaseFieldError(
                 f"expected names with formulas, as in {{total: integral(u)}}, not {reprlib.repr(value)}"
             )
         if len(value) > MAX_OBSERVABLES:
             raise PhaseFieldError(f"there are {len(value):,}, and the limit is {MAX_OBSERVABLES}")
-        return {name: self._observable(name, formula) for name, formula in value.items()}
+        return {name: self._observable_text(name, formula) for name, formula in value.items()}
 
-    def _observable(self, name: Any, formula: Any) -> Observable:
+    def _observable_text(self, name: Any, formula: Any) -> str:
         # The name heads a column of a table, where a spreadsheet must not take it for a formula.
         if not (isinstance(name, str) and re.fullmatch(r"[^\W\d][\w -]{0,63}", name)):
             raise PhaseFieldError(
                 f"{reprlib.repr(name)} cannot name an observable; write `name: formula`, where the name "
                 "begins with a letter, and has at most 64 letters, digits, spaces, _ and -"
             )
-        try:
-            return Observable(_formula_text(formula), self.dim, self.parameters, self.fields)
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"{name}: {error}") from None
+        return named(name, formula_text, formula)
 
     def file(self, value: Any) -> DataFile:
         if repr(value) not in self.files:
@@ -90,19 +92,22 @@ class Values:
         return self.index(value)
 
     def data(self, value: Any) -> Formula | FileData:
-        return self._file_data(value) if _describes_data(value) else self.formula(value)
+        return self.file_data(value) if describes_data(value) else self.formula(value)
 
     def named_fields(self, value: Any) -> dict[str, str | FileData]:
-        """The text of each formula, since what its names may mean depends on where it is used."""
-        require_names(value, self.parameters)
-        result = {
-            name: _named(name, self._file_data if isinstance(entry, Mapping) else _formula_text, entry)
-            for name, entry in value.items()
-        }
+        result = self.field_texts(value)
         require_formulas(result, self.dim, self.parameters)
         return result
 
-    def _file_data(self, value: Mapping[str, Any]) -> FileData:
+    def field_texts(self, value: Any) -> dict[str, str | FileData]:
+        """The text of each formula, since what its names may mean depends on where it is used."""
+        require_names(value, self.parameters)
+        return {
+            name: named(name, self.file_data if isinstance(entry, Mapping) else formula_text, entry)
+            for name, entry in value.items()
+        }
+
+    def file_data(self, value: Mapping[str, Any]) -> FileData:
         is_of_image(value)
         readers: dict[str, Callable[[Any], Any]] = {
             **dict.fromkeys(("image", "mesh", "values"), self.file),
@@ -111,7 +116,7 @@ class Values:
             **{"frame": self.index, "voxel_size": self.voxel_size, "fill": yes_or_no, "keep": keep},
         }
         given = {key: entry for key, entry in value.items() if entry is not None or readers[key] == self.file}
-        return FileData(tuple((key, _named(key, readers[key], entry)) for key, entry in given.items()))
+        return FileData(tuple((key, named(key, readers[key], entry)) for key, entry in given.items()))
 
     def condition(self, value: Any) -> Formula | str | tuple[tuple[str, Formula | str], ...]:
         """The word `exact`, a formula, or pairs of a face and one of those."""
@@ -125,10 +130,13 @@ class Values:
 
         if not isinstance(value, Mapping):
             return one(value)
-        faces = [FACES[face_number(key, self.dim)] for key in value]
+        return tuple(zip(self.faces(value), map(one, value.values()), strict=True))
+
+    def faces(self, given: Mapping[Any, Any]) -> list[str]:
+        faces = [FACES[face_number(key, self.dim)] for key in given]
         if len(set(faces)) < len(faces):
             raise PhaseFieldError("a face is named twice; keep one")
-        return tuple(zip(faces, map(one, value.values()), strict=True))
+        return faces
 
     def number(self, value: Any) -> float:
         return constant(value, self.parameters)
@@ -144,7 +152,7 @@ class Values:
         return result
 
     def level_set(self, value: Any) -> Formula:
-        result = level_set_formula(_formula_text(value), self.dim, self.parameters, self.fields)
+        result = level_set_formula(formula_text(value), self.dim, self.parameters, self.fields)
         if result.constant is not None:
             raise PhaseFieldError("a constant defines no surface; write a formula in the coordinates")
         if result.data:
@@ -201,14 +209,14 @@ class Values:
             raise PhaseFieldError(f"row {i + 1}, column {j + 1}: {error}") from None
 
 
-def _describes_data(value: Any) -> bool:
+def describes_data(value: Any) -> bool:
     """A formula in braces is a mapping to YAML too, but has no value after a colon."""
     return isinstance(value, Mapping) and any(
         entry is not None or str(key).lower().startswith("image") for key, entry in value.items()
     )
 
 
-def _named(name: str, convert: Callable[[Any], Any], value: Any) -> Any:
+def named(name: str, convert: Callable[[Any], Any], value: Any) -> Any:
     try:
         return convert(value)
     except PhaseFieldError as error:
@@ -228,11 +236,15 @@ def keep(value: Any) -> str:
     return word
 
 
-def scheme(value: Any) -> str:
+def scheme(value: Any, is_in_time: bool = False) -> str:
     name, names = value.strip().lower() if isinstance(value, str) else "", [*SCHEMES, SHARP]
     if name not in names:
         advice = "".join(f"; did you mean {near!r}?" for near in difflib.get_close_matches(name, names, 1))
         raise PhaseFieldError(f"expected {' or '.join(map(repr, names))}, not {reprlib.repr(value)}{advice}")
+    if is_in_time and name not in (DEFAULT_SCHEME.name, SHARP):
+        raise PhaseFieldError(
+            f"the {name} scheme is for steady problems; evolve takes {DEFAULT_SCHEME.name!r} or {SHARP!r}"
+        )
     return name
 
 
@@ -261,7 +273,7 @@ def file_format(value: Any) -> int:
     return FORMAT
 
 
-def _formula_text(value: Any) -> str:
+def formula_text(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return repr(constant(value)).removesuffix(".0")
     if not isinstance(value, str):

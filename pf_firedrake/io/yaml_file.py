@@ -5,6 +5,7 @@ YAML 1.2: `1e-2` is a number, `010` is ten, and `no` and `1:30` are text.
 """
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,10 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
     return read_yaml_with_lines(path, as_layer=True)[0]
 
 
-def read_yaml_with_lines(path: str | Path, as_layer: bool = False) -> tuple[dict[str, Any], dict[str, int]]:
-    """The mapping in a file, and the line of each of its outermost keys."""
+def read_yaml_with_lines(
+    path: str | Path, as_layer: bool = False
+) -> tuple[dict[str, Any], dict[tuple[str, ...], int]]:
+    """The mapping in a file, and the line of each key, which is named by the keys that lead to it."""
     text = mended(read_text(path), str(path))
     try:
         root, mapping = _Loader(text, str(path), as_layer).only_document()
@@ -47,7 +50,13 @@ def read_yaml_with_lines(path: str | Path, as_layer: bool = False) -> tuple[dict
     if not isinstance(mapping, dict):
         advice = hint(mapping) if isinstance(mapping, str) else None
         raise PhaseFieldError(f"{path} should hold lines of `key: value`" + (f"; {advice}" if advice else ""))
-    return mapping, {key.value: _line(key) for key, _ in root.value}
+    return mapping, dict(_lines_of_keys(root, ()))
+
+
+def _lines_of_keys(node: yaml.Node, above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], int]]:
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        yield (*above, key.value), _line(key)
+        yield from _lines_of_keys(value, (*above, key.value))
 
 
 def _plain_scalar(text: str) -> Any:

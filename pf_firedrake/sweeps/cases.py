@@ -66,7 +66,7 @@ def read_sweep(name: str, entry: Mapping[str, Any]) -> Sweep:
         if other != command and (misplaced := [key for key in options if key in entry]):
             raise PhaseFieldError(f"{misplaced[0]} belongs with command: {other}, and this is {command}")
     options = {key: entry.get(key, default) for key, default in OPTIONS[command].items()}
-    sweep = Sweep(name, command, options, list(_cases(entry, command == "eigen")))
+    sweep = Sweep(name, command, options, list(_cases(entry, command)))
     if not any(case.problem for case in sweep.cases):
         raise PhaseFieldError(f"no case can be read. With {sweep.cases[0].label}: {sweep.cases[0].refusal}")
     if clashes := [each for each in sweep.observables if each in sweep.varied]:
@@ -79,7 +79,7 @@ def identity(*facts: Any) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _cases(entry: Mapping[str, Any], for_eigenvalues: bool) -> Iterator[Case]:
+def _cases(entry: Mapping[str, Any], command: str) -> Iterator[Case]:
     paths = matching_files(entry["file"], MAX_CASES)
     is_pattern = paths != [entry["file"]]
     vary = {}
@@ -103,7 +103,7 @@ def _cases(entry: Mapping[str, Any], for_eigenvalues: bool) -> Iterator[Case]:
     for path in paths:
         first = {"file": os.path.relpath(path, folder)} if is_pattern else {}
         try:
-            file = ProblemFile(path, for_eigenvalues)
+            file = ProblemFile(path, command)
             places, refusal = [file.place_of(name) for name in vary], None
         except PhaseFieldError as error:
             if not is_pattern:

@@ -73,7 +73,7 @@ def _surface(given: str) -> OwnSurface:
         return OwnSurface(given)
     if not Path(given).exists():
         raise PhaseFieldError(f"there is no file {given}; give circle, sphere or a problem file")
-    problem = read_problem(Path(given))
+    problem = read_problem(Path(given), "a table")
     with blamed_on(f"{given}: "):
         return OwnSurface(problem)
 

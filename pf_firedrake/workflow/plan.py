@@ -156,7 +156,7 @@ class Plan:
         with blamed_on("problems: "):
             check_study_name(name)
         with blamed_on(f"problems.{name}: "):
-            problem = read_problem(Path(study["file"]))
+            problem = read_problem(Path(study["file"]), "a study")
             # A study without an exact solution compares levels, so max_level always leaves it two.
             for level in range(max(2, len(self._levels(study["levels"])))):
                 spec, cost = {"problem": problem.as_mapping(), "level": level}, problem_cost(problem, level)
