@@ -1,5 +1,6 @@
 """An integral over each facet of the surface, with two measures of how wrong it may be."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,21 +37,52 @@ class FacetSums(NamedTuple):
     hidden: Array
 
 
-class FacetIntegrator:
-    """Integrates a function of the position and of u over facets that are lifted to the surface."""
+class Pieces(NamedTuple):
+    """A rule on the surface, with the first axes (piece, point). No piece has a jump or a kink in it."""
 
-    def __init__(self, discretisation: Discretisation, u: Array | None, integrand: Integrand) -> None:
-        """`u` holds the values at the nodes. It is None if the integrand does not use them."""
-        self._trace, self._comm = discretisation.trace, discretisation.comm
-        self._u, self._integrand = u, integrand
+    # The coordinates and the functions.
+    variables: Array
+    weights: Array
+    # The facet that each piece was cut from.
+    owners: Array
+
+
+class FacetIntegrator:
+    """Integrates a formula in the position and some functions, over facets that are lifted to the surface."""
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        functions: Sequence[Array],
+        integrand: Integrand,
+        rule_degree: int | None = None,
+    ) -> None:
+        """The `functions` have values at the nodes."""
+        self._trace, self._comm, dim = discretisation.trace, discretisation.comm, discretisation.surface.dim
+        self._functions, self._integrand = functions, integrand
         self.has_data = integrand.has_data
-        self._rule = simplex_rule(discretisation.surface.dim - 1, discretisation.degree + 3)
+        self._rule = simplex_rule(dim - 1, rule_degree or discretisation.degree + 3)
+        self._outline = QuadratureRule(
+            np.vstack([np.eye(dim), np.full(dim, 1 / dim)]), np.eye(dim + 1)[-1], 1
+        )
 
     def __call__(self, corners: Array, cells: Array) -> FacetSums:
-        """Collective. All ranks take equally many passes, if need be with no facets."""
-        starts = range(0, max(*self._comm.allgather(len(corners)), 1), _CHUNK)
-        parts = [self._sums(corners[i : i + _CHUNK], cells[i : i + _CHUNK]) for i in starts]
+        """Collective, as `pieces` is."""
+        parts = [self._sums(corners[rows], cells[rows]) for rows in self._passes(len(cells))]
         return FacetSums(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def pieces(self, corners: Array, cells: Array) -> Pieces:
+        """The rule that integrates each of these facets without halving it."""
+        parts = []
+        for rows in self._passes(len(cells)):
+            at_corners = self._variables(corners[rows], cells[rows], self._outline)[0][:, :-1]
+            pieces = self._pieces(corners[rows], cells[rows], at_corners)
+            parts.append(pieces._replace(owners=pieces.owners + rows.start))
+        return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _passes(self, count: int) -> Iterator[slice]:
+        """All ranks take equally many, if need be with no facets."""
+        return (slice(i, i + _CHUNK) for i in range(0, max(*self._comm.allgather(count), 1), _CHUNK))
 
     @np.errstate(all="ignore")
     def _sums(self, corners: Array, cells: Array) -> FacetSums:
@@ -59,8 +91,7 @@ class FacetIntegrator:
         families = np.concatenate([corners[:, None], halves(corners)], axis=1)
         shape = families.shape[:2]
         facets, cells = families.reshape(-1, dim, dim), np.repeat(cells, shape[1])
-        outline = QuadratureRule(np.vstack([np.eye(dim), np.full(dim, 1 / dim)]), np.eye(dim + 1)[-1], 1)
-        variables, weights = self._variables(facets, cells, outline)
+        variables, weights = self._variables(facets, cells, self._outline)
         value, magnitude, noise = self._integrals(facets, cells, variables[:, :dim]).reshape(3, *shape)
 
         widths = self._integrand.widths(*_box_around(variables))
@@ -79,14 +110,18 @@ class FacetIntegrator:
             np.where(is_regular, 0, bounds),
         )
 
-    def _integrals(self, facets: Array, cells: Array, at_corners: Array) -> Array:
-        """The value, the magnitude and the noise of each facet, which is cut at every jump and kink."""
+    def _pieces(self, facets: Array, cells: Array, at_corners: Array) -> Pieces:
         integrand, dim = self._integrand, facets.shape[1]
         pieces, owners = np.concatenate([facets, at_corners], axis=2), np.arange(len(facets))
         for index in range(integrand.switch_count):
             pieces, parents = cut_at_zeros(pieces, integrand.switch(index, pieces[..., dim:]))
             owners = owners[parents]
-        variables, weights = self._variables(pieces[..., :dim], cells[owners], self._rule)
+        return Pieces(*self._variables(pieces[..., :dim], cells[owners], self._rule), owners)
+
+    def _integrals(self, facets: Array, cells: Array, at_corners: Array) -> Array:
+        """The value, the magnitude and the noise of each facet, which is cut at every jump and kink."""
+        integrand, dim = self._integrand, facets.shape[1]
+        variables, weights, owners = self._pieces(facets, cells, at_corners)
         values = integrand.values(variables)
         lengths = np.abs(variables[..., :dim]).max(axis=2, keepdims=True)
         sizes = np.concatenate([lengths * [1, 0.6, 0.3][:dim], variables[..., dim:]], axis=2)
@@ -99,12 +134,12 @@ class FacetIntegrator:
         return np.array([np.bincount(owners, term.sum(axis=1), len(facets)) for term in terms], float)
 
     def _variables(self, facets: Array, cells: Array, rule: QuadratureRule) -> tuple[Array, Array]:
-        """The coordinates and u at each facet's points on the surface, and the weights of those."""
+        """The coordinates and the functions at each facet's points on the surface, and the weights."""
         lifted, shape = self._trace.lifted(facets, cells, rule), (len(facets), len(rule.weights))
-        u = np.zeros(len(lifted.points))
-        if self._u is not None:
-            u = self._trace.probe([self._u], lifted.points, lifted.cells)[0][0]
-        variables = np.column_stack([lifted.points, u])
+        variables = lifted.points
+        if self._functions:
+            values = self._trace.probe(self._functions, lifted.points, lifted.cells)[0]
+            variables = np.column_stack([variables, *values])
         return variables.reshape(*shape, variables.shape[1]), lifted.weights.reshape(shape)
 
 

@@ -9,7 +9,7 @@ from pf_firedrake.equation.data_fields import fields_on
 from pf_firedrake.expressions.formula.integrand import Integrand
 from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.observables.facet_sums import FacetIntegrator
-from pf_firedrake.observables.quadrature import integrate
+from pf_firedrake.observables.quadrature import TOLERANCE, doubt_about, halved_until
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
@@ -35,13 +35,13 @@ def with_observables(
     def integral(name: str, nodal: Array | None, integrand: Integrand) -> float:
         if integrand.constant in known:
             return known[integrand.constant]
-        integrator = FacetIntegrator(discretisation, nodal, integrand)
-        value, doubt = integrate(integrator, *discretisation.trace.facets, discretisation.comm)
-        if doubt:
+        integrator = FacetIntegrator(discretisation, [] if nodal is None else [nodal], integrand)
+        halved = halved_until(TOLERANCE, integrator, *discretisation.trace.facets, discretisation.comm)
+        if doubt := doubt_about(halved, integrator.has_data, discretisation.comm):
             warnings.append(f"the observable {name} {doubt}")
         if integrand.constant is not None:
-            known[integrand.constant] = value
-        return value
+            known[integrand.constant] = halved.totals.value
+        return halved.totals.value
 
     for name, observable in (observables or {}).items():
         if u is not None or not observable.needs_solution:

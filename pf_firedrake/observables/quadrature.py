@@ -23,20 +23,35 @@ _WORST_WITH_DATA = 0.03
 _MOST_HALVINGS, _DEEPEST = 25_000, 22
 
 
-class Integral(NamedTuple):
-    """A value, and what may make it less accurate than the tolerance."""
+class Halved(NamedTuple):
+    """This rank's facets when the halving has ended, and the totals of all ranks."""
 
-    value: float
-    doubt: str | None
+    totals: "Totals"
+    corners: Array
+    cells: Array
+    # How often each was halved.
+    depths: Array
+    sums: FacetSums
 
 
-def integrate(integrator: FacetIntegrator, corners: Array, cells: Array, comm: Comm) -> Integral:
-    """Over the facets of all ranks, which call it together."""
+def halved_until(
+    tolerance: float,
+    integrator: FacetIntegrator,
+    corners: Array,
+    cells: Array,
+    comm: Comm,
+    magnitude_elsewhere: float = 0,
+    most_halvings: int = _MOST_HALVINGS,
+) -> Halved:
+    """Integrate over the facets of all ranks, which call it together.
+
+    The tolerance is a share of the integral of the absolute value, on these facets and elsewhere.
+    """
     sums, depths = integrator(corners, cells), np.zeros(len(cells), int)
-    budget = _MOST_HALVINGS + comm.allreduce(len(cells))
+    budget = most_halvings + comm.allreduce(len(cells))
     while True:
-        totals = _Totals.of(sums, comm)
-        wanted = TOLERANCE * totals.magnitude
+        totals = Totals.of(sums, comm)
+        wanted = tolerance * (totals.magnitude + magnitude_elsewhere)
         changing = (np.abs(sums.change) > totals.mean_change) & (totals.error > wanted)
         # If there is too much to do, the search for hidden features ends first.
         for candidates in changing | (sums.hidden > wanted), changing:
@@ -44,8 +59,7 @@ def integrate(integrator: FacetIntegrator, corners: Array, cells: Array, comm: C
             if 0 < (count := comm.allreduce(int(marked.sum()))) <= budget:
                 break
         else:
-            allowed = _WORST_WITH_DATA if integrator.has_data else WORST_ERROR
-            return Integral(totals.value, _doubt(totals, sums, corners, depths, allowed, comm))
+            return Halved(totals, corners, cells, depths, sums)
         budget -= count
         children = halves(corners[marked])
         new_corners = children.reshape(-1, *corners.shape[1:])
@@ -58,7 +72,7 @@ def integrate(integrator: FacetIntegrator, corners: Array, cells: Array, comm: C
         sums = FacetSums(*columns)
 
 
-class _Totals(NamedTuple):
+class Totals(NamedTuple):
     """Over all the facets of all ranks."""
 
     value: float
@@ -67,7 +81,7 @@ class _Totals(NamedTuple):
     mean_change: float
 
     @classmethod
-    def of(cls, sums: FacetSums, comm: Comm) -> "_Totals":
+    def of(cls, sums: FacetSums, comm: Comm) -> "Totals":
         terms = sums.value, sums.magnitude, sums.noise, sums.change, sums.change**2, np.abs(sums.change)
         value, magnitude, noise, change, squares, absolute, count = comm.allreduce(
             np.array([*map(np.sum, terms), len(sums.value)])
@@ -77,10 +91,9 @@ class _Totals(NamedTuple):
         return cls(float(value), magnitude, error, absolute / max(count, 1))
 
 
-def _doubt(
-    totals: _Totals, sums: FacetSums, corners: Array, depths: Array, allowed: float, comm: Comm
-) -> str | None:
+def doubt_about(halved: Halved, has_data: bool, comm: Comm, tolerance: float = TOLERANCE) -> str | None:
     """What is left in doubt when the halving ends. An integral that has plainly not converged is refused."""
+    (totals, corners, _, depths, sums), allowed = halved, _WORST_WITH_DATA if has_data else WORST_ERROR
 
     def worst(sizes: Array) -> tuple[float, Array]:
         mine = [(float(sizes.max()), corners[sizes.argmax()])] if len(sizes) else []
@@ -91,7 +104,7 @@ def _doubt(
         raise PhaseFieldError(
             f"an integral does not converge; its integrand is singular, or varies too fast, near {where}"
         )
-    if totals.error > TOLERANCE * totals.magnitude:
+    if totals.error > tolerance * totals.magnitude:
         return f"has an integral that is accurate to about {totals.error / totals.magnitude:.0e} only"
     # A facet that was halved to the very end holds no more than a point at which the formula has no bounds.
     hidden, facet = worst(np.where(depths < _DEEPEST, sums.hidden, 0))

@@ -41,7 +41,8 @@ class Observable:
         """Take the integrals, the inner ones first, and combine them."""
         integrals: list[float] = []
         for node in self._integrands:
-            integrals.append(integrate(Integrand(self._graph, node, tuple(integrals))))
+            known = dict(enumerate(integrals, self.dim + 1))
+            integrals.append(integrate(Integrand(self._graph, node, range(self.dim + 1), known)))
         unused = [math.nan] * (self.dim + 1)
         value = float(Program(self._graph, [self._root]).run([*unused, *integrals])[0])
         if not math.isfinite(value):
