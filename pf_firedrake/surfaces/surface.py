@@ -110,7 +110,7 @@ class Surface:
         field = as_field(level_set, "level_set", self.box, self.parameters, equation=True)
         self.parsed = field if isinstance(field, Formula) else None
         self.motion = field if isinstance(field, MovingFormula) else None
-        self.formula = self.parsed and self.parsed.written_out
+        self.formula = self.parsed.written_out if self.parsed else None
         self._survey(field)
 
     def _survey(self, field: Field) -> None:
@@ -121,7 +121,7 @@ class Surface:
             crossings, on_edges = without_box_edges(field, crossings, self.box)
         self.resolution = float(crossings.spacing.max())
 
-        chosen = _thinned(crossings.midpoints, crossings.spacing)
+        chosen = thinned(crossings.midpoints, crossings.spacing)
         roots = crossings.roots(field, chosen)
         regularity.require_continuous(field, crossings, chosen, roots)
         samples = np.concatenate([roots, self._zeros_between_grid_points(field, crossings)])
@@ -129,8 +129,9 @@ class Surface:
         regularity.require_defined(field, crossings, self.box)
         touching = regularity.only_touches(field, samples, self.resolution) & bool(len(roots))
         touched, samples = np.concatenate([touched, samples[touching]]), samples[~touching]
-        self._touches_zero, warnings = bool(len(touched)), [self.fitted.warning if self.fitted else None]
-        if self._touches_zero:
+        # The points at which φ touches zero without changing sign.
+        self.touched, warnings = touched, [self.fitted.warning if self.fitted else None]
+        if len(touched):
             warnings.append(
                 f"the level set touches zero without changing sign at {place(touched[0], self.resolution)}; "
                 "such places are no part of the surface"
@@ -346,7 +347,7 @@ class Surface:
         correct_leaps(self.level_set, points, feet, float(self.clearances.min()), self.boundary)
         # φ/|∇φ| vanishes at a pole of φ too, and Newton's method may stop there.
         feet[~(np.abs(self.level_set.values(feet)) <= 1e-3 * self.radius * self._steepest)] = np.nan
-        if self._touches_zero:
+        if len(self.touched):
             feet[norm(self.level_set.gradients(feet)) < 1e-4 * self._flattest] = np.nan
         return feet
 
@@ -461,7 +462,7 @@ class Surface:
         distances, _ = distances_and_normals(field, points)
         zeros = along_gradient(field, points[np.abs(distances) < 5 * self.resolution], self.resolution)
         zeros = zeros[Boundary(self.box, ()).holds(zeros, 1e4 * self.is_open)]
-        return zeros[_thinned(zeros, crossings.spacing, _WANTED_SAMPLES // 3)]
+        return zeros[thinned(zeros, crossings.spacing, _WANTED_SAMPLES // 3)]
 
 
 def radius_for(area: Array | float, dim: int) -> Array:
@@ -484,7 +485,7 @@ def _checked_box(box: Any, parameters: Mapping[str, float]) -> Array:
     return array
 
 
-def _thinned(points: Array, spacing: Array, wanted: int = _WANTED_SAMPLES) -> Array:
+def thinned(points: Array, spacing: Array, wanted: int = _WANTED_SAMPLES) -> Array:
     """The indices of about `wanted` points, one from each small region, so that no component is lost."""
     if len(points) <= wanted:
         return np.arange(len(points))

@@ -1,4 +1,6 @@
-"""A level set with t: the surface at each time, and who refuses it."""
+"""A level set with t: the surface at each time, who refuses it, and the events that end its motion."""
+
+import re
 
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ import pf_firedrake as pf
 from pf_firedrake.io.from_file import eigenproblem, surface_and_equation, surface_of
 from pf_firedrake.io.problem_file import problem_from_mapping
 from pf_firedrake.support.arrays import norm
+from pf_firedrake.surfaces.moving.events import first_event
+from pf_firedrake.surfaces.moving.motion import Motion
 
 BOX = [[-3, 3], [-3, 3]]
 
@@ -42,3 +46,45 @@ def test_a_problem_file_may_have_t_in_its_level_set():
     for pose in surface_and_equation, lambda problem: eigenproblem(problem, 2):
         with pytest.raises(pf.PhaseFieldError, match="the surface moves"):
             pose(problem)
+
+
+CASSINI = "((x - 1)^2 + y^2) ((x + 1)^2 + y^2)"
+
+
+@pytest.mark.parametrize(
+    ("level_set", "t", "message"),
+    [
+        ("x^2 + y^2 + z^2 = 1 - t/2", 2, r"vanishes at t = 2 near \(0, 0, 0\)"),
+        ("hypot(x, y) = abs(1 - t)", 1, "vanishes"),
+        ("(hypot(x, y) - 2)^2 + z^2 = 0.3 - t", 0.3, "vanishes"),
+        ("(x - 2 t)^2 + y^2 = 1", 1, r"leaves the box.*xmax at t = 1 near \(3, 0\)"),
+        ("1 - x^2 - (y + 3 exp(-((t - 1)/1e-5)^2))^2", 1, "leaves the box.*ymin"),
+        (f"{CASSINI} = 1.5 - t", 0.5, r"pinches at t = 0.5 near \(0, 0\)"),
+        (f"{CASSINI} = 1.5 - 0.6 exp(-((t - 0.4)/1e-7)^2)", 0.4, "pinches"),
+        (f"{CASSINI} = 0.5 + t", 0.5, "touch and merge"),
+        ("x^2 + (y^2 + z^2)/(1 - t exp(-2 x^2))^2 = 1", 1, r"pinches at t = 1 near \(0, 0, 0\)"),
+        ("min((x - 2 + t)^2 + y^2 - 0.25, (x + 1)^2 + y^2 - 1)", 1.5, "touch and merge"),
+        ("min(x^2 + y^2 - 1, (x - 2)^2 + y^2 + 0.7 - t)", 0.7, r"new piece.* near \(2, 0\)"),
+        ("(x - 2 (t > 0.5))^2 + y^2 = 0.5", 0.5, "jumps at t = 0.5"),
+    ],
+)
+def test_the_first_event_is_found_however_brief(level_set, t, message):
+    surface = pf.Surface(level_set, [[-3, 3]] * (2 + ("z" in level_set)))
+    event = first_event(Motion(surface), 0, 2).event
+    assert event.t == pytest.approx(t, rel=1e-4) and (event.sound_until < t or "leaves" in message)
+    assert re.search(message, str(event.error))
+
+
+@pytest.mark.parametrize(
+    "level_set",
+    [
+        f"{CASSINI} = 1.001 + sin(5 t)^2",
+        "(x cos(9 t) + y sin(9 t))^2/4 + 9 (y cos(9 t) - x sin(9 t))^2 = 1",
+        "(x - sin(t))^2 + (y - 2)^2 = 1",
+        "hypot(x, y) = 1 + 0.3 sin(t) cos(3 atan2(y, x) - t)",
+        "hypot(x - t/9, y) = 1 + 0.3 sin(t) y^2/((x - t/9)^2 + y^2)",
+        "(x^2 + y^2) (x^2 + y^2 - 1 - t/9)",
+    ],
+)
+def test_near_misses_poles_and_a_touched_box_are_no_events(level_set):
+    assert first_event(Motion(pf.Surface(level_set, BOX)), 0, 10) == (None, None)

@@ -64,14 +64,19 @@ class Program:
                     slots[operand] = None
         return [slots[root] for root in self._roots]
 
-    def at_points(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first root, of shape (n,), and the others, of shape (n, k) and NaN wherever the first is."""
+    def at_points(self, points: np.ndarray, *further: float) -> tuple[np.ndarray, np.ndarray]:
+        """The first root, of shape (n,), and the others, of shape (n, k) and NaN wherever the first is.
+
+        `further` are the values of the coordinates after those of the points, such as the time.
+        """
         first = np.empty(len(points))
         others = np.empty((len(self._roots) - 1, len(points))).T
         size = min(_CHUNK, self.capacity)
         for start in range(0, len(points), size):
             rows = slice(start, start + size)
-            first[rows], *columns = self.run([np.ascontiguousarray(axis) for axis in points[rows].T])
+            first[rows], *columns = self.run(
+                [*map(np.ascontiguousarray, points[rows].T), *map(np.float64, further)]
+            )
             for index, column in enumerate(columns):
                 others[rows, index] = column
             if columns and (undefined := np.isnan(first[rows])).any():
