@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
-from pf_firedrake.io.vtu import read_vtu, write_collection, write_vtu
-from pf_firedrake.plotting.frame import Frame, Patch
+from pf_firedrake.io.vtu import append_to_collection, read_vtu, write_collection, write_vtu
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
+
+if TYPE_CHECKING:
+    from pf_firedrake.plotting.frame import Frame
 
 FRAME_FILES = ("surface.pvd", "bulk.pvd")
 _FOLDER = "frames"
@@ -27,6 +31,8 @@ class Frames:
         self._folder = Path(folder)
         self.times = self._listed("surface")
         self._has_body = bool(self.times and self._listed("bulk"))
+        # Whether the folder is known to hold these frames and no others.
+        self._is_tidy = False
 
     def __len__(self) -> int:
         return len(self.times)
@@ -39,15 +45,18 @@ class Frames:
     def add(self, t: float, surface: Mesh, pools: Collection[str] = (), body: Mesh | None = None) -> None:
         """Write the next frame. `pools` names those values on the surface that are constant on each body."""
         points, facets, values = surface
-        index, times = len(self), [*self.times, float(t)]
+        index = len(self)
+        if not self._is_tidy:
+            self.keep(index)
         on_facets = {name: values[name][facets[:, 0]] for name in pools}
         at_points = {name: each for name, each in values.items() if name not in on_facets}
         write_vtu(self._folder / _file("surface", index), points, facets, at_points, on_facets)
         if body is not None:
             write_vtu(self._folder / _file("bulk", index), *body)
-            self._list("bulk", times)
-        self._list("surface", times)
-        self.times, self._has_body = times, body is not None
+            self._append("bulk", t)
+        self._append("surface", t)
+        self.times.append(float(t))
+        self._has_body = body is not None
 
     def keep(self, count: int) -> None:
         """Remove all frames but the first `count`, and what a killed run left of a later one."""
@@ -56,7 +65,9 @@ class Frames:
         try:
             for kind, times in ("surface", self.times), ("bulk", self.times * self._has_body):
                 if times:
-                    self._list(kind, times)
+                    write_collection(
+                        self._folder / f"{kind}.pvd", [_step(kind, *each) for each in enumerate(times)]
+                    )
                 else:
                     (self._folder / f"{kind}.pvd").unlink(missing_ok=True)
             for path in (self._folder / _FOLDER).glob("*.vtu"):
@@ -65,9 +76,14 @@ class Frames:
                     path.unlink()
         except OSError as error:
             raise PhaseFieldError(f"cannot remove {error.filename}: {error.strerror}") from error
+        with suppress(OSError):
+            (self._folder / _FOLDER).rmdir()
+        self._is_tidy = True
 
-    def __getitem__(self, index: int) -> Frame:
+    def __getitem__(self, index: int) -> "Frame":
         """Read a frame."""
+        from pf_firedrake.plotting.frame import Frame, Patch
+
         index = range(len(self))[index]
         points, facets, values, pools = read_vtu(self._folder / _file("surface", index))
         dim, body = facets.shape[1], None
@@ -76,9 +92,12 @@ class Frames:
             body = Patch(corners[:, :dim], cells, inside)
         return Frame(self.times[index], Patch(points[:, :dim], facets, values), pools, body)
 
-    def _list(self, kind: str, times: list[float]) -> None:
-        steps = [{"timestep": repr(t), "file": _file(kind, index)} for index, t in enumerate(times)]
-        write_collection(self._folder / f"{kind}.pvd", steps)
+    def _append(self, kind: str, t: float) -> None:
+        path, step = self._folder / f"{kind}.pvd", _step(kind, len(self), t)
+        if self.times:
+            append_to_collection(path, step)
+        else:
+            write_collection(path, [step])
 
     def _listed(self, kind: str) -> list[float]:
         """The times in a .pvd file, as far as it lists files of ours."""
@@ -94,6 +113,10 @@ class Frames:
         except (OSError, ElementTree.ParseError, KeyError, ValueError):
             pass
         return times
+
+
+def _step(kind: str, index: int, t: float) -> dict[str, str]:
+    return {"timestep": repr(float(t)), "file": _file(kind, index)}
 
 
 def _file(kind: str, index: int) -> str:

@@ -5,6 +5,7 @@ compressing floats, which hardly shrink, and has no setting against that.
 """
 
 import base64
+import os
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -22,6 +23,7 @@ _CELL_TYPES = {2: 3, 3: 5, 4: 10}
 _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
 # An array's header is four 64-bit numbers, which take this many characters in base64.
 _HEADER = 44
+_END = "  </Collection>\n</VTKFile>\n"
 
 
 def write_vtu(
@@ -74,10 +76,22 @@ def read_vtu(path: Path) -> tuple[Array, Array, dict[str, Array], dict[str, Arra
 
 def write_collection(path: Path, steps: Sequence[dict[str, str]]) -> None:
     """A .pvd file. Each step has a `timestep` and a `file`."""
-    root = Element("VTKFile", type="Collection", version="0.1")
-    SubElement(root, "Collection").extend(Element("DataSet", step) for step in steps)
-    ElementTree.indent(root)
-    write_text(path, ElementTree.tostring(root, "us-ascii").decode() + "\n")
+    start = '<VTKFile type="Collection" version="0.1">\n  <Collection>\n'
+    write_text(path, start + "".join(map(_line, steps)) + _END)
+
+
+def append_to_collection(path: Path, step: dict[str, str]) -> None:
+    """Add to what `write_collection` wrote. It takes one short write, so a reader never finds half of it."""
+    try:
+        with path.open("r+b", buffering=0) as file:
+            file.seek(-len(_END), os.SEEK_END)
+            file.write((_line(step) + _END).encode())
+    except OSError as error:
+        raise PhaseFieldError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _line(step: dict[str, str]) -> str:
+    return f"    {ElementTree.tostring(Element('DataSet', step), 'us-ascii').decode()}\n"
 
 
 def _in_3d(values: Array, dim: int) -> Array:
