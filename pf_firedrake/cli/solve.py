@@ -64,7 +64,7 @@ def solve(
         summary |= earlier.in_summary
         with drafted(out, comm, earlier.outdated) as draft:
             if plot:
-                solution.write(*(draft / name for name in _PICTURES))
+                solution.write(*(draft / name for name in _PICTURES), picture=problem.picture)
             write_fit_picture(draft, names, surface)
             if save:
                 solution.save(draft / _SAVED)

@@ -1,6 +1,6 @@
 """The solution of a user's problem, and what is known about it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -107,13 +107,14 @@ class Solution:
         """
         return values_at(self.band.discretisation, [self.values], points, skip_far)[0]
 
-    def write(self, *paths: str | Path) -> None:
+    def write(self, *paths: str | Path, picture: Mapping[str, Any] | None = None) -> None:
         """Write the solution on the surface.
 
         Args:
             paths: As for :func:`write_surface`.
+            picture: Likewise.
         """
-        write_nodal(self.band.discretisation, self.values, paths, "u")
+        write_nodal(self.band.discretisation, self.values, paths, "u", picture)
 
     def plot(self) -> Any:
         """A Plotly figure of the solution, which a notebook shows. Ranks but the first get ``None``."""

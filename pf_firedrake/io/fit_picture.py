@@ -4,8 +4,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from pf_firedrake.io.surface_files import PICTURES, sorted_by_suffix
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.files import PICTURES, sorted_by_suffix
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface

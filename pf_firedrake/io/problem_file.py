@@ -18,9 +18,9 @@ from pf_firedrake.io.problem_values import Values
 from pf_firedrake.io.yaml_file import read_yaml_with_lines
 from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
-from pf_firedrake.plotting.style import checked_picture
 from pf_firedrake.readers.images import as_stored
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.picture_choices import checked_picture
 from pf_firedrake.surfaces.boundary import FACES
 from pf_firedrake.surfaces.triangles import SHARP
 

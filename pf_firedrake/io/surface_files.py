@@ -1,9 +1,9 @@
 """Functions of a band, on a mesh of the surface: for ParaView, as pictures, and in a notebook."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import numpy as np
@@ -12,14 +12,12 @@ from pf_firedrake.band.band import Band
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.expressions.tensor_field import require_finite
 from pf_firedrake.support.arrays import Array, norm
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.files import PICTURES, sorted_by_suffix
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 
 if TYPE_CHECKING:
     from pf_firedrake.plotting.sampled_surface import SampledSurface
-
-PICTURES = (".png", ".pdf", ".svg")
 
 
 def on_surface_mesh(space: Discretisation, functions: Sequence[Array], label: str) -> list[Array]:
@@ -46,7 +44,9 @@ def to_draw(space: Discretisation, on_mesh: Sequence[Array]) -> list["SampledSur
     ]
 
 
-def write_surface(band: Band, u: fd.Function, *paths: str | Path, label: str = "u") -> None:
+def write_surface(
+    band: Band, u: fd.Function, *paths: str | Path, label: str = "u", picture: Mapping[str, Any] | None = None
+) -> None:
     """Write a function on the surface.
 
     Args:
@@ -56,25 +56,24 @@ def write_surface(band: Band, u: fd.Function, *paths: str | Path, label: str = "
         paths: Files to write. A name ends in ``.vtu`` for ParaView; in ``.png``, ``.pdf`` or ``.svg`` for a
             picture; or in ``.html`` for a page on which the surface can be turned and probed.
         label: The name of the function in those files.
+        picture: The ``view``, ``range``, ``colours`` and ``scale_bar``, as under that key in a problem file.
 
     Raises:
         PhaseFieldError: If u is not finite, or a file cannot be written.
     """
-    write_nodal(band.discretisation, band.values_of(u, may_be_vector=True), paths, label)
+    write_nodal(band.discretisation, band.values_of(u, may_be_vector=True), paths, label, picture)
 
 
-def sorted_by_suffix(paths: Sequence[str | Path], *kinds: Sequence[str]) -> list[list[str | Path]]:
-    """The paths of each kind. One of no kind is refused."""
-    *suffixes, last = allowed = [suffix for kind in kinds for suffix in kind]
-    for path in paths:
-        if Path(path).suffix.lower() not in allowed:
-            raise PhaseFieldError(
-                f"cannot write {path}: the name must end in {', '.join(suffixes)} or {last}"
-            )
-    return [[path for path in paths if Path(path).suffix.lower() in kind] for kind in kinds]
+def write_nodal(
+    space: Discretisation,
+    u: Array,
+    paths: Sequence[str | Path],
+    label: str,
+    picture: Mapping[str, Any] | None = None,
+) -> None:
+    from pf_firedrake.plotting.style import Style
 
-
-def write_nodal(space: Discretisation, u: Array, paths: Sequence[str | Path], label: str) -> None:
+    style = Style(picture, unit=(space.surface.original.fit or {}).get("unit"))
     for_paraview, pictures, pages = sorted_by_suffix(paths, (".vtu",), PICTURES, (".html",))
     with phase("write surface"):
         on_mesh = on_surface_mesh(space, [u], label)
@@ -89,8 +88,8 @@ def write_nodal(space: Discretisation, u: Array, paths: Sequence[str | Path], la
                 if pictures:
                     from pf_firedrake.plotting.surface_plot import draw_surface
 
-                    draw_surface(pictures, surface, label=drawn)
+                    draw_surface(pictures, surface, label=drawn, style=style)
                 for path in pages:
                     from pf_firedrake.plotting.interactive import write_interactive
 
-                    write_interactive(path, surface, drawn)
+                    write_interactive(path, surface, drawn, style)

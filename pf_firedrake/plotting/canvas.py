@@ -1,7 +1,7 @@
 """Pictures that need no display, and whose bytes depend on nothing but their data."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import matplotlib.style
@@ -19,13 +19,17 @@ STYLE = {
 _NO_DATE = {".png": {"Software": None}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
+def in_own_style() -> AbstractContextManager[None]:
+    """Set aside the user's matplotlibrc, which may ask for LaTeX or a dark background."""
+    return matplotlib.style.context(["default", STYLE])
+
+
 @contextmanager
 def saved_figure(
     paths: str | Path | Sequence[str | Path], inches: tuple[float, float], dpi: int = 200
 ) -> Iterator[Figure]:
     """Yield an empty figure, and write it to each path when the block succeeds."""
-    # "default" sets aside the user's matplotlibrc, which may ask for LaTeX or a dark background.
-    with matplotlib.style.context(["default", STYLE]):
+    with in_own_style():
         figure = Figure(figsize=inches, dpi=dpi, layout="constrained")
         yield figure
         for path in [paths] if isinstance(paths, str | Path) else paths:

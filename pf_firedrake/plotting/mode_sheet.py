@@ -5,10 +5,10 @@ from math import ceil
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import Normalize
 
 from pf_firedrake.plotting.canvas import saved_figure
 from pf_firedrake.plotting.sampled_surface import SampledSurface
+from pf_firedrake.plotting.style import DIVERGING, ColourScale
 from pf_firedrake.plotting.surface_plot import DPI, draw_curve, draw_side
 from pf_firedrake.plotting.surface_view import EYE, broadest_eye
 from pf_firedrake.support.arrays import Array
@@ -35,7 +35,8 @@ def draw_modes(paths: Sequence[str | Path], modes: Sequence[SampledSurface], eig
                 height - (row + 1) * (side + 0.2) - 0.05,
             )
             axes = figure.add_axes((left / width, bottom / height, side / width, side / height))
-            scale = Normalize(*np.array([-1, 1]) * np.abs(mode.values).max())
+            size = float(np.abs(mode.values).max())
+            scale = ColourScale(-size, size, DIVERGING)
             if mode.is_curve:
                 draw_curve(axes, mode, scale)
                 axes.set_axis_off()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pf_firedrake.plotting.style import ColourScale, Style
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
 
@@ -42,28 +43,33 @@ class SampledSurface:
         """Whether it is a curve in 2D, and not a surface in 3D."""
         return bool(self.points.shape[1] == 2)
 
-    @property
-    def colour_range(self) -> tuple[float, float]:
-        """The values at the two ends of the colour bar."""
-        low, high = float(self.values.min()), float(self.values.max())
-        size = max(abs(low), abs(high))
-        # A nearly constant function gets a margin, so that the solver's noise does not fill the whole bar.
-        margin = 0 if high - low > 1e-7 * size else 0.1 * size or 1
-        return low - margin, high + margin
+    def scale(self, style: Style, name: str = "u") -> ColourScale:
+        """The colour bar for the values."""
+        return style.scale(name, float(self.values.min()), float(self.values.max()))
 
     def arcs(self) -> list[tuple[Array, Array]]:
-        """For each component of a curve: its points' numbers in order, and the arc length to each.
+        """The components of a curve, as `arcs_of` gives them."""
+        return arcs_of(self.points, self.cells)
 
-        A closed one begins and ends at its rightmost point.
-        """
-        following = dict(self.cells.tolist())
-        ends = set(following) - set(following.values())
-        starts = sorted(following, key=lambda point: (point not in ends, *-self.points[point]))
-        arcs = []
-        for start in starts:
-            path = [start]
-            while path[-1] in following:
-                path.append(following.pop(path[-1]))
-            if len(path) > 1:
-                arcs.append((np.array(path), np.cumsum([0, *norm(np.diff(self.points[path], axis=0))])))
-        return arcs
+
+def arcs_of(points: Array, segments: Array) -> list[tuple[Array, Array]]:
+    """For each component of a curve: its points' numbers in order, and the arc length to each.
+
+    A closed one begins and ends at its rightmost point.
+    """
+    following = dict(segments.tolist())
+    ends = set(following) - set(following.values())
+    starts = sorted(following, key=lambda point: (point not in ends, *-points[point]))
+    paths = []
+    for start in starts:
+        path = [start]
+        while path[-1] in following:
+            path.append(following.pop(path[-1]))
+        if len(path) > 1:
+            paths.append(np.array(path))
+    return [(path, arc_lengths(points[path])) for path in paths]
+
+
+def arc_lengths(points: Array) -> Array:
+    """The length of the line through the points, from the first to each."""
+    return np.concatenate([[0], np.cumsum(norm(np.diff(points, axis=0)))])

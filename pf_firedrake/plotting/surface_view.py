@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pf_firedrake.plotting.sampled_surface import SampledSurface
+from pf_firedrake.plotting.style import Style
 from pf_firedrake.support.arrays import Array, norm
 
 _AZIMUTH, _ELEVATION = np.radians(24), np.radians(32)
@@ -28,6 +29,7 @@ class View:
     triangles: Array  # those that may be seen, the farthest first
     values: Array
     brightness: Array  # at each point
+    unit: float  # the true length of what is 1 long in the picture's plane
 
 
 def camera(eye: Array) -> Array:
@@ -43,7 +45,8 @@ def camera(eye: Array) -> Array:
 def best_eyes(surface: SampledSurface) -> list[Array]:
     """Two directions to look from: opposite ones, unless those hide the greatest or the least value."""
     extremes = [int(surface.values.argmax()), int(surface.values.argmin())]
-    if np.ptp(surface.colour_range) > np.ptp(surface.values):
+    scale = surface.scale(Style())
+    if scale.high - scale.low > np.ptp(surface.values):
         return [EYE, -EYE]
     # The extreme that stands out more comes first.
     middle = np.median(surface.values)
@@ -85,7 +88,8 @@ def _shows(surface: SampledSurface, point: int, eye: Array) -> bool:
 
 def view_of(surface: SampledSurface, eye: Array, resolution: int) -> View:
     """Project the surface, merging vertices that lie within 1/`resolution` of its width."""
-    seen = _fitted(_fitted(surface.points) @ camera(eye).T)
+    turned = _fitted(surface.points) @ camera(eye).T
+    seen, unit = _fitted(turned), np.ptp(surface.points, axis=0).max() * np.ptp(turned, axis=0).max()
     group = _groups(seen, resolution)
     normals = np.nan_to_num(surface.normals) @ camera(eye).T
     if not surface.is_closed:
@@ -104,7 +108,7 @@ def view_of(surface: SampledSurface, eye: Array, resolution: int) -> View:
     while 0 < len(triangles) < FEWEST_TRIANGLES:
         fields, triangles = _quartered(fields, triangles)
     farthest_first = np.argsort(fields[triangles, 2].sum(axis=1), kind="stable")
-    return View(fields[:, :2], triangles[farthest_first], fields[:, 3], fields[:, 4])
+    return View(fields[:, :2], triangles[farthest_first], fields[:, 3], fields[:, 4], float(unit))
 
 
 def _fitted(points: Array) -> Array:

@@ -12,10 +12,11 @@ import numpy as np
 from pf_firedrake.band.band import Band
 from pf_firedrake.discretisation.at_points import values_at
 from pf_firedrake.fit_error.estimate import SpectrumFit
-from pf_firedrake.io.surface_files import PICTURES, on_surface_mesh, sorted_by_suffix, to_draw
+from pf_firedrake.io.surface_files import on_surface_mesh, to_draw
 from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.spectral.on_triangles import TriangleEstimate
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.files import PICTURES, sorted_by_suffix
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 

@@ -3,12 +3,25 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from pf_firedrake.support.errors import PhaseFieldError
+
+PICTURES = (".png", ".pdf", ".svg")
+
+
+def sorted_by_suffix(paths: Sequence[str | Path], *kinds: Sequence[str]) -> list[list[str | Path]]:
+    """The paths of each kind. One of no kind is refused."""
+    *suffixes, last = allowed = [suffix for kind in kinds for suffix in kind]
+    for path in paths:
+        if Path(path).suffix.lower() not in allowed:
+            raise PhaseFieldError(
+                f"cannot write {path}: the name must end in {', '.join(suffixes)} or {last}"
+            )
+    return [[path for path in paths if Path(path).suffix.lower() in kind] for kind in kinds]
 
 
 @contextmanager

@@ -1,16 +1,13 @@
 """`surface.html`, in a real browser with no network."""
 
 import re
-import shutil
 
+import matplotlib.image
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import pf_firedrake as pf
 
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-SOFTWARE_GL = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-background-networking"]
 EYE = "document.getElementById('surface')._fullLayout.scene._scene.getCamera().eye"
 
 
@@ -53,26 +50,18 @@ def dragged_away(page, start):
     return place
 
 
-@pytest.mark.skipif(BROWSER is None, reason="Chromium is not on the PATH")
-def test_the_page_turns_and_probes_with_no_network(solution, tmp_path):
+def test_the_page_turns_and_probes_with_no_network(solution, page, tmp_path):
     name = "<b>u</b></script>%{x}"
     pf.write_surface(solution.band, solution.u, tmp_path / "surface.html", label=name)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=SOFTWARE_GL)
-        page = browser.new_context(offline=True, viewport={"width": 700, "height": 500}).new_page()
-        requests, errors = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto((tmp_path / "surface.html").as_uri())
+    page.goto((tmp_path / "surface.html").as_uri())
 
-        text, (u, *point) = probed(page, 320, 250)
-        assert text.startswith(name) and np.linalg.norm(point) == pytest.approx(1, abs=1e-3)
-        assert u == pytest.approx(np.dot(point, [1, 2, 3]), abs=0.01)
-        before = eye(page)
-        after = dragged_away(page, before)
-        assert np.linalg.norm(after - before) > 0.5
-        assert np.linalg.norm(after) == pytest.approx(np.linalg.norm(before), rel=1e-3)
-    assert errors == [] and [url for url in requests if not url.startswith(("file:", "data:", "blob:"))] == []
+    text, (u, *point) = probed(page, 320, 250)
+    assert text.startswith(name) and np.linalg.norm(point) == pytest.approx(1, abs=1e-3)
+    assert u == pytest.approx(np.dot(point, [1, 2, 3]), abs=0.01)
+    before = eye(page)
+    after = dragged_away(page, before)
+    assert np.linalg.norm(after - before) > 0.5
+    assert np.linalg.norm(after) == pytest.approx(np.linalg.norm(before), rel=1e-3)
 
 
 def test_a_notebook_gets_the_same_figure_and_readable_text(solution, ellipse):
@@ -82,3 +71,16 @@ def test_a_notebook_gets_the_same_figure_and_readable_text(solution, ellipse):
     assert graph.x[-1] == pytest.approx(7.93272, rel=1e-4)
     assert "area about 12.6" in repr(solution.band.surface) and "P2 at spacing 0.3" in repr(solution.band)
     assert f"L2 error {solution.l2_error:.2e}" in repr(solution)
+
+
+def test_a_solution_is_drawn_as_the_user_chooses(solution, tmp_path):
+    picture = {"view": "-z", "range": [-3, 0], "colours": "Greens", "scale_bar": "1 µm"}
+    solution.write(tmp_path / "u.png", tmp_path / "u.html", picture=picture)
+    image = matplotlib.image.imread(tmp_path / "u.png")[..., :3]
+    image = image[:, : int(0.75 * image.shape[1])]
+    rows, columns = np.nonzero(image[..., 1] - image[..., 0] > 0.005)
+    # The pole has the value -3, which is the pale end of the bar.
+    assert image[int(rows.mean()), int(columns.mean())].min() > 0.7 and image[rows, columns, 0].min() < 0.05
+    bar = (image.max(axis=2) < 0.05).sum(axis=1).max()
+    assert bar / np.ptp(columns) == pytest.approx(0.5, rel=0.01)
+    assert '"cmin":-3.0,"cmax":0.0' in (tmp_path / "u.html").read_text()

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from pf_firedrake.plotting.style import DIVERGING, SEQUENTIAL, Style, checked_picture
+from pf_firedrake.plotting.style import DIVERGING, SEQUENTIAL, Style
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.picture_choices import checked_picture
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from pf_firedrake.plotting import surface_plot
 from pf_firedrake.plotting.sampled_surface import SampledSurface
+from pf_firedrake.plotting.style import DIVERGING, Style
 from pf_firedrake.plotting.surface_plot import draw_surface
 from pf_firedrake.plotting.surface_view import DARKEST, EYE, view_of
 from pf_firedrake.support.errors import PhaseFieldError
@@ -32,7 +33,11 @@ def sampled(points, cells, values, normals=None, is_closed=True):
 
 def picture(tmp_path, surface, eyes=()):
     """Without its last line of text."""
-    draw_surface([tmp_path / "surface.png"], surface, eyes=eyes)
+    draw_surface(
+        [tmp_path / "surface.png"],
+        surface,
+        style=Style({"colours": DIVERGING} | ({"view": eyes} if eyes else {})),
+    )
     image = matplotlib.image.imread(tmp_path / "surface.png")[..., :3]
     return image[: int(0.93 * image.shape[0])]
 

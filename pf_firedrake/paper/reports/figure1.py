@@ -8,6 +8,7 @@ import meshio
 
 from pf_firedrake.paper.surfaces import SURFACES
 from pf_firedrake.plotting.sampled_surface import SampledSurface
+from pf_firedrake.plotting.style import Style
 from pf_firedrake.plotting.surface_plot import draw_surface
 from pf_firedrake.plotting.surface_view import EYE
 from pf_firedrake.support.errors import PhaseFieldError
@@ -25,7 +26,7 @@ def draw_figure1(surface: str | Path, pictures: Mapping[float, str | Path]) -> N
         title = f"Example 3, a₀ = {a0:g}"
         sampled = SampledSurface(mesh.points, mesh.cells_dict["triangle"], normals, values)
         # One side, as in the paper.
-        draw_surface([path], sampled, label="$u_h$", title=title, eyes=[EYE])
+        draw_surface([path], sampled, label="$u_h$", title=title, style=Style({"view": EYE}))
 
 
 if __name__ == "__main__":
