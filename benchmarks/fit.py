@@ -16,8 +16,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from benchmarks.known_problems import KnownProblem
-from benchmarks.measured import print_table
-from benchmarks.sweep import FAMILIES, in_processes
+from benchmarks.measured import in_processes, print_table
+from benchmarks.sweep import FAMILIES
 from pf_firedrake.adapt.factors import FITTED, Factors
 from pf_firedrake.elliptic.estimate import DataTerms, ElementTerms
 from pf_firedrake.support.arrays import Array

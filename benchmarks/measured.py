@@ -6,12 +6,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import TypeVar
 
 import psutil
 from tabulate import tabulate
+
+Case = TypeVar("Case")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,12 @@ def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def in_processes(work: Callable[[Case], Result], cases: Iterable[Case], jobs: int) -> Iterator[Result]:
+    # MPI does not survive a fork.
+    with get_context("spawn").Pool(jobs, maxtasksperchild=25) as pool:
+        yield from pool.imap(work, cases)
 
 
 def python_on(ranks: int) -> list[str]:

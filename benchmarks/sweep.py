@@ -7,10 +7,9 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from multiprocessing import get_context
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +18,8 @@ from benchmarks import known_problems as problems
 from benchmarks import known_spectra as spectra
 from benchmarks import known_thin_shapes as thin
 from benchmarks import known_wells as wells
-from benchmarks.measured import print_machine, print_table
+from benchmarks.measured import in_processes, print_machine, print_table
 from pf_firedrake import PhaseFieldError
-
-Result = TypeVar("Result")
 
 
 class Family(NamedTuple):
@@ -87,12 +84,6 @@ def outcome(family: str, seed: int) -> Outcome:
     effectivity = np.min(estimates[errors > 0] / errors[errors > 0], initial=np.inf)
     measures = estimates.max(), errors.max(), effectivity
     return Outcome(seed, problem.description, problem.tolerance, *measures, *cost)
-
-
-def in_processes(work: Callable[[int], Result], seeds: Iterable[int], jobs: int) -> Iterator[Result]:
-    # MPI does not survive a fork.
-    with get_context("spawn").Pool(jobs, maxtasksperchild=25) as pool:
-        yield from pool.imap(work, seeds)
 
 
 def _summary(name: str, results: list[Outcome]) -> list[str]:
