@@ -59,12 +59,21 @@ class CellMatrices:
         """This matrix as a matrix-free PETSc operator, which offers only the product with a vector."""
         return PETSc.Mat().createPython([(self.nodes.owned, self.nodes.total)] * 2, self, self.comm)
 
-    def in_p1(self) -> "CellMatrices":
+    def in_p1(self, vertices: Nodes | None = None) -> "CellMatrices":
         """The Galerkin restriction to linear elements on the same cells: multigrid's coarse matrix."""
-        linear = CellMatrices(Nodes(self.nodes.simplices, 1, self.comm))
+        linear = CellMatrices(vertices or Nodes(self.nodes.simplices, 1, self.comm))
         hats = np.ascontiguousarray((self.nodes.hats @ linear.nodes.hats.T).T)
         self._library("restrict_to", len(self.blocks), self.blocks, len(hats), hats, linear.blocks)
         return linear
+
+    def local(self) -> sparse.csr_matrix:
+        """The sum of this rank's cells' matrices. Its pattern depends on the nodes alone."""
+        of_cells, size = self.nodes.of_cells, self.nodes.of_cells.shape[1]
+        places = np.empty((size, size), int)
+        places[self.rows, self.columns] = places[self.columns, self.rows] = range(len(self.rows))
+        entries = self.blocks.swapaxes(1, 2).reshape(-1, len(self.rows))[: self._cells, places]
+        rows, columns = np.broadcast_arrays(of_cells[:, :, None], of_cells[:, None, :])
+        return sparse.csr_matrix((entries.ravel(), (rows.ravel(), columns.ravel())), (self.nodes.count,) * 2)
 
     def assembled(self) -> PETSc.Mat:
         """The sum of the cells' matrices, as a sparse PETSc matrix."""

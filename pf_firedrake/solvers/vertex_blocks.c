@@ -68,7 +68,7 @@ static bool invert(long n, double *block) {
 
 /* Sums and inverts one `block` at a time, so that only one is ever held in double precision. Each `starts`
    divides the arrays after it. `slots` are the nodes' rows in their blocks. */
-int set_up(long count, const int *sizes, double *block, float *roots, long size, const int *nodes,
+int set_up(long count, const int *sizes, double *block, void *entries, long inverted, long size, const int *nodes,
            const double *matrices, const int *slots,
            /* by vertex, the cells around it, and which of their corners it is */
            const long *cell_starts, const int *cells, const int *corners,
@@ -76,7 +76,7 @@ int set_up(long count, const int *sizes, double *block, float *roots, long size,
            const long *pair_starts, const int *rows, const int *columns,
            /* by vertex, the entries that other ranks add */
            const long *foreign_starts, const int *places, const double *values) {
-    for (long b = 0; b < count; b++) {
+    for (long b = 0, start = 0; b < count; b++) {
         const long packed = (long)sizes[b] * (sizes[b] + 1) / 2;
         memset(block, 0, packed * sizeof *block);
         for (long c = cell_starts[b]; c < cell_starts[b + 1]; c++) {
@@ -89,8 +89,10 @@ int set_up(long count, const int *sizes, double *block, float *roots, long size,
             }
         }
         for (long f = foreign_starts[b]; f < foreign_starts[b + 1]; f++) block[places[f]] += values[f];
-        if (!invert(sizes[b], block)) return 1;
-        for (long k = 0; k < packed; k++) *roots++ = block[k];
+        if (!inverted) memcpy((double *)entries + start, block, packed * sizeof *block);
+        else if (!invert(sizes[b], block)) return 1;
+        else for (long k = 0; k < packed; k++) ((float *)entries)[start + k] = block[k];
+        start += packed;
     }
     return 0;
 }

@@ -15,11 +15,20 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import Exchange, collectively
 
+SINGULAR = (
+    "the matrix is singular to rounding. Check that the diffusion does not vary by many orders of magnitude, "
+    "or choose a finer spacing or a lower degree"
+)
+
 
 class VertexBlocks:
-    """The inverses of a matrix's blocks at the vertices, in single precision."""
+    """A matrix's blocks at the vertices: their inverses in single precision, or else the blocks themselves.
 
-    def __init__(self, matrix: CellMatrices, linear: Nodes) -> None:
+    `members` lists the nodes of one block after another, as places in the arrays of `halo`, and `sizes`
+    counts them. `entries` has each block's lower triangle.
+    """
+
+    def __init__(self, matrix: CellMatrices, linear: Nodes, inverted: bool = True) -> None:
         """`linear` are the nodes of P1 on the same cells."""
         nodes, self._library = matrix.nodes, Library(__file__, GROUP=GROUP)
         nearest = nearest_corners(nodes.hats)
@@ -46,7 +55,7 @@ class VertexBlocks:
         ghosts = np.unique(
             np.concatenate([nodes.halo.ghosts, foreign[(foreign < first) | (foreign >= first + nodes.owned)]])
         )
-        self._halo = Halo(nodes.comm, nodes.owned, ghosts)
+        self.halo = Halo(nodes.comm, nodes.owned, ghosts)
 
         def places(numbers: Array) -> Array:
             is_owned = (numbers >= first) & (numbers < first + nodes.owned)
@@ -58,38 +67,35 @@ class VertexBlocks:
         block_of[local] = np.minimum(vertices, linear.owned)
         block_of[foreign] = at[:, None]
         sizes = np.bincount(block_of, minlength=linear.owned + 1)[:-1]
-        self._sizes, self._members = (
+        self.sizes, self.members = (
             sizes.astype(np.int32),
             np.argsort(block_of, kind="stable")[: sizes.sum()].astype(np.int32),
         )
         slots = np.full(len(block_of), -1, np.int32)
-        slots[self._members] = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
+        slots[self.members] = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
         low, high = np.sort(slots[foreign], axis=1).T
 
-        # The C code sums each block's entries and stores a triangular factor of its inverse.
+        # The C code sums each block's entries. For the inverse, it stores a triangular factor of that.
         lengths = sizes * (sizes + 1) // 2
-        self._roots = np.empty(lengths.sum(), np.float32)
+        self.entries = np.empty(lengths.sum(), np.float32 if inverted else float)
         around = np.indices(corners.shape, np.int32).reshape(2, -1)
         with collectively(nodes.comm):
             if self._library(
                 "set_up",
-                *(len(sizes), self._sizes, np.empty(lengths.max(initial=0)), self._roots),
+                *(len(sizes), self.sizes, np.empty(lengths.max(initial=0)), self.entries, inverted),
                 *(len(nearest), nodes.of_cells, matrix.blocks, slots[local]),
                 *_grouped(corners.ravel(), linear.owned, *around),
                 *_grouped(nearest[rows], corners.shape[1], rows, columns),
                 *_grouped(at, linear.owned, high * (high + 1) // 2 + low, values),
             ):
-                raise PhaseFieldError(
-                    "the matrix is singular to rounding. Check that the diffusion does not vary by many "
-                    "orders of magnitude, or choose a finer spacing or a lower degree"
-                )
+                raise PhaseFieldError(SINGULAR)
 
     def times(self, residual: Array) -> Array:
         """Apply the inverse of each block to a residual at the owned nodes."""
-        given = self._halo.extended(residual)
+        given = self.halo.extended(residual)
         solved = np.zeros(len(given))
-        self._library("apply", len(self._sizes), self._sizes, self._roots, self._members, given, solved)
-        return self._halo.reduced(solved)
+        self._library("apply", len(self.sizes), self.sizes, self.entries, self.members, given, solved)
+        return self.halo.reduced(solved)
 
 
 def _grouped(keys: Array, count: int, *arrays: Array) -> list[Array]:
