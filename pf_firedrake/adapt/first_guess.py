@@ -122,7 +122,11 @@ def features_left_out(equation: Equation, guess: Guess) -> Features:
 
 def limits_from_data(surface: Surface, equation: Equation, guess: Guess) -> SizeLimits:
     """The cube sizes that resolve the data's narrow features, except those of negligible influence."""
-    features = equation.features.stronger_than(_NEGLIGIBLE * guess.of_size)
+    return limits_for(surface, equation.features, guess.of_size)
+
+
+def limits_for(surface: Surface, features: Features, relative_tolerance: float) -> SizeLimits:
+    features = features.stronger_than(_NEGLIGIBLE * relative_tolerance)
     # The search records a feature at several levels, each with half the size of the one before. Any of the
     # last three sizes resolves it, so it is refused only if four times the smallest is still too fine.
     if len(features.sizes) and 4 * features.sizes.min() < finest_spacing(surface):

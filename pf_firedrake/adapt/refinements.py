@@ -8,6 +8,7 @@ from mpi4py import MPI
 from pf_firedrake.adapt.boundary_layers import stretched_at_layers
 from pf_firedrake.adapt.first_guess import Guess, first_band, limits_from_data
 from pf_firedrake.adapt.forecast import Round, least_need
+from pf_firedrake.adapt.graded import GradedBands
 from pf_firedrake.adapt.local_errors import LocalErrors
 from pf_firedrake.adapt.loop import Refinement, Shortfall
 from pf_firedrake.adapt.planning import ErrorModel, Plan, plan_refinement
@@ -16,19 +17,13 @@ from pf_firedrake.equation.equation import Equation
 from pf_firedrake.method.band_size import finest_spacing, size_of
 from pf_firedrake.method.grading import (
     SizeLimits,
-    finer_where_refused,
-    refined_by,
-    sample_shape,
-    stretched_limits,
 )
 from pf_firedrake.method.schemes.base import Scheme
-from pf_firedrake.method.spacing import rounded_down, spacing_for
+from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.method.stretching import stretched_if_useful
-from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import TooCoarse, TooLarge
 from pf_firedrake.support.parallel import total_megabytes
 from pf_firedrake.support.progress import phase
-from pf_firedrake.surfaces.cut_angles import require_steep_edges
 from pf_firedrake.surfaces.surface import Surface
 
 # The second band, the third and all later ones aim at these shares of the tolerance, so as to pass it.
@@ -49,7 +44,7 @@ def band_refinement(
         return _Uniform(surface, scheme, degree, guess, limits)
 
 
-class _Graded:
+class _Graded(GradedBands):
     """Plans each band from the local errors of the last: its degree, and its cubes' size at each place."""
 
     def __init__(
@@ -65,21 +60,12 @@ class _Graded:
         surface = stretched_if_useful(surface, MPI.COMM_WORLD)
         if not guess.wave_number:
             surface = stretched_at_layers(surface, equation, guess.of_size)
-        limits = stretched_limits(surface, limits)
-        self._surface, self._scheme, self._degree, self._guess = surface, scheme, degree, guess
-        self._largest = spacing_for(surface, scheme, scheme.max_degree, 1, graded=True)
-        widest = scheme.settings_for_accuracy(surface, degree or 3, self._largest, guess.of_variation)
-        self._shape, self._limits = sample_shape(surface, widest, MPI.COMM_WORLD), limits
-        self._settings = first_band(surface, scheme, degree, guess, self._shape, limits)
+        super().__init__(surface, scheme, degree or 3, guess.of_variation, limits)
+        self._degree, self._guess = degree, guess
+        self._settings = first_band(surface, scheme, degree, guess, self._shape, self._limits)
         self._plan: Plan | None = None
         self._equation, self._finest = equation, finest_spacing(surface, guess.of_size)
         self._rounds: list[Round] = []
-        self._cells = self._refusals = 0
-
-    def build(self) -> BandDiscretisation:
-        band = BandDiscretisation.in_lattice(self._surface, self._settings)
-        self._cells = band.cells.count
-        return band
 
     def refine(self, shortfall: Shortfall) -> bool:
         surface, last, errors, wanted = self._surface, self._plan, shortfall.by_patch, shortfall.wanted
@@ -131,18 +117,6 @@ class _Graded:
                     f"{cause} and need over {need.megabytes / 1024:.3g} GiB of memory, "
                     f"but there are {megabytes / 1024:.3g} GiB"
                 )
-
-    def refine_where_refused(self, refusal: TooCoarse) -> None:
-        self._refusals += 1
-        if self._refusals == 2 and not self._cells:
-            require_steep_edges(self._surface.original)
-        self._limits = self._limits.joined(finer_where_refused(self._surface, self._settings, refusal))
-        self._settings = refined_by(self._settings, self._limits)
-
-    @property
-    def narrowest_place(self) -> Array | None:
-        points, sizes = self._limits
-        return self._surface.stretch.undo(points)[sizes.argmin()] if len(sizes) else None
 
 
 class _Uniform:
