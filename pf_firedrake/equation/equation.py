@@ -226,17 +226,8 @@ class Equation:
             _require_positive(values, values, points)
             return values
         normals = distances_and_normals(self._surface.level_set, points)[1]
-        values = tangential_part(values, normals)
+        values = tangential_diffusion(values, normals, points)
         sizes = np.abs(values).max(axis=(1, 2))
-        skew = np.abs(values - values.swapaxes(1, 2)).max(axis=(1, 2)) > 1e-8 * sizes
-        if skew.any():
-            raise PhaseFieldError(
-                f"diffusion is not symmetric on the tangent plane at {place(points[skew][0])}; "
-                "make the entries (i, j) and (j, i) equal"
-            )
-        mean = np.trace(values, axis1=1, axis2=2) / (self._surface.dim - 1)
-        values = (values + values.swapaxes(1, 2)) / 2
-        values += np.moveaxis(normals.T[:, None] * (mean * normals.T), -1, 0)
         _require_positive(least_eigenvalues(values), sizes, points)
         return values
 
@@ -312,6 +303,22 @@ class Equation:
                 - np.einsum("nii->n", shape) * dot(np.einsum("ni,nij->nj", normals, A), g)
             )
         return self.reaction.values(points) * values - divergence
+
+
+def tangential_diffusion(values: Array, normals: Array, points: Array) -> Array:
+    """A matrix's tangential part, with the mean of its tangential eigenvalues along the normal."""
+    values = tangential_part(values, normals)
+    sizes = np.abs(values).max(axis=(1, 2))
+    skew = np.abs(values - values.swapaxes(1, 2)).max(axis=(1, 2)) > 1e-8 * sizes
+    if skew.any():
+        raise PhaseFieldError(
+            f"diffusion is not symmetric on the tangent plane at {place(points[skew][0])}; "
+            "make the entries (i, j) and (j, i) equal"
+        )
+    mean = np.trace(values, axis1=1, axis2=2) / (points.shape[1] - 1)
+    values = (values + values.swapaxes(1, 2)) / 2
+    values += np.moveaxis(normals.T[:, None] * (mean * normals.T), -1, 0)
+    return np.asarray(values)
 
 
 def _varying(data: TensorField | None) -> list[Field]:

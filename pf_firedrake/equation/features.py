@@ -169,7 +169,7 @@ class FeatureFinder:
     def _in_parts(self, formula: Formula, face: int | None = None) -> Iterator[Outliers]:
         """The outliers of each part of a formula that may be narrow, against that part's own size."""
         steps = []
-        for part in filter(self._may_be_narrow, formula.parts()):
+        for part in filter(self.may_be_narrow, formula.parts()):
             found = Search(self._cover, part, self._look_at, face).run()
             steps += [] if found else [part]
             yield from _without_tails(found)
@@ -177,7 +177,7 @@ class FeatureFinder:
             yield from _without_tails(Search(self._cover, part, self._look_at, face).run())
 
     @np.errstate(all="ignore")
-    def _may_be_narrow(self, part: Formula) -> bool:
+    def may_be_narrow(self, part: Formula) -> bool:
         """A wave bends about as much in every cube, and by no more than it varies. A spike does neither."""
         if part.data:
             # Measured data is noisy, and would stand out everywhere against its own size.

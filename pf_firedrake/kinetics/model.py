@@ -58,6 +58,8 @@ class Model:
         self.level_set = None if surface.is_polyhedron else self._level_set()
         self.is_moving = self.level_set is not None and TIME in self.algebra.variables(self.level_set)
         self._require_inside()
+        # The formulas in which to look for narrow features and pulses. A forcing has those of `exact`.
+        self.searched = [*system.in_time, *(each.exact for each in system.terms if each.exact is not None)]
         self.forcing = Forcing(system, self.level_set) if system.has_exact else None
         if self.forcing:
             system.terms = [self.forcing.added_to(each) for each in system.terms]

@@ -1,0 +1,164 @@
+"""What can be learnt about a model before it runs: its scales, its narrow features and its pulses."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from pf_firedrake.equation.equation import Equation
+from pf_firedrake.equation.features import FeatureFinder, Features
+from pf_firedrake.expressions.fields import DataField
+from pf_firedrake.expressions.formula import Formula
+from pf_firedrake.expressions.formula.parts import nonpolynomial_nodes
+from pf_firedrake.kinetics.algebra import FIRST_SPECIES, POSITION, TIME
+from pf_firedrake.kinetics.evaluator import Evaluator
+from pf_firedrake.kinetics.model import Model
+from pf_firedrake.kinetics.noise import Noise
+from pf_firedrake.kinetics.pulses import Pulses
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+
+# So many of the surface's samples stand for it.
+_POINTS = 400
+# Data that changes with both position and time is searched at so many even times, and at its landmarks.
+_TIMES = 9
+# A run to a steady state ends at this many times its longest time scale, whether it has settled or not.
+HORIZON = 1e12
+
+
+class Survey:
+    """It samples the formulas at the initial values. All ranks do the same."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._algebra, self._surface = model, model.algebra, model.surface
+        terms, samples = model.system.terms, model.surface.samples
+        self.points = samples[np.random.default_rng(0).permutation(len(samples))[:_POINTS]]
+        self._initial = self._values([each.initial for each in terms], 0.0, np.empty((0, 0)))
+        # For each species: its mean diffusion, and how fast its rate changes with any species.
+        self.diffusions = np.array([self._mean_diffusion(each.diffusion) for each in terms])
+        self.stiffnesses = np.array([self._stiffness([each.rate, each.influx]) for each in terms])
+        rates = np.concatenate([self.diffusions / model.surface.radius**2, self.stiffnesses])
+        # A typical time for the run, and the longest that it may last.
+        schedule = model.schedule
+        self.span = 1 / rates[rates > 0].min() if rates.any() else 1.0
+        self.span = self.span if schedule.is_steady else schedule.end
+        self.horizon = HORIZON * self.span if schedule.is_steady else schedule.end
+
+    @property
+    def has_measured_data(self) -> bool:
+        """Whether the formulas use an image or values at vertices, which may be noisy and have kinks."""
+        return any(isinstance(each.field, DataField) for each in self._algebra.graph.samples)
+
+    @cached_property
+    def equations(self) -> dict[int, Equation]:
+        """By species, those diffusions that vary in position alone and are positive, as in `solve`."""
+        model, algebra, dim, equations = self.model, self._algebra, self._surface.dim, {}
+        for number in () if model.is_moving else model.system.numbers("surface"):
+            entries = model.system.terms[number].diffusion
+            variables = frozenset().union(*map(algebra.variables, entries))
+            if variables <= POSITION and (variables or len(entries) > 1):
+                formulas = [algebra.formula(entry, "diffusion") for entry in entries]
+                matrix = [formulas[start : start + dim] for start in range(0, len(formulas), dim)]
+                # Any other is taken at the nodes, and refused there if it is negative.
+                with suppress(PhaseFieldError):
+                    equations[number] = Equation(
+                        self._surface, 0, matrix if entries[1:] else formulas[0], 0, None
+                    )
+        return equations
+
+    @cached_property
+    def initial_features(self) -> Features:
+        return self._features([each.initial for each in self.model.system.terms], "an initial value")
+
+    @cached_property
+    def lasting_features(self) -> Features:
+        """Those of the data that acts after the start."""
+        taken = {node for number in self.equations for node in self.model.system.terms[number].diffusion}
+        found = self._features([node for node in self.model.searched if node not in taken], "a rate")
+        return Features.joined(
+            self._surface.dim, [found, *(each.features for each in self.equations.values())]
+        )
+
+    @cached_property
+    def times(self) -> list[float]:
+        """Some at which the data that changes in time is worth a look."""
+        landmarks = Pulses(self._algebra, self.model.searched, self.points, self.horizon).landmarks
+        return sorted({*np.linspace(0, self.span, _TIMES).tolist(), *landmarks})
+
+    @cached_property
+    def watched_points(self) -> Array:
+        """Those at which to watch for pulses. They include some on each narrow feature."""
+        narrow = self.lasting_features.points
+        return np.concatenate([self.points, narrow[:: len(narrow) // _POINTS + 1]])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """A guess at each species' root-mean-square size, which matters for one that starts from nothing."""
+        terms, sizes = self.model.system.terms, _rms(self._initial)
+        duration = min(self.model.schedule.first_output, self.span, 1 / (self.stiffnesses.max() or 1e-300))
+        thickness = self._surface.radius / self._surface.dim
+        for number, each in enumerate(terms):
+            nodes = [each.rate, each.influx, *each.boundary_data]
+            is_timed = any(TIME in self._algebra.variables(node) for node in nodes)
+            for t in self.times if is_timed else [0.0]:
+                rate, influx, *given = _rms(self._values(nodes, t, self._initial))
+                gain = (rate + influx / thickness) * min(duration, self.span / _TIMES)
+                sizes[number] = max(sizes[number], gain, *(0.3 * size for size in given))
+        return np.asarray(np.where(sizes > 0, sizes, sizes.max() or 1))
+
+    def at_all_times(self, nodes: Sequence[int], name: str) -> list[Formula]:
+        """Formulas of position. One that depends on t is taken at each of the `times`."""
+        algebra = self._algebra
+        fixed = (
+            algebra.at_time(node, t)
+            for node in nodes
+            for t in (self.times if TIME in algebra.variables(node) else [0])
+        )
+        return [algebra.formula(node, name) for node in dict.fromkeys(fixed) if algebra.variables(node)]
+
+    def _features(self, roots: Sequence[int], name: str) -> Features:
+        """The largest parts that depend on position alone are searched, and the nonlinear ones with t too."""
+        algebra, graph, dim = self._algebra, self._algebra.graph, self._surface.dim
+        # Noise is nowhere narrower than elsewhere, and sampling it is slow.
+        noises = {
+            graph.sample(each, dim): algebra.one for each in graph.samples if isinstance(each.field, Noise)
+        }
+        parts = [algebra.substituted(part, noises) for part in algebra.largest_data(roots)]
+        timed = [node for node in graph.needed_for(parts) if TIME in algebra.variables(node)]
+        fixed = [*parts, *(operand for node in timed for operand in graph.nodes[node].operands)]
+        fixed = [node for node in dict.fromkeys(fixed) if frozenset() < algebra.variables(node) <= POSITION]
+        mixed = {node: None for part in parts for node in nonpolynomial_nodes(graph, part) if node in timed}
+        finder = FeatureFinder(self._surface, np.empty((0, dim)))
+        searched = [each for each in self.at_all_times(fixed, name) if each.data or each.parts()]
+        searched += filter(finder.may_be_narrow, self.at_all_times(list(mixed), name))
+        return Features.joined(dim, [finder.by_height(formula, name) for formula in searched])
+
+    def _mean_diffusion(self, entries: Sequence[int]) -> float:
+        diagonal = entries[:: self._surface.dim + 1]
+        return float(np.maximum(self._values(diagonal, 0.0, self._initial), 0).mean())
+
+    def _stiffness(self, nodes: Sequence[int]) -> float:
+        species = range(FIRST_SPECIES, self._algebra.first_integral)
+        slopes = [self._algebra.derivative(node, variable) for node in nodes for variable in species]
+        return float(_rms(self._values(slopes, 0.0, self._initial)).max())
+
+    def _values(self, roots: Sequence[int], t: float, species: Array) -> Array:
+        """With the axes (root, point). The body counts as a ball, and what is undefined counts as 0."""
+        algebra, surface = self._algebra, self._surface
+        variables = {FIRST_SPECIES + number: values for number, values in enumerate(species)}
+        for variable in algebra.integrals_in(roots):
+            over, integrand = algebra.integral_of(variable)
+            measure = surface.estimated_area * (1 if over == "surface" else surface.radius / surface.dim)
+            variables[variable] = measure * np.mean(
+                Evaluator(algebra, [integrand], self.points)(t, variables)[0]
+            )
+        values = [
+            np.broadcast_to(row, len(self.points))
+            for row in Evaluator(algebra, roots, self.points)(t, variables)
+        ]
+        return np.nan_to_num(np.array(values, float), posinf=0, neginf=0)
+
+
+def _rms(values: Array) -> Array:
+    return np.asarray(np.hypot.reduce(np.abs(values), axis=-1) / values.shape[-1] ** 0.5)
