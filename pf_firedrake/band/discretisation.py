@@ -21,6 +21,7 @@ class BandDiscretisation(MappedBand):
     """A band with the methods of `Discretisation`, and the ways to make one."""
 
     discretise = extended_data.extend_data
+    stabilisation = extended_data.stabilisation_for
     assemble = assembly.assemble
     weighted_slopes = weighted_slopes.weighted_slopes
     boundary_quadrature = boundary_terms.boundary_quadrature
@@ -48,12 +49,16 @@ class BandDiscretisation(MappedBand):
         cells = BandCells(settings, simplices, scales, comm)
         return cls(surface, cells, projection_map(surface, cells))
 
-    def companion(self) -> Self:
-        """The band of one degree less on the same cells, or of one more than P1. It checks an estimate."""
+    def companion(self, width: float = 1) -> Self:
+        """The band of one degree less on the same cells, or of one more than P1. It checks an estimate.
+
+        Its ε is multiplied by `width`.
+        """
         settings, degree = self.settings, self.degree - 1 or 2
         settings = replace(
             settings,
             degree=degree,
+            epsilon=width * settings.epsilon,
             quadrature_degree=settings.scheme.rule_degree(self.surface.dim, degree),
             # A lower degree errs more, so its solver may stop sooner.
             accuracy=settings.accuracy * (5 if degree < self.degree else 1),

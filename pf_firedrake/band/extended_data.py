@@ -89,6 +89,18 @@ def extend_data(band: MappedBand, equation: Equation, highest_eigenvalue: float 
     )
 
 
+def stabilisation_for(
+    band: MappedBand, diffusion: Array | float, reaction: float, speed: Array | float = 0
+) -> Coefficient:
+    """`Discretisation.stabilisation`. The diffusion may be 0 in places."""
+    scales = band.cells.node_scales if band.cells.is_graded else 1.0
+    stiffness = stabilisation.stiffness(
+        diffusion, reaction, speed, band.settings.spacing * scales, band.degree
+    )
+    strength = stabilisation.strength(stiffness, band.settings.epsilon * scales)
+    return Coefficient(strength, "clip") if np.ndim(strength) else Coefficient(float(strength))
+
+
 def expected_gain(band: MappedBand) -> float:
     """Roughly the ratio of the band's L2 error to the energy error of P1 on the same cells.
 

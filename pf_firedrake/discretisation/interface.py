@@ -10,7 +10,7 @@ carries functions over to it.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from pf_firedrake.discretisation.boundary_quadrature import BoundaryFacets, BoundaryQuadrature
 from pf_firedrake.discretisation.coefficients import ONE, Coefficient, DiscreteData, Operator
@@ -99,8 +99,16 @@ class Discretisation(Protocol):
     @property
     def trace(self) -> Trace: ...
 
+    def summary(self) -> dict[str, Any]:
+        """Its entries of `summary.json`."""
+
     def discretise(self, equation: Equation, highest_eigenvalue: float = 0) -> DiscreteData:
         """The equation's coefficients here. Modes that Γ lacks are kept above the `highest_eigenvalue`."""
+
+    def stabilisation(
+        self, diffusion: Array | float, reaction: float, speed: Array | float = 0
+    ) -> Coefficient:
+        """What goes with these coefficients in an `Operator`. Only a band needs any."""
 
     def assemble(
         self, operator: Operator | None, densities: Sequence[Coefficient] = (), rough: Array | None = None

@@ -1,5 +1,7 @@
 """Carries a function from one discretisation to another, and keeps its integral."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pf_firedrake.discretisation.interface import Discretisation, masses
@@ -14,35 +16,51 @@ _MOST_CORRECTION = 0.1
 
 
 def carried(u: Array, source: Discretisation, target: Discretisation) -> Array:
-    """u at the target's nodes, with the same integral over each component of the surface.
+    """u at the target's nodes, with the same integral over each component of the surface."""
+    return np.asarray(carried_together([u], source, target, (masses(source), masses(target)))[0])
+
+
+def carried_together(
+    functions: Sequence[Array],
+    source: Discretisation,
+    target: Discretisation,
+    weights: tuple[Array, Array],
+    floors: Array | float = 0,
+) -> Array:
+    """The same for several functions, whose integrals have these `weights` at the owned nodes of the two.
 
     Each node takes the value at its foot. That changes the integral a little, as the two discretisations have
     different errors. The difference is put back in proportion to |u|, so u stays 0 where it was 0, and keeps
-    its sign.
+    its sign. A difference below a function's floor, as a mean over the surface, is never refused.
     """
     feet, comm = target.feet, target.comm
     if target.surface is not source.surface:
         with collectively(comm):
             feet = source.surface.project(feet)
     labels, count = component_labels(source.nodes)
-    values, new_labels = source.trace.probe([u, labels.astype(float)], feet)[0]
-    new_labels = np.rint(new_labels).astype(int)
+    # The probe gives gradients too, so a few functions at a time save memory.
+    parts = [functions[start : start + 4] for start in range(0, len(functions), 4)]
+    probed = [source.trace.probe(part, feet)[0].copy() for part in (*parts, [labels.astype(float)])]
+    values, new_labels = np.concatenate(probed)[:-1], np.rint(probed[-1][0]).astype(int)
 
-    def integrals(space: Discretisation, labels: Array, function: Array) -> Array:
-        """Of the function and of its size, over each component."""
-        weights, owned = masses(space), slice(space.nodes.owned)
-        sums = [np.bincount(labels[owned], weights * f[owned], count) for f in (function, np.abs(function))]
-        return np.asarray(comm.allreduce(np.array(sums, float)))
+    def integrals(weights: Array, labels: Array, functions: Sequence[Array] | Array) -> Array:
+        """With the axes (function, component)."""
+        sums = [np.bincount(labels[: len(weights)], weights * f[: len(weights)], count) for f in functions]
+        return np.asarray(comm.allreduce(np.array(sums, float).reshape(-1, count)))
 
-    (before, _), (after, sizes) = integrals(source, labels, u), integrals(target, new_labels, values)
+    before, after = integrals(weights[0], labels, functions), integrals(weights[1], new_labels, values)
+    sizes = integrals(weights[1], new_labels, np.abs(values))
     if not np.isfinite(before).all():
         raise PhaseFieldError("the function is NaN or infinite, so it cannot be carried over")
-    # The last term lets a component pass on which u is only rounding.
-    if (np.abs(before - after) > _MOST_CORRECTION * np.abs(sizes) + 1e-12 * np.abs(sizes).sum()).any():
-        worst = np.abs(before - after).argmax()
+    # The second term lets a component pass on which u is only rounding.
+    allowed = _MOST_CORRECTION * np.abs(sizes) + 1e-12 * np.abs(sizes).sum(axis=1, keepdims=True)
+    if (
+        np.abs(before - after) > allowed + np.reshape(floors, (-1, 1)) * comm.allreduce(weights[0].sum())
+    ).any():
+        worst = (np.abs(before - after) - allowed).argmax()
         raise PhaseFieldError(
-            f"the new band cannot hold the function: its integral would be {after[worst]:.3g} there, and not "
-            f"{before[worst]:.3g}. Choose a band that is finer where the function is narrow"
+            f"the new band cannot hold the function: its integral would be {after.flat[worst]:.3g} there, "
+            f"and not {before.flat[worst]:.3g}. Choose a band that is finer where the function is narrow"
         )
     corrections = (before - after) / np.where(sizes > 0, sizes, np.inf)
-    return np.asarray(values + corrections[new_labels] * np.abs(values))
+    return np.asarray(values + corrections[:, new_labels] * np.abs(values))

@@ -5,11 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from pf_firedrake.discretisation.coefficients import ZERO, Coefficient
 from pf_firedrake.sharp import assembly, data, rim_terms
 from pf_firedrake.sharp.cells import SharpCells
 from pf_firedrake.sharp.size import DEFAULT_DEGREE, require_room
 from pf_firedrake.sharp.subdivision import bisected_to
 from pf_firedrake.sharp.trace import SharpTrace
+from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooLarge
 from pf_firedrake.support.parallel import Comm
 from pf_firedrake.surfaces.triangles import SHARP
@@ -60,6 +62,11 @@ class SharpElements(SharpCells):
         """The elements of a higher degree on the same cells, which the estimates compare with."""
         degree = companion_degree(self.mesh, self.degree)
         return type(self)(self.surface, self.mesh, degree, self.comm, self.accuracy)
+
+    def stabilisation(
+        self, diffusion: Array | float, reaction: float, speed: Array | float = 0
+    ) -> Coefficient:
+        return ZERO
 
     @cached_property
     def trace(self) -> SharpTrace:

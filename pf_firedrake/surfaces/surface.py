@@ -409,6 +409,11 @@ class Surface:
 
     def within_reach(self, points: Array) -> Array:
         """The closest point of the surface to each point, or NaN if that is farther than `reach`."""
+        feet = self.closest(points)
+        return np.where((norm(points - feet) <= self.reach)[:, None], feet, np.nan)
+
+    def closest(self, points: Array) -> Array:
+        """The closest point of the surface to each point, however far that is."""
         if not len(points):
             return points
         feet = self._closest_points(points, min(_FARTHEST_POINT * self.radius, self.linear_range) / 4)
@@ -417,7 +422,10 @@ class Surface:
             and (beyond := ~self.boundary.holds(feet, 0) & np.isfinite(points).all(axis=1)).any()
         ):
             feet[beyond] = self._closest_on_boundary(points[beyond])
-        return np.where((norm(points - feet) <= self.reach)[:, None], feet, np.nan)
+        # Descent has no direction at a centre of curvature. Any nearest point of the scan will do there.
+        if (lost := np.isnan(feet[:, 0]) & np.isfinite(points).all(axis=1)).any():
+            feet[lost] = self.onto(self.seeds[self.seed_tree.query(points[lost])[1]])
+        return feet
 
     def _closest_points(self, points: Array, length: float) -> Array:
         feet = closest_points(self.level_set, points, length)

@@ -1,0 +1,1 @@
+"""`evolve`: systems of species that react and diffuse in time."""

@@ -1,0 +1,85 @@
+"""What the user asks of a run's accuracy, and what one pass does about it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
+from pf_firedrake.evolution.cells import first_degree
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.method.schemes import DEFAULT_SCHEME
+from pf_firedrake.method.schemes.base import Scheme
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.parallel import total_megabytes
+
+LEAST_TOLERANCE, DEGREE_AT_SPACING = 1e-9, 3
+# The first pass refines to at most so many dofs. A tolerance that the user gave buys so many times as much.
+_MOST_DOFS, GENEROSITY = 300_000, 3
+# The bytes for each dof, with the companion and a change of cells: a fixed part, and one for each species.
+_BYTES, _BYTES_OF_SPECIES = 5000, 1000
+
+
+class Accuracy(NamedTuple):
+    """The user's settings. A `level` halves the spacing so many times, for a study of convergence."""
+
+    tolerance: float | None = None
+    spacing: float | None = None
+    degree: int | None = None
+    level: int = 0
+    scheme: Scheme = DEFAULT_SCHEME
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The *accuracy* is the relative size of the local errors. The first pass takes the tolerance for it."""
+
+    tolerance: float | None
+    accuracy: float
+    accuracy_in_time: float
+    # For each species, the least size against which its errors are measured.
+    floors: Array
+    scheme: Scheme
+    spacing: float | None
+    level: int
+    degree: int
+    # Whether the degree may rise during the run.
+    may_rise: bool
+    most_dofs: float
+    passes: int = 1
+    # For a steady state with equal intervals, once its time is known: that, and the outputs before it.
+    steady_time: float | None = None
+    times: tuple[float, ...] | None = None
+
+    @classmethod
+    def first(cls, survey: Survey, asked: Accuracy) -> "Effort":
+        surface, spacing = survey.model.surface, asked.spacing
+        if asked.tolerance is not None and not LEAST_TOLERANCE <= asked.tolerance < 1:
+            raise PhaseFieldError(
+                f"tolerance is relative to each species' size; give one from {LEAST_TOLERANCE:g} to below 1"
+            )
+        if not spacing and not asked.scheme.is_high_order:
+            raise PhaseFieldError(
+                "in time, the paper's scheme needs a spacing; give one, or use the default scheme"
+            )
+        if not spacing and asked.degree == 1:
+            raise PhaseFieldError("in time, degree 1 needs a spacing; give one, or a higher degree")
+        tolerance = asked.tolerance or (None if spacing else DEFAULT_RELATIVE_TOLERANCE)
+        accuracy = in_time = min(tolerance or DEFAULT_RELATIVE_TOLERANCE, 3e-2)
+        at_spacing = DEGREE_AT_SPACING if asked.scheme.is_high_order else asked.scheme.default_degree
+        degree = asked.degree or (at_spacing if spacing else first_degree(surface, accuracy))
+        if spacing and not tolerance:
+            # The steps should err less than the given cells do for a smooth solution.
+            resolution = spacing / 2**asked.level / surface.radius
+            in_time = min(max((0.4 * resolution) ** (degree + 1), 10 * LEAST_TOLERANCE), accuracy)
+        floors, may_rise = survey.sizes, asked.degree is None
+        most = min(_MOST_DOFS * (GENEROSITY if asked.tolerance else 1), dofs_in_memory(survey))
+        return cls(
+            tolerance, accuracy, in_time, floors, asked.scheme, spacing, asked.level, degree, may_rise, most
+        )
+
+
+def dofs_in_memory(survey: Survey) -> float:
+    count = len(survey.model.names)
+    return total_megabytes(MPI.COMM_WORLD) * 2**20 / (_BYTES + _BYTES_OF_SPECIES * count + 50 * count**2)

@@ -1,0 +1,94 @@
+"""Decides when the cells no longer suit the solution."""
+
+import numpy as np
+
+from pf_firedrake.evolution.cells import BandCells, Cells, GivenCells, TriangleCells, dofs_of_cube
+from pf_firedrake.evolution.effort import Effort
+from pf_firedrake.evolution.foresight import Foresight
+from pf_firedrake.evolution.gauge import Gauge
+from pf_firedrake.evolution.scales import Scales
+from pf_firedrake.evolution.semidiscrete import Semidiscrete
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.progress import phase
+from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
+
+# As shares of the accuracy: the local error at which the cells are changed, and at which new ones aim.
+_ALLOWED, _AIM = 1.0, 0.35
+# Before the first output, diffusion removes an error of short wavelength, but for this share.
+_SURVIVING = 0.05
+# The checks between two attempts to coarsen. It doubles after each that fails.
+_FIRST_WAIT = 5
+_MOST_ROUNDS_AT_START = 8
+# A large solution whose steps are under this share of the time so far may be blowing up.
+# No cells can follow that.
+_SUDDEN = 1e-4
+
+
+class Following:
+    """The local error is what the elements of one degree less would miss, relative to the species' scales."""
+
+    def __init__(self, survey: Survey, effort: Effort) -> None:
+        self._survey, self._accuracy, surface = survey, effort.accuracy, survey.model.surface
+        of_cube = effort.degree**2 if surface.is_polyhedron else dofs_of_cube(surface.dim, effort.degree)
+        spacing = effort.spacing and effort.spacing / 2**effort.level
+        with phase("survey"):
+            self.foresight = foresight = Foresight(
+                survey, effort.accuracy, effort.degree, effort.most_dofs / of_cube, spacing
+            )
+            self.cells: Cells
+            if effort.spacing:
+                self.cells = GivenCells(surface, effort.scheme, effort.spacing, effort.degree, effort.level)
+            elif isinstance(surface, Polyhedron):
+                self.cells = TriangleCells(
+                    surface, foresight, effort.accuracy, effort.degree, effort.most_dofs
+                )
+            else:
+                self.cells = BandCells(
+                    surface, foresight, effort.accuracy, effort.degree, effort.may_rise, effort.most_dofs
+                )
+        # If the accuracy needs too many cells, more is allowed.
+        self.allowed = _ALLOWED * effort.accuracy
+        self.wait = self.waited = _FIRST_WAIT
+        self.rounds_at_start, self.largest_error = 0, 0.0
+
+    def wants_other_cells(
+        self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, step: float, scales: Scales
+    ) -> bool:
+        """If so, `cells` has planned them."""
+        self.rounds_at_start += not t
+        is_sudden = step < _SUDDEN * t and (scales.sizes > 30 * self._survey.sizes).any()
+        if (
+            isinstance(self.cells, GivenCells)
+            or is_sudden
+            or (not t and self.rounds_at_start > _MOST_ROUNDS_AT_START)
+        ):
+            return False
+        with phase("refine"):
+            squares = self._squares(gauge, equations, state, t + 4 * step, scales.values)
+            error, aim = gauge.space.comm.allreduce(squares.sum()) ** 0.5, _AIM * self._accuracy
+            self.waited += 1
+            if error > (self.allowed if t else 1.5 * aim):
+                planned = self.cells.plan(gauge, squares, aim, not t, must_shrink=False)
+                self.allowed = max(_ALLOWED * self._accuracy, 1.5 * (planned or error))
+            elif t and self.waited > self.wait:
+                planned = self.cells.plan(gauge, squares, max(aim, self.allowed / 3), False, must_shrink=True)
+                self.wait, self.waited = _FIRST_WAIT if planned else min(2 * self.wait, 8 * _FIRST_WAIT), 0
+            else:
+                planned = None
+        if planned:
+            self.waited = 0
+        else:
+            self.largest_error = max(self.largest_error, error)
+        return planned is not None
+
+    def _squares(self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, scales: Array) -> Array:
+        sites, survey = equations.sites, self._survey
+        squares = gauge.defects(sites.with_ghosts(state)) / scales[sites.on_surface, None] ** 2
+        if (left := min(survey.model.schedule.first_output, survey.span) - t) > 0:
+            # What a rate can amplify sooner than that still counts.
+            growth = np.einsum("iin->in", equations.reactions.jacobian(t, state).local).max(initial=0)
+            left = min(left, 1 / max(*sites.comm.allgather(growth), 1e-300))
+            lengths = np.sqrt(survey.diffusions[sites.on_surface, None] * left) * gauge.space.degree
+            squares *= np.clip(self.cells.sides(gauge) / np.maximum(lengths, 1e-300), _SURVIVING, 1) ** 2
+        return np.asarray(squares.sum(axis=0))

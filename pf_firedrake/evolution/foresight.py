@@ -1,0 +1,89 @@
+"""What a pass must resolve from the start, since no indicator could see it in time: jumps and narrow data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_firedrake.adapt.first_guess import limits_for
+from pf_firedrake.kinetics.jumps import Smoothing, located, switches
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.method.grading import SizeLimits
+
+# The nodes are this many times a smoothed step's width apart.
+_NODES_APART = 1.0
+# A jump's small cells spread to either side, so that each cube along it brings about so many more.
+_CUBES_BESIDE = 6
+
+
+class Smoothings(NamedTuple):
+    """Of the jumps in the initial values, and of those in the data that acts after the start."""
+
+    initial: Smoothing
+    lasting: Smoothing
+
+    def widened(self) -> "Smoothings":
+        return Smoothings(self.initial.widened(), self.lasting.widened())
+
+
+class Foresight:
+    """The limits on the cells at the start and throughout, and the smoothing that goes with them."""
+
+    def __init__(
+        self, survey: Survey, accuracy: float, degree: int, most_cubes: float, spacing: float | None
+    ) -> None:
+        """With a `spacing`, the cells are given. Otherwise about `most_cubes` may cover the surface."""
+        self._survey, self._accuracy, self._degree = survey, accuracy, degree
+        self._most_cubes, self._spacing = most_cubes / _CUBES_BESIDE, spacing
+        model, surface = survey.model, survey.model.surface
+        terms, algebra = model.system.terms, model.algebra
+        # The side below which cells cannot follow a jump that diffusion does not smooth, and whose it is.
+        self.finest, self.unresolved = 0.0, ""
+        # A kernel of fourth order errs by (width/length)⁴ in an initial value. In a rate it leaves a thin
+        # layer, whose error is (width/length)^2.5. The length is that of the diffusion.
+        lengths = np.sqrt(survey.diffusions * min(model.schedule.first_output, survey.span))
+        initial, at_start = self._jumps([[each.initial] for each in terms], lengths, (4 * accuracy) ** 0.25)
+        lengths = np.minimum(lengths, np.sqrt(survey.diffusions / np.maximum(survey.stiffnesses, 1e-300)))
+        acting = [[each.rate, each.influx, *model.system.velocity] for each in terms]
+        lasting, throughout = self._jumps(acting, lengths, 1.5 * accuracy**0.4)
+        # A jump of the diffusion makes a kink, which the elements miss by about their size.
+        lengths = np.where(survey.diffusions > 0, surface.radius, 0)
+        of_diffusion, at_kinks = self._jumps([each.diffusion for each in terms], lengths, accuracy)
+        if of_diffusion.width and not lasting.width:
+            lasting = of_diffusion
+        self.smoothings = Smoothings(initial, lasting)
+        self.has_jumps = bool(switches(algebra, [*model.searched, *(each.initial for each in terms)]))
+        self.initial = self.lasting = throughout
+        if not spacing:
+            narrow = limits_for(surface, survey.lasting_features, accuracy)
+            narrow = narrow._replace(sizes=narrow.sizes * min(accuracy / 1e-3, 1) ** (1 / degree))
+            self.lasting = throughout.joined(at_kinks, narrow)
+            self.initial = self.lasting.joined(
+                at_start, limits_for(surface, survey.initial_features, accuracy)
+            )
+
+    def _jumps(
+        self, formulas: Sequence[Sequence[int]], lengths: np.ndarray, share: float
+    ) -> tuple[Smoothing, SizeLimits]:
+        """For the jumps in some formulas of each species, whose width should be this share of its length."""
+        survey, surface, algebra = self._survey, self._survey.model.surface, self._survey.model.algebra
+        found = [switches(algebra, each) for each in formulas]
+        is_local = [
+            bool(each) and place != "pool"
+            for each, place in zip(found, survey.model.system.places, strict=True)
+        ]
+        limits = SizeLimits(np.empty((0, surface.dim)), np.empty(0))
+        if not any(found):
+            return Smoothing(), limits
+        length = lengths[is_local].min(initial=surface.radius)
+        # Even if nothing smooths the jump, its error is only the root of the width.
+        wanted = max(share * length, self._accuracy**2 * surface.radius) * self._degree * _NODES_APART
+        if not (side := self._spacing):
+            formulas_now = survey.at_all_times([node for each in found for node in each], "a jump")
+            points, side = located(surface, formulas_now, wanted, self._most_cubes / (1 if length else 3))
+            limits = SizeLimits(points, np.full(len(points), side))
+        width = side / (self._degree * _NODES_APART)
+        if width > length and side > 1.5 * wanted:
+            self.finest = max(self.finest, side / 2)
+            self.unresolved = survey.model.names[int(np.where(is_local, lengths, np.inf).argmin())]
+        return Smoothing(width, is_fourth_order=bool(width < length / 2)), limits

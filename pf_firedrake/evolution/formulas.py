@@ -1,0 +1,82 @@
+"""A system's formulas for a state, with their integrals taken at the nodes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pf_firedrake.evolution.sites import Sites
+from pf_firedrake.kinetics.algebra import FIRST_SPECIES
+from pf_firedrake.kinetics.evaluator import Evaluator
+from pf_firedrake.support.arrays import Array
+
+
+class Variables(NamedTuple):
+    """The values of the species and the integrals, by their variables. Only `at_nodes` has all of them."""
+
+    at_nodes: dict[int, Any]
+    by_body: dict[int, Array]
+
+
+class Formulas:
+    """Some formulas that vary over the surface, and some that have one value for each body."""
+
+    def __init__(
+        self, sites: Sites, on_surface: Sequence[int], of_bodies: Sequence[int] = (), is_whole: bool = False
+    ) -> None:
+        """If it `is_whole`, as for observables, each integral covers all the bodies."""
+        self._sites, self._roots, self._is_whole = sites, on_surface, is_whole
+        self._algebra = algebra = sites.model.algebra
+        self._on_surface = Evaluator(algebra, on_surface, sites.feet)
+        self._of_bodies = Evaluator(algebra, of_bodies, sites.feet[:0])
+        self._integrands = {
+            variable: Evaluator(algebra, [algebra.integral_of(variable).integrand], sites.feet)
+            for variable in algebra.integrals_in([*on_surface, *of_bodies])
+        }
+
+    def __call__(self, t: float, state: Array) -> tuple[Array, Array]:
+        """Arrays with the axes (formula, owned node) and (formula, body)."""
+        variables = self.variables(t, state)
+        return (
+            _stacked(self._on_surface(t, variables.at_nodes), self._sites.owned),
+            _stacked(
+                self._of_bodies(t, variables.by_body), 1 if self._is_whole else self._sites.bodies.count
+            ),
+        )
+
+    def elsewhere(self, t: float, state: Array, points: Array, bodies: Array) -> Array:
+        """The first formulas at other points, which lie on these bodies. They may use no surface species."""
+        variables = {
+            variable: values[bodies] for variable, values in self.variables(t, state).by_body.items()
+        }
+        return _stacked(Evaluator(self._algebra, self._roots, points)(t, variables), len(points))
+
+    def variables(self, t: float, state: Array) -> Variables:
+        sites, by_body = self._sites, {}
+        at_nodes = {FIRST_SPECIES + n: u for n, u in zip(sites.on_surface, sites.surface(state), strict=True)}
+        volumes = sites.bodies.volumes
+        for number, pool in zip(sites.in_pools, sites.pools(state), strict=True):
+            at_nodes[FIRST_SPECIES + number] = sites.at_nodes(pool)
+            by_body[FIRST_SPECIES + number] = (
+                pool @ np.c_[volumes / volumes.sum()] if self._is_whole else pool
+            )
+        for variable, integrand in self._integrands.items():
+            values = self._integral(variable, integrand, t, Variables(at_nodes, by_body))
+            by_body[variable] = values.sum(keepdims=True) if self._is_whole else values
+            at_nodes[variable] = sites.at_nodes(by_body[variable])
+        return Variables(at_nodes, by_body)
+
+    @np.errstate(all="ignore")
+    def _integral(self, variable: int, integrand: Evaluator, t: float, known: Variables) -> Array:
+        sites = self._sites
+        if self._algebra.graph.coordinate(variable) == self._algebra.volume:
+            return sites.bodies.volumes
+        assert self._algebra.integral_of(variable).over == "surface"
+        return sites.integrals(integrand(t, known.at_nodes)[0])
+
+
+def _stacked(rows: Sequence[Any], length: int) -> Array:
+    stacked = np.empty((len(rows), length))
+    for number, row in enumerate(rows):
+        stacked[number] = row
+    return stacked

@@ -1,0 +1,90 @@
+"""Runs a model, and runs it again more accurately if errors grew on the way and that is affordable."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from pf_firedrake.evolution.cells import first_degree
+from pf_firedrake.evolution.effort import GENEROSITY, LEAST_TOLERANCE, Accuracy, Effort, dofs_in_memory
+from pf_firedrake.evolution.report import Report
+from pf_firedrake.evolution.run import Recorder, Run
+from pf_firedrake.kinetics.model import Model
+from pf_firedrake.kinetics.schedule import equal_intervals
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.support.progress import phase, stage
+
+# A further pass aims at this share of the tolerance.
+_AIM = 0.35
+# It may do this much work, which is some five minutes on one core, or so many times that of the last pass.
+_MOST_WORK, _MOST_GROWTH = 2e9, 3
+# A step costs at least as much as this work, however few the dofs.
+_WORK_OF_STEP = 1e5
+_MOST_PASSES = 5
+
+
+def run(model: Model, accuracy: Accuracy, recorder: Recorder) -> Report:
+    """All ranks call it together. If the run goes wrong it raises, after recording each finished output."""
+    with phase("survey"):
+        survey = Survey(model)
+        effort: Effort | None = Effort.first(survey, accuracy)
+    last_excess = np.inf
+    while effort is not None:
+        with stage(f"pass {effort.passes}") if effort.passes > 1 else nullcontext():
+            one_pass = Run(survey, effort)
+            recorder.begin()
+            one_pass.finish(recorder)
+        effort, last_excess = _next_effort(one_pass, accuracy, last_excess), _excess(one_pass.report)
+    return one_pass.report
+
+
+def _excess(report: Report) -> float:
+    """How many times the tolerance the largest estimate is."""
+    return float((report.estimates / np.maximum(report.wanted, 1e-300)).max())
+
+
+def _next_effort(done: Run, asked: Accuracy, last_excess: float) -> Effort | None:
+    effort, schedule = done.effort, done.model.schedule
+    tighter = None
+    if effort.tolerance and 1 < _excess(done.report) < last_excess / 2 and effort.passes < _MOST_PASSES:
+        tighter = _tightened(done, asked)
+    if schedule.intervals > 1 and effort.times is None:
+        end = done.report.time_reached
+        times = equal_intervals(end, schedule.intervals)[:-1]
+        return replace(tighter or effort, passes=effort.passes + 1, steady_time=end, times=times)
+    return tighter
+
+
+def _tightened(done: Run, asked: Accuracy) -> Effort | None:
+    """The effort that should meet the tolerance, or None if that costs too much."""
+    effort, report, surface = done.effort, done.report, done.model.surface
+    if done.following.foresight.unresolved or (effort.spacing and done.model.schedule.step):
+        return None
+    # A species that stayed far below the size guessed for it needs no more than its true size as a scale.
+    sizes = np.maximum(report.sizes, 1e-12 * effort.floors)
+    floors = np.minimum(effort.floors, sizes)
+    gain = max(
+        float((report.estimates / np.maximum(sizes, effort.floors)).max()) / (_AIM * (effort.tolerance or 1)),
+        1,
+    )
+    # The shape may have needed finer cells than the accuracy did. The gain counts from what they achieved.
+    achieved = np.clip(2 * done.following.largest_error, effort.accuracy / 10, effort.accuracy)
+    accuracy, in_time = achieved / gain, effort.accuracy_in_time / gain
+    degree = (
+        max(effort.degree, first_degree(surface, accuracy))
+        if effort.may_rise and not effort.spacing
+        else effort.degree
+    )
+    more_dofs = 1 if effort.spacing else gain ** ((surface.dim - 1) / degree)
+    work = done.work + _WORK_OF_STEP * done.main.steps
+    budget = max(_MOST_WORK * (GENEROSITY if asked.tolerance else 1), _MOST_GROWTH * work)
+    fits = more_dofs * report.facts["dofs"] < dofs_in_memory(done.survey)
+    if work * more_dofs * gain ** (1 / 6) > budget or not fits or in_time < LEAST_TOLERANCE:
+        report.cause = report.cause or (
+            ", and more accuracy would take too long. A smaller tolerance puts off that time, and each "
+            "observable has an estimate of its own"
+        )
+        return None
+    most_dofs = min(max(effort.most_dofs, 2 * more_dofs * report.facts["dofs"]), dofs_in_memory(done.survey))
+    changes = {"floors": floors, "degree": degree, "most_dofs": most_dofs, "passes": effort.passes + 1}
+    return replace(effort, accuracy=float(accuracy), accuracy_in_time=in_time, **changes)  # type: ignore[arg-type]

@@ -1,0 +1,219 @@
+"""One pass through the whole time: the run and its companion side by side, on cells that follow them."""
+
+from typing import Protocol
+
+import numpy as np
+
+from pf_firedrake.evolution.cells import Spaces
+from pf_firedrake.evolution.effort import Effort
+from pf_firedrake.evolution.estimate import ROUGH, SMOOTH, Estimator
+from pf_firedrake.evolution.following import Following
+from pf_firedrake.evolution.gauge import Gauge
+from pf_firedrake.evolution.observer import Observer
+from pf_firedrake.evolution.output import Output
+from pf_firedrake.evolution.report import Report
+from pf_firedrake.evolution.scales import Scales, growth_rate
+from pf_firedrake.evolution.semidiscrete import Semidiscrete
+from pf_firedrake.evolution.steady import Settling
+from pf_firedrake.evolution.trajectory import Trajectory
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.progress import phase
+
+# A step may err by this share of the accuracy, and one of the companion so many times as much.
+_STEP_SHARE, _LOOSER = 1 / 250, 8
+# The cells and the growth rate are checked after every so many steps.
+_CHECKED_EVERY = 3
+# What is cut off at 0 may be negative by so many times the accuracy, and at least by the second number.
+_SLACK, _LEAST_SLACK = 3, 3e-3
+
+
+class Recorder(Protocol):
+    """Takes a run's results as they come. All ranks call its methods together."""
+
+    def begin(self) -> None:
+        """A pass starts from t = 0, and supersedes the outputs so far."""
+
+    def record(self, output: Output, report: Report) -> None:
+        """Called for each output time, in order."""
+
+    def stepped(self, run: "Run") -> None:
+        """Called after each step, once its outputs have been recorded."""
+
+
+class Run:
+    """Making one chooses the first cells. `finish` then takes all the steps."""
+
+    def __init__(self, survey: Survey, effort: Effort) -> None:
+        self.survey, self.effort, self.model = survey, effort, survey.model
+        self.report = Report(self.model.names, effort.tolerance, effort.passes)
+        self.following = Following(survey, effort)
+        self.bands = self.outputs = 0
+        self.settling, self.growth = Settling(), 0.0
+        self._start()
+        foresight, space = self.following.foresight, self.main.equations.space
+        is_rough = (
+            foresight.has_jumps or space.degree == 1 or space.surface.is_polyhedron or space.surface.is_open
+        )
+        is_rough |= not effort.scheme.is_high_order or survey.has_measured_data
+        self.estimator = Estimator(ROUGH if is_rough else SMOOTH, effort.accuracy)
+        if foresight.unresolved:
+            self.report.cause = (
+                f", since {foresight.unresolved} has a jump that it hardly smooths by diffusion"
+            )
+        self._lost: PhaseFieldError | None = None
+
+    @property
+    def t(self) -> float:
+        return self.main.t
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """Those of the outputs, but for that of a steady state."""
+        return self.effort.times or self.model.schedule.times
+
+    @property
+    def work(self) -> float:
+        return self.main.work + self.companion.work
+
+    def finish(self, recorder: Recorder) -> None:
+        is_steady = self.model.schedule.is_steady
+        try:
+            self._record_due(recorder)
+            while is_steady or self.outputs < len(self.times):
+                self._step(recorder)
+                if is_steady and self._has_settled():
+                    self._record_steady(recorder)
+                    return
+                recorder.stepped(self)
+        finally:
+            self._note_facts()
+            for each in self.main, self.companion:
+                each.equations.close()
+
+    def _start(self) -> None:
+        """Refine the first cells until they resolve the initial values."""
+        survey, effort, following = self.survey, self.effort, self.following
+        while True:
+            equations = self._on(following.cells.build(), None)
+            state = equations[0].initial()
+            self.growth = growth_rate(equations[0], 0, state, effort.floors, survey.diffusions)
+            self.scales = Scales.at_start(equations[0], state, effort.floors, self.growth * survey.horizon)
+            if not following.wants_other_cells(self.gauge, equations[0], state, 0, 0, self.scales):
+                break
+        tolerance, step = _STEP_SHARE * effort.accuracy_in_time, self.model.schedule.step
+        self.main = Trajectory(survey, equations[0], state, tolerance, step)
+        self.companion = Trajectory(
+            survey, equations[1], equations[1].initial(), _LOOSER * tolerance, step and 2 * step
+        )
+        self.bands = 1
+
+    def _on(self, spaces: Spaces, earlier: Semidiscrete | None) -> tuple[Semidiscrete, Semidiscrete]:
+        smoothings, bodies = self.following.foresight.smoothings, earlier.sites.bodies if earlier else None
+        main = Semidiscrete(self.survey, spaces.main, smoothings, bodies)
+        companion = Semidiscrete(self.survey, spaces.companion, smoothings.widened(), main.sites.bodies)
+        with phase("estimate"):
+            self.gauge = Gauge(spaces.main)
+        self._observers = [Observer(each.sites) for each in (main, companion)]
+        self.report.facts["dofs"] = max(self.report.facts.get("dofs", 0), spaces.main.nodes.total)
+        return main, companion
+
+    def _step(self, recorder: Recorder) -> None:
+        main, survey = self.main, self.survey
+        with phase("step"):
+            main.advance(survey.horizon, self.scales.values, self.growth)
+            self.scales.update(main.equations, main.state)
+            slack = max(_SLACK * self.effort.accuracy, _LEAST_SLACK)
+            main.equations.signs.require_positive(main.t, main.state, self.scales.values, slack)
+        self._record_due(recorder)
+        self._catch_up(main.t)
+        if main.steps % _CHECKED_EVERY or (
+            self.outputs == len(self.times) and not self.model.schedule.is_steady
+        ):
+            return
+        sizes = np.maximum(self.scales.sizes, self.scales.floors)
+        self.growth = growth_rate(main.equations, main.t, main.state, sizes, survey.diffusions)
+        if self._lost:
+            return
+        self.estimator.watch_pools(
+            main.equations.sites, main.state, self.companion.equations.sites, self.companion.bdf.at(main.t)
+        )
+        if self.following.wants_other_cells(
+            self.gauge, main.equations, main.state, main.t, main.bdf.step, self.scales
+        ):
+            self._change_cells()
+
+    def _change_cells(self) -> None:
+        equations = self._on(self.following.cells.build(), self.main.equations)
+        with phase("carry"):
+            for trajectory, new in zip((self.main, self.companion), equations, strict=True):
+                trajectory.carry_to(new, self.scales.values)
+        self.bands += 1
+
+    def _catch_up(self, t: float) -> None:
+        """If the companion fails, the run goes on to the next output, since it may be about to fail too."""
+        try:
+            with phase("companion"):
+                while not (self._lost or self.companion.has_reached(t)):
+                    self.companion.advance(self.survey.horizon, self.scales.values, self.growth)
+        except PhaseFieldError as failure:
+            self._lost = failure
+
+    def _record_due(self, recorder: Recorder) -> None:
+        while self.outputs < len(self.times) and self.main.has_reached(t := self.times[self.outputs]):
+            self._catch_up(t)
+            self._record(recorder, t, *(each.bdf.at(min(t, each.t)) for each in (self.main, self.companion)))
+
+    def _record(self, recorder: Recorder, t: float, state: Array, other_state: Array) -> None:
+        if self._lost:
+            raise PhaseFieldError(
+                f"the error at t = {t:.6g} cannot be estimated, since in the coarser run that checks it "
+                f"{self._lost}. If the solution is sound there, give a smaller tolerance"
+            )
+        output = Output(self.outputs, t, self.main.equations.sites, state)
+        other = Output(self.outputs, t, self.companion.equations.sites, other_state)
+        with phase("estimate"):
+            of_steps = self.main.squared_errors**0.5 * np.minimum(self.scales.values, self.scales.sizes)
+            negative_parts = self.estimator.measure(output, other, self.gauge, self._observers, of_steps)
+        self.report.add(output, negative_parts, self.scales.sizes)
+        self.outputs += 1
+        self._note_facts()
+        recorder.record(output, self.report)
+
+    def _has_settled(self) -> bool:
+        main, companion = self.main, self.companion
+        is_steady = self.settling.is_steady(
+            self.survey, main, companion, self.scales.values, self.effort.accuracy, self.growth
+        )
+        if self.settling.settled_at:
+            # The steps must grow from here on, and an instability that is left has nothing to grow from.
+            main.fixed_step = companion.fixed_step = None
+            self.report.facts["is_unstable"], self.growth = (
+                bool(self.growth or self.report.facts.get("is_unstable")),
+                0,
+            )
+        return is_steady and self.outputs == len(self.times)
+
+    def _record_steady(self, recorder: Recorder) -> None:
+        """The values are the last ones, but the time is that from which they were within the tolerance."""
+        if self.report.facts.pop("is_unstable", False):
+            self.report.warnings.append(
+                "this steady state is unstable; add a little noise to the initial values"
+            )
+        t = self.effort.steady_time or self.settling.settled_at or self.t
+        t = (
+            t
+            if t > max(self.times[-1], 1e-3 * self.survey.span)
+            else max(self.survey.span, 2 * self.times[-1])
+        )
+        self.report.facts["steady"] = True
+        self._record(recorder, t, self.main.state, self.companion.state)
+
+    def _note_facts(self) -> None:
+        counts = {"steps": self.main.steps, "rejected_steps": self.main.rejected_steps, "bands": self.bands}
+        self.report.facts |= {
+            **self.main.equations.space.summary(),
+            "dofs": self.report.facts["dofs"],
+            **counts,
+        }

@@ -1,0 +1,189 @@
+"""A model on one discretisation: the ordinary differential equations d(M u)/dt = M r(u) − K u.
+
+The rates r are taken at the nodes. On a band, M holds the stabilisation as K does, which ties the outer nodes
+to the inner ones at any length of step. A pool's M is its body's volume, and it has no K.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from pf_firedrake.discretisation.bodies import Bodies
+from pf_firedrake.discretisation.coefficients import ONE, ZERO, Operator
+from pf_firedrake.discretisation.interface import Discretisation
+from pf_firedrake.evolution.balance import Balance
+from pf_firedrake.evolution.bdf import Implicit
+from pf_firedrake.evolution.diffusion import Diffusion
+from pf_firedrake.evolution.faults import require_finite
+from pf_firedrake.evolution.foresight import Smoothings
+from pf_firedrake.evolution.formulas import Formulas
+from pf_firedrake.evolution.reactions import Jacobian, Reactions, Relaxation
+from pf_firedrake.evolution.signs import Signs
+from pf_firedrake.evolution.sites import Sites
+from pf_firedrake.kinetics.jumps import smoothed
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.solvers.anderson import accelerated
+from pf_firedrake.solvers.coupled_multigrid import CoupledMultigrid, Stiffness
+from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.progress import phase
+
+_MOST_ITERATIONS = 50
+# A solve reduces its first error at least so much, or a small disturbance could not grow as it should.
+# It stops at the second number in any case, which is near rounding.
+_REDUCTION, _LEAST_ERROR = 0.05, 1e-13
+# If multigrid takes over so many iterations on average, a matrix with up to so many unknowns is factorised.
+_SLOW, _MOST_FACTORISED = 25, 300_000
+# A diffusion that depends on the species is assembled again for the last solution, at most so often a step.
+_MOST_ROUNDS = 5
+
+
+class Semidiscrete:
+    """All ranks call each method together. `Sites` says what a state is."""
+
+    def __init__(
+        self, survey: Survey, space: Discretisation, smoothings: Smoothings, earlier: Bodies | None = None
+    ) -> None:
+        self.model, self.space, self.smoothings, self._survey = survey.model, space, smoothings, survey
+        system = self.model.system
+        if (
+            system.velocity
+            or self.model.is_moving
+            or any(each.conditions or each.place == "bulk" for each in system.terms)
+        ):
+            raise PhaseFieldError(
+                "velocities, boundary conditions, motion and bulk species are not supported"
+            )
+        with phase("assemble"):
+            mass, _ = space.assemble(Operator(ZERO, ONE, space.stabilisation(0, 1)))
+        assert mass is not None
+        self.mass, self.sites = mass, Sites(self.model, space, mass, earlier)
+        # Marks the species and the nodes whose values are prescribed.
+        self.fixed = np.zeros((len(self.sites.on_surface), self.sites.owned), bool)
+        self._is_direct, self._mean_iterations = False, 0.0
+        self._multigrid: CoupledMultigrid | None = None
+        # The last one that a step used.
+        self.jacobian: Jacobian | None = None
+        # The unknowns times the iterations, as a measure of cost that is the same on every machine.
+        self.work = 0.0
+
+    @cached_property
+    def reactions(self) -> Reactions:
+        return Reactions(self.sites, self.smoothings.lasting)
+
+    @cached_property
+    def diffusion(self) -> Diffusion:
+        return Diffusion(self.sites, self._survey.equations, self.smoothings.lasting)
+
+    @cached_property
+    def signs(self) -> Signs:
+        return Signs(self.sites)
+
+    @cached_property
+    def _balance(self) -> Balance:
+        return Balance(self.sites, self.fixed)
+
+    def initial(self) -> Array:
+        sites, algebra = self.sites, self.model.algebra
+        nodes = [smoothed(algebra, each.initial, self.smoothings.initial) for each in self.model.system.terms]
+        formulas = Formulas(sites, [nodes[n] for n in sites.on_surface], [nodes[n] for n in sites.in_pools])
+        return require_finite(sites, sites.joined(*formulas(0.0, np.zeros(sites.size))), "initial value", 0)
+
+    def amounts(self, t: float, state: Array) -> Array:
+        """M u, whose change in time the integrator follows."""
+        sites, amounts = self.sites, np.empty(len(state))
+        for row, values in zip(sites.surface(amounts), sites.surface(state), strict=True):
+            row[:] = self.mass.times(values)
+        sites.pools(amounts)[:] = sites.pools(state) * sites.bodies.volumes
+        return amounts
+
+    def residual(self, step: Implicit, state: Array, stiffnesses: list[Stiffness]) -> Array:
+        """shift · M u + past − M r(u) + K u."""
+        residual = self.amounts(step.t, step.shift * state - self.reactions(step.t, state)) + step.past
+        for row, K, u in zip(
+            self.sites.surface(residual), stiffnesses, self.sites.surface(state), strict=True
+        ):
+            row += K.times(u)
+        return residual
+
+    def preconditioner(
+        self, step: Implicit, state: Array, stiffnesses: list[Stiffness], afresh: bool = False
+    ) -> Callable[[Array], Array]:
+        """An approximate inverse of the residual's derivative J at this state.
+
+        With x = T y, where T is one implicit step of the reactions, J x = (M C + K T) y. However stiff the
+        reactions are, C and T stay moderate, so multigrid serves for y.
+        """
+        sites, self.jacobian = self.sites, self.reactions.jacobian(step.t, state)
+        relaxation = Relaxation(sites, self.jacobian, step.shift, self.fixed)
+        if not sites.on_surface:
+            return lambda residual: relaxation(sites.surface(residual), sites.pools(residual))
+        is_small = len(sites.on_surface) * self.space.nodes.total <= _MOST_FACTORISED
+        if self._mean_iterations > _SLOW and is_small and not self._is_direct:
+            self.close()
+            self._is_direct = True
+        multigrid = self._multigrid = self._multigrid or CoupledMultigrid(
+            self.mass, self.diffusion.unit, self.reactions.is_coupled, self._is_direct
+        )
+        multigrid.update(relaxation.C, relaxation.T, stiffnesses, self.fixed, afresh)
+        return lambda residual: relaxation(multigrid(sites.surface(residual)), sites.pools(residual))
+
+    @np.errstate(all="ignore")
+    def solved(
+        self, step: Implicit, guess: Array, scales: Array, tolerance: float, afresh: bool
+    ) -> Array | None:
+        """The state at which the residual vanishes, or None. The tolerance is relative to the scales."""
+        state = guess
+        for round_number in range(_MOST_ROUNDS):
+            stiffnesses = self.diffusion.at(step.t, state)
+            if not round_number:
+                inverse = self.preconditioner(step, state, stiffnesses, afresh)
+            solution = self._iterated(step, state, stiffnesses, inverse, scales, tolerance)
+            if solution is None:
+                return None
+            change, state = self.norm(solution - state, scales), solution
+            if not self.diffusion.depends_on_species or change < 30 * tolerance:
+                break
+        else:
+            return None
+        return self._balance(state, lambda each: self._imbalances(step, each), scales)
+
+    def norm(self, change: Array, scales: Array) -> float:
+        """The root of the sum of the species' mean squares, each relative to its scale."""
+        return float(np.sqrt(self.sites.means(change**2) @ scales**-2.0))
+
+    def close(self) -> None:
+        if self._multigrid:
+            self._multigrid.close()
+        self._multigrid = None
+
+    def _iterated(
+        self,
+        step: Implicit,
+        guess: Array,
+        stiffnesses: list[Stiffness],
+        inverse: Callable[[Array], Array],
+        scales: Array,
+        tolerance: float,
+    ) -> Array | None:
+        sites = self.sites
+        result = accelerated(
+            lambda state: inverse(self.residual(step, state, stiffnesses)),
+            guess,
+            np.sqrt(sites.shares) / scales[sites.species],
+            sites.comm,
+            lambda first: max(min(tolerance, _REDUCTION * first), 1e-3 * tolerance, _LEAST_ERROR),
+            _MOST_ITERATIONS,
+        )
+        unknowns = len(sites.on_surface) * self.space.nodes.total
+        self.work += unknowns * result.iterations
+        self._mean_iterations += (result.iterations - self._mean_iterations) / 4
+        return result.solution
+
+    def _imbalances(self, step: Implicit, state: Array) -> Array:
+        """Terms whose sum over a component is that of the residual, without the rounding of K's rows."""
+        sites = self.sites
+        weights = sites.joined(sites.weights, sites.bodies.volumes)
+        past = step.past * sites.joined(sites.area_factors[sites.components], 1)
+        return np.asarray(weights * (step.shift * state - self.reactions(step.t, state)) + past)

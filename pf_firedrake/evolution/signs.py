@@ -1,0 +1,71 @@
+"""What must not be negative: the arguments of roots and of fractional powers, and the diffusion.
+
+Where a species is 0, the elements undershoot a little. So such a quantity is cut off at 0, and the run stops
+only once it is negative by more than the errors can explain.
+"""
+
+import numpy as np
+
+from pf_firedrake.evolution.faults import Undefined, largest_entry
+from pf_firedrake.evolution.formulas import Formulas
+from pf_firedrake.evolution.sites import Sites
+from pf_firedrake.kinetics.algebra import Algebra
+from pf_firedrake.kinetics.system import System
+from pf_firedrake.support.arrays import Array
+
+
+def roots_of_species(algebra: Algebra, formula: int) -> list[int]:
+    """Its square roots and powers of what depends on the species, unless a comparison switches them off."""
+    graph, formulas = algebra.graph, algebra.with_integrands([formula])
+    switched = {node for node in graph.needed_for(formulas) if graph.nodes[node].operation == "where"}
+    return [
+        node
+        for node in graph.needed_for(formulas, switched)
+        if graph.nodes[node].operation in ("sqrt", "power")
+        and not algebra.is_data(graph.nodes[node].operands[0])
+    ]
+
+
+def cut_off(algebra: Algebra, formula: int) -> int:
+    """The formula with the arguments of those cut off at 0. Outer ones go first, while their nodes hold."""
+    graph = algebra.graph
+    for node in sorted(roots_of_species(algebra, formula), reverse=True):
+        operation, (argument, *others), _ = graph.nodes[node]
+        safe = graph.apply(operation, graph.apply("max", argument, algebra.zero), *others)
+        formula = algebra.substituted(formula, {node: safe})
+    return formula
+
+
+def quantities(system: System) -> list[tuple[int, int, str]]:
+    """For each quantity: its node, the species in whose formulas it stands, and what its sign would mean."""
+    algebra, found = system.algebra, []
+    for number, terms in enumerate(system.terms):
+        for key in ("rate", "influx") if terms.place != "bulk" else ("influx",):
+            cause = f"the {key} of {terms.name} is undefined (a root or a power of a negative number)"
+            nodes = roots_of_species(algebra, getattr(terms, key))
+            found += [(algebra.graph.nodes[node].operands[0], number, cause) for node in nodes]
+        if terms.place == "surface" and len(terms.diffusion) == 1 and algebra.variables(terms.diffusion[0]):
+            found.append((terms.diffusion[0], number, f"the diffusion of {terms.name} is negative"))
+    return found
+
+
+class Signs:
+    """Checks those quantities on one discretisation."""
+
+    def __init__(self, sites: Sites) -> None:
+        self._sites, self._quantities = sites, quantities(sites.model.system)
+        self._formulas = Formulas(
+            sites, [cut_off(sites.model.algebra, node) for node, _, _ in self._quantities]
+        )
+
+    def require_positive(self, t: float, state: Array, scales: Array, slack: float) -> None:
+        """Each may be negative by as much as an error of `slack` times the scales would change it."""
+        sites = self._sites
+        if not self._quantities:
+            return
+        values, shifted = (self._formulas(t, state + each * scales[sites.species])[0] for each in (0, slack))
+        squares = np.array([np.minimum(values, 0), shifted - values, 1e-12 * values]) ** 2
+        negative, *allowed = sites.comm.allreduce(np.nan_to_num(squares) @ sites.node_shares)
+        for number in np.flatnonzero(negative > sum(allowed)):
+            where = largest_entry(sites, sites.joined(-values[number], -np.inf))[1]
+            raise Undefined(f"{self._quantities[number][2]} at t = {t:.6g}, {where}")
