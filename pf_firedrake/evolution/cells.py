@@ -70,6 +70,7 @@ def dofs_of_cube(dim: int, degree: int) -> float:
 
 def first_degree(surface: Surface, accuracy: float) -> int:
     """Many cells are needed for an intricate shape alone, and then a lower degree will do."""
+    accuracy = float(accuracy)
     if isinstance(surface, Polyhedron):
         count = len(surface.triangulation)
         return 2 + (count < 30_000) + (count < 3_000) + (accuracy < 3e-5)
