@@ -15,9 +15,11 @@ from pf_firedrake.adapt.planning import ErrorModel, Plan, plan_refinement
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.evolution.foresight import Foresight
 from pf_firedrake.evolution.gauge import Gauge
+from pf_firedrake.io.tree_archive import Tree
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.band_size import finest_spacing
 from pf_firedrake.method.grading import SizeLimits, columns, graded_to, stretched_limits
+from pf_firedrake.method.regime import Regime
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
 from pf_firedrake.method.stretching import stretched_if_useful
@@ -28,6 +30,7 @@ from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
+from pf_firedrake.surfaces.triangles.triangulation import Triangulation
 
 # The band's own errors, from its edge and its rule, are kept to this share of the accuracy. The companion's
 # band is narrower by the second number, so that it errs otherwise and the estimate sees them.
@@ -50,6 +53,12 @@ class Cells(Protocol):
     """Errors are relative, and are given for each cut cell of a `Gauge` as its part of the mean square."""
 
     def build(self) -> Spaces: ...
+
+    def saved(self) -> Tree:
+        """Plain data that says which cells were built last. It is the same on all ranks."""
+
+    def restore(self, saved: Tree) -> None:
+        """Have `build` give those cells again."""
 
     def sides(self, gauge: Gauge) -> Array:
         """The size of each cut cell."""
@@ -114,6 +123,12 @@ class GivenCells:
         main = self._band(1)
         return Spaces(main, main.companion(_NARROWER) if self._scheme.is_high_order else self._band(_COARSER))
 
+    def saved(self) -> Tree:
+        return {}
+
+    def restore(self, saved: Tree) -> None:
+        pass
+
     def sides(self, gauge: Gauge) -> Array:
         return np.full(len(gauge.cut_cells), self._spacing / 2**self._level)
 
@@ -154,6 +169,25 @@ class BandCells(GradedBands):
             except TooCoarse as refusal:
                 self.refine_where_refused(last := refusal)
         raise last
+
+    def saved(self) -> Tree:
+        settings, sizing = self._settings, self._settings.sizing
+        assert sizing is not None
+        objects = {
+            "scheme": None,
+            "regime": vars(settings.regime),
+            "sizing": (sizing.spacing, sizing.slope, *sizing.limits),
+        }
+        return {"settings": vars(settings) | objects, "limits": self._limits}
+
+    def restore(self, saved: Tree) -> None:
+        settings = saved["settings"]
+        objects = {
+            "scheme": self._scheme,
+            "regime": Regime(**settings["regime"]),
+            "sizing": Sizing(*settings["sizing"]),
+        }
+        self._settings, self._limits = BandSettings(**settings | objects), SizeLimits(*saved["limits"])
 
     def sides(self, gauge: Gauge) -> Array:
         band: Any = gauge.space
@@ -234,6 +268,12 @@ class TriangleCells:
         return _with_companion(
             SharpElements(self._surface, self._mesh, self._degree, MPI.COMM_WORLD, self._accuracy)
         )
+
+    def saved(self) -> Tree:
+        return {"vertices": self._mesh.vertices, "triangles": self._mesh.triangles}
+
+    def restore(self, saved: Tree) -> None:
+        self._mesh = Triangulation(**saved)
 
     def sides(self, gauge: Gauge) -> Array:
         cells: Any = gauge.space

@@ -1,6 +1,7 @@
 """What the user asks of a run's accuracy, and what one pass does about it."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -48,6 +49,8 @@ class Effort:
     may_rise: bool
     most_dofs: float
     passes: int = 1
+    # How many times the tolerance the largest estimate of the pass before was.
+    last_excess: float = inf
     # For a steady state with equal intervals, once its time is known: that, and the outputs before it.
     steady_time: float | None = None
     times: tuple[float, ...] | None = None

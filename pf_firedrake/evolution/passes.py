@@ -9,6 +9,8 @@ from pf_firedrake.evolution.cells import first_degree
 from pf_firedrake.evolution.effort import GENEROSITY, LEAST_TOLERANCE, Accuracy, Effort, dofs_in_memory
 from pf_firedrake.evolution.report import Report
 from pf_firedrake.evolution.run import Recorder, Run
+from pf_firedrake.evolution.snapshot import restored
+from pf_firedrake.io.tree_archive import Tree
 from pf_firedrake.kinetics.model import Model
 from pf_firedrake.kinetics.schedule import equal_intervals
 from pf_firedrake.kinetics.survey import Survey
@@ -23,19 +25,30 @@ _WORK_OF_STEP = 1e5
 _MOST_PASSES = 5
 
 
-def run(model: Model, accuracy: Accuracy, recorder: Recorder) -> Report:
-    """All ranks call it together. If the run goes wrong it raises, after recording each finished output."""
+def run(model: Model, accuracy: Accuracy, recorder: Recorder, snapshot: Tree | None = None) -> Report:
+    """All ranks call it together. If the run goes wrong it raises, after recording each finished output.
+
+    With a `snapshot`, it goes on from there.
+    """
     with phase("survey"):
         survey = Survey(model)
         effort: Effort | None = Effort.first(survey, accuracy)
-    last_excess = np.inf
+    if snapshot and effort:
+        effort = _next_effort(one_pass := _resumed(survey, effort, snapshot, recorder), accuracy)
     while effort is not None:
         with stage(f"pass {effort.passes}") if effort.passes > 1 else nullcontext():
             one_pass = Run(survey, effort)
             recorder.begin()
             one_pass.finish(recorder)
-        effort, last_excess = _next_effort(one_pass, accuracy, last_excess), _excess(one_pass.report)
+        effort = _next_effort(one_pass, accuracy)
     return one_pass.report
+
+
+def _resumed(survey: Survey, first: Effort, snapshot: Tree, recorder: Recorder) -> Run:
+    one_pass = restored(survey, first, snapshot)
+    recorder.stepped(one_pass)
+    one_pass.finish(recorder)
+    return one_pass
 
 
 def _excess(report: Report) -> float:
@@ -43,11 +56,16 @@ def _excess(report: Report) -> float:
     return float((report.estimates / np.maximum(report.wanted, 1e-300)).max())
 
 
-def _next_effort(done: Run, asked: Accuracy, last_excess: float) -> Effort | None:
+def _next_effort(done: Run, asked: Accuracy) -> Effort | None:
     effort, schedule = done.effort, done.model.schedule
     tighter = None
-    if effort.tolerance and 1 < _excess(done.report) < last_excess / 2 and effort.passes < _MOST_PASSES:
+    if (
+        effort.tolerance
+        and 1 < _excess(done.report) < effort.last_excess / 2
+        and effort.passes < _MOST_PASSES
+    ):
         tighter = _tightened(done, asked)
+        tighter = tighter and replace(tighter, last_excess=_excess(done.report))
     if schedule.intervals > 1 and effort.times is None:
         end = done.report.time_reached
         times = equal_intervals(end, schedule.intervals)[:-1]

@@ -1,9 +1,10 @@
 """One pass through the whole time: the run and its companion side by side, on cells that follow them."""
 
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.evolution.cells import Spaces
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.estimate import ROUGH, SMOOTH, Estimator
@@ -42,16 +43,23 @@ class Recorder(Protocol):
         """Called after each step, once its outputs have been recorded."""
 
 
+class Start(NamedTuple):
+    """The cells that a resumed pass had come to, as they saved themselves, and its bodies."""
+
+    cells: dict[str, Any]
+    bodies: Bodies
+
+
 class Run:
     """Making one chooses the first cells. `finish` then takes all the steps."""
 
-    def __init__(self, survey: Survey, effort: Effort) -> None:
+    def __init__(self, survey: Survey, effort: Effort, start: Start | None = None) -> None:
         self.survey, self.effort, self.model = survey, effort, survey.model
         self.report = Report(self.model.names, effort.tolerance, effort.passes)
         self.following = Following(survey, effort)
         self.bands = self.outputs = 0
         self.settling, self.growth = Settling(), 0.0
-        self._start()
+        self._start(start)
         foresight, space = self.following.foresight, self.main.equations.space
         is_rough = (
             foresight.has_jumps or space.degree == 1 or space.surface.is_polyhedron or space.surface.is_open
@@ -81,7 +89,7 @@ class Run:
         is_steady = self.model.schedule.is_steady
         try:
             self._record_due(recorder)
-            while is_steady or self.outputs < len(self.times):
+            while not self.report.facts.get("steady") if is_steady else self.outputs < len(self.times):
                 self._step(recorder)
                 if is_steady and self._has_settled():
                     self._record_steady(recorder)
@@ -92,15 +100,21 @@ class Run:
             for each in self.main, self.companion:
                 each.equations.close()
 
-    def _start(self) -> None:
+    def last_output(self) -> Output:
+        """That of a finished pass, without its estimates."""
+        return Output(self.outputs - 1, self.report.time_reached, self.main.equations.sites, self.main.state)
+
+    def _start(self, start: Start | None) -> None:
         """Refine the first cells until they resolve the initial values."""
         survey, effort, following = self.survey, self.effort, self.following
+        if start:
+            following.cells.restore(start.cells)
         while True:
-            equations = self._on(following.cells.build(), None)
+            equations = self._on(following.cells.build(), start.bodies if start else None)
             state = equations[0].initial()
             self.growth = growth_rate(equations[0], 0, state, effort.floors, survey.diffusions)
             self.scales = Scales.at_start(equations[0], state, effort.floors, self.growth * survey.horizon)
-            if not following.wants_other_cells(self.gauge, equations[0], state, 0, 0, self.scales):
+            if start or not following.wants_other_cells(self.gauge, equations[0], state, 0, 0, self.scales):
                 break
         tolerance, step = _STEP_SHARE * effort.accuracy_in_time, self.model.schedule.step
         self.main = Trajectory(survey, equations[0], state, tolerance, step)
@@ -109,8 +123,8 @@ class Run:
         )
         self.bands = 1
 
-    def _on(self, spaces: Spaces, earlier: Semidiscrete | None) -> tuple[Semidiscrete, Semidiscrete]:
-        smoothings, bodies = self.following.foresight.smoothings, earlier.sites.bodies if earlier else None
+    def _on(self, spaces: Spaces, bodies: Bodies | None) -> tuple[Semidiscrete, Semidiscrete]:
+        smoothings = self.following.foresight.smoothings
         main = Semidiscrete(self.survey, spaces.main, smoothings, bodies)
         companion = Semidiscrete(self.survey, spaces.companion, smoothings.widened(), main.sites.bodies)
         with phase("estimate"):
@@ -145,7 +159,7 @@ class Run:
             self._change_cells()
 
     def _change_cells(self) -> None:
-        equations = self._on(self.following.cells.build(), self.main.equations)
+        equations = self._on(self.following.cells.build(), self.main.equations.sites.bodies)
         with phase("carry"):
             for trajectory, new in zip((self.main, self.companion), equations, strict=True):
                 trajectory.carry_to(new, self.scales.values)
