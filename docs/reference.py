@@ -28,6 +28,8 @@ PUBLIC = {
     "Solution": ("area", "at", "write", "plot", "save", "summary"),
     "eigen": (),
     "Spectrum": ("at", "write", "summary"),
+    "evolve": (),
+    "Evolution": ("at", "summary"),
     "write_surface": (),
     "write_fit": (),
     "TimeSeries": ("write",),
@@ -35,7 +37,7 @@ PUBLIC = {
     "PhaseFieldError": (),
 }
 # Users get these from the library, and never make one.
-NOT_CALLED = ("Solution", "Spectrum", "PhaseFieldError")
+NOT_CALLED = ("Solution", "Spectrum", "Evolution", "PhaseFieldError")
 _HEADINGS = {"Args": "Argument | Meaning", "Attributes": "Attribute | Meaning", "Raises": "Raises | When"}
 _INTRODUCTION = """# Python reference
 
@@ -68,7 +70,7 @@ def _arguments(public: Any) -> str:
         if each.kind is each.KEYWORD_ONLY and not any(word.startswith("*") for word in words):
             words.append("*")
         default = "COMM_WORLD" if each.name == "comm" else repr(each.default)
-        star = "*" * (each.kind is each.VAR_POSITIONAL)
+        star = "*" * (each.kind is each.VAR_POSITIONAL) + "**" * (each.kind is each.VAR_KEYWORD)
         words.append(star + each.name + f"={default}" * (each.default is not each.empty))
     return ", ".join(word for word in words if word != "self")
 

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from pf_firedrake.band.band import Band
     from pf_firedrake.elliptic.solution import Solution, load
     from pf_firedrake.elliptic.solve import solve
+    from pf_firedrake.evolution.front import evolve
+    from pf_firedrake.evolution.result import Evolution
     from pf_firedrake.io.fit_picture import write_fit
     from pf_firedrake.io.surface_files import write_surface
     from pf_firedrake.io.time_series import TimeSeries
@@ -20,12 +22,14 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Band",
+    "Evolution",
     "PhaseFieldError",
     "Solution",
     "Spectrum",
     "Surface",
     "TimeSeries",
     "eigen",
+    "evolve",
     "load",
     "solve",
     "write_fit",
@@ -40,6 +44,8 @@ _HOMES = {
     "solve": "elliptic.solve",
     "eigen": "spectral.eigen",
     "Spectrum": "spectral.spectrum",
+    "evolve": "evolution.front",
+    "Evolution": "evolution.result",
     **dict.fromkeys(("Solution", "load"), "elliptic.solution"),
     "TimeSeries": "io.time_series",
     "write_fit": "io.fit_picture",

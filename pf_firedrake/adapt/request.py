@@ -43,6 +43,7 @@ def checked_request(
     spacing: float | None,
     degree: int | None,
     scheme: str | None,
+    is_in_time: bool = False,
 ) -> Request:
     if not isinstance(band, Band | Surface):
         raise PhaseFieldError(f"expected a Band or a Surface, not a {type(band).__name__}")
@@ -61,7 +62,7 @@ def checked_request(
         raise PhaseFieldError(f"tolerance must be a positive number, not {tolerance!r}")
     if spacing is not None and not _is_positive(spacing):
         raise PhaseFieldError(f"spacing must be a positive number, not {spacing!r}")
-    if tolerance is not None and spacing is not None:
+    if tolerance is not None and spacing is not None and not is_in_time:
         raise PhaseFieldError("a tolerance chooses the spacing; give one or the other")
     if scheme is not None and not (isinstance(scheme, str) and scheme in (*SCHEMES, SHARP)):
         raise PhaseFieldError(f"scheme must be {', '.join(map(repr, SCHEMES))} or {SHARP!r}, not {scheme!r}")

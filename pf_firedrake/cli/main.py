@@ -23,7 +23,7 @@ _NO_FIREDRAKE = (
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pf-firedrake",
-        description="Solve -div(A grad u) + a0 u = f on a surface from a formula, an image or a mesh.",
+        description="Solve diffusion and reactions on a surface from a formula, an image or a mesh.",
         epilog="To begin: pf-firedrake example torus && pf-firedrake solve torus.yaml --out torus",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -40,7 +40,14 @@ def _parser() -> argparse.ArgumentParser:
     solve = command("solve", "solve a problem file, alone or under mpiexec")
     converge = command("converge", "solve at halved spacings, and tabulate errors and orders")
     eigen = command("eigen", "compute the lowest eigenvalues of a problem file's operator, and their modes")
-    for each, ending in (solve, "without .yaml"), (converge, "with -convergence"), (eigen, "with -eigen"):
+    evolve = command("evolve", "follow a problem file's species in time, and make a movie")
+    endings = {
+        solve: "without .yaml",
+        converge: "with -convergence",
+        eigen: "with -eigen",
+        evolve: "without .yaml",
+    }
+    for each, ending in endings.items():
         each.add_argument("file", type=Path, metavar="FILE", help="the problem, in YAML")
         each.add_argument(
             "--out", type=Path, metavar="DIR", help=f"the folder to write (default: FILE's name {ending})"
@@ -52,8 +59,8 @@ def _parser() -> argparse.ArgumentParser:
             metavar="NAME=VALUE",
             help="give a parameter or a key of the file another value; may be repeated",
         )
+    places = "at a table of points, at a mesh's vertices, or on a mask's rim voxels"
     for each, what in (solve, "u"), (eigen, "the modes"):
-        places = "at a table of points, at a mesh's vertices, or on a mask's rim voxels"
         each.add_argument("--at", type=Path, metavar="POINTS", help=f"write {what} {places}")
         each.add_argument(
             "--skip-far", action="store_true", help="with --at, leave points far from the surface empty"
@@ -65,6 +72,11 @@ def _parser() -> argparse.ArgumentParser:
         "--count", type=int, default=10, metavar="N", help="how many, with zeros (default: 10)"
     )
     eigen.add_argument("--no-plot", action="store_true", help="leave out modes.vtu and modes.png")
+    evolve.add_argument("--at", type=Path, metavar="POINTS", help=f"write the species {places}")
+    evolve.add_argument(
+        "--no-plot", action="store_true", help="leave out the frames, the movie and the plots"
+    )
+    evolve.add_argument("--resume", action="store_true", help="go on from the checkpoint in the folder")
     command("reproduce", "recompute the paper's tables and figure; takes Snakemake's arguments")
     return parser
 
@@ -115,6 +127,10 @@ def _dispatch(words: list[str]) -> int:
         from pf_firedrake.cli.eigen import eigen
 
         return eigen(*shared, arguments.count, arguments.at, arguments.skip_far, not arguments.no_plot)
+    if arguments.command == "evolve":
+        from pf_firedrake.cli.evolve import evolve
+
+        return evolve(*shared, arguments.at, not arguments.no_plot, arguments.resume)
     from pf_firedrake.cli.converge import converge
 
     return converge(*shared, arguments.levels)

@@ -2,10 +2,12 @@
 
 import csv
 import math
+import reprlib
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +70,19 @@ def read_points(path: str | Path, dim: int) -> Points:
         if names[column] or any(kept)
     ]
     return Points(np.ascontiguousarray(table[:, :dim]), np.array(rows), named)
+
+
+def checked_points(given: Any, dim: int) -> np.ndarray:
+    """Points that a program gave, as an array of the shape (n, dim)."""
+    try:
+        points = np.array(given, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        raise PhaseFieldError(f"points must be rows of {dim} numbers, not {reprlib.repr(given)}") from None
+    if points.shape[1:] != (dim,):
+        raise PhaseFieldError(f"points must have the shape (n, {dim}), not {points.shape}")
+    if len(rows := np.flatnonzero(~np.isfinite(points).all(axis=1))):
+        raise PhaseFieldError(f"point {rows[0]} is not finite")
+    return points
 
 
 def _rows(lines: list[str], layout: Layout, origin: str) -> Iterator[tuple[int, list[str]]]:

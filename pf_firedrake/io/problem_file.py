@@ -11,7 +11,7 @@ from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.parameters import checked_parameters
 from pf_firedrake.io import problem_values as values
 from pf_firedrake.io.problem_in_time import check_species, has_condition, keys_in_time
-from pf_firedrake.io.problem_keys import Entries, check_keys, check_kind
+from pf_firedrake.io.problem_keys import Entries, check_kind, check_names, check_surface_keys
 from pf_firedrake.io.problem_settings import place_of, with_settings
 from pf_firedrake.io.problem_sources import DataFile, FileData
 from pf_firedrake.io.problem_values import Values
@@ -140,7 +140,8 @@ def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
 def _problem(entries: Entries, command: str | None = None) -> Problem:
     # First, since a newer format may have keys that this version does not know.
     entries.optional("format", values.file_format)
-    check_keys(entries, KEYS)
+    check_names(entries, KEYS)
+    check_surface_keys(entries)
     check_kind(entries, command)
     is_in_time = "species" in entries.mapping
     parameters = entries.optional("parameters", checked_parameters) or {}
@@ -160,7 +161,7 @@ def _problem(entries: Entries, command: str | None = None) -> Problem:
     read = replace(read, dim=dim)
     named = entries.optional("fields", read.field_texts if is_in_time else read.named_fields) or {}
     read = replace(read, fields=_plain(named))
-    name = entries.read("scheme", partial(values.scheme, is_in_time=is_in_time), default=DEFAULT_SCHEME.name)
+    name = entries.read("scheme", values.scheme, default=DEFAULT_SCHEME.name)
     if name == SHARP and not mesh:
         raise entries.error(
             "scheme", "the sharp scheme solves on the triangles of a `mesh`; give one, or remove it"

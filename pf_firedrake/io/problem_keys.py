@@ -94,7 +94,7 @@ class Entries:
         return PhaseFieldError(f"{self.origin}{line}: {cause}")
 
 
-def check_keys(entries: Entries, keys: Sequence[str]) -> None:
+def check_names(entries: Entries, keys: Sequence[str]) -> None:
     for key in entries.mapping:
         if key not in keys:
             word = str(key)[:40].lower()
@@ -103,6 +103,9 @@ def check_keys(entries: Entries, keys: Sequence[str]) -> None:
             if word in _INNER or (word == "outputs" and "species" in entries.mapping):
                 advice = f"for evolve, write {_INNER.get(word, 'time: {outputs: …}')}"
             raise entries.error(key, f"unknown key {str(key)[:40]!r}; {hint(word) or advice}")
+
+
+def check_surface_keys(entries: Entries) -> None:
     surfaces = [key for key in ("level_set", "image", "mesh") if key in entries.mapping]
     if len(surfaces) > 1:
         raise entries.error(surfaces[1], f"{' and '.join(surfaces)} each give the surface; keep one")

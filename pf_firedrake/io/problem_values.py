@@ -17,7 +17,7 @@ from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.expressions.named_fields import require_formulas, require_names
 from pf_firedrake.expressions.parameters import constant
 from pf_firedrake.io.problem_sources import DataFile, FileData
-from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
+from pf_firedrake.method.schemes import SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.readers.data_keys import is_of_image
 from pf_firedrake.support.errors import PhaseFieldError
@@ -236,15 +236,11 @@ def keep(value: Any) -> str:
     return word
 
 
-def scheme(value: Any, is_in_time: bool = False) -> str:
+def scheme(value: Any) -> str:
     name, names = value.strip().lower() if isinstance(value, str) else "", [*SCHEMES, SHARP]
     if name not in names:
         advice = "".join(f"; did you mean {near!r}?" for near in difflib.get_close_matches(name, names, 1))
         raise PhaseFieldError(f"expected {' or '.join(map(repr, names))}, not {reprlib.repr(value)}{advice}")
-    if is_in_time and name not in (DEFAULT_SCHEME.name, SHARP):
-        raise PhaseFieldError(
-            f"the {name} scheme is for steady problems; evolve takes {DEFAULT_SCHEME.name!r} or {SHARP!r}"
-        )
     return name
 
 

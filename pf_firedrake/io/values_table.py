@@ -13,19 +13,25 @@ _PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def write_values(path: Path, points: Points, columns: Mapping[str, Array]) -> None:
-    """A value that is NaN leaves its cell empty."""
-    names = [*"xyz"[: points.coordinates.shape[1]], *columns]
+    write_text(path, "".join(values_text(points, columns)))
+
+
+def values_text(points: Points, columns: Mapping[str, Array], time: float | None = None) -> tuple[str, str]:
+    """The header and the rows. With a `time`, that is the first column."""
+    names = [*"t" * (time is not None), *"xyz"[: points.coordinates.shape[1]], *columns]
     for name, _ in points.others:
         while name in names:
             name += "_given"
         names.append(name)
-    numbers = (map(_number, column.tolist()) for column in (*points.coordinates.T, *columns.values()))
+    start = "" if time is None else f"{as_number(time)},"
+    numbers = (map(as_number, column.tolist()) for column in (*points.coordinates.T, *columns.values()))
     rows = zip(*numbers, *(map(as_cell, cells) for _, cells in points.others), strict=True)
-    write_text(path, "".join(",".join(row) + "\n" for row in (map(as_cell, names), *rows)))
+    return ",".join(map(as_cell, names)) + "\n", "".join(start + ",".join(row) + "\n" for row in rows)
 
 
-def _number(value: float) -> str:
-    return "" if math.isnan(value) else repr(value)
+def as_number(value: float) -> str:
+    """In full precision. A value that is NaN leaves its cell empty."""
+    return "" if math.isnan(value) else repr(float(value))
 
 
 def as_cell(cell: str) -> str:

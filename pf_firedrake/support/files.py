@@ -40,6 +40,13 @@ def written_whole(path: str | Path) -> Iterator[Path]:
         raise PhaseFieldError(f"cannot write {path}: {error.strerror or error}") from error
 
 
+def remove_drafts(folder: Path, names: Sequence[str]) -> None:
+    """Remove what a killed `written_whole` left of these files. Nothing else may be writing them."""
+    for name in map(Path, names):
+        for draft in folder.glob(f".{name.stem}.{'[0-9a-f]' * 8}.draft{name.suffix}"):
+            draft.unlink(missing_ok=True)
+
+
 def write_text(path: str | Path, text: str) -> None:
     """Write a UTF-8 file, whole or not at all."""
     with written_whole(path) as draft:

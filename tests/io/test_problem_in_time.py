@@ -60,7 +60,6 @@ def test_round_trip_through_json(saved):
         ("seed: 3", "diffusion: 1", "line 18: with `species`, diffusion belongs to one species"),
         ("seed: 3", "source: 1", "line 18: .*`rate`"),
         ("seed: 3", "outputs: 1", "line 18: unknown key 'outputs'; .*time: {outputs"),
-        ("seed: 3", "scheme: paper", "line 18: scheme: the paper scheme is for steady problems"),
         ("seed: 3", "picture: {species: [b]}", "line 18: picture: species"),
         ("species:", "specis:", "line 6: unknown key 'specis'; did you mean 'species'"),
         ("0.3 + (y > 0.8) + 0.01 noise", "{image: a.png}", "line 10: species: a: initial: image: .*a.png"),
