@@ -57,7 +57,7 @@ def in_lattice(
     if not len(spots.points):
         return BandDiscretisation.in_lattice(surface, settings, comm)
     require_resolved(surface, settings)
-    return _graded(surface, settings.graded(sizing_for(settings, settings.spacing, spots)), comm)
+    return graded(surface, settings.graded(sizing_for(settings, settings.spacing, spots)), comm)
 
 
 def in_background(
@@ -79,10 +79,11 @@ def _graded_to_the_shape(
 ) -> BandDiscretisation:
     spacing = spacing_for(surface, scheme, degree, _DEFAULT_ERROR, graded=True)
     settings = scheme.settings_for_accuracy(surface, degree, spacing, _DEFAULT_ERROR)
-    return _graded(surface, graded_to(settings, sample_shape(surface, settings, comm), spots)[0], comm)
+    return graded(surface, graded_to(settings, sample_shape(surface, settings, comm), spots)[0], comm)
 
 
-def _graded(surface: Surface, settings: BandSettings, comm: Comm) -> BandDiscretisation:
+def graded(surface: Surface, settings: BandSettings, comm: Comm) -> BandDiscretisation:
+    """The band of these graded settings, made finer wherever it is refused."""
     while True:
         try:
             return BandDiscretisation.in_lattice(surface, settings, comm)

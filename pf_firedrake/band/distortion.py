@@ -25,6 +25,15 @@ class Distortion(NamedTuple):
     turn: float
     # The greatest relative rate at which a length changes, now.
     strain_rate: float
+    # For each of this rank's cells, the products of the images of its tangents with each other.
+    metrics: Array
+
+    def change_from(self, other: "Distortion") -> float:
+        """About the greatest share by which a length on this rank differs between the two."""
+        changes, sizes = (
+            np.abs(self.metrics + sign * other.metrics).max(axis=(1, 2), initial=0) for sign in (-1, 1)
+        )
+        return float((changes / sizes).max(initial=0))
 
 
 class Gauge:
@@ -66,8 +75,10 @@ class Gauge:
         sums = self._comm.allreduce(np.array([self._areas @ areas, self._areas.sum()]))
         growth = float(sums[0] / sums[1]) ** (1 / dim)
         measures = greatest / growth, growth / least, turns[turns > 2 * self._first_turns], rates
-        worst = np.max(self._comm.allgather([each.max(initial=0) for each in measures]), axis=0)
-        return Distortion(growth, *map(float, worst))
+        stretching, squeezing, turn, rate = np.max(
+            self._comm.allgather([each.max(initial=0) for each in measures]), axis=0
+        ).tolist()
+        return Distortion(growth, stretching, squeezing, turn, rate, tangents @ tangents.swapaxes(1, 2))
 
     def _slopes(self, vectors: Array) -> Array:
         dim = vectors.shape[1]

@@ -1,6 +1,5 @@
 """A band that follows a moving surface: its cells stay, and its feet go with the flow."""
 
-from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -34,7 +33,6 @@ class MovingBand:
         motion: Motion,
         t: float,
         tolerance: float,
-        stops: Sequence[float] = (),
     ) -> None:
         """A step of the flow may misplace a foot by the `tolerance` times its cell's size."""
         self.start, self.t, self._motion, self._gauge = start, t, motion, Gauge(start)
@@ -42,8 +40,12 @@ class MovingBand:
         known = surface.samples[thinned(surface.samples, np.array(surface.resolution), _KNOWN_POINTS)]
         lengths = spacing * np.concatenate([start.cells.node_scales, np.ones(len(known))])
         points = np.concatenate([start.feet, known])
-        self._flow = Flow(motion, t, points, lengths, tolerance, start.comm, stops)
+        self._flow = Flow(motion, t, points, lengths, tolerance, start.comm)
         self._last: MovedBand | None = None
+
+    def go_on_from(self, t: float, feet: Array, known: Array) -> None:
+        """Take up the flow where an earlier run had left it."""
+        self._flow.start_from(t, np.concatenate([feet, known]))
 
     def at(self, t: float) -> "MovedBand":
         """All ranks call it together. The time may lie before that of the start."""
@@ -54,7 +56,7 @@ class MovingBand:
                 for each in (points, movement.normals, movement.velocities)
             )
             distortion = self._gauge.read(feet, normals, velocities)
-            surface = Snapshot(self._motion, t, points[start.nodes.count :])
+            surface = Snapshot(self._motion, t, points[start.nodes.count :].copy())
             self._last = MovedBand(start, surface, feet, normals, distortion)
             self._flow.scale = distortion.growth
         return self._last
@@ -66,6 +68,8 @@ class MovedBand(BandDiscretisation):
     The band also grows or shrinks as a whole, in step with the surface. So the diffusion across it keeps its
     strength beside that along it, and a surface that keeps its shape needs no new band, whatever its size.
     """
+
+    surface: Snapshot
 
     def __init__(
         self,

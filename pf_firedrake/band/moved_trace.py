@@ -77,17 +77,34 @@ class MovedTrace:
         self._pushed_last = points, origins
         return points, slopes.swapaxes(0, 1)
 
+    def pushed_with_areas(self, origins: Array, guesses: Array | None = None) -> tuple[Array, Array]:
+        """Where the origins are now, and the factor by which the area around each has grown."""
+        points, slopes = self.pushed(origins, guesses)
+        maps = _on_tangents(slopes, self._normals_at_start(origins), self._normals(points))[0]
+        return points, _determinants(maps)
+
+    def beside(self, functions: Sequence[Array], points: Array, origins: Array, guesses: Array) -> Array:
+        """The values at points whose origins are very near these, by one step of Newton's method."""
+        dim = points.shape[1]
+        values, slopes = self._start.trace.probe([*self._coordinates, *functions], origins, guesses)
+        maps, before, after = _on_tangents(
+            slopes[:dim].swapaxes(0, 1), self._normals_at_start(origins), self._normals(points)
+        )
+        steps = np.einsum("na,nai->ni", _solved(maps, dot(after, (points - values[:dim].T)[:, None])), before)
+        return np.asarray(values[dim:] + dot(slopes[dim:], steps))
+
     def origins(self, points: Array) -> Array:
         """Those of this rank's points of Γ(t), by Newton's method. All ranks call it together."""
         if points is self._pushed_last[0]:
             return self._pushed_last[1]
-        start, normals = self._start, distances_and_normals(self._surface.level_set, points)[1]
+        start, normals = self._start, self._normals(points)
         origins, sides = self._nearest_origins(points, normals)
         rows, lengths = np.arange(len(points)), np.zeros(len(points))
         for _ in range(_MOST_ITERATIONS):
             near, slopes = start.trace.probe(self._coordinates, origins[rows])
-            before, after = tangent_bases(self._normals_at_start(origins[rows])), tangent_bases(normals[rows])
-            maps = np.einsum("nai,inj,nbj->nab", after, slopes, before, optimize=True)
+            maps, before, after = _on_tangents(
+                slopes.swapaxes(0, 1), self._normals_at_start(origins[rows]), normals[rows]
+            )
             misses = np.einsum("nai,ni->na", after, points[rows] - near.T)
             steps = np.einsum("na,nai->ni", _solved(maps, misses), before)
             steps /= np.maximum(norm(steps) / sides[rows], 1)[:, None]
@@ -110,28 +127,23 @@ class MovedTrace:
         """The gradient is that on Γ × ℝ, so its normal part is the slope along the fibre."""
         origins, dim = self.origins(points), points.shape[1]
         values, slopes = self._start.trace.probe([*self._coordinates, *functions], origins, guesses)
-        first, normals = (
-            self._normals_at_start(origins),
-            distances_and_normals(self._surface.level_set, points)[1],
-        )
-        before, after = tangent_bases(first), tangent_bases(normals)
-        along = np.einsum("fnj,nbj->fnb", slopes, before)
-        maps = np.einsum("inb,nai->nba", along[:dim], after)
-        gradients = np.einsum("fna,nai->fni", _solved(maps, along[dim:]), after)
+        first, normals = self._normals_at_start(origins), self._normals(points)
+        maps, before, after = _on_tangents(slopes[:dim].swapaxes(0, 1), first, normals)
+        along = dot(slopes[dim:, :, None], before)
+        gradients = np.einsum("fna,nai->fni", _solved(maps.swapaxes(1, 2), along), after)
         across = dot(slopes[dim:], self._start.fibres(origins, first)) / self._growth
         return values[dim:], gradients + across[..., None] * normals
 
     def _pushed_rule(self, rule: SurfaceRule) -> SurfaceRule:
         points, slopes = self.pushed(rule.points, rule.cells)
-        normals = distances_and_normals(self._surface.level_set, points)[1]
+        normals = self._normals(points)
 
         def images(vectors: Array) -> Array:
             return tangential(np.einsum("nij,nj->ni", slopes, vectors), normals)
 
         edges = [(edge, images(image)) for edge, image in rule.edges]
         if len(edges) == 2:
-            first, second = tangent_bases(rule.normals).swapaxes(0, 1)
-            ratios = dot(np.cross(images(first), images(second)), normals)
+            ratios = _determinants(_on_tangents(slopes, rule.normals, normals)[0])
         else:
             # The facets are pieces of a curve or of a surface's boundary, or else the end points of a curve.
             ratios = norm(edges[0][1]) / (norm(rule.edges[0][1]) + 1e-300) if edges else np.ones(len(points))
@@ -142,6 +154,9 @@ class MovedTrace:
             return None
         points, sizes = sizing.limits
         return Sizing(sizing.spacing / self._growth, sizing.slope, self.origins(points), sizes / self._growth)
+
+    def _normals(self, points: Array) -> Array:
+        return distances_and_normals(self._surface.level_set, points)[1]
 
     def _normals_at_start(self, origins: Array) -> Array:
         return distances_and_normals(self._start.surface.level_set, origins)[1]
@@ -166,9 +181,22 @@ class MovedTrace:
         return origins[nearest], sides[nearest]
 
 
+def _on_tangents(slopes: Array, first_normals: Array, normals: Array) -> tuple[Array, Array, Array]:
+    """The map's derivative as a matrix between orthonormal tangents, and those at the origins and now."""
+    before, after = tangent_bases(first_normals), tangent_bases(normals)
+    images = np.einsum("nij,nbj->nbi", slopes, before)
+    return np.einsum("nai,nbi->nab", after, images), before, after
+
+
+def _determinants(matrices: Array) -> Array:
+    if matrices.shape[-1] == 1:
+        return matrices[:, 0, 0]
+    return np.asarray(matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0])
+
+
 def _solved(matrices: Array, vectors: Array) -> Array:
     """By Cramer's rule, which for many systems of size 1 or 2 is far faster than LAPACK."""
     if matrices.shape[-1] == 1:
         return vectors / matrices[..., 0]
     (a, b), (c, d), u, v = *np.moveaxis(matrices, 0, -1), vectors[..., 0], vectors[..., 1]
-    return np.asarray(np.stack([d * u - b * v, a * v - c * u], axis=-1) / (a * d - b * c)[:, None])
+    return np.asarray(np.stack([d * u - b * v, a * v - c * u], axis=-1) / _determinants(matrices)[:, None])

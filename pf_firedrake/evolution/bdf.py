@@ -34,6 +34,9 @@ class Implicit(NamedTuple):
 
 
 class Equations(Protocol):
+    # If M changes in time: the amounts that a state of ones has, with M replaced by a diagonal matrix.
+    units: Array | None
+
     def amounts(self, t: float, state: Array) -> Array: ...
 
     def solved(
@@ -75,6 +78,9 @@ class Bdf:
         """The state at a time within the last step."""
         return self._extrapolated(t, self.last_order)
 
+    def amounts_at(self, t: float) -> Array:
+        return self._extrapolated(t, self.last_order, self.amounts)
+
     def carry(self, equations: Equations, carried: Callable[[Sequence[Array]], list[Array]]) -> None:
         """Go on with other equations, to which `carried` takes the states."""
         self.states = carried(self.states)
@@ -92,13 +98,18 @@ class Bdf:
         if state is None:
             self.fail(length)
             return False
-        self.surprise = state - prediction
+        self.surprise, amounts = state - prediction, equations.amounts(t, state)
 
         def error(order: int) -> float:
             if len(self.times) == 1:
                 return equations.norm(self.surprise, scales) / _FIRST_CHANGE
             change = self.surprise if order == self.order else state - self._extrapolated(t, order)
-            return equations.norm(change, scales) * length / (t - self.times[order])
+            size = equations.norm(change, scales)
+            # If M changes, the amounts may vary where the state does not.
+            if equations.units is not None:
+                change = (amounts - self._extrapolated(t, order, self.amounts)) / equations.units
+                size = max(size, equations.norm(change, scales))
+            return size * length / (t - self.times[order])
 
         errors, is_graced = {order: error(order)}, self.since_carried < _GRACE_STEPS
         is_accepted = bool(errors[order] <= tolerance * (_GRACE if is_graced else 1)) or is_fixed
@@ -122,12 +133,12 @@ class Bdf:
             return False
         if not self.since_carried and len(self.times) > 1:
             # The new band's solution lies a little apart from the old one's. Move the past with it.
-            offset = equations.amounts(t, self.surprise)
+            offset = amounts - self._extrapolated(t, min(order, len(self.times) - 1), self.amounts)
             self.states, self.amounts = (
                 [each + self.surprise for each in self.states],
                 [each + offset for each in self.amounts],
             )
-        self._accept(equations, t, state, min(errors[order], tolerance) if is_graced else errors[order])
+        self._accept(t, state, amounts, min(errors[order], tolerance) if is_graced else errors[order])
         if is_fixed:
             self.order, self.step = min(len(self.times) - 1, FIXED_ORDER), 1.25 * max(length, self.step / 2)
         elif not is_graced:
@@ -139,9 +150,9 @@ class Bdf:
         self.step, self.since_growth = length / 4, 0
         self.order, self.has_failed = max(self.order - self.has_failed, 1), True
 
-    def _accept(self, equations: Equations, t: float, state: Array, error: float) -> None:
+    def _accept(self, t: float, state: Array, amounts: Array, error: float) -> None:
         self.times, self.states = [t, *self.times[: MAX_ORDER + 1]], [state, *self.states[: MAX_ORDER + 1]]
-        self.amounts = [equations.amounts(t, state), *self.amounts[: MAX_ORDER + 1]]
+        self.amounts = [amounts, *self.amounts[: MAX_ORDER + 1]]
         self.last_order, self.last_error, self.has_failed = self.order, error, False
         self.since_growth, self.since_order, self.since_carried = (
             count + 1 for count in (self.since_growth, self.since_order, self.since_carried)
@@ -155,10 +166,10 @@ class Bdf:
         else:
             self.step = length * min(gain / 0.95, 1)
 
-    def _extrapolated(self, t: float, order: int) -> Array:
-        """The polynomial of this degree through the latest states."""
+    def _extrapolated(self, t: float, order: int, arrays: Sequence[Array] | None = None) -> Array:
+        """The polynomial of this degree through the latest states, or through other arrays at their times."""
         times = self.times[: order + 1]
-        return _combined(_lagrange(times, t), self.states)
+        return _combined(_lagrange(times, t), arrays or self.states)
 
 
 def _lagrange(times: Sequence[float], t: float) -> list[float]:

@@ -34,7 +34,7 @@ from pf_firedrake.surfaces.triangles.triangulation import Triangulation
 
 # The band's own errors, from its edge and its rule, are kept to this share of the accuracy. The companion's
 # band is narrower by the second number, so that it errs otherwise and the estimate sees them.
-_OWN_SHARE, _NARROWER = 0.2, 0.9
+_OWN_SHARE, NARROWER = 0.2, 0.9
 # The paper's scheme is of second order in ε, so its companion needs a spacing that is so many times coarser.
 _COARSER = 1.6
 # New cells are worth their cost if they are at most this share of the present ones.
@@ -102,6 +102,17 @@ def loosened(
     return plan
 
 
+def may_shrink(errors: LocalErrors, degree: int, target: float, largest: float) -> bool:
+    """A quick test of whether a band of this degree could meet the target with far fewer cubes."""
+    wanted = ErrorModel(errors, max(degree - 1, 1)).wanted_sides(target)
+    sides = np.minimum(np.minimum(wanted, 2 * errors.sides), largest)
+    return _cubes(errors, sides) <= _WORTH_COARSENING * _cubes(errors, errors.sides)
+
+
+def _cubes(errors: LocalErrors, sides: Array) -> float:
+    return float((errors.areas / sides ** (errors.points.shape[1] - 1)).sum())
+
+
 class GivenCells:
     """Those of the user's spacing. They stay."""
 
@@ -121,7 +132,7 @@ class GivenCells:
                 SharpElements.at_spacing(surface, self._spacing, self._degree, comm, self._level)
             )
         main = self._band(1)
-        return Spaces(main, main.companion(_NARROWER) if self._scheme.is_high_order else self._band(_COARSER))
+        return Spaces(main, main.companion(NARROWER) if self._scheme.is_high_order else self._band(_COARSER))
 
     def saved(self) -> Tree:
         return {}
@@ -165,7 +176,7 @@ class BandCells(GradedBands):
         for _ in range(_MOST_REFUSALS):
             try:
                 main = super().build()
-                return Spaces(main, main.companion(_NARROWER))
+                return Spaces(main, main.companion(NARROWER))
             except TooCoarse as refusal:
                 self.refine_where_refused(last := refusal)
         raise last
@@ -199,12 +210,32 @@ class BandCells(GradedBands):
         self, gauge: Gauge, squares: Array, target: float, is_start: bool, must_shrink: bool
     ) -> float | None:
         band: Any = gauge.space
-        surface, dim, nothing = self._surface, self._surface.dim, np.zeros((len(squares), 2))
+        surface, nothing = self._surface, np.zeros((len(squares), 2))
         areas = gauge.cell_shares * band.surface.estimated_area
         errors = LocalErrors(
             *summed_by_patch(band, np.column_stack([gauge.cell_points, areas, squares, nothing])), 1
         )
         errors = replace(errors, points=surface.stretch.apply(errors.points), squares=errors.squares + 1e-40)
+        if must_shrink and not may_shrink(errors, self._settings.degree, target, self._largest):
+            return None
+        return self.plan_for(errors, target, band.nodes.total, is_start, must_shrink)
+
+    @property
+    def surface(self) -> Surface:
+        """The one that the cubes lie around, which may be stretched."""
+        return self._surface
+
+    def plan_for(
+        self,
+        errors: LocalErrors,
+        target: float,
+        total: int,
+        is_start: bool,
+        must_shrink: bool,
+        is_forced: bool = False,
+    ) -> float | None:
+        """As `plan`, from the errors of a band with this `total` of dofs. A forced plan is always taken."""
+        surface, dim = self._surface, self._surface.dim
         degree, limits = self._settings.degree, self._limits.joined(*[self._at_start] * is_start)
         # What the gauge measures is the error of one degree less.
         present = ErrorModel(errors, degree - 1) if degree > 1 else ErrorModel(errors, 1)
@@ -232,19 +263,13 @@ class BandCells(GradedBands):
             )
             return min(plans, key=lambda plan: plan.cost)
 
-        now = dofs(self._settings)
-        if must_shrink:
-            sides = np.minimum(np.minimum(present.wanted_sides(target), 2 * errors.sides), self._largest)
-            if (errors.areas / sides ** (dim - 1)).sum() * dofs_of_cube(
-                dim, degree
-            ) > _WORTH_COARSENING * now:
-                return None
-        most = max(self._most_dofs * now / band.nodes.total, now)
+        now = _cubes(errors, errors.sides) * dofs_of_cube(dim, degree)
+        most = max(self._most_dofs * now / total, now)
         plan: Plan = loosened(planned, lambda each: dofs(each.settings), target, most)
         is_worth = (
             dofs(plan.settings) < _WORTH_COARSENING * now if must_shrink else plan.error < 0.7 * errors.total
         )
-        if not is_worth:
+        if not (is_worth or is_forced):
             return None
         self._settings = plan.settings
         return plan.error

@@ -25,17 +25,19 @@ _MOST_ROUNDS_AT_START = 8
 _SUDDEN = 1e-4
 
 
+def foresight_for(survey: Survey, effort: Effort) -> Foresight:
+    surface, spacing = survey.model.surface, effort.spacing and effort.spacing / 2**effort.level
+    of_cube = effort.degree**2 if surface.is_polyhedron else dofs_of_cube(surface.dim, effort.degree)
+    return Foresight(survey, effort.accuracy, effort.degree, effort.most_dofs / of_cube, spacing)
+
+
 class Following:
     """The local error is what the elements of one degree less would miss, relative to the species' scales."""
 
     def __init__(self, survey: Survey, effort: Effort) -> None:
         self._survey, self._accuracy, surface = survey, effort.accuracy, survey.model.surface
-        of_cube = effort.degree**2 if surface.is_polyhedron else dofs_of_cube(surface.dim, effort.degree)
-        spacing = effort.spacing and effort.spacing / 2**effort.level
         with phase("survey"):
-            self.foresight = foresight = Foresight(
-                survey, effort.accuracy, effort.degree, effort.most_dofs / of_cube, spacing
-            )
+            self.foresight = foresight = foresight_for(survey, effort)
             self.cells: Cells
             if effort.spacing:
                 self.cells = GivenCells(surface, effort.scheme, effort.spacing, effort.degree, effort.level)
@@ -81,6 +83,15 @@ class Following:
         else:
             self.largest_error = max(self.largest_error, error)
         return planned is not None
+
+    def plan_anew(
+        self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, scales: Scales
+    ) -> None:
+        """For cells that must be replaced whatever their errors are."""
+        with phase("refine"):
+            squares = self._squares(gauge, equations, state, t, scales.values)
+            planned = self.cells.plan(gauge, squares, _AIM * self._accuracy, False, must_shrink=False)
+        self.allowed, self.waited = max(_ALLOWED * self._accuracy, 1.5 * (planned or 0)), 0
 
     def _squares(self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, scales: Array) -> Array:
         sites, survey = equations.sites, self._survey

@@ -81,6 +81,8 @@ class Foresight:
         if not (side := self._spacing):
             formulas_now = survey.at_all_times([node for each in found for node in each], "a jump")
             points, side = located(surface, formulas_now, wanted, self._most_cubes / (1 if length else 3))
+            # A moving surface may meet the jump later.
+            side = side if len(points) else wanted
             limits = SizeLimits(points, np.full(len(points), side))
         width = side / (self._degree * _NODES_APART)
         if width > length and side > 1.5 * wanted:

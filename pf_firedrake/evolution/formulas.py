@@ -27,12 +27,20 @@ class Formulas:
         """If it `is_whole`, as for observables, each integral covers all the bodies."""
         self._sites, self._roots, self._is_whole = sites, on_surface, is_whole
         self._algebra = algebra = sites.model.algebra
+        self._feet = sites.feet
         self._on_surface = Evaluator(algebra, on_surface, sites.feet)
         self._of_bodies = Evaluator(algebra, of_bodies, sites.feet[:0])
         self._integrands = {
             variable: Evaluator(algebra, [algebra.integral_of(variable).integrand], sites.feet)
             for variable in algebra.integrals_in([*on_surface, *of_bodies])
         }
+
+    def _follow_feet(self) -> None:
+        """The sites of a moving surface get other feet at each time."""
+        if self._feet is not self._sites.feet:
+            self._feet = self._sites.feet
+            for evaluator in self._on_surface, *self._integrands.values():
+                evaluator.move_to(self._feet)
 
     def __call__(self, t: float, state: Array) -> tuple[Array, Array]:
         """Arrays with the axes (formula, owned node) and (formula, body)."""
@@ -52,6 +60,7 @@ class Formulas:
         return _stacked(Evaluator(self._algebra, self._roots, points)(t, variables), len(points))
 
     def variables(self, t: float, state: Array) -> Variables:
+        self._follow_feet()
         sites, by_body = self._sites, {}
         at_nodes = {FIRST_SPECIES + n: u for n, u in zip(sites.on_surface, sites.surface(state), strict=True)}
         volumes = sites.bodies.volumes

@@ -7,6 +7,7 @@ import numpy as np
 
 from pf_firedrake.evolution.cells import first_degree
 from pf_firedrake.evolution.effort import GENEROSITY, LEAST_TOLERANCE, Accuracy, Effort, dofs_in_memory
+from pf_firedrake.evolution.moving.run import run_of
 from pf_firedrake.evolution.report import Report
 from pf_firedrake.evolution.run import Recorder, Run
 from pf_firedrake.evolution.snapshot import restored
@@ -37,10 +38,12 @@ def run(model: Model, accuracy: Accuracy, recorder: Recorder, snapshot: Tree | N
         effort = _next_effort(one_pass := _resumed(survey, effort, snapshot, recorder), accuracy)
     while effort is not None:
         with stage(f"pass {effort.passes}") if effort.passes > 1 else nullcontext():
-            one_pass = Run(survey, effort)
+            one_pass = run_of(survey, effort)
             recorder.begin()
             one_pass.finish(recorder)
         effort = _next_effort(one_pass, accuracy)
+    if survey.event:
+        raise survey.event.error
     return one_pass.report
 
 

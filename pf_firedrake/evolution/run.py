@@ -18,12 +18,11 @@ from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.evolution.steady import Settling
 from pf_firedrake.evolution.trajectory import Trajectory
 from pf_firedrake.kinetics.survey import Survey
-from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.progress import phase
 
 # A step may err by this share of the accuracy, and one of the companion so many times as much.
-_STEP_SHARE, _LOOSER = 1 / 250, 8
+STEP_SHARE, LOOSER = 1 / 250, 8
 # The cells and the growth rate are checked after every so many steps.
 _CHECKED_EVERY = 3
 # What is cut off at 0 may be negative by so many times the accuracy, and at least by the second number.
@@ -53,6 +52,8 @@ class Start(NamedTuple):
 class Run:
     """Making one chooses the first cells. `finish` then takes all the steps."""
 
+    trajectory = Trajectory
+
     def __init__(self, survey: Survey, effort: Effort, start: Start | None = None) -> None:
         self.survey, self.effort, self.model = survey, effort, survey.model
         self.report = Report(self.model.names, effort.tolerance, effort.passes)
@@ -79,7 +80,7 @@ class Run:
     @property
     def times(self) -> tuple[float, ...]:
         """Those of the outputs, but for that of a steady state."""
-        return self.effort.times or self.model.schedule.times
+        return self.effort.times or self.survey.output_times
 
     @property
     def work(self) -> float:
@@ -102,7 +103,7 @@ class Run:
 
     def last_output(self) -> Output:
         """That of a finished pass, without its estimates."""
-        return Output(self.outputs - 1, self.report.time_reached, self.main.equations.sites, self.main.state)
+        return Output(self.outputs - 1, self.report.time_reached, *self.main.at(np.inf))
 
     def _start(self, start: Start | None) -> None:
         """Refine the first cells until they resolve the initial values."""
@@ -116,22 +117,25 @@ class Run:
             self.scales = Scales.at_start(equations[0], state, effort.floors, self.growth * survey.horizon)
             if start or not following.wants_other_cells(self.gauge, equations[0], state, 0, 0, self.scales):
                 break
-        tolerance, step = _STEP_SHARE * effort.accuracy_in_time, self.model.schedule.step
-        self.main = Trajectory(survey, equations[0], state, tolerance, step)
-        self.companion = Trajectory(
-            survey, equations[1], equations[1].initial(), _LOOSER * tolerance, step and 2 * step
+        tolerance, step = STEP_SHARE * effort.accuracy_in_time, self.model.schedule.step
+        self.main = self.trajectory(survey, equations[0], state, tolerance, step)
+        self.companion = self.trajectory(
+            survey, equations[1], equations[1].initial(), LOOSER * tolerance, step and 2 * step
         )
         self.bands = 1
 
     def _on(self, spaces: Spaces, bodies: Bodies | None) -> tuple[Semidiscrete, Semidiscrete]:
-        smoothings = self.following.foresight.smoothings
-        main = Semidiscrete(self.survey, spaces.main, smoothings, bodies)
-        companion = Semidiscrete(self.survey, spaces.companion, smoothings.widened(), main.sites.bodies)
+        main, companion = self._equations(spaces, bodies)
         with phase("estimate"):
             self.gauge = Gauge(spaces.main)
         self._observers = [Observer(each.sites) for each in (main, companion)]
         self.report.facts["dofs"] = max(self.report.facts.get("dofs", 0), spaces.main.nodes.total)
         return main, companion
+
+    def _equations(self, spaces: Spaces, bodies: Bodies | None) -> tuple[Semidiscrete, Semidiscrete]:
+        smoothings = self.following.foresight.smoothings
+        main = Semidiscrete(self.survey, spaces.main, smoothings, bodies)
+        return main, Semidiscrete(self.survey, spaces.companion, smoothings.widened(), main.sites.bodies)
 
     def _step(self, recorder: Recorder) -> None:
         main, survey = self.main, self.survey
@@ -153,10 +157,14 @@ class Run:
         self.estimator.watch_pools(
             main.equations.sites, main.state, self.companion.equations.sites, self.companion.bdf.at(main.t)
         )
-        if self.following.wants_other_cells(
-            self.gauge, main.equations, main.state, main.t, main.bdf.step, self.scales
-        ):
+        if self._wants_other_cells():
             self._change_cells()
+
+    def _wants_other_cells(self) -> bool:
+        main = self.main
+        return self.following.wants_other_cells(
+            self.gauge, main.equations, main.state, main.t, main.bdf.step, self.scales
+        )
 
     def _change_cells(self) -> None:
         equations = self._on(self.following.cells.build(), self.main.equations.sites.bodies)
@@ -177,23 +185,29 @@ class Run:
     def _record_due(self, recorder: Recorder) -> None:
         while self.outputs < len(self.times) and self.main.has_reached(t := self.times[self.outputs]):
             self._catch_up(t)
-            self._record(recorder, t, *(each.bdf.at(min(t, each.t)) for each in (self.main, self.companion)))
+            self._record(recorder, t, t)
 
-    def _record(self, recorder: Recorder, t: float, state: Array, other_state: Array) -> None:
+    def _record(self, recorder: Recorder, t: float, of_values: float) -> None:
         if self._lost:
             raise PhaseFieldError(
                 f"the error at t = {t:.6g} cannot be estimated, since in the coarser run that checks it "
                 f"{self._lost}. If the solution is sound there, give a smaller tolerance"
             )
-        output = Output(self.outputs, t, self.main.equations.sites, state)
-        other = Output(self.outputs, t, self.companion.equations.sites, other_state)
         with phase("estimate"):
+            output, other = (
+                Output(self.outputs, t, *each.at(of_values)) for each in (self.main, self.companion)
+            )
             of_steps = self.main.squared_errors**0.5 * np.minimum(self.scales.values, self.scales.sizes)
-            negative_parts = self.estimator.measure(output, other, self.gauge, self._observers, of_steps)
+            negative_parts = self.estimator.measure(
+                output, other, *self._instruments(output, other), of_steps
+            )
         self.report.add(output, negative_parts, self.scales.sizes)
         self.outputs += 1
         self._note_facts()
         recorder.record(output, self.report)
+
+    def _instruments(self, output: Output, other: Output) -> tuple[Gauge, list[Observer]]:
+        return self.gauge, self._observers
 
     def _has_settled(self) -> bool:
         main, companion = self.main, self.companion
@@ -222,7 +236,7 @@ class Run:
             else max(self.survey.span, 2 * self.times[-1])
         )
         self.report.facts["steady"] = True
-        self._record(recorder, t, self.main.state, self.companion.state)
+        self._record(recorder, t, np.inf)
 
     def _note_facts(self) -> None:
         counts = {"steps": self.main.steps, "rejected_steps": self.main.rejected_steps, "bands": self.bands}

@@ -42,19 +42,19 @@ _MOST_ROUNDS = 5
 class Semidiscrete:
     """All ranks call each method together. `Sites` says what a state is."""
 
+    # For a surface that moves: as `Equations` describes it, and the time for which the cells were made.
+    units: Array | None = None
+    first_time = 0.0
+
     def __init__(
         self, survey: Survey, space: Discretisation, smoothings: Smoothings, earlier: Bodies | None = None
     ) -> None:
         self.model, self.space, self.smoothings, self._survey = survey.model, space, smoothings, survey
         system = self.model.system
-        if (
-            system.velocity
-            or self.model.is_moving
-            or any(each.conditions or each.place == "bulk" for each in system.terms)
+        if (system.velocity and not self.model.is_moving) or any(
+            each.conditions or each.place == "bulk" for each in system.terms
         ):
-            raise PhaseFieldError(
-                "velocities, boundary conditions, motion and bulk species are not supported"
-            )
+            raise PhaseFieldError("velocities, boundary conditions and bulk species are not supported")
         with phase("assemble"):
             mass, _ = space.assemble(Operator(ZERO, ONE, space.stabilisation(0, 1)))
         assert mass is not None

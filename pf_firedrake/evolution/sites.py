@@ -23,7 +23,7 @@ class Sites:
         """The areas and the volumes are taken from `earlier` bodies, so that a change of band keeps them."""
         self.model, self.space, self.comm = model, space, space.comm
         self.on_surface, self.in_pools = model.system.numbers("surface"), model.system.numbers("pool")
-        bodies, self.owned = Bodies.of(space), space.nodes.owned
+        bodies, self.owned = Bodies.of(space, earlier.marks if earlier else None), space.nodes.owned
         self.bodies = replace(bodies, areas=earlier.areas, volumes=earlier.volumes) if earlier else bodies
         self.components, self.body_of_nodes = (
             each[: self.owned] for each in (bodies.component_of_nodes, bodies.body_of_nodes)

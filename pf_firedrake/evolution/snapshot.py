@@ -11,6 +11,8 @@ import numpy as np
 
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.evolution.effort import Effort
+from pf_firedrake.evolution.moving.run import run_of
+from pf_firedrake.evolution.moving.trajectory import MovingTrajectory
 from pf_firedrake.evolution.run import Run, Start
 from pf_firedrake.evolution.trajectory import Trajectory
 from pf_firedrake.io.node_records import node_record, recorded_rows
@@ -45,7 +47,7 @@ def restored(survey: Survey, first: Effort, snapshot: Tree) -> Run:
     if snapshot["schedule"] != [schedule.end, schedule.intervals]:
         effort = replace(effort, steady_time=None, times=None, last_excess=np.inf)
     bodies = Bodies(np.empty(0, int), **snapshot["bodies"])
-    run = Run(survey, effort, Start(snapshot["cells"], bodies))
+    run = run_of(survey, effort, Start(snapshot["cells"], bodies))
     vars(run).update(snapshot["run"])
     for name in _PARTS:
         vars(getattr(run, name)).update(snapshot[name])
@@ -66,6 +68,7 @@ def _saved_trajectory(trajectory: Trajectory) -> Tree:
         "work": trajectory.equations.work,
         "bdf": _attributes(bdf, *_HISTORIES, "surprise"),
         "nodes": node_record(sites.space),
+        **({"flow": trajectory.saved_flow()} if isinstance(trajectory, MovingTrajectory) else {}),
         **{name: list(map(saved, getattr(bdf, name))) for name in _HISTORIES},
     }
 
@@ -76,6 +79,8 @@ def _restore_trajectory(trajectory: Trajectory, saved: Tree) -> None:
     vars(trajectory).update(saved["trajectory"])
     vars(trajectory.bdf).update(saved["bdf"])
     trajectory.equations.work = saved["work"]
+    if isinstance(trajectory, MovingTrajectory):
+        trajectory.restore_flow(saved["flow"], rows)
     for name in _HISTORIES:
         setattr(
             trajectory.bdf,

@@ -8,6 +8,7 @@ from pf_firedrake.discretisation.transfer import carried_together
 from pf_firedrake.evolution.bdf import Bdf
 from pf_firedrake.evolution.faults import Undefined, largest_entry
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
+from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.kinetics.jumps import smoothed
 from pf_firedrake.kinetics.pulses import INSTANT, Pulses
 from pf_firedrake.kinetics.survey import Survey
@@ -45,8 +46,8 @@ class Trajectory:
         )
         model = survey.model
         roots = [smoothed(model.algebra, node, equations.smoothings.lasting) for node in model.searched]
-        self.pulses = Pulses(model.algebra, roots, survey.watched_points, survey.horizon)
-        self.bdf = Bdf.starting(equations, 0.0, state, self._first_step)
+        self.pulses = Pulses(model.algebra, [*roots, *model.motion], survey.watched_points, survey.horizon)
+        self.bdf = Bdf.starting(equations, equations.first_time, state, self._first_step)
         # If the data jumps at the present time: the time just after that.
         self.resumes: float | None = None
         self.steps = self.rejected_steps = 0
@@ -67,6 +68,10 @@ class Trajectory:
 
     def has_reached(self, t: float) -> bool:
         return (self.resumes or self.t) >= t * (1 - INSTANT)
+
+    def at(self, t: float) -> tuple[Sites, Array]:
+        """The state at a time within the last step, or the last state for a later time."""
+        return self.equations.sites, self.bdf.at(min(t, self.t))
 
     def advance(self, end: float, scales: Array, growth: float) -> None:
         """Take one step, which ends at `end` or before. `growth` is the rate of an instability, or 0."""

@@ -57,6 +57,14 @@ class Model:
         # The node of φ, which is positive outside. A mesh's own triangles have none.
         self.level_set = None if surface.is_polyhedron else self._level_set()
         self.is_moving = self.level_set is not None and TIME in self.algebra.variables(self.level_set)
+        # The formulas that move the surface and its nodes.
+        self.motion = (
+            [self.level_set, *system.velocity] if self.level_set is not None and self.is_moving else []
+        )
+        if self.is_moving and self.schedule.is_steady:
+            raise PhaseFieldError("time: end: a moving surface has no steady state to run to; give a time")
+        if self.is_moving and not all(map(self.algebra.is_data, system.velocity)):
+            raise PhaseFieldError("velocity: on a moving surface it may depend only on position and t")
         self._require_inside()
         # The formulas in which to look for narrow features and pulses. A forcing has those of `exact`.
         self.searched = [*system.in_time, *(each.exact for each in system.terms if each.exact is not None)]

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +13,7 @@ from pf_firedrake.equation.features import FeatureFinder, Features
 from pf_firedrake.expressions.fields import DataField
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.parts import nonpolynomial_nodes
+from pf_firedrake.expressions.formula.program import Program
 from pf_firedrake.kinetics.algebra import FIRST_SPECIES, POSITION, TIME
 from pf_firedrake.kinetics.evaluator import Evaluator
 from pf_firedrake.kinetics.model import Model
@@ -18,6 +21,9 @@ from pf_firedrake.kinetics.noise import Noise
 from pf_firedrake.kinetics.pulses import Pulses
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.moving.events import Outlook, first_event
+from pf_firedrake.surfaces.moving.motion import Motion
+from pf_firedrake.surfaces.moving.snapshot import Snapshot
 
 # So many of the surface's samples stand for it.
 _POINTS = 400
@@ -44,6 +50,38 @@ class Survey:
         self.span = 1 / rates[rates > 0].min() if rates.any() else 1.0
         self.span = self.span if schedule.is_steady else schedule.end
         self.horizon = HORIZON * self.span if schedule.is_steady else schedule.end
+        # If the surface moves: what ends its motion before the end, and the outputs before that.
+        outlook = first_event(self.motion, 0, schedule.end) if model.is_moving else Outlook(None)
+        self.event, self.unsure_from = outlook.event, outlook.unsure_from
+        self.output_times = tuple(
+            t for t in schedule.times if not (self.event and t > self.event.sound_until)
+        )
+        if self.event:
+            self.horizon = self.span = self.output_times[-1] or self.span
+
+    @cached_property
+    def motion(self) -> Motion:
+        """That of a moving surface."""
+        velocity = self.model.system.velocity
+        program = Program(self._algebra.graph, velocity)
+
+        def along(points: Array, t: float) -> Array:
+            vectors = np.empty(points.shape, order="F")
+            for axis, values in enumerate(program.run({**dict(enumerate(points.T)), TIME: np.float64(t)})):
+                vectors[:, axis] = values
+            return vectors
+
+        return Motion(self._surface, along if velocity else None)
+
+    def around(self, surface: Snapshot) -> "Survey":
+        """The survey of the data where a moving surface is at a later time. The initial values are past."""
+        later, model, system = copy(self), copy(self.model), copy(self.model.system)
+        system.terms = [replace(each, initial=self._algebra.zero) for each in system.terms]
+        model.surface, model.system = surface, system
+        later.model, later._surface, later.times = model, surface, [surface.t]
+        for name in "initial_features", "lasting_features":
+            vars(later).pop(name, None)
+        return later
 
     @property
     def has_measured_data(self) -> bool:

@@ -12,10 +12,10 @@ from pf_firedrake.support.arrays import norm, tangential
 from pf_firedrake.surfaces.moving.motion import Motion
 
 
-def moving_band(level_set, box, spacing, velocity=None, open=False, stops=()):
+def moving_band(level_set, box, spacing, velocity=None, open=False):
     surface = pf.Surface(level_set, box, open=open)
     start = pf.Band(surface.at(0), spacing, 3).discretisation
-    return MovingBand(start, Motion(surface, velocity), 0, 1e-7, stops)
+    return MovingBand(start, Motion(surface, velocity), 0, 1e-7)
 
 
 def spin(points, t):
@@ -90,13 +90,12 @@ def test_values_come_from_the_right_one_of_two_sheets_that_nearly_touch():
     ("level_set", "box", "velocity", "message"),
     [
         ("x^2 + y^2 = 1 + 0.01 (t > 0.3)", [[-2, 2]] * 2, None, "level set jumps at t = 0.3 near"),
-        ("x^2 + y^2 = 1 + 0.1 (0.3 < t < 0.30001)", [[-2, 2]] * 2, None, "level set jumps at t = 0.3 near"),
         ("x^2 + y^2 = 1 + sqrt(0.5 - t)", [[-2, 2]] * 2, None, "at t = 0.5 near"),
         ("x^2 + y^2 = 1 + t", [[-2, 2], [0.5, 2]], None, "moves through the face ymin"),
         ("x^2 + y^2 = 1 + t", [[-2, 2]] * 2, lambda points, t: -np.sign(points) * [1, 0], "velocity or its"),
     ],
 )
 def test_a_motion_that_the_feet_cannot_follow_is_refused(level_set, box, velocity, message):
-    moving = moving_band(level_set, box, 0.1, velocity, box[1][0] > 0, stops=[0.300005])
+    moving = moving_band(level_set, box, 0.1, velocity, box[1][0] > 0)
     with pytest.raises(pf.PhaseFieldError, match=message):
         moving.at(1)

@@ -1,6 +1,5 @@
 """Carries points along with a moving surface."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,10 +43,9 @@ class Flow:
         lengths: Array,
         tolerance: float,
         comm: Comm,
-        stops: Sequence[float] = (),
     ) -> None:
-        """A step may misplace each point by the `tolerance` times its length. No step passes the `stops`."""
-        self._motion, self._comm, self._stops = motion, comm, np.array(stops, float)
+        """A step may misplace each point by the `tolerance` times its length."""
+        self._motion, self._comm = motion, comm
         self._lengths, self._tolerance, self._step = lengths, tolerance, np.inf
         # What the lengths are multiplied by, since the surface may grow or shrink.
         self.scale = 1.0
@@ -58,16 +56,17 @@ class Flow:
             for face in (boundary.faces if boundary else ())
             if boundary
         ]
+        self.start_from(t, points)
+
+    def start_from(self, t: float, points: Array) -> None:
         points = np.asfortranarray(points)
-        self._known = [Flowed(t, points, motion.at(points, t))]
+        self._known = [Flowed(t, points, self._motion.at(points, t))]
 
     def at(self, t: float) -> Flowed:
         """All ranks call it together. The time may lie before those that were asked for so far."""
         state = min(self._known, key=lambda known: abs(known.t - t))
         if state.t != t:
-            stops = self._stops[(self._stops > min(state.t, t)) & (self._stops < max(state.t, t))]
-            for stop in *sorted(stops, reverse=t < state.t), t:
-                state = self._advanced(state, float(stop))
+            state = self._advanced(state, t)
             self._known = [*self._known, state][-_REMEMBERED:]
         return state
 

@@ -1,0 +1,1 @@
+"""What a run does differently if its surface moves. docs/moving.md describes the method."""

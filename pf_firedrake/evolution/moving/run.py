@@ -1,0 +1,108 @@
+"""One pass through the whole time on a surface that moves."""
+
+from pf_firedrake.band.moved import MovedBand, MovingBand
+from pf_firedrake.discretisation.bodies import Bodies
+from pf_firedrake.evolution.cells import BandCells, Spaces
+from pf_firedrake.evolution.effort import Effort
+from pf_firedrake.evolution.gauge import Gauge
+from pf_firedrake.evolution.moving.cells import GivenMovingCells, MovingCells
+from pf_firedrake.evolution.moving.gauge import MovedGauge
+from pf_firedrake.evolution.moving.semidiscrete import MovingSemidiscrete
+from pf_firedrake.evolution.moving.trajectory import MovingTrajectory
+from pf_firedrake.evolution.observer import Observer
+from pf_firedrake.evolution.output import Output
+from pf_firedrake.evolution.run import LOOSER, STEP_SHARE, Recorder, Run, Start
+from pf_firedrake.evolution.semidiscrete import Semidiscrete
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.method.spacing import safe_turn
+from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.surfaces.moving.snapshot import Snapshot
+
+# A step of the flow may misplace a foot by this share of what a time step may err by, times its cell's size.
+_FLOW_SHARE = 0.25
+# Whatever the errors are, a band is replaced once a length has changed by this factor against the mean.
+_MOST_DISTORTION = 2.5
+# A band of a given spacing is replaced once its cubes have grown by this factor.
+_MOST_GROWTH = 1.5
+
+
+def run_of(survey: Survey, effort: Effort, start: Start | None = None) -> Run:
+    """A pass of the kind that the model needs."""
+    return (MovingRun if survey.model.is_moving else Run)(survey, effort, start)
+
+
+class MovingRun(Run):
+    """Its `gauge` stays with the present band as that was built."""
+
+    trajectory = MovingTrajectory
+    main: MovingTrajectory
+    companion: MovingTrajectory
+
+    def _start(self, start: Start | None) -> None:
+        effort, following = self.effort, self.following
+        if not effort.scheme.is_high_order:
+            raise PhaseFieldError("the paper's scheme cannot follow a moving surface; use the default scheme")
+        if isinstance(following.cells, BandCells):
+            following.cells = MovingCells(self.survey, effort, following.cells)
+        else:
+            following.cells = GivenMovingCells(self.survey, effort)
+        super()._start(start)
+        if (t := self.survey.unsure_from) is not None:
+            self.report.warnings.append(
+                f"the level set is too intricate to rule out a brief pinch or a new piece after t = {t:.4g}"
+            )
+
+    def _equations(self, spaces: Spaces, bodies: Bodies | None) -> tuple[Semidiscrete, Semidiscrete]:
+        """The bodies keep their numbers, but take the exact areas and volumes of the new band's time."""
+        surface, marks = spaces.main.surface, bodies.marks if bodies else None
+        t = surface.t if isinstance(surface, Snapshot) else 0.0
+        if self.bands and bodies:
+            marks = self._now.trace.pushed(bodies.marks)[0]
+        bodies, smoothings = Bodies.of(spaces.main, marks), self.following.foresight.smoothings
+        tolerance = _FLOW_SHARE * STEP_SHARE * self.effort.accuracy_in_time
+
+        def band(start: MovedBand, looser: float) -> MovingBand:
+            return MovingBand(start, self.survey.motion, t, looser * tolerance)
+
+        main = MovingSemidiscrete(self.survey, band(spaces.main, 1), smoothings, bodies)
+        companion = MovingSemidiscrete(
+            self.survey, band(spaces.companion, LOOSER), smoothings.widened(), bodies
+        )
+        if isinstance(self.following.cells, MovingCells):
+            self.following.cells.now = main.space
+        return main, companion
+
+    @property
+    def _now(self) -> MovedBand:
+        self.main.equations.move_to(self.t)
+        return self.main.equations.space
+
+    def _step(self, recorder: Recorder) -> None:
+        super()._step(recorder)
+        if self.outputs == len(self.times) or self._lost or not self._is_distorted():
+            return
+        cells = self.following.cells
+        if isinstance(cells, MovingCells):
+            cells.now, cells.is_forced = self._now, True
+            self.following.plan_anew(self.gauge, self.main.equations, self.main.state, self.t, self.scales)
+            cells.is_forced = False
+        else:
+            assert isinstance(cells, GivenMovingCells)
+            cells.go_on_to(self._now.surface)
+        self._change_cells()
+
+    def _wants_other_cells(self) -> bool:
+        if isinstance(self.following.cells, MovingCells):
+            self.following.cells.now = self._now
+        return super()._wants_other_cells()
+
+    def _is_distorted(self) -> bool:
+        band, spacing = self._now, self.effort.spacing
+        distortion = band.distortion
+        has_grown = bool(spacing and band.settings.spacing > _MOST_GROWTH * spacing / 2**self.effort.level)
+        is_bent = distortion.turn > safe_turn(self.effort.scheme, band.surface.dim)
+        return has_grown or is_bent or max(distortion.stretching, distortion.squeezing) > _MOST_DISTORTION
+
+    def _instruments(self, output: Output, other: Output) -> tuple[Gauge, list[Observer]]:
+        assert isinstance(output.sites.space, MovedBand)
+        return MovedGauge(self.gauge, output.sites.space), [Observer(each.sites) for each in (output, other)]
