@@ -66,11 +66,12 @@ class Estimator:
             dict(zip(names, each.tolist(), strict=True)) for each in (sizes, estimates)
         )
 
-        ours, theirs = (
-            observer(each.t, each.state) for observer, each in zip(observers, (output, other), strict=True)
+        (ours, of_quadrature), (theirs, _) = (
+            observer.observed(each.t, each.state)
+            for observer, each in zip(observers, (output, other), strict=True)
         )
         self.of_observables = np.fmax(self.of_observables, ROUGH * np.abs(ours - theirs))
-        errors = self.of_observables + (by_chance + 1e-12) * np.abs(ours)
+        errors = self.of_observables + of_quadrature + (by_chance + 1e-12) * np.abs(ours)
         output.observables, output.observable_errors = (
             dict(zip(sites.model.system.observables, each.tolist(), strict=True)) for each in (ours, errors)
         )

@@ -15,6 +15,7 @@ from pf_firedrake.evolution.output import Output
 from pf_firedrake.evolution.report import Report
 from pf_firedrake.evolution.scales import Scales, growth_rate
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
+from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.evolution.steady import Settling
 from pf_firedrake.evolution.trajectory import Trajectory
 from pf_firedrake.kinetics.survey import Survey
@@ -128,7 +129,7 @@ class Run:
         main, companion = self._equations(spaces, bodies)
         with phase("estimate"):
             self.gauge = Gauge(spaces.main)
-        self._observers = [Observer(each.sites) for each in (main, companion)]
+        self._observers = self._observers_of(main.sites, companion.sites)
         self.report.facts["dofs"] = max(self.report.facts.get("dofs", 0), spaces.main.nodes.total)
         return main, companion
 
@@ -198,13 +199,17 @@ class Run:
                 Output(self.outputs, t, *each.at(of_values)) for each in (self.main, self.companion)
             )
             of_steps = self.main.squared_errors**0.5 * np.minimum(self.scales.values, self.scales.sizes)
-            negative_parts = self.estimator.measure(
-                output, other, *self._instruments(output, other), of_steps
-            )
+            gauge, observers = self._instruments(output, other)
+            negative_parts = self.estimator.measure(output, other, gauge, observers, of_steps)
+        self.report.warnings += [each for each in observers[0].doubts if each not in self.report.warnings]
         self.report.add(output, negative_parts, self.scales.sizes)
         self.outputs += 1
         self._note_facts()
         recorder.record(output, self.report)
+
+    def _observers_of(self, sites: Sites, others: Sites) -> list[Observer]:
+        tolerance = self.effort.tolerance or self.effort.accuracy_in_time
+        return [first := Observer(sites, tolerance), Observer(others, tolerance, first)]
 
     def _instruments(self, output: Output, other: Output) -> tuple[Gauge, list[Observer]]:
         return self.gauge, self._observers
