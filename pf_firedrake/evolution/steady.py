@@ -28,10 +28,11 @@ class Settling:
     """All distances are relative to the species' scales."""
 
     settled_at: float | None = None
-    # Of the present window: its start, the values at some points then, the length of the path since, and the
-    # farthest that it has gone from there.
+    # Of the present window: its start, the values at some points then and now, the length of the path
+    # between, and the farthest that it has gone from there.
     start: float = 0
     origin: Array = field(default_factory=lambda: np.empty(0))
+    latest: Array = field(default_factory=lambda: np.empty(0))
     path: float = 0
     reach: float = 0
     # The mean speed in the last window, if the state circled in it.
@@ -52,7 +53,7 @@ class Settling:
         t, (speed, other) = main.t, (_speed(each, scales) for each in (main, companion))
         if speed * t > _SETTLED * accuracy or 0 < growth * t < _LONGEST_GROWTH:
             self.settled_at = None
-            self._require_hope(survey, main, scales, speed)
+            self._require_hope(survey, main, scales)
             return False
         self.settled_at = self.settled_at or t
         is_own_motion = speed * t > _STILL and speed < _DISAGREE * other and other < _DISAGREE * speed
@@ -63,7 +64,7 @@ class Settling:
             raise _none(main, scales, "is still changing")
         return t > _PATIENCE * max(self.settled_at, survey.span) and is_over and not is_own_motion
 
-    def _require_hope(self, survey: Survey, main: Trajectory, scales: Array, speed: float) -> None:
+    def _require_hope(self, survey: Survey, main: Trajectory, scales: Array) -> None:
         t, sites = main.t, main.equations.sites
         if t >= survey.horizon or (scales > _MOST_GROWTH * survey.sizes.max()).any():
             raise _none(main, scales, "keeps growing")
@@ -75,10 +76,15 @@ class Settling:
         )
         pools = sites.pools(main.state).mean(axis=1, keepdims=True) + 0 * values.sum(axis=0)
         values = np.concatenate([values, pools])
-        self.path += speed * (t - main.bdf.times[1])
+
+        def distance(other: Array) -> float:
+            changes = (values - other) / scales[[*sites.on_surface, *sites.in_pools], None]
+            return float((changes**2).mean(axis=1).sum() ** 0.5)
+
+        # Both are measured at the same points, or a thin layer between them would seem to circle.
         if len(self.origin):
-            changes = (values - self.origin) / scales[[*sites.on_surface, *sites.in_pools], None]
-            self.reach = max(self.reach, float((changes**2).mean(axis=1).sum() ** 0.5))
+            self.path, self.reach = self.path + distance(self.latest), max(self.reach, distance(self.origin))
+        self.latest = values
         if t > 2 * self.start:
             mean_speed, circles = self.path / (t - self.start), self.path > _CIRCLING * self.reach > 0
             if circles and mean_speed > 0.98 * self.circling_speed:
