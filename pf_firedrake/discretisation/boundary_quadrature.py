@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -32,7 +32,7 @@ class BoundaryFacets(NamedTuple):
         """The nodes on these facets. Those that several facets share are repeated."""
         return np.asarray(nodes.of_cells[self.cells][nodes.hats.T[self.corners] == 0])
 
-    def dirichlet_numbers(self, nodes: Nodes, conditions: BoundaryConditions) -> Array:
+    def dirichlet_numbers(self, nodes: Nodes, conditions: BoundaryConditions[Any]) -> Array:
         """For each node, the index of the first Dirichlet condition there, or else -1. Collective."""
         firsts = np.full(nodes.count, len(conditions))
         for number, (condition, rows) in enumerate(conditions.shared_out(self.faces)):

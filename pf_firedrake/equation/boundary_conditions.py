@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from pf_firedrake.expressions.tensor_field import Scalar, TensorField
+from pf_firedrake.expressions.tensor_field import Scalar
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.boundary import FACES, face_number
@@ -15,10 +16,12 @@ from pf_firedrake.surfaces.surface import Surface
 # What a user may give as `dirichlet` or `neumann`: a function of position or the word "exact", for all faces,
 # or a mapping from the names of faces to those.
 Given = Scalar | Mapping[str, Scalar] | None
+# A condition's data: a field, or a formula of a system in time.
+Data = TypeVar("Data")
 
 
 @dataclass(frozen=True)
-class Condition:
+class Condition(Generic[Data]):
     """A boundary condition on one face of the box.
 
     `name` is "dirichlet" or "neumann", and `face` is an index into `FACES`. If `data` is None, it is derived
@@ -27,7 +30,7 @@ class Condition:
 
     name: str
     face: int
-    data: TensorField | None
+    data: Data | None
 
     @property
     def is_dirichlet(self) -> bool:
@@ -35,7 +38,7 @@ class Condition:
         return self.name == "dirichlet"
 
 
-class BoundaryConditions(list[Condition]):
+class BoundaryConditions(list[Condition[Data]]):
     """The conditions on the faces that cut the surface. A face with none has no flux.
 
     Where the boundary runs along an edge of the box, and so lies in two faces, the earlier condition holds.
@@ -47,7 +50,7 @@ class BoundaryConditions(list[Condition]):
         surface: Surface,
         dirichlet: Given,
         neumann: Given,
-        as_field: Callable[[Scalar, str], TensorField],
+        as_field: Callable[[Any, str], Data],
     ) -> None:
         self._surface, self.warning = surface, None
         given = {
@@ -88,13 +91,13 @@ class BoundaryConditions(list[Condition]):
             )
         self[:] = [each for each in self if cut and len(self.samples_of(each)) >= surface.dim - 1]
 
-    def samples_of(self, condition: Condition) -> Array:
+    def samples_of(self, condition: Condition[Data]) -> Array:
         """The sample points of the surface's boundary that lie in the condition's face."""
         boundary = self._surface.boundary
         assert boundary is not None
         return boundary.samples[boundary.lie_in(boundary.samples)[:, condition.face]]
 
-    def shared_out(self, faces: Array) -> Iterator[tuple[Condition, Array]]:
+    def shared_out(self, faces: Array) -> Iterator[tuple[Condition[Data], Array]]:
         """Yield each condition with the indices of the pieces of the boundary on which it holds.
 
         `faces[i, j]` says whether piece i lies in face j. No piece goes to two conditions.

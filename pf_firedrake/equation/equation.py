@@ -231,7 +231,7 @@ class Equation:
         _require_positive(least_eigenvalues(values), sizes, points)
         return values
 
-    def boundary_data(self, condition: Condition, points: Array) -> Array:
+    def boundary_data(self, condition: Condition[TensorField], points: Array) -> Array:
         """The condition's data at points of the boundary: the value of u, or the outward conormal flux."""
         given = None if condition.data is None else condition.data.values(points)
         if given is not None and (condition.is_dirichlet or not self.is_weak):

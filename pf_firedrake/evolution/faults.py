@@ -35,6 +35,14 @@ def require_finite(sites: Sites, values: Array, what: str, t: float) -> Array:
     return values
 
 
+def require_defined(sites: Sites, values: Array, points: Array, what: str, t: float) -> None:
+    """For `values` with the axes (formula, point)."""
+    bad = ~np.isfinite(values).all(axis=0)
+    if found := [each for part in sites.comm.allgather(points[bad][:1]) for each in part]:
+        where = place(found[0].round(12), sites.model.surface.size / 1e3)
+        raise Undefined(f"{what} is undefined or infinite at t = {t:.6g}, near {where}")
+
+
 def _where(sites: Sites, entry: int) -> str:
     nodal = len(sites.on_surface) * sites.owned
     if entry < nodal:

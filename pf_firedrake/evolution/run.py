@@ -58,6 +58,11 @@ class Run:
     def __init__(self, survey: Survey, effort: Effort, start: Start | None = None) -> None:
         self.survey, self.effort, self.model = survey, effort, survey.model
         self.report = Report(self.model.names, effort.tolerance, effort.passes)
+        self.report.warnings += [
+            f"for {self.model.names[n]}, {each.warning}"
+            for n, each in self.model.conditions.items()
+            if each.warning
+        ]
         self.following = Following(survey, effort)
         self.bands = self.outputs = 0
         self.settling, self.growth = Settling(), 0.0

@@ -1,7 +1,8 @@
-"""A model on one discretisation: the ordinary differential equations d(M u)/dt = M r(u) − K u.
+"""A model on one discretisation: the ordinary differential equations d(M u)/dt = M r(u) − K u + f(u).
 
 The rates r are taken at the nodes. On a band, M holds the stabilisation as K does, which ties the outer nodes
-to the inner ones at any length of step. A pool's M is its body's volume, and it has no K.
+to the inner ones at any length of step. A pool's M is its body's volume, and it has no K. The
+loads f come from the velocity and from the boundary.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from pf_firedrake.evolution.balance import Balance
 from pf_firedrake.evolution.bdf import Implicit
 from pf_firedrake.evolution.diffusion import Diffusion
 from pf_firedrake.evolution.faults import require_finite
+from pf_firedrake.evolution.fluxes import Fluxes
 from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.formulas import Formulas
 from pf_firedrake.evolution.reactions import Jacobian, Reactions, Relaxation
@@ -37,6 +39,8 @@ _REDUCTION, _LEAST_ERROR = 0.05, 1e-13
 _SLOW, _MOST_FACTORISED = 25, 300_000
 # A diffusion that depends on the species is assembled again for the last solution, at most so often a step.
 _MOST_ROUNDS = 5
+# A step of the run's time over this counts as having no length.
+_INSTANTLY = 1e20
 
 
 class Semidiscrete:
@@ -51,16 +55,13 @@ class Semidiscrete:
     ) -> None:
         self.model, self.space, self.smoothings, self._survey = survey.model, space, smoothings, survey
         system = self.model.system
-        if (system.velocity and not self.model.is_moving) or any(
-            each.conditions or each.place == "bulk" for each in system.terms
-        ):
-            raise PhaseFieldError("velocities, boundary conditions and bulk species are not supported")
+        if "bulk" in system.places:
+            raise PhaseFieldError("bulk species are not supported")
         with phase("assemble"):
             mass, _ = space.assemble(Operator(ZERO, ONE, space.stabilisation(0, 1)))
         assert mass is not None
         self.mass, self.sites = mass, Sites(self.model, space, mass, earlier)
-        # Marks the species and the nodes whose values are prescribed.
-        self.fixed = np.zeros((len(self.sites.on_surface), self.sites.owned), bool)
+
         self._is_direct, self._mean_iterations = False, 0.0
         self._multigrid: CoupledMultigrid | None = None
         # The last one that a step used.
@@ -77,6 +78,15 @@ class Semidiscrete:
         return Diffusion(self.sites, self._survey.equations, self.smoothings.lasting)
 
     @cached_property
+    def fluxes(self) -> Fluxes:
+        return Fluxes(self.sites, self.smoothings.lasting, self.mass, lambda: self.diffusion.unit)
+
+    @property
+    def fixed(self) -> Array:
+        """Marks the species and the nodes whose values are prescribed."""
+        return self.fluxes.fixed
+
+    @cached_property
     def signs(self) -> Signs:
         return Signs(self.sites)
 
@@ -90,6 +100,20 @@ class Semidiscrete:
         formulas = Formulas(sites, [nodes[n] for n in sites.on_surface], [nodes[n] for n in sites.in_pools])
         return require_finite(sites, sites.joined(*formulas(0.0, np.zeros(sites.size))), "initial value", 0)
 
+    def started(self, t: float, state: Array, scales: Array, tolerance: float) -> Array:
+        """The state just after t, if the Dirichlet data jumps there or does not match the initial values.
+
+        A step of no length projects it. Changing the boundary's nodes alone would add a false amount.
+        """
+        prescribed = self.fluxes.prescribed(t, state)
+        if self.norm(prescribed - state, scales) < tolerance:
+            return prescribed
+        shift = _INSTANTLY / self._survey.span
+        projected = self.solved(
+            Implicit(t, shift, -shift * self.amounts(t, state)), state, scales, tolerance, True
+        )
+        return prescribed if projected is None else projected
+
     def amounts(self, t: float, state: Array) -> Array:
         """M u, whose change in time the integrator follows."""
         sites, amounts = self.sites, np.empty(len(state))
@@ -99,12 +123,13 @@ class Semidiscrete:
         return amounts
 
     def residual(self, step: Implicit, state: Array, stiffnesses: list[Stiffness]) -> Array:
-        """shift · M u + past − M r(u) + K u."""
+        """shift · M u + past − M r(u) + K u − f(u)."""
         residual = self.amounts(step.t, step.shift * state - self.reactions(step.t, state)) + step.past
         for row, K, u in zip(
             self.sites.surface(residual), stiffnesses, self.sites.surface(state), strict=True
         ):
             row += K.times(u)
+        self.fluxes.subtract_from(self.sites.surface(residual), step.t, state)
         return residual
 
     def preconditioner(
@@ -120,21 +145,25 @@ class Semidiscrete:
         if not sites.on_surface:
             return lambda residual: relaxation(sites.surface(residual), sites.pools(residual))
         is_small = len(sites.on_surface) * self.space.nodes.total <= _MOST_FACTORISED
-        if self._mean_iterations > _SLOW and is_small and not self._is_direct:
+        stiffnesses = self.fluxes.added_to(stiffnesses)
+        is_slow = self._mean_iterations > _SLOW and is_small
+        if (is_slow or self.fluxes.has_stiff_exchange(step.shift, stiffnesses)) and not self._is_direct:
             self.close()
             self._is_direct = True
         multigrid = self._multigrid = self._multigrid or CoupledMultigrid(
-            self.mass, self.diffusion.unit, self.reactions.is_coupled, self._is_direct
+            self.mass, self.diffusion.unit, self.fluxes.coupled(self.reactions.is_coupled), self._is_direct
         )
         multigrid.update(relaxation.C, relaxation.T, stiffnesses, self.fixed, afresh)
-        return lambda residual: relaxation(multigrid(sites.surface(residual)), sites.pools(residual))
+        inverse = multigrid if multigrid.is_direct else self.fluxes.damped(multigrid, step.shift, stiffnesses)
+        return lambda residual: relaxation(inverse(sites.surface(residual)), sites.pools(residual))
 
     @np.errstate(all="ignore")
     def solved(
         self, step: Implicit, guess: Array, scales: Array, tolerance: float, afresh: bool
     ) -> Array | None:
         """The state at which the residual vanishes, or None. The tolerance is relative to the scales."""
-        state = guess
+        state = self.fluxes.prescribed(step.t, guess)
+        afresh |= self.fluxes.prepare(step.t, state)
         for round_number in range(_MOST_ROUNDS):
             stiffnesses = self.diffusion.at(step.t, state)
             if not round_number:
@@ -169,7 +198,7 @@ class Semidiscrete:
     ) -> Array | None:
         sites = self.sites
         result = accelerated(
-            lambda state: inverse(self.residual(step, state, stiffnesses)),
+            lambda state: self.fluxes.held(step.t, state, inverse(self.residual(step, state, stiffnesses))),
             guess,
             np.sqrt(sites.shares) / scales[sites.species],
             sites.comm,
@@ -185,5 +214,6 @@ class Semidiscrete:
         """Terms whose sum over a component is that of the residual, without the rounding of K's rows."""
         sites = self.sites
         weights = sites.joined(sites.weights, sites.bodies.volumes)
-        past = step.past * sites.joined(sites.area_factors[sites.components], 1)
+        past = step.past - sites.joined(self.fluxes.through_boundary(step.t, state), 0)
+        past *= sites.joined(sites.area_factors[sites.components], 1)
         return np.asarray(weights * (step.shift * state - self.reactions(step.t, state)) + past)

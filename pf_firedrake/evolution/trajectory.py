@@ -48,8 +48,8 @@ class Trajectory:
         roots = [smoothed(model.algebra, node, equations.smoothings.lasting) for node in model.searched]
         self.pulses = Pulses(model.algebra, [*roots, *model.motion], survey.watched_points, survey.horizon)
         self.bdf = Bdf.starting(equations, equations.first_time, state, self._first_step)
-        # If the data jumps at the present time: the time just after that.
-        self.resumes: float | None = None
+        # If the data jumps at the present time: the time just after that. Dirichlet data may jump at once.
+        self.resumes: float | None = self.t if model.surface.boundary else None
         self.steps = self.rejected_steps = 0
         # The sum of the squares of the steps' relative errors, and the work on earlier bands.
         self.squared_errors = self._earlier_work = 0.0
@@ -76,10 +76,8 @@ class Trajectory:
     def advance(self, end: float, scales: Array, growth: float) -> None:
         """Take one step, which ends at `end` or before. `growth` is the rate of an instability, or 0."""
         if self.resumes is not None:
-            self.bdf, self.resumes = (
-                Bdf.starting(self.equations, self.resumes, self.state, self._first_step),
-                None,
-            )
+            state = self.equations.started(self.resumes, self.state, scales, 0.05 * self.tolerance)
+            self.bdf, self.resumes = Bdf.starting(self.equations, self.resumes, state, self._first_step), None
         bdf, span, fault = self.bdf, self._survey.span, None
         longest = self.fixed_step or (_GROWTH_STEP * self.tolerance ** (1 / 6) / growth if growth else np.inf)
         while True:

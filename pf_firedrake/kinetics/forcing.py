@@ -29,7 +29,7 @@ class Forcing:
                 self._speed = apply("negative", apply("divide", rise, length))
 
     def added_to(self, terms: Terms) -> Terms:
-        """On triangles the rate lacks the divergence of `flux`, which must be added in weak form."""
+        """On triangles the rate lacks the divergence of the flux, which must be added in weak form."""
         algebra, u = self._algebra, terms.exact
         assert u is not None
         rate, influx = algebra.derivative(u, TIME), self._of_exact(terms.influx)
@@ -46,12 +46,17 @@ class Forcing:
             )
         return replace(terms, rate=self._forced(terms.rate, rate), influx=self._forced(terms.influx, influx))
 
-    def flux(self, terms: Terms) -> tuple[list[int], list[int]]:
-        """For the exact u: the diffusion times its gradient in space, and the velocity times u."""
+    def flux(self, terms: Terms) -> list[int]:
+        """For the exact u: the diffusion times its gradient along the surface. Not for triangles."""
+        assert terms.exact is not None
+        return self._diffusive_flux(terms, self._tangential(self._algebra.gradient(terms.exact)))
+
+    def parts_of_flux(self, terms: Terms) -> list[int]:
+        """For the exact u: its gradient in space, the velocity times u, and the entries of the diffusion."""
         algebra, u = self._algebra, terms.exact
         assert u is not None
-        slopes = self._tangential(algebra.gradient(u)) if self._normal else algebra.gradient(u)
-        return self._diffusive_flux(terms, slopes), [algebra.product(u, each) for each in self._velocity]
+        carried = [algebra.product(u, each) for each in self._velocity]
+        return [*algebra.gradient(u), *carried, *map(self._of_exact, terms.diffusion)]
 
     def _forced(self, given: int, needed: int) -> int:
         algebra, own = self._algebra, self._of_exact(given)
@@ -70,7 +75,7 @@ class Forcing:
         return algebra.sum([algebra.dot(w, algebra.gradient(u)), algebra.product(u, self._divergence(w))])
 
     def _diffusion(self, terms: Terms) -> int:
-        return self._divergence(self._tangential(self.flux(terms)[0]))
+        return self._divergence(self._tangential(self.flux(terms)))
 
     def _diffusive_flux(self, terms: Terms, slopes: Sequence[int]) -> list[int]:
         algebra, entries = self._algebra, [self._of_exact(each) for each in terms.diffusion]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pf_firedrake.equation.boundary_conditions import BoundaryConditions
 from pf_firedrake.equation.data_fields import fields_on, with_data
 from pf_firedrake.expressions.fields import Negated
 from pf_firedrake.expressions.formula.sampled import Sample
@@ -16,7 +17,7 @@ from pf_firedrake.kinetics.algebra import TIME
 from pf_firedrake.kinetics.forcing import Forcing
 from pf_firedrake.kinetics.reader import Reader
 from pf_firedrake.kinetics.schedule import Schedule
-from pf_firedrake.kinetics.system import System
+from pf_firedrake.kinetics.system import Boundary, System, Terms
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.surface import Surface
 
@@ -66,6 +67,10 @@ class Model:
         if self.is_moving and not all(map(self.algebra.is_data, system.velocity)):
             raise PhaseFieldError("velocity: on a moving surface it may depend only on position and t")
         self._require_inside()
+        # By the number of each surface species.
+        self.conditions = {
+            number: self._conditions(system.terms[number]) for number in system.numbers("surface")
+        }
         # The formulas in which to look for narrow features and pulses. A forcing has those of `exact`.
         self.searched = [*system.in_time, *(each.exact for each in system.terms if each.exact is not None)]
         self.forcing = Forcing(system, self.level_set) if system.has_exact else None
@@ -107,6 +112,27 @@ class Model:
         reader = Reader(self.algebra, [], surface.parameters, {}, 0, surface.size)
         node = reader.read(surface.formula, "level_set", equation=True)
         return graph.apply("negative", node) if isinstance(surface.level_set, Negated) else node
+
+    def _conditions(self, terms: Terms) -> BoundaryConditions[int]:
+        def as_given(value: Boundary) -> Any:
+            if isinstance(value, dict):
+                return {face: as_given(each) for face, each in value.items()}
+            return "exact" if value is None else value
+
+        given = {key: as_given(value) for key, value in terms.conditions.items()}
+        try:
+            conditions = BoundaryConditions(
+                self.surface, given.get("dirichlet"), given.get("neumann"), lambda node, _: int(node)
+            )
+        except PhaseFieldError as error:
+            raise PhaseFieldError(f"species: {terms.name}: {error}") from None
+        zero = self.algebra.zero
+        has_flux = any(not each.is_dirichlet and each.data not in (None, zero) for each in conditions)
+        if has_flux and terms.diffusion == (zero,):
+            raise PhaseFieldError(
+                f"species: {terms.name}: `neumann` is a flux by diffusion, and this has no `diffusion`"
+            )
+        return conditions
 
     def _require_inside(self) -> None:
         """Refuse what needs the inside of a surface that has none, or of one that moves."""

@@ -31,6 +31,8 @@ _POINTS = 400
 _TIMES = 9
 # A run to a steady state ends at this many times its longest time scale, whether it has settled or not.
 HORIZON = 1e12
+# A species' root-mean-square size is guessed to be this share of its values on the boundary.
+_OF_BOUNDARY = 0.3
 
 
 class Survey:
@@ -44,7 +46,9 @@ class Survey:
         # For each species: its mean diffusion, and how fast its rate changes with any species.
         self.diffusions = np.array([self._mean_diffusion(each.diffusion) for each in terms])
         self.stiffnesses = np.array([self._stiffness([each.rate, each.influx]) for each in terms])
-        rates = np.concatenate([self.diffusions / model.surface.radius**2, self.stiffnesses])
+        speed = _rms(self._values([*model.system.velocity, self._algebra.zero], 0.0, self._initial)).max()
+        radius = model.surface.radius
+        rates = np.concatenate([self.diffusions / radius**2, self.stiffnesses, [speed / radius]])
         # A typical time for the run, and the longest that it may last.
         schedule = model.schedule
         self.span = 1 / rates[rates > 0].min() if rates.any() else 1.0
@@ -126,9 +130,10 @@ class Survey:
 
     @cached_property
     def watched_points(self) -> Array:
-        """Those at which to watch for pulses. They include some on each narrow feature."""
+        """Those at which to watch for pulses, with some on each narrow feature and on the boundary."""
         narrow = self.lasting_features.points
-        return np.concatenate([self.points, narrow[:: len(narrow) // _POINTS + 1]])
+        rim = self._surface.boundary.samples if self._surface.boundary else narrow[:0]
+        return np.concatenate([self.points, *(each[:: len(each) // _POINTS + 1] for each in (narrow, rim))])
 
     @cached_property
     def sizes(self) -> Array:
@@ -137,12 +142,13 @@ class Survey:
         duration = min(self.model.schedule.first_output, self.span, 1 / (self.stiffnesses.max() or 1e-300))
         thickness = self._surface.radius / self._surface.dim
         for number, each in enumerate(terms):
-            nodes = [each.rate, each.influx, *each.boundary_data]
+            nodes = [each.rate, each.influx]
             is_timed = any(TIME in self._algebra.variables(node) for node in nodes)
             for t in self.times if is_timed else [0.0]:
-                rate, influx, *given = _rms(self._values(nodes, t, self._initial))
+                rate, influx = _rms(self._values(nodes, t, self._initial))
                 gain = (rate + influx / thickness) * min(duration, self.span / _TIMES)
-                sizes[number] = max(sizes[number], gain, *(0.3 * size for size in given))
+                sizes[number] = max(sizes[number], gain)
+            sizes[number] = max(sizes[number], self._size_from_boundary(number))
         return np.asarray(np.where(sizes > 0, sizes, sizes.max() or 1))
 
     def at_all_times(self, nodes: Sequence[int], name: str) -> list[Formula]:
@@ -172,6 +178,30 @@ class Survey:
         searched += filter(finder.may_be_narrow, self.at_all_times(list(mixed), name))
         return Features.joined(dim, [finder.by_height(formula, name) for formula in searched])
 
+    def _size_from_boundary(self, number: int) -> float:
+        """What its boundary data makes of a species. A Robin law, however fast, only restores a balance."""
+        algebra, sizes, radius = self._algebra, [0.0], self._surface.radius
+        conditions, diffusion = self.model.conditions.get(number), self.diffusions[number]
+        depth = min((diffusion * self.span) ** 0.5, radius)
+        for condition in conditions or ():
+            if conditions is None or (data := condition.data) is None:
+                continue
+            points = conditions.samples_of(condition)
+            points = points[:: len(points) // _POINTS + 1]
+            initial = self._values(
+                [each.initial for each in self.model.system.terms], 0, np.empty((0, 0)), points
+            )
+            nodes = [data, algebra.derivative(data, FIRST_SPECIES + number)]
+            for t in self.times if TIME in algebra.variables(data) else [0.0]:
+                given, slope = _rms(self._values(nodes, t, initial, points))
+                height = (
+                    given
+                    if condition.is_dirichlet
+                    else given / (slope + diffusion / depth if depth else np.inf)
+                )
+                sizes.append(_OF_BOUNDARY * height)
+        return max(sizes)
+
     def _mean_diffusion(self, entries: Sequence[int]) -> float:
         diagonal = entries[:: self._surface.dim + 1]
         return float(np.maximum(self._values(diagonal, 0.0, self._initial), 0).mean())
@@ -181,19 +211,16 @@ class Survey:
         slopes = [self._algebra.derivative(node, variable) for node in nodes for variable in species]
         return float(_rms(self._values(slopes, 0.0, self._initial)).max())
 
-    def _values(self, roots: Sequence[int], t: float, species: Array) -> Array:
+    def _values(self, roots: Sequence[int], t: float, species: Array, points: Array | None = None) -> Array:
         """With the axes (root, point). The body counts as a ball, and what is undefined counts as 0."""
-        algebra, surface = self._algebra, self._surface
+        algebra, surface, points = self._algebra, self._surface, self.points if points is None else points
         variables = {FIRST_SPECIES + number: values for number, values in enumerate(species)}
         for variable in algebra.integrals_in(roots):
             over, integrand = algebra.integral_of(variable)
             measure = surface.estimated_area * (1 if over == "surface" else surface.radius / surface.dim)
-            variables[variable] = measure * np.mean(
-                Evaluator(algebra, [integrand], self.points)(t, variables)[0]
-            )
+            variables[variable] = measure * np.mean(Evaluator(algebra, [integrand], points)(t, variables)[0])
         values = [
-            np.broadcast_to(row, len(self.points))
-            for row in Evaluator(algebra, roots, self.points)(t, variables)
+            np.broadcast_to(row, len(points)) for row in Evaluator(algebra, roots, points)(t, variables)
         ]
         return np.nan_to_num(np.array(values, float), posinf=0, neginf=0)
 

@@ -16,7 +16,7 @@ _BY_MUMPS: krylov.Options = {**FACTORISATION, "pc_type": "lu"}
 
 
 class CoupledFactors:
-    """Row i of the matrix is Σ_j (M C_ij + K_i T_ij) y_j, where C_ij and T_ij multiply node by node."""
+    """Row i of the matrix is Σ_j (M C_ij + Σ_k K_ik T_kj) y_j, where C and T multiply node by node."""
 
     def __init__(self, nodes: Nodes, mass: csr_matrix, is_coupled: Array) -> None:
         """`mass` is this rank's part of M. `is_coupled` marks the entries of C and T that may not be 0."""
@@ -35,14 +35,16 @@ class CoupledFactors:
         self._load, self._solution = self._matrix.createVecs()
         self._factors: PETSc.PC | None = None
 
-    def factorise(self, mass: Array, stiffnesses: list[Array], C: Array, T: Array, fixed: Array) -> None:
+    def factorise(
+        self, mass: Array, stiffnesses: list[dict[int, Array]], C: Array, T: Array, fixed: Array
+    ) -> None:
         """The matrices are given by their entries, in the pattern of M. Unknowns that are `fixed` will be 0.
 
         C, T and `fixed` have this rank's nodes as their last axis, ghosts included.
         """
         rows, columns, entries = self._rows, self._columns, np.empty((len(self._pairs), len(mass)))
         for entry, (i, j) in zip(entries, self._pairs, strict=True):
-            entry[:] = mass * C[i, j, columns] + stiffnesses[i] * T[i, j, columns]
+            entry[:] = mass * C[i, j, columns] + sum(K * T[k, j, columns] for k, K in stiffnesses[i].items())
             if fixed.any():
                 entry[(fixed[i, rows] | fixed[j, columns]) & ((rows != columns) | (i != j))] = 0
         self._is_free = ~fixed[:, : self._nodes.owned]

@@ -4,7 +4,8 @@ Like the multigrid of `solve`, it adds a solve in P1 to solves in the blocks at 
 would not pay, or stalls, the whole matrix is factorised.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,6 +35,8 @@ class Stiffness(NamedTuple):
     terms: list[tuple[float, Matrix]]
     # At each owned node, about the multiple of the unit stiffness matrix that it is.
     diffusion: Array | float
+    # What acts on this species from others, by their rows.
+    across: Mapping[int, Matrix] = MappingProxyType({})
 
     def times(self, values: Array) -> Array | float:
         return sum((factor * matrix.times(values) for factor, matrix in self.terms), 0.0)
@@ -75,10 +78,16 @@ class CoupledMultigrid:
         if afresh or self._is_stale(diagonals):
             self._factorised = diagonals
             used = [matrix for each in stiffnesses for _, matrix in each.terms]
+            used += [matrix for each in stiffnesses for matrix in each.across.values()]
             self._entries = {matrix: self._coarse_entries(matrix) for matrix in dict.fromkeys(used)}
             entries = [
-                sum((factor * self._entries[matrix] for factor, matrix in each.terms), 0 * self._mass)
-                for each in stiffnesses
+                {column: self._entries[matrix] for column, matrix in each.across.items()}
+                | {
+                    row: sum(
+                        (factor * self._entries[matrix] for factor, matrix in each.terms), 0 * self._mass
+                    )
+                }
+                for row, each in enumerate(stiffnesses)
             ]
             C, T, fixed = map(self._at_coarse_nodes, (C, T, fixed.astype(float)))
             self._factors.factorise(self._mass, entries, C, T, fixed > 0)
