@@ -105,4 +105,4 @@ class MovingRun(Run):
 
     def _instruments(self, output: Output, other: Output) -> tuple[Gauge, list[Observer]]:
         assert isinstance(output.sites.space, MovedBand)
-        return MovedGauge(self.gauge, output.sites.space), [Observer(each.sites) for each in (output, other)]
+        return MovedGauge(self.gauge, output.sites.space), self._observers_of(output.sites, other.sites)
