@@ -28,6 +28,8 @@ from pf_firedrake.support.parallel import collectively
 
 # The coefficients at so many points stay in the cache.
 _POINTS_AT_ONCE = 1 << 15
+# The kernel's tables, by the degree and the rule. A run in time may assemble at every step.
+_TABLES: dict[tuple[Any, ...], tuple[Any, ...]] = {}
 
 
 def assemble(
@@ -81,7 +83,9 @@ def _batches(
     rough = np.zeros(count, bool) if rough is None else rough
     for rule, marks in rules_and_cells(band):
         quadrature, step = CellQuadrature(band, rule), 16 * max(_POINTS_AT_ONCE // len(rule.weights) // 16, 1)
-        tables = _tables(band.nodes, quadrature)
+        if (key := (band.degree, rule.points.shape, rule.points.tobytes())) not in _TABLES:
+            _TABLES[key] = _tables(band.nodes, quadrature)
+        tables = _TABLES[key]
         for is_rough in False, True:
             group = np.flatnonzero(marks & (rough == is_rough))
             for cells in np.split(group, range(step, len(group), step)) if len(group) else ():
