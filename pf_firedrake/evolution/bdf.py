@@ -15,7 +15,7 @@ from pf_firedrake.support.arrays import Array
 
 MAX_ORDER, FIXED_ORDER = 5, 4
 # A step aims at this share of the error that is allowed, and its solve at the second share.
-_AIM, _OF_SOLVE = 0.4, 0.05
+_AIM, _OF_SOLVE = 0.4, 0.01
 # By order, the most that a step may grow at once. It then waits, since these formulas need calm to be stable.
 _MOST_GROWTH = {1: 10, 2: 4, 3: 2.5, 4: 2, 5: 2}
 _LEAST_GROWTH = 1.15

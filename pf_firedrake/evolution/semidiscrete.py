@@ -61,8 +61,8 @@ class Semidiscrete:
             mass, _ = space.assemble(Operator(ZERO, ONE, space.stabilisation(0, 1)))
         assert mass is not None
         self.mass, self.sites = mass, Sites(self.model, space, mass, earlier)
-
-        self._is_direct, self._mean_iterations = False, 0.0
+        # A curve's band is many cells wide, which slows multigrid, and its factors are small.
+        self._is_direct, self._mean_iterations = space.surface.dim == 2, 0.0
         self._multigrid: CoupledMultigrid | None = None
         # The last one that a step used.
         self.jacobian: Jacobian | None = None
