@@ -15,7 +15,7 @@ class Locator:
     def __init__(self, vertices: Array, cells: Array) -> None:
         corners = vertices[cells]
         self._origins = corners[:, 0].copy()
-        self.inverse_jacobians = _inverses(corners[:, 1:] - corners[:, :1])
+        self.inverse_jacobians = inverses(corners[:, 1:] - corners[:, :1])
         centroids = corners.mean(axis=1)
         radii = np.sqrt(((corners - centroids[:, None]) ** 2).sum(axis=2).max(axis=1))
         # A search must reach as far as the radius of its largest cell. So the cells are grouped by size, with
@@ -54,7 +54,7 @@ class Locator:
         return np.asarray((np.minimum.reduce(reference) >= -SLACK) & (sum(reference) <= 1 + SLACK))
 
 
-def _inverses(edges: Array) -> Array:
+def inverses(edges: Array) -> Array:
     """Invert the matrices whose columns are the rows of `edges`; LAPACK is slow on such small ones."""
     if edges.shape[1] == 2:
         rows = edges[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])

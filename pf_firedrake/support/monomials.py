@@ -48,7 +48,7 @@ class MonomialBasis:
         self.coefficients = np.linalg.inv(monomials(nodes, self.degree))
         lowered = powers[:, None] - powers[None]
         derivatives = [(lowered == step).all(axis=2) * (powers @ step)[:, None] for step in np.eye(dim)]
-        self._slopes = 2 * self.coefficients @ np.array(derivatives)
+        self.slopes = 2 * self.coefficients @ np.array(derivatives)
 
     def tabulate(self, points: Array) -> Array:
         """The nodal basis functions, one to a row, at reference points."""
@@ -56,7 +56,7 @@ class MonomialBasis:
 
     def tabulate_slopes(self, points: Array) -> Array:
         """The derivatives of the basis functions, of the shape (dim, functions, points)."""
-        return np.asarray(self._slopes @ monomials(points, self.degree))
+        return np.asarray(self.slopes @ monomials(points, self.degree))
 
     def evaluate(self, nodal_values: Array, points: Array) -> tuple[Array, Array]:
         """Values and reference gradients, from one row of nodal values for each reference point."""

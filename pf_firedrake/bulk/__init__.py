@@ -1,0 +1,1 @@
+"""Finite elements inside the surface, on a lattice that the surface cuts."""
