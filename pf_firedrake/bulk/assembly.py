@@ -3,7 +3,6 @@
 A product of two basis functions is a polynomial, so each matrix is a fixed linear function of the moments.
 """
 
-
 from functools import cached_property
 from itertools import combinations_with_replacement, count
 
@@ -14,7 +13,6 @@ from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.method.quadrature import simplex_rule
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.monomials import exponents, monomials
-
 
 # The penalty on the part of a cut cell's polynomial that has the highest degree, and what it is multiplied by
 # for each degree less.
@@ -36,7 +34,7 @@ class Assembler:
         return np.asarray(moments @ self._products)
 
     def stiffness(self, moments: Array, cells: Array | slice) -> Array:
-        """`moments` are those of the diffusion, to two degrees less. A matrix has the axes (dim, dim) first."""
+        """The diffusion's `moments` go to two degrees less. A matrix has the axes (dim, dim) first."""
         inverses, pairs = self._cuts.inverses[cells], np.array(self._pairs).T
         if moments.ndim == 2:
             pulled = (inverses @ inverses.swapaxes(1, 2))[:, pairs[0], pairs[1], None] * moments[:, None]
@@ -50,7 +48,6 @@ class Assembler:
         powers = next(each for each in every if len(each) == moments.shape[-1])
         is_kept = powers.sum(axis=1) <= (2 * self._degree if degree is None else degree)
         return moments if is_kept.all() else moments[..., is_kept]
-
 
     @cached_property
     def penalty(self) -> Array:

@@ -19,7 +19,7 @@ from pf_firedrake.meshing.partition import cubes_near, partition_band
 from pf_firedrake.meshing.sizing import Sizing
 from pf_firedrake.method.band_size import MEGABYTES_PER_RANK, size_of
 from pf_firedrake.method.grading import SizeLimits
-from pf_firedrake.support.arrays import Array, dot, norm
+from pf_firedrake.support.arrays import Array, dot
 from pf_firedrake.support.errors import TooCoarse, TooLarge
 from pf_firedrake.support.parallel import Comm, collectively, total_megabytes
 from pf_firedrake.support.point_tree import point_tree
@@ -27,10 +27,11 @@ from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.projection import distances_and_normals
 from pf_firedrake.surfaces.surface import Surface
 
+CELLS_OF_CUBE = {2: 4, 3: 12}
 # How fast the cubes may grow with the distance. It keeps neighbours within one level of each other.
 _SLOPE = 0.7
-# The lattice is shifted by so many of the band's spacings, so that no vertex lies at a round position, where a
-# formula may be singular.
+# The lattice is shifted by so many of the band's spacings, so that no vertex lies at a round position, where
+# a formula may be singular.
 _SHIFT = np.array([0.137, 0.271, 0.083])
 # A cell of the body takes about so many times the memory that one of a band does in `solve`.
 _MEMORY = 4
@@ -53,10 +54,11 @@ class BulkCells:
         at_surface = band.settings.spacing
         self.spacing = at_surface * 2.0 ** ceil(log2(spacing / at_surface) - 0.5)
         cover = np.concatenate(self.comm.allgather(band.trace.facets[0].mean(axis=1)))
-        limits = limits.joined(SizeLimits(cover, np.full(len(cover), at_surface)))
+        self._of_band = SizeLimits(cover, np.full(len(cover), at_surface))
         if band.settings.sizing is not None:
-            limits = limits.joined(SizeLimits(*band.settings.sizing.limits))
-        self.sizing = Sizing(self.spacing, _SLOPE, *limits)
+            self._of_band = self._of_band.joined(SizeLimits(*band.settings.sizing.limits))
+        self.sizing = Sizing(self.spacing, _SLOPE, *limits.joined(self._of_band))
+
         origin = self.surface.samples[0] + at_surface * _SHIFT[: self.surface.dim]
         with phase("select cells"):
             self.simplices = self._chosen(origin, cover, at_surface)
@@ -94,8 +96,16 @@ class BulkCells:
     def sides(self) -> Array:
         """For each cell, the side of the smallest cube that it lies in."""
         dim = self.surface.dim
-        sides = ((4, 12)[dim - 2] * self.cuts.volumes) ** (1 / dim)
+        sides = (CELLS_OF_CUBE[dim] * self.cuts.volumes) ** (1 / dim)
         return np.asarray(self.spacing * 2 ** np.floor(np.log2(sides / self.spacing) + 0.1))
+
+    @cached_property
+    def is_held(self) -> Array:
+        """Marks the cells that the band alone would make as small as they are."""
+        return np.asarray(
+            Sizing(self.spacing, _SLOPE, *self._of_band)(self.centroids, self.sides)
+            < 2 * self.sides * (1 - 1e-9)
+        )
 
     def feet(self, points: Array) -> Array:
         """Of points near the surface. One on a critical point of φ takes that of the survey's nearest."""
@@ -115,7 +125,7 @@ class BulkCells:
             return np.asarray(is_beside | is_inside(surface, centres, finest))
 
         def reaches_inside(vertices: Array, cells: Array) -> Array:
-            marks = is_inside(surface, vertices, finest)[cells].any(axis=1)
+            marks = np.asarray(is_inside(surface, vertices, finest)[cells].any(axis=1))
             rest = ordered_by_position(Simplices(vertices, cells[~marks], np.arange(len(vertices))))
             grid = Nodes(rest, DIVISIONS[dim], MPI.COMM_SELF)
             marks[~marks] = is_inside(surface, grid.points, finest)[grid.of_cells].any(axis=1)
@@ -152,7 +162,7 @@ def _inside_volume(surface: Surface) -> float:
 
 
 def _require_room(surface: Surface, cubes: float, degree: int, comm: Comm) -> None:
-    cells = cubes * (4, 12)[surface.dim - 2]
+    cells = cubes * CELLS_OF_CUBE[surface.dim]
     needed, megabytes = _MEMORY * size_of(cells, surface.dim, degree).megabytes, total_megabytes(comm)
     if needed > megabytes - comm.size * MEGABYTES_PER_RANK:
         raise TooLarge(

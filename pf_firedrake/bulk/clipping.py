@@ -47,7 +47,9 @@ def at_zeros(at_vertices: Array, values: Array, ends: Array) -> Array:
 def subdivision(hats: Array, degree: int) -> Array:
     """The degree^dim simplices between an element's nodes, which have these barycentric coordinates."""
     numbers = {tuple(steps): node for node, steps in enumerate(_lattice_places(hats, degree).tolist())}
-    return np.array([[numbers[corner] for corner in cell] for cell in _freudenthal(hats.shape[1] - 1, degree)])
+    return np.array(
+        [[numbers[corner] for corner in cell] for cell in _freudenthal(hats.shape[1] - 1, degree)]
+    )
 
 
 def _lattice_places(hats: Array, degree: int) -> Array:

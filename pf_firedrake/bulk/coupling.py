@@ -53,15 +53,17 @@ class Coupling:
 
         The two integrals differ by the error of the elements, which is spread evenly over the body's surface.
         """
-        missed = self.comm.allreduce(np.bincount(self._body_of_band, self._missed * influx, self._count) + 0.0)
+        missed = self.comm.allreduce(
+            np.bincount(self._body_of_band, self._missed * influx, self._count) + 0.0
+        )
         load = self.elements.surface_mass.times(self.extended(influx))
         return np.asarray(load + self._shares * missed[self.body_of_nodes])
 
     def from_beneath(self, directions: Array) -> tuple[Sampling, Array]:
-        """S and a length ℓ at each of the band's nodes, such that u at its foot is S u + ℓ · (u's slope there).
+        """S and a length ℓ for each of the band's nodes, such that u at its foot is S u + ℓ · slope.
 
-        The slope is along the node's unit vector, which points outwards. The formula is that of the polynomial
-        with this slope through as many points beneath the foot as the elements' degree.
+        The slope is along the node's unit vector, which points outwards. The formula is that of the
+        polynomial with this slope through as many points beneath the foot as the elements' degree.
         """
         degree, find = self.elements.degree, self.elements.cells.find
         depths, powers = np.arange(1, degree + 1), np.arange(degree + 1)

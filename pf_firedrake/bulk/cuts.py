@@ -65,7 +65,6 @@ class Cuts:
         parents = np.repeat(np.flatnonzero(self.is_cut), grid.degree**dim)
         levels = self.levels(points, small)
 
-
         ends, holders = clipped(small, levels)
         order = np.argsort(holders, kind="stable")
         self._piece_cells, pieces = parents[holders[order]], at_zeros(points, levels, ends[order])

@@ -28,8 +28,8 @@ class BulkElements:
     """A function is an array of its values at the nodes that this rank owns. All ranks call each method.
 
     A cut cell has nodes outside the body, on which the integrals have little hold. So both matrices have a
-    small penalty on the bends of the cell's polynomial, in proportion to the volume that lies outside. It is 0
-    for a constant, and so changes no total.
+    small penalty on the bends of the cell's polynomial, in proportion to the volume that lies outside. It is
+    0 for a constant, and so changes no total.
     """
 
     def __init__(self, cells: BulkCells, degree: int) -> None:
@@ -99,7 +99,9 @@ class BulkElements:
         """At the points of rules in cut cells, one after another."""
         nodes = self.nodes
         cells = np.concatenate([[], *(np.repeat(each.cells, each.weights.shape[1]) for each in rules)])
-        points = np.vstack([np.empty((0, nodes.dim)), *(each.reference.reshape(-1, nodes.dim) for each in rules)])
+        points = np.vstack(
+            [np.empty((0, nodes.dim)), *(each.reference.reshape(-1, nodes.dim) for each in rules)]
+        )
         numbers = nodes.halo.numbers[nodes.of_cells[cells.astype(int)]]
         return Sampling(nodes, numbers, nodes.basis.tabulate(points).T)
 
@@ -108,9 +110,8 @@ class BulkElements:
         for start in range(0, len(penalties), _CHUNK_CELLS):
             part = slice(start, start + _CHUNK_CELLS)
             entries = of_cells(part) + np.outer(penalties[part], self.assembler.penalty)
-            groups = np.pad(entries, [(0, -len(entries) % GROUP), (0, 0)]).reshape(-1, GROUP, entries.shape[1])
+            groups = np.pad(entries, [(0, -len(entries) % GROUP), (0, 0)]).reshape(
+                -1, GROUP, entries.shape[1]
+            )
             matrix.blocks[start // GROUP : start // GROUP + len(groups)] = groups.swapaxes(1, 2)
         return matrix
-
-
-

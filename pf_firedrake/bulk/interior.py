@@ -9,7 +9,9 @@ from pf_firedrake.band.mapped import MappedBand
 from pf_firedrake.bulk.coupling import Coupling
 from pf_firedrake.bulk.cuts import is_inside
 from pf_firedrake.bulk.elements import BulkElements
+from pf_firedrake.bulk.local_errors import LocalErrors
 from pf_firedrake.bulk.picture import BodyPicture
+from pf_firedrake.bulk.sampling import Sampling
 from pf_firedrake.bulk.transfer import carried
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.support.arrays import Array
@@ -53,6 +55,10 @@ class Interior(Coupling):
     def picture(self) -> BodyPicture:
         return BodyPicture(self.elements)
 
+    @cached_property
+    def local_errors(self) -> LocalErrors:
+        return LocalErrors(self.elements)
+
     def holds(self, points: Array) -> Array:
         return is_inside(self.cells.surface, points, self.cells.sizing.finest)
 
@@ -64,13 +70,12 @@ class Interior(Coupling):
         squares = np.array([each @ self.elements.mass.times(each) for each in functions])
         return np.asarray(np.sqrt(np.abs(self.comm.allreduce(squares)) / self.volume))
 
-    def at(self, functions: Array, points: Array) -> Array:
+    def sampling(self, points: Array) -> Sampling:
         """At this rank's points, which lie in the body or on its surface."""
-        sampling = self.cells.find(points).sampling(self.elements.nodes)
-        return np.reshape([sampling(each) for each in functions], (len(functions), len(points)))
+        return self.cells.find(points).sampling(self.elements.nodes)
 
     def carried(self, functions: Array, source: "Interior") -> Array:
-        """Each body keeps its amount. The difference is put back in proportion to |u|, so zeros stay zeros."""
+        """Each body keeps its amount. What is missing is put back in proportion to |u|."""
         if not len(functions):
             return np.empty((0, self.owned))
         results = carried(functions, source.elements, self.elements)

@@ -1,9 +1,9 @@
 """A preconditioner for M C + G B + K: several species that react and diffuse in the body.
 
 M and G are the mass matrices of the body and of its surface, and C and B couple the species node by node. One
-cycle solves in P1, then on the *outer* nodes, which only cut cells have, and smooths on the others. A function
-of the outer nodes can be large and still have almost no energy, so that no smoother can damp it. But those
-nodes form one thin shell, whose factorisation costs no more than the rest.
+cycle solves in P1, then on the *outer* nodes, which only cut cells have, and smooths on the others. A
+function of the outer nodes can be large and still have almost no energy, so that no smoother can damp it. But
+those nodes form one thin shell, whose factorisation costs no more than the rest.
 """
 
 from collections.abc import Sequence
@@ -14,8 +14,9 @@ from scipy.sparse import csr_matrix
 
 from pf_firedrake.bulk.elements import BulkElements
 from pf_firedrake.bulk.subspace import Subspace
+from pf_firedrake.solvers.block_modes import inverses
 from pf_firedrake.solvers.cell_matrices import CellMatrices
-from pf_firedrake.support.arrays import Array, applied
+from pf_firedrake.support.arrays import Array
 
 # A species' K is a factor times a matrix.
 Stiffness = tuple[float, CellMatrices]
@@ -32,10 +33,15 @@ class BulkMultigrid:
     """All arrays have the species as their first axis, and the owned nodes as their last."""
 
     def __init__(self, elements: BulkElements, is_coupled: Array, is_direct: bool = False) -> None:
-        """`is_coupled` marks the entries of C and B that may not be 0."""
+        """`is_coupled` marks the entries of C and B that may not be 0.
+
+        `is_direct` asks for the whole matrix to be factorised, if that is affordable.
+        """
         self._elements, nodes = elements, elements.nodes
         unknowns = nodes.total * is_coupled.sum(axis=1).max()
-        self.is_direct = is_direct or nodes.degree == 1 or unknowns <= _MOST_FACTORISED[nodes.dim]
+        self.is_direct = nodes.degree == 1 or unknowns <= _MOST_FACTORISED[nodes.dim] * (
+            10 if is_direct else 1
+        )
         self._outer = Subspace(nodes, elements.is_outer | self.is_direct, is_coupled)
         self._factorised: list[Array] = []
         self._known: dict[CellMatrices, tuple[Array, Array, Array]] = {}
@@ -72,7 +78,10 @@ class BulkMultigrid:
     def times(self, values: Array) -> Array:
         """The product with the matrix itself."""
         product = np.array(
-            [factor * matrix.times(each) for (factor, matrix), each in zip(self._stiffnesses, values, strict=True)]
+            [
+                factor * matrix.times(each)
+                for (factor, matrix), each in zip(self._stiffnesses, values, strict=True)
+            ]
         )
         for matrix, factors in self._terms:
             product += [matrix.times(each) for each in _applied(factors, values)]
@@ -100,7 +109,6 @@ class BulkMultigrid:
         comm, greatest = self._elements.comm, 0.0
         is_inner = ~self._elements.is_outer[: self._elements.nodes.owned]
         for matrix in (each for each in self._known if each is not self._elements.surface_mass):
-
             diagonal = self._known[matrix][0]
             scales = is_inner / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
             vector = np.sin(1e4 * self._elements.points @ [1, 0.618, 0.293][: self._elements.nodes.dim])
@@ -108,7 +116,7 @@ class BulkMultigrid:
                 vector = scales * matrix.times(scales * vector)
                 vector /= (size := comm.allreduce(vector @ vector) ** 0.5) or 1
             greatest = max(greatest, 1.15 * size)
-        
+
         waves = np.cos(np.pi * (np.arange(_STEPS) + 0.5) / _STEPS)
         return np.asarray((greatest or 1) * (1 + _LOWEST + (1 - _LOWEST) * waves) / 2)
 
@@ -138,7 +146,3 @@ class BulkMultigrid:
 
 def _applied(matrices: Array, values: Array) -> Array:
     return np.asarray(np.einsum("ijn,jn->in", matrices, values))
-
-
-def inverses(m):
-    return np.linalg.inv(m.transpose(2,0,1)).transpose(1,2,0) if len(m)>1 else 1/m

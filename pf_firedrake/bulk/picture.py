@@ -1,12 +1,9 @@
 """The body as linear cells that end at the surface, for pictures."""
 
 import numpy as np
-from mpi4py import MPI
-from scipy.sparse import csr_matrix
 
 from pf_firedrake.bulk.clipping import at_zeros, clipped, subdivision
 from pf_firedrake.bulk.elements import BulkElements
-from pf_firedrake.meshing.halo import claims
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively, gathered
@@ -22,7 +19,7 @@ class BodyPicture:
         cells, dim, self._comm = elements.cells, elements.nodes.dim, elements.comm
         divisions = int(np.clip((_MOST_CELLS[dim] / cells.count) ** (1 / dim), 1, elements.degree))
         grid = Nodes(cells.simplices, divisions, self._comm)
-        small = grid.of_cells[:, subdivision(grid.hats, divisions)].reshape(-1, dim + 1)
+        small: Array = grid.of_cells[:, subdivision(grid.hats, divisions)].reshape(-1, dim + 1)
         with collectively(self._comm):
             levels = cells.cuts.levels(grid.points, small)
         # Numbers that all ranks agree on make their pieces fit together.
@@ -35,7 +32,7 @@ class BodyPicture:
         with collectively(self._comm):
             on_surface = ends[:, 0] != ends[:, 1]
             points[on_surface] = cells.feet(points[on_surface])
-        self._sampling = cells.find(points).sampling(elements.nodes)
+        self.own_points, self.sampling = points, cells.find(points).sampling(elements.nodes)
         corners = gathered(self._comm, corners.reshape(-1, dim + 1) + (self._comm.exscan(len(codes)) or 0))
         _, self._kept, joined = np.unique(gathered(self._comm, codes), True, True)
         self.points, self.cells = gathered(self._comm, points)[self._kept], joined[corners]
@@ -43,6 +40,6 @@ class BodyPicture:
         is_reflected = np.linalg.det(self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]) < 0
         self.cells[is_reflected, :2] = self.cells[is_reflected, 1::-1]
 
-    def values(self, function: Array) -> Array:
-        """At the points, on rank 0."""
-        return np.asarray(gathered(self._comm, self._sampling(function))[self._kept])
+    def gathered(self, values: Array) -> Array:
+        """From those at each rank's `own_points`, the values at the `points` on rank 0."""
+        return np.asarray(gathered(self._comm, values)[self._kept])

@@ -70,21 +70,22 @@ class Places:
         return Places(self._exchange, self._cells, hats[:, 1:] / hats.sum(axis=1, keepdims=True))
 
     def sampling(self, nodes: Nodes, factors: Array | None = None) -> "Sampling":
-        """For elements on the cells that were searched. With `factors`, each run of so many points is summed."""
+        """For elements on these cells. With `factors`, each run of so many points gives one weighted sum."""
         numbers = self._exchange.answer(nodes.halo.numbers[nodes.of_cells[self._cells]])
         table = nodes.basis.tabulate(self._exchange.answer(self._reference)).T
         if factors is None:
             return Sampling(nodes, numbers, table)
         shape = -1, len(factors) * table.shape[1]
-        return Sampling(nodes, numbers.reshape(shape), table.reshape(shape) * np.repeat(factors, table.shape[1]))
-
+        return Sampling(
+            nodes, numbers.reshape(shape), table.reshape(shape) * np.repeat(factors, table.shape[1])
+        )
 
 
 class Sampling:
     """Takes a function at the owned nodes to its values at this rank's points."""
 
     def __init__(self, nodes: Nodes, numbers: Array, factors: Array) -> None:
-        """The value at a point is the sum of its `factors` times the values at the nodes with its `numbers`."""
+        """Each point sums its `factors` times the values at the nodes with its global `numbers`."""
         first = nodes.halo.starts[nodes.comm.rank]
         is_owned = (numbers >= first) & (numbers < first + nodes.owned)
         ghosts = np.unique(numbers[~is_owned])

@@ -28,7 +28,9 @@ def carried(functions: Array, source: BulkElements, target: BulkElements) -> Arr
         guesses = [at_nodes(each) for each in functions]
     cuts, nodes = target.cuts, target.nodes
     rules = list(cuts.in_pieces(3))
-    points = np.concatenate([np.empty((0, nodes.dim)), *(cuts.points(each).reshape(-1, nodes.dim) for each in rules)])
+    points = np.concatenate(
+        [np.empty((0, nodes.dim)), *(cuts.points(each).reshape(-1, nodes.dim) for each in rules)]
+    )
     weights = np.concatenate([[], *(each.weights.ravel() for each in rules)])
     old, new = source.cells.find(points).sampling(source.nodes), target.sampling(rules)
     mass = target.weighted_mass(cuts.moments(target.samples(), 2 * target.degree))

@@ -16,7 +16,7 @@ _CHANGE = 1e-6
 
 
 class Balance:
-    """A *group* is one species on one component of the surface, or one pool in one body.
+    """A *group* is one species on one component of the surface, or one pool or bulk species in one body.
 
     Each group is changed in proportion to its own size, so that zeros stay zeros. Bodies do not act on each
     other, so each has a small system of its own, and the same *slot* of all bodies is varied at once.
@@ -28,12 +28,14 @@ class Balance:
         of_components = bodies.body_of_components
         ranks = np.array([(of_components[:each] == body).sum() for each, body in enumerate(of_components)])
         species, most = np.c_[range(len(sites.on_surface))].astype(int), ranks.max() + 1
-        self._slot_count = len(species) * most + len(sites.in_pools)
+        self._slot_count = len(species) * most + len(sites.in_pools) + len(sites.in_bulk)
+        bulk_slots = self._slot_count - 1 - np.c_[range(len(sites.in_bulk))]
         pool_slots = len(species) * most + np.c_[range(len(sites.in_pools))]
-        self._slots = sites.joined(species * most + ranks[sites.components], pool_slots).astype(int)
-        self._bodies = sites.joined(sites.body_of_nodes, np.arange(bodies.count)).astype(int)
-        self._groups = self._bodies * self._slot_count + self._slots
-        self._shares = sites.joined(1, 1 / sites.comm.size)
+        self._slots = sites.joined(species * most + ranks[sites.components], pool_slots, bulk_slots).astype(
+            int
+        )
+        self._groups = sites.body_of_entries * self._slot_count + self._slots
+        self._shares = sites.joined(1, 1 / sites.comm.size, 1)
         self._is_free = (self._sums(sites.joined(fixed, 0)) == 0) & (self._sums(np.ones(sites.size)) > 0)
 
     def __call__(self, state: Array, imbalances: Callable[[Array], Array], scales: Array) -> Array:

@@ -162,8 +162,12 @@ class BandCells(GradedBands):
         degree: int,
         may_rise: bool,
         most_dofs: float,
+        may_stretch: bool = True,
     ) -> None:
-        surface, scheme = stretched_if_useful(surface, MPI.COMM_WORLD), DEFAULT_SCHEME
+        surface, scheme = (
+            stretched_if_useful(surface, MPI.COMM_WORLD) if may_stretch else surface,
+            DEFAULT_SCHEME,
+        )
         super().__init__(surface, scheme, degree, _OWN_SHARE * accuracy, foresight.lasting)
         self._accuracy, self._most_dofs = accuracy, most_dofs
         self._highest = max(degree, (6 if surface.dim == 2 else 5) * may_rise)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pf_firedrake.evolution.formulas import Formulas
 from pf_firedrake.evolution.gauge import Gauge
+from pf_firedrake.evolution.inside.measures import inner_measures
 from pf_firedrake.evolution.observer import Observer
 from pf_firedrake.evolution.output import Output
 from pf_firedrake.evolution.sites import Sites
@@ -48,7 +49,7 @@ class Estimator:
         """
         sites, names = output.sites, output.sites.model.names
         values, pools = (
-            output.on_surface(gauge.points, gauge.cells)[sites.on_surface],
+            output.on_surface(gauge.points, gauge.cells, with_bulk=False)[sites.on_surface],
             sites.pools(output.state),
         )
         sizes = gauge.rms(sites, values, pools)
@@ -56,6 +57,8 @@ class Estimator:
         changes = values - gauge.values(other.sites, other.state) if output.t else 0 * values
         distances = gauge.rms(sites, changes, 0 * pools)
         distances[sites.in_pools] = self.of_pools
+        inner = inner_measures(output.t, sites, output.state, other.sites, other.state)
+        sizes[sites.in_bulk], distances[sites.in_bulk] = inner.sizes, inner.distances
         relative = np.divide(distances, sizes, np.zeros(len(sizes)), where=sizes > 0)
         factor = max(self.factor, ROUGH * (relative.max() > _FAR))
         by_chance = _BY_CHANCE * min(factor * relative.max(), self.accuracy)
@@ -76,8 +79,12 @@ class Estimator:
             dict(zip(sites.model.system.observables, each.tolist(), strict=True)) for each in (ours, errors)
         )
         if sites.model.system.has_exact:
-            output.errors = dict(zip(names, _true_errors(output, gauge, values).tolist(), strict=True))
-        return gauge.rms(sites, np.minimum(values, 0), np.minimum(pools, 0))
+            errors = _true_errors(output, gauge, values)
+            errors[sites.in_bulk] = inner.errors
+            output.errors = dict(zip(names, errors.tolist(), strict=True))
+        negative_parts = gauge.rms(sites, np.minimum(values, 0), np.minimum(pools, 0))
+        negative_parts[sites.in_bulk] = inner.negative_parts
+        return negative_parts
 
 
 def _true_errors(output: Output, gauge: Gauge, values: Array) -> Array:

@@ -47,6 +47,9 @@ def _where(sites: Sites, entry: int) -> str:
     nodal = len(sites.on_surface) * sites.owned
     if entry < nodal:
         return f"near {place(sites.feet[entry % sites.owned].round(12), sites.model.surface.size / 1e3)}"
+    if (inner := entry - nodal - len(sites.in_pools) * sites.bodies.count) >= 0:
+        point = sites.interior.sites[inner % sites.interior.owned]
+        return f"near {place(point, sites.model.surface.size / 1e3)}"
     mark = sites.bodies.marks[
         (sites.bodies.body_of_components == (entry - nodal) % sites.bodies.count).argmax()
     ]

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pf_firedrake.evolution.cells import BandCells, Cells, GivenCells, TriangleCells, dofs_of_cube
+from pf_firedrake.evolution.cells import BandCells, Cells, GivenCells, Spaces, TriangleCells, dofs_of_cube
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.foresight import Foresight
 from pf_firedrake.evolution.gauge import Gauge
+from pf_firedrake.evolution.inside.following import InnerFollowing
 from pf_firedrake.evolution.scales import Scales
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.kinetics.survey import Survey
@@ -47,17 +48,31 @@ class Following:
                 )
             else:
                 self.cells = BandCells(
-                    surface, foresight, effort.accuracy, effort.degree, effort.may_rise, effort.most_dofs
+                    surface,
+                    foresight,
+                    effort.accuracy,
+                    effort.degree,
+                    effort.may_rise,
+                    effort.most_dofs,
+                    not survey.model.needs_interior,
                 )
+        self.inside = InnerFollowing(survey, effort) if survey.model.needs_interior else None
+        # The cells on the surface, which stay if only those in the body change.
+        self.spaces: Spaces | None = None
         # If the accuracy needs too many cells, more is allowed.
         self.allowed = _ALLOWED * effort.accuracy
         self.wait = self.waited = _FIRST_WAIT
         self.rounds_at_start, self.largest_error = 0, 0.0
 
+    def build(self) -> Spaces:
+        spaces = self.spaces or self.cells.build()
+        self.spaces = spaces if self.inside else None
+        return spaces
+
     def wants_other_cells(
         self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, step: float, scales: Scales
     ) -> bool:
-        """If so, `cells` has planned them."""
+        """If so, they have been planned."""
         self.rounds_at_start += not t
         is_sudden = step < _SUDDEN * t and (scales.sizes > 30 * self._survey.sizes).any()
         if (
@@ -78,11 +93,16 @@ class Following:
                 self.wait, self.waited = _FIRST_WAIT if planned else min(2 * self.wait, 8 * _FIRST_WAIT), 0
             else:
                 planned = None
+            is_planned_inside = self.inside and self.inside.wants_other_cells(
+                equations, state, t, step, scales.values
+            )
         if planned:
-            self.waited = 0
+            self.waited, self.spaces = 0, None
         else:
-            self.largest_error = max(self.largest_error, error)
-        return planned is not None
+            self.largest_error = max(
+                self.largest_error, error, self.inside.largest_error if self.inside else 0
+            )
+        return planned is not None or bool(is_planned_inside)
 
     def plan_anew(
         self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, scales: Scales
@@ -95,11 +115,14 @@ class Following:
 
     def _squares(self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, scales: Array) -> Array:
         sites, survey = equations.sites, self._survey
-        squares = gauge.defects(sites.with_ghosts(state)) / scales[sites.on_surface, None] ** 2
+        # The band must resolve what it sees of the bulk species too, since it takes their influxes.
+        numbers, seen = [*sites.on_surface, *sites.in_bulk], sites.surface_values(t, state)
+        functions = [*sites.with_ghosts(state), *map(gauge.space.nodes.halo.extended, seen)]
+        squares = gauge.defects(functions) / scales[numbers, None] ** 2
         if (left := min(survey.model.schedule.first_output, survey.span) - t) > 0:
             # What a rate can amplify sooner than that still counts.
             growth = np.einsum("iin->in", equations.reactions.jacobian(t, state).local).max(initial=0)
             left = min(left, 1 / max(*sites.comm.allgather(growth), 1e-300))
-            lengths = np.sqrt(survey.diffusions[sites.on_surface, None] * left) * gauge.space.degree
+            lengths = np.sqrt(survey.diffusions[numbers, None] * left) * gauge.space.degree
             squares *= np.clip(self.cells.sides(gauge) / np.maximum(lengths, 1e-300), _SURVIVING, 1) ** 2
         return np.asarray(squares.sum(axis=0))

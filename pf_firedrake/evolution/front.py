@@ -24,11 +24,13 @@ from pf_firedrake.io.points import Points, checked_points
 from pf_firedrake.io.problem_in_time import has_condition
 from pf_firedrake.io.surface_keys import surface_from_keys
 from pf_firedrake.kinetics.model import Model
+from pf_firedrake.kinetics.species import has_bulk
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.picture_choices import checked_picture
 from pf_firedrake.surfaces.surface import Surface
+from pf_firedrake.surfaces.triangles.choice import Choice, with_inside
 
 
 def evolve(
@@ -104,11 +106,12 @@ def evolve(
     data = {name: without_functions(value, name) for name, value in keys.items()}
     destination = None
     with collectively(comm):
-        model = Model(request.surface, **data)
+        smooth, reason = with_inside(Choice(request.surface), scheme, has_bulk(species))
+        model, posed = Model(smooth, **data), {"scheme_reason": reason} if reason else {}
         positions = None if at is None else checked_points(at, surface.dim)
         if out is not None:
             settings = {"tolerance": tolerance, "spacing": spacing, "degree": degree, "scheme": scheme}
-            identity = identity_of(identity_of_surface(request.surface) | keys | settings | {"at": positions})
+            identity = identity_of(identity_of_surface(model.surface) | keys | settings | {"at": positions})
             places = (
                 None
                 if positions is None
@@ -119,8 +122,8 @@ def evolve(
             destination.require_usable(model.schedule.end)
     accuracy = Accuracy(tolerance, spacing, degree, scheme=request.scheme)
     if destination:
-        return evolve_into(destination, model, accuracy, {}, with_values=True)
-    return evolve_model(model, accuracy, positions)
+        return evolve_into(destination, model, accuracy, posed, with_values=True)
+    return _run(model, accuracy, InMemory(model, positions, posed), with_values=True)
 
 
 def evolve_model(model: Model, accuracy: Accuracy, positions: Array | None = None) -> Evolution:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pf_firedrake.bulk.sampling import Sampling
 from pf_firedrake.evolution.formulas import Formulas
+from pf_firedrake.evolution.inside.formulas import InnerFormulas
 from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
@@ -38,20 +40,39 @@ class Output:
         return dict(zip(names, self.sites.pools(self.state), strict=True))
 
     def at(self, points: Sequence[Sequence[float]] | Array) -> dict[str, Array]:
-        """Each species at the closest points of the surface, for points that are the same on all ranks."""
-        comm = self.sites.comm
+        """For points that are the same on all ranks. A bulk species is taken at a point that lies inside.
+
+        All else is taken at the closest point of the surface.
+        """
+        sites, comm = self.sites, self.sites.comm
+        points = np.array_split(np.array(points, float, ndmin=2), comm.size)[comm.rank]
         with collectively(comm):
-            feet = self.surface.closest(
-                np.array_split(np.array(points, float, ndmin=2), comm.size)[comm.rank]
+            feet = self.surface.closest(points)
+        values = self.on_surface(feet)
+        if sites.in_bulk:
+            is_inside = sites.interior.holds(points)
+            values[np.ix_(np.array(sites.in_bulk), is_inside)] = self._in_body(
+                sites.interior.sampling(points[is_inside]), points[is_inside]
             )
-        return self._by_name(np.concatenate(comm.allgather(self.on_surface(feet)), axis=1))
+        return self._by_name(np.concatenate(comm.allgather(values), axis=1))
+
+    def body(self) -> tuple[Array, Array, dict[str, Array]] | None:
+        """On rank 0: points of the body, the cells between them, and each bulk species at the points."""
+        if not self.sites.in_bulk:
+            return None
+        picture, names = (
+            self.sites.interior.picture,
+            (self.sites.model.names[each] for each in self.sites.in_bulk),
+        )
+        values = map(picture.gathered, self._in_body(picture.sampling, picture.own_points))
+        return picture.points, picture.cells, dict(zip(names, values, strict=True))
 
     def picture(self) -> tuple[Array, Array, dict[str, Array]]:
         """On rank 0: points of the surface, the facets between them, and each species at the points."""
         points, facets = self.sites.space.trace.mesh
         return points, facets, self._by_name(self.on_surface(points))
 
-    def on_surface(self, points: Array, cells: Array | None = None) -> Array:
+    def on_surface(self, points: Array, cells: Array | None = None, with_bulk: bool = True) -> Array:
         """Each species at this rank's points of the surface. At t = 0 they come from the initial formulas."""
         sites = self.sites
         functions = [*sites.with_ghosts(self.state), sites.bodies.body_of_nodes.astype(float)]
@@ -59,6 +80,8 @@ class Output:
         values, bodies = np.empty((len(sites.model.names), len(points))), np.rint(labels).astype(int)
         values[sites.on_surface] = np.reshape(on_surface, (len(on_surface), len(points)))
         values[sites.in_pools] = sites.pools(self.state)[:, bodies]
+        if sites.in_bulk and with_bulk:
+            values[sites.in_bulk] = self._in_body(sites.interior.sampling(points), points)
         if not self.t:
             initial = Formulas(
                 sites, [sites.model.system.terms[number].initial for number in sites.on_surface]
@@ -66,6 +89,17 @@ class Output:
             given = initial.elsewhere(0.0, self.state, points, bodies)
             values[sites.on_surface] = np.where(np.isfinite(given), given, values[sites.on_surface])
         return values
+
+    def _in_body(self, sampling: Sampling, points: Array) -> Array:
+        """The bulk species at this rank's points, which the sampling is for."""
+        sites = self.sites
+        values = np.array([sampling(each) for each in sites.bulk(self.state)])
+        if self.t:
+            return values
+        initial = InnerFormulas(sites, [sites.model.system.terms[number].initial for number in sites.in_bulk])
+        bodies = np.rint(sampling(sites.interior.body_of_nodes + 0.0)).astype(int)
+        given = initial.elsewhere(0.0, self.state, points, bodies)
+        return np.where(np.isfinite(given), given, values)
 
     def _by_name(self, values: Array) -> dict[str, Array]:
         return dict(zip(self.sites.model.names, values, strict=True))

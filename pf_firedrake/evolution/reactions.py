@@ -130,7 +130,7 @@ class Relaxation:
         sites, pools = self._sites, len(residuals_of_pools)
         x = np.einsum("ijn,jn->in", self.T, y)
         if not len(self._of_integrands):
-            return x.ravel()
+            return sites.joined(x, 0)
         loads = sites.integrals(np.einsum("fin,in->fn", self._of_integrands, x))
         if pools:
             loads[:pools] = np.einsum("pqb,qb->pb", self._from_residuals, residuals_of_pools)

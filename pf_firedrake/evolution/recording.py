@@ -106,7 +106,7 @@ class InFolder(InMemory):
     def record(self, output: Output, report: Report) -> None:
         row, self._observables = self._row(output), output.observables
         with phase("write"):
-            frame = Frame(output.picture(), list(output.pools)) if self._draws else None
+            frame = Frame(output.picture(), list(output.pools), output.body()) if self._draws else None
             with collectively(self._comm):
                 if self._folder:
                     self._folder.add(row, frame, self._facts(report, row.observables))

@@ -48,6 +48,8 @@ class Start(NamedTuple):
 
     cells: dict[str, Any]
     bodies: Bodies
+    # The plain attributes of its `InnerFollowing`, if it has one.
+    inside: dict[str, Any] | None
 
 
 class Run:
@@ -71,12 +73,15 @@ class Run:
         is_rough = (
             foresight.has_jumps or space.degree == 1 or space.surface.is_polyhedron or space.surface.is_open
         )
+        is_rough |= bool(self.following.inside and self.following.inside.foresight.has_jumps)
         is_rough |= not effort.scheme.is_high_order or survey.has_measured_data
         self.estimator = Estimator(ROUGH if is_rough else SMOOTH, effort.accuracy)
         if foresight.unresolved:
             self.report.cause = (
                 f", since {foresight.unresolved} has a jump that it hardly smooths by diffusion"
             )
+        if self.following.inside and self.following.inside.foresight.unresolved:
+            self.report.cause = f", since {self.following.inside.foresight.unresolved}"
         self._lost: PhaseFieldError | None = None
 
     @property
@@ -116,8 +121,10 @@ class Run:
         survey, effort, following = self.survey, self.effort, self.following
         if start:
             following.cells.restore(start.cells)
+            if start.inside:
+                vars(following.inside).update(start.inside)
         while True:
-            equations = self._on(following.cells.build(), start.bodies if start else None)
+            equations = self._on(following.build(), start.bodies if start else None)
             state = equations[0].initial()
             self.growth = growth_rate(equations[0], 0, state, effort.floors, survey.diffusions)
             self.scales = Scales.at_start(equations[0], state, effort.floors, self.growth * survey.horizon)
@@ -131,7 +138,12 @@ class Run:
         self.bands = 1
 
     def _on(self, spaces: Spaces, bodies: Bodies | None) -> tuple[Semidiscrete, Semidiscrete]:
-        main, companion = self._equations(spaces, bodies)
+        if inside := self.following.inside:
+            main, companion = inside.equations(spaces, self.following.foresight.smoothings, bodies)
+            dofs = main.sites.interior.elements.nodes.total
+            self.report.facts["bulk_dofs"] = max(self.report.facts.get("bulk_dofs", 0), dofs)
+        else:
+            main, companion = self._equations(spaces, bodies)
         with phase("estimate"):
             self.gauge = Gauge(spaces.main)
         self._observers = self._observers_of(main.sites, companion.sites)
@@ -173,7 +185,7 @@ class Run:
         )
 
     def _change_cells(self) -> None:
-        equations = self._on(self.following.cells.build(), self.main.equations.sites.bodies)
+        equations = self._on(self.following.build(), self.main.equations.sites.bodies)
         with phase("carry"):
             for trajectory, new in zip((self.main, self.companion), equations, strict=True):
                 trajectory.carry_to(new, self.scales.values)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pf_firedrake.bulk.elements import BulkElements
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.discretisation.coefficients import ONE, ZERO, Operator
 from pf_firedrake.discretisation.interface import Discretisation
@@ -28,7 +29,6 @@ from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.solvers.anderson import accelerated
 from pf_firedrake.solvers.coupled_multigrid import CoupledMultigrid, Stiffness
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.progress import phase
 
 _MOST_ITERATIONS = 50
@@ -51,16 +51,18 @@ class Semidiscrete:
     first_time = 0.0
 
     def __init__(
-        self, survey: Survey, space: Discretisation, smoothings: Smoothings, earlier: Bodies | None = None
+        self,
+        survey: Survey,
+        space: Discretisation,
+        smoothings: Smoothings,
+        earlier: Bodies | None = None,
+        inside: BulkElements | None = None,
     ) -> None:
         self.model, self.space, self.smoothings, self._survey = survey.model, space, smoothings, survey
-        system = self.model.system
-        if "bulk" in system.places:
-            raise PhaseFieldError("bulk species are not supported")
         with phase("assemble"):
             mass, _ = space.assemble(Operator(ZERO, ONE, space.stabilisation(0, 1)))
         assert mass is not None
-        self.mass, self.sites = mass, Sites(self.model, space, mass, earlier)
+        self.mass, self.sites = mass, Sites(self.model, space, mass, earlier, inside)
         # A curve's band is many cells wide, which slows multigrid, and its factors are small.
         self._is_direct, self._mean_iterations = space.surface.dim == 2, 0.0
         self._multigrid: CoupledMultigrid | None = None
@@ -93,6 +95,18 @@ class Semidiscrete:
     @cached_property
     def _balance(self) -> Balance:
         return Balance(self.sites, self.fixed)
+
+    @property
+    def unknowns(self) -> int:
+        """Those at the nodes, on all ranks."""
+        return len(self.sites.on_surface) * self.space.nodes.total
+
+    @property
+    def has_nonlinear_diffusion(self) -> bool:
+        return self.diffusion.depends_on_species
+
+    def stiffnesses(self, t: float, state: Array) -> list[Stiffness]:
+        return self.diffusion.at(t, state)
 
     def initial(self) -> Array:
         sites, algebra = self.sites, self.model.algebra
@@ -141,7 +155,7 @@ class Semidiscrete:
         reactions are, C and T stay moderate, so multigrid serves for y.
         """
         sites, self.jacobian = self.sites, self.reactions.jacobian(step.t, state)
-        relaxation = Relaxation(sites, self.jacobian, step.shift, self.fixed)
+        relaxation = self.relaxation = Relaxation(sites, self.jacobian, step.shift, self.fixed)
         if not sites.on_surface:
             return lambda residual: relaxation(sites.surface(residual), sites.pools(residual))
         is_small = len(sites.on_surface) * self.space.nodes.total <= _MOST_FACTORISED
@@ -165,14 +179,14 @@ class Semidiscrete:
         state = self.fluxes.prescribed(step.t, guess)
         afresh |= self.fluxes.prepare(step.t, state)
         for round_number in range(_MOST_ROUNDS):
-            stiffnesses = self.diffusion.at(step.t, state)
+            stiffnesses = self.stiffnesses(step.t, state)
             if not round_number:
                 inverse = self.preconditioner(step, state, stiffnesses, afresh)
             solution = self._iterated(step, state, stiffnesses, inverse, scales, tolerance)
             if solution is None:
                 return None
             change, state = self.norm(solution - state, scales), solution
-            if not self.diffusion.depends_on_species or change < 30 * tolerance:
+            if not self.has_nonlinear_diffusion or change < 30 * tolerance:
                 break
         else:
             return None
@@ -205,15 +219,13 @@ class Semidiscrete:
             lambda first: max(min(tolerance, _REDUCTION * first), 1e-3 * tolerance, _LEAST_ERROR),
             _MOST_ITERATIONS,
         )
-        unknowns = len(sites.on_surface) * self.space.nodes.total
-        self.work += unknowns * result.iterations
+        self.work += self.unknowns * result.iterations
         self._mean_iterations += (result.iterations - self._mean_iterations) / 4
         return result.solution
 
     def _imbalances(self, step: Implicit, state: Array) -> Array:
         """Terms whose sum over a component is that of the residual, without the rounding of K's rows."""
         sites = self.sites
-        weights = sites.joined(sites.weights, sites.bodies.volumes)
         past = step.past - sites.joined(self.fluxes.through_boundary(step.t, state), 0)
-        past *= sites.joined(sites.area_factors[sites.components], 1)
-        return np.asarray(weights * (step.shift * state - self.reactions(step.t, state)) + past)
+        past *= sites.joined(sites.area_factors[sites.components], 1, 1)
+        return np.asarray(sites.measures * (step.shift * state - self.reactions(step.t, state)) + past)

@@ -1,28 +1,37 @@
 """Where the species live on one discretisation, and how their values lie in one flat vector."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from pf_firedrake.bulk.elements import BulkElements
+from pf_firedrake.bulk.interior import Interior
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.kinetics.model import Model
+from pf_firedrake.kinetics.species import PLACES
 from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.support.arrays import Array
 
 
 class Sites:
-    """A *state* holds each surface species at this rank's owned nodes, and then each pool in every body.
-
-    All ranks hold the pools.
+    """A *state* holds each surface species at this rank's owned nodes, then each pool in every body, and
+    then each bulk species at the owned nodes of the `interior`. All ranks hold the pools.
     """
 
     def __init__(
-        self, model: Model, space: Discretisation, mass: CellMatrices, earlier: Bodies | None
+        self,
+        model: Model,
+        space: Discretisation,
+        mass: CellMatrices,
+        earlier: Bodies | None,
+        inside: BulkElements | None = None,
     ) -> None:
         """The areas and the volumes are taken from `earlier` bodies, so that a change of band keeps them."""
         self.model, self.space, self.comm = model, space, space.comm
-        self.on_surface, self.in_pools = model.system.numbers("surface"), model.system.numbers("pool")
+        self.on_surface, self.in_pools, self.in_bulk = map(model.system.numbers, PLACES)
         bodies, self.owned = Bodies.of(space, earlier.marks if earlier else None), space.nodes.owned
         self.bodies = replace(bodies, areas=earlier.areas, volumes=earlier.volumes) if earlier else bodies
         self.components, self.body_of_nodes = (
@@ -33,14 +42,40 @@ class Sites:
         self.area_factors = self.bodies.areas / self.by_component(masses)
         self.weights = masses * self.area_factors[self.components]
         self._pools_start = len(self.on_surface) * self.owned
-        self.size = self._pools_start + len(self.in_pools) * bodies.count
+        self._bulk_start = self._pools_start + len(self.in_pools) * bodies.count
+        self._interior = None
+        if inside:
+            band: Any = space
+            self._interior = Interior(inside, band, self.weights, self.bodies, model.has_data_outside)
+        self._inner = self.interior.owned if self.in_bulk else 0
+        self.size = self._bulk_start + len(self.in_bulk) * self._inner
+        # The bulk species at the owned nodes of the surface. Their equations put a better way here.
+        self.surface_values: Callable[[float, Array], Array] = lambda _, state: self.plain_values(state)
+        inner: tuple[Any, Any] = (
+            (self.interior.body_of_nodes, self.interior.shares) if self.in_bulk else (0, 0)
+        )
+        self.body_of_entries = self.joined(self.body_of_nodes, np.arange(bodies.count), inner[0]).astype(int)
 
         # The species of each entry of a state, and its weight in a mean square over all ranks. Unlike the
         # weights of the integral, these are positive, and they do not overlook a band's outer nodes.
-        self.species = self.joined(np.c_[self.on_surface], np.c_[self.in_pools]).astype(int)
+        numbers = (np.c_[each] for each in (self.on_surface, self.in_pools, self.in_bulk))
+        self.species = self.joined(*numbers).astype(int)
         shares, volumes = mass.diagonal(), self.bodies.volumes
         self.node_shares = shares / self.comm.allreduce(shares.sum())
-        self.shares = self.joined(self.node_shares, volumes / volumes.sum() / self.comm.size)
+        self.shares = self.joined(self.node_shares, volumes / volumes.sum() / self.comm.size, inner[1])
+
+    @property
+    def interior(self) -> Interior:
+        """There is one if the model `needs_interior`."""
+        assert self._interior is not None
+        return self._interior
+
+    @property
+    def measures(self) -> Array:
+        """The weight of each entry of a state in an integral."""
+        return self.joined(
+            self.weights, self.bodies.volumes, self.interior.elements.weights if self.in_bulk else 0
+        )
 
     def surface(self, state: Array) -> Array:
         """A view with the axes (surface species, owned node)."""
@@ -51,10 +86,20 @@ class Sites:
         count = len(self.in_pools) * self.bodies.count
         return state[self._pools_start :][:count].reshape(-1, self.bodies.count)
 
-    def joined(self, surface: Array | float, pools: Array | float) -> Array:
+    def bulk(self, state: Array) -> Array:
+        """A view with the axes (bulk species, owned node of the interior)."""
+        return state[self._bulk_start :].reshape(len(self.in_bulk), self._inner)
+
+    def joined(self, surface: Array | float, pools: Array | float, bulk: Array | float = 0) -> Array:
         state = np.empty(self.size)
-        self.surface(state)[:], self.pools(state)[:] = surface, pools
+        self.surface(state)[:], self.pools(state)[:], self.bulk(state)[:] = surface, pools, bulk
         return state
+
+    def plain_values(self, state: Array) -> Array:
+        """The bulk species at the feet of the surface's owned nodes."""
+        return np.reshape(
+            [self.interior.at_feet(each) for each in self.bulk(state)], (len(self.in_bulk), self.owned)
+        )
 
     def with_ghosts(self, state: Array) -> list[Array]:
         """Each surface species as a function of the discretisation."""

@@ -35,6 +35,7 @@ def snapshot_of(run: Run) -> Tree:
         "effort": _attributes(run.effort),
         "cells": run.following.cells.saved(),
         "bodies": _attributes(run.main.equations.sites.bodies, "component_of_nodes"),
+        "inside": run.following.inside and _attributes(run.following.inside),
         "run": _attributes(run),
         **{name: _attributes(getattr(run, name)) for name in _PARTS},
         **{name: _saved_trajectory(getattr(run, name)) for name in _TRAJECTORIES},
@@ -47,7 +48,7 @@ def restored(survey: Survey, first: Effort, snapshot: Tree) -> Run:
     if snapshot["schedule"] != [schedule.end, schedule.intervals]:
         effort = replace(effort, steady_time=None, times=None, last_excess=np.inf)
     bodies = Bodies(np.empty(0, int), **snapshot["bodies"])
-    run = run_of(survey, effort, Start(snapshot["cells"], bodies))
+    run = run_of(survey, effort, Start(snapshot["cells"], bodies, snapshot["inside"]))
     vars(run).update(snapshot["run"])
     for name in _PARTS:
         vars(getattr(run, name)).update(snapshot[name])
@@ -61,7 +62,8 @@ def _saved_trajectory(trajectory: Trajectory) -> Tree:
     sites, bdf = trajectory.equations.sites, trajectory.bdf
 
     def saved(state: Array) -> Tree:
-        return {"surface": gathered(sites.comm, sites.surface(state).T), "pools": sites.pools(state)}
+        surface, bulk = (gathered(sites.comm, each.T) for each in (sites.surface(state), sites.bulk(state)))
+        return {"surface": surface, "pools": sites.pools(state), "bulk": bulk}
 
     return {
         "trajectory": _attributes(trajectory),
@@ -69,6 +71,7 @@ def _saved_trajectory(trajectory: Trajectory) -> Tree:
         "bdf": _attributes(bdf, *_HISTORIES, "surprise"),
         "nodes": node_record(sites.space),
         **({"flow": trajectory.saved_flow()} if isinstance(trajectory, MovingTrajectory) else {}),
+        "inner_nodes": node_record(sites.interior.elements) if sites.in_bulk else None,
         **{name: list(map(saved, getattr(bdf, name))) for name in _HISTORIES},
     }
 
@@ -76,6 +79,7 @@ def _saved_trajectory(trajectory: Trajectory) -> Tree:
 def _restore_trajectory(trajectory: Trajectory, saved: Tree) -> None:
     sites = trajectory.equations.sites
     rows = recorded_rows(sites.space, saved["nodes"])
+    inner = recorded_rows(sites.interior.elements, saved["inner_nodes"]) if sites.in_bulk else slice(0)
     vars(trajectory).update(saved["trajectory"])
     vars(trajectory.bdf).update(saved["bdf"])
     trajectory.equations.work = saved["work"]
@@ -85,7 +89,10 @@ def _restore_trajectory(trajectory: Trajectory, saved: Tree) -> None:
         setattr(
             trajectory.bdf,
             name,
-            [sites.joined(each["surface"][rows].T, each["pools"]) for each in saved[name]],
+            [
+                sites.joined(each["surface"][rows].T, each["pools"], each["bulk"][inner].T)
+                for each in saved[name]
+            ],
         )
 
 

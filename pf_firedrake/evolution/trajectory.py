@@ -46,7 +46,9 @@ class Trajectory:
         )
         model = survey.model
         roots = [smoothed(model.algebra, node, equations.smoothings.lasting) for node in model.searched]
-        self.pulses = Pulses(model.algebra, [*roots, *model.motion], survey.watched_points, survey.horizon)
+        self.pulses = Pulses(
+            model.algebra, [*roots, *model.motion], survey.watched_everywhere, survey.horizon
+        )
         self.bdf = Bdf.starting(equations, equations.first_time, state, self._first_step)
         # If the data jumps at the present time: the time just after that. Dirichlet data may jump at once.
         self.resumes: float | None = self.t if model.surface.boundary else None
@@ -112,9 +114,16 @@ class Trajectory:
         def carried(states: Sequence[Array]) -> list[Array]:
             functions = [each for state in states for each in old.with_ghosts(state)]
             floors = np.tile(scales[old.on_surface], len(states)) * _NEGLIGIBLE
-            values = carried_together(functions, old.space, new.space, (old.weights, new.weights), floors)
-            values = values[:, : new.owned].reshape(len(states), len(new.on_surface), new.owned)
-            return [new.joined(each, old.pools(state)) for each, state in zip(values, states, strict=True)]
+            values = (
+                np.array(functions)
+                if old.space is new.space
+                else carried_together(functions, old.space, new.space, (old.weights, new.weights), floors)
+            )
+            values = values.reshape(len(states), len(new.on_surface), new.space.nodes.count)[..., : new.owned]
+            inner = np.concatenate([old.bulk(state) for state in states])
+            inner = new.interior.carried(inner, old.interior) if new.in_bulk else inner
+            rows = zip(values, states, np.split(inner, len(states)), strict=True)
+            return [new.joined(each, old.pools(state), bulk) for each, state, bulk in rows]
 
         self.equations.close()
         self._earlier_work, self.equations = self.work, equations

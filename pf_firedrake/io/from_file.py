@@ -6,6 +6,7 @@ from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.kinetics.model import Model
+from pf_firedrake.kinetics.species import has_bulk
 from pf_firedrake.method.band_size import BandSize, band_size
 from pf_firedrake.method.schemes.base import BandSettings
 from pf_firedrake.method.spacing import require_resolved, spacing_for
@@ -13,7 +14,7 @@ from pf_firedrake.sharp.size import DEFAULT_DEGREE, size_of
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.triangles import SHARP
-from pf_firedrake.surfaces.triangles.choice import choose
+from pf_firedrake.surfaces.triangles.choice import choose, with_inside
 from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 
 # With no spacing given, a study starts coarse, so that there is room to refine.
@@ -67,9 +68,8 @@ def surface_of(problem: Problem, prefers_band: bool = False) -> Surface:
         )
     if problem.mesh:
         scheme = problem.scheme_asked or (problem.scheme.name if prefers_band else None)
-        surface, reason = choose(
-            Surface.from_mesh(problem.mesh.path, **shared), scheme, bool(problem.spacing)
-        )
+        choice = choose(Surface.from_mesh(problem.mesh.path, **shared), scheme, bool(problem.spacing))
+        surface, reason = with_inside(choice, scheme, has_bulk(problem.species))
         surface.scheme_reason = reason
         return surface
     assert problem.level_set is not None

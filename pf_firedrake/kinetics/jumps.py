@@ -155,24 +155,24 @@ def located(surface: Surface, formulas: Sequence[Formula], wanted: float, most_c
     levels = max(np.ceil(np.log2(COARSEST * surface.size / wanted)), 0)
     cover = Cover.of(surface, min(wanted * 2**levels, COARSEST * surface.size))
     while True:
-        crossed, is_bent = np.zeros(len(cover.centres), bool), False
+        crossed, is_curved = np.zeros(len(cover.centres), bool), False
         for formula in formulas:
             low, high, _ = formula.bounds(cover.centres, cover.side / 2)
             values, slopes = formula.values_and_gradients(cover.centres)
             reach = np.nan_to_num(norm(slopes)) * cover.side * bool(formula.data)
             marks = (low - reach <= 0) & (high + reach > 0)
-            is_bent |= marks.any() and _is_bent(
+            is_curved |= marks.any() and is_bent(
                 formula, cover.centres[marks], values[marks], slopes[marks], cover.side
             )
             crossed |= marks
-        is_fine = cover.side < 1.01 * wanted and not is_bent
+        is_fine = cover.side < 1.01 * wanted and not is_curved
         if is_fine or not 0 < 2 * crossed.sum() <= most_cubes or cover.side < 1e-7 * surface.size:
             points = surface.onto(cover.centres[crossed])
             return Located(points[np.isfinite(points).all(axis=1)], cover.side)
         cover = cover.halved(np.flatnonzero(crossed))[0]
 
 
-def _is_bent(formula: Formula, points: Array, values: Array, slopes: Array, distance: float) -> bool:
+def is_bent(formula: Formula, points: Array, values: Array, slopes: Array, distance: float) -> bool:
     steps = distance * np.concatenate([np.eye(formula.dim), -np.eye(formula.dim)])
     misses = [np.abs(formula.values(points + step) - values - dot(slopes, step)) for step in steps]
     return bool(np.mean(np.max(misses, axis=0) > _STRAIGHT * distance * norm(slopes)) > 0.5)

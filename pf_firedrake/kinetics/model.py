@@ -8,16 +8,18 @@ import numpy as np
 
 from pf_firedrake.equation.boundary_conditions import BoundaryConditions
 from pf_firedrake.equation.data_fields import fields_on, with_data
-from pf_firedrake.expressions.fields import Negated
+from pf_firedrake.expressions.fields import DataField, Negated
 from pf_firedrake.expressions.formula.sampled import Sample
 from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters, checked_parameters
 from pf_firedrake.expressions.tensor_field import as_field
-from pf_firedrake.kinetics.algebra import TIME
+from pf_firedrake.kinetics.algebra import FIRST_SPECIES, POSITION, TIME
+from pf_firedrake.kinetics.evaluator import Evaluator
 from pf_firedrake.kinetics.forcing import Forcing
 from pf_firedrake.kinetics.reader import Reader
 from pf_firedrake.kinetics.schedule import Schedule
 from pf_firedrake.kinetics.system import Boundary, System, Terms
+from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.surface import Surface
 
@@ -73,9 +75,56 @@ class Model:
         }
         # The formulas in which to look for narrow features and pulses. A forcing has those of `exact`.
         self.searched = [*system.in_time, *(each.exact for each in system.terms if each.exact is not None)]
+        bulk = [system.terms[number] for number in system.numbers("bulk")]
+        self.searched_inside = [
+            node for each in bulk for node in (*each.diffusion, each.rate, each.exact or self.algebra.zero)
+        ]
         self.forcing = Forcing(system, self.level_set) if system.has_exact else None
         if self.forcing:
             system.terms = [self.forcing.added_to(each) for each in system.terms]
+
+    @property
+    def _inner_integrands(self) -> list[int]:
+        system, algebra = self.system, self.algebra
+        formulas = [*system.in_time, *(each.initial for each in system.terms), *system.observables.values()]
+        return [
+            algebra.integral_of(each).integrand
+            for each in algebra.integrals_in(formulas)
+            if self.varies_inside(each)
+        ]
+
+    @property
+    def needs_interior(self) -> bool:
+        """Whether anything varies inside the surface, so that the body needs cells."""
+        return bool(self.system.numbers("bulk") or self._inner_integrands)
+
+    def varies_inside(self, integral: int) -> bool:
+        """Whether the integral with this variable is one over the bulk, of something that is not uniform."""
+        over, integrand = self.algebra.integral_of(integral)
+        varying = POSITION.union(FIRST_SPECIES + number for number in self.system.numbers("bulk"))
+        return over == "bulk" and bool(self.algebra.variables(integrand) & varying)
+
+    def has_data_outside(self, points: Array) -> Array:
+        """Marks those of some points just outside the body at which the formulas for its inside still hold.
+
+        Measured data does not: beyond the surface, an image shows the background.
+        """
+        algebra, graph = self.algebra, self.algebra.graph
+        bulk = (self.system.terms[number] for number in self.system.numbers("bulk"))
+        parts = [*self._inner_integrands, *(node for each in bulk for node in (each.rate, each.initial))]
+        parts = algebra.largest_data(parts)
+        measured = {
+            graph.sample(each, algebra.dim)
+            for each in list(graph.samples)
+            if isinstance(each.field, DataField)
+        }
+        marks = np.full(len(points), measured.isdisjoint(graph.needed_for(parts)))
+        if marks.any():
+            for values in Evaluator(
+                algebra, [each for each in parts if algebra.variables(each) & POSITION], points
+            )(1e-3 * min(self.schedule.first_output, 1), {}):
+                marks &= np.isfinite(values)
+        return marks
 
     def _species_with_data(self, species: Any) -> Any:
         """`System` says what is wrong with anything that is left as it is."""
@@ -152,3 +201,12 @@ class Model:
             algebra.integral_of(each).over == "bulk" for each in algebra.integrals_in(formulas)
         ):
             raise PhaseFieldError("an open surface has no inside, so it has no `volume` or `bulk_integral`")
+        if self.is_moving and self.needs_interior:
+            raise PhaseFieldError(
+                "in a moving surface, bulk_integral(…) of what varies in space is not supported"
+            )
+        if self.surface.is_polyhedron and self.needs_interior:
+            raise PhaseFieldError(
+                "what varies inside the surface needs a smooth one, and the sharp scheme takes the triangles "
+                "as they are; choose the scheme 'corrected', which fits a smooth surface to them"
+            )

@@ -74,6 +74,13 @@ def checked_species(
     return tuple(all_species)
 
 
+def has_bulk(species: Any) -> bool:
+    """It may be asked before the species are checked."""
+    return isinstance(species, Mapping) and any(
+        isinstance(keys, Mapping) and str(keys.get("in")) == "bulk" for keys in species.values()
+    )
+
+
 def _fault_in_name(name: Any, keys: Any, parameters: Collection[str], fields: Collection[str]) -> str | None:
     if name in parameters or name in fields:
         return f"it is a {'parameter' if name in parameters else 'field'} already"

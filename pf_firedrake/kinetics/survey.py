@@ -24,6 +24,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.moving.events import Outlook, first_event
 from pf_firedrake.surfaces.moving.motion import Motion
 from pf_firedrake.surfaces.moving.snapshot import Snapshot
+from pf_firedrake.surfaces.surface import Surface
 
 # So many of the surface's samples stand for it.
 _POINTS = 400
@@ -42,6 +43,9 @@ class Survey:
         self.model, self._algebra, self._surface = model, model.algebra, model.surface
         terms, samples = model.system.terms, model.surface.samples
         self.points = samples[np.random.default_rng(0).permutation(len(samples))[:_POINTS]]
+        # Points in the body, if anything varies there. Those on its narrow features are added once they are
+        # found.
+        self.inner_points = _inner_points(model.surface) if model.needs_interior else self.points[:0]
         self._initial = self._values([each.initial for each in terms], 0.0, np.empty((0, 0)))
         # For each species: its mean diffusion, and how fast its rate changes with any species.
         self.diffusions = np.array([self._mean_diffusion(each.diffusion) for each in terms])
@@ -125,7 +129,9 @@ class Survey:
     @cached_property
     def times(self) -> list[float]:
         """Some at which the data that changes in time is worth a look."""
-        landmarks = Pulses(self._algebra, self.model.searched, self.points, self.horizon).landmarks
+        landmarks = Pulses(
+            self._algebra, self.model.searched, np.concatenate([self.points, self.inner_points]), self.horizon
+        ).landmarks
         return sorted({*np.linspace(0, self.span, _TIMES).tolist(), *landmarks})
 
     @cached_property
@@ -134,6 +140,11 @@ class Survey:
         narrow = self.lasting_features.points
         rim = self._surface.boundary.samples if self._surface.boundary else narrow[:0]
         return np.concatenate([self.points, *(each[:: len(each) // _POINTS + 1] for each in (narrow, rim))])
+
+    @property
+    def watched_everywhere(self) -> Array:
+        """The same, and points in the body."""
+        return np.concatenate([self.watched_points, self.inner_points])
 
     @cached_property
     def sizes(self) -> Array:
@@ -151,6 +162,16 @@ class Survey:
             sizes[number] = max(sizes[number], self._size_from_boundary(number))
         return np.asarray(np.where(sizes > 0, sizes, sizes.max() or 1))
 
+    def without_noise(self, nodes: Sequence[int]) -> list[int]:
+        """For a search: noise is nowhere narrower than elsewhere, and sampling it is slow."""
+        algebra, graph = self._algebra, self._algebra.graph
+        noises = {
+            graph.sample(each, algebra.dim): algebra.one
+            for each in graph.samples
+            if isinstance(each.field, Noise)
+        }
+        return [algebra.substituted(node, noises) for node in nodes]
+
     def at_all_times(self, nodes: Sequence[int], name: str) -> list[Formula]:
         """Formulas of position. One that depends on t is taken at each of the `times`."""
         algebra = self._algebra
@@ -164,11 +185,7 @@ class Survey:
     def _features(self, roots: Sequence[int], name: str) -> Features:
         """The largest parts that depend on position alone are searched, and the nonlinear ones with t too."""
         algebra, graph, dim = self._algebra, self._algebra.graph, self._surface.dim
-        # Noise is nowhere narrower than elsewhere, and sampling it is slow.
-        noises = {
-            graph.sample(each, dim): algebra.one for each in graph.samples if isinstance(each.field, Noise)
-        }
-        parts = [algebra.substituted(part, noises) for part in algebra.largest_data(roots)]
+        parts = self.without_noise(algebra.largest_data(roots))
         timed = [node for node in graph.needed_for(parts) if TIME in algebra.variables(node)]
         fixed = [*parts, *(operand for node in timed for operand in graph.nodes[node].operands)]
         fixed = [node for node in dict.fromkeys(fixed) if frozenset() < algebra.variables(node) <= POSITION]
@@ -223,6 +240,12 @@ class Survey:
             np.broadcast_to(row, len(points)) for row in Evaluator(algebra, roots, points)(t, variables)
         ]
         return np.nan_to_num(np.array(values, float), posinf=0, neginf=0)
+
+
+def _inner_points(surface: Surface) -> Array:
+    low, high = surface.seeds.min(axis=0), surface.seeds.max(axis=0)
+    points = np.random.default_rng(0).uniform(low, high, (50 * _POINTS, surface.dim))
+    return np.asarray(points[surface.level_set.values(points) < 0][:_POINTS])
 
 
 def _rms(values: Array) -> Array:

@@ -27,7 +27,9 @@ def ball(dim):
 def body(surface, spacing, degree=3, largest=None, limits=None):
     band = pf.Band(surface, spacing, degree, stretch=False).discretisation
     limits = limits or SizeLimits(np.empty((0, surface.dim)), np.empty(0))
-    elements = BulkElements(BulkCells.repaired(band, largest or band.settings.spacing, limits, degree), degree)
+    elements = BulkElements(
+        BulkCells.repaired(band, largest or band.settings.spacing, limits, degree), degree
+    )
     bodies = Bodies.of(band)
     return elements, Coupling(elements, band, weights(band, bodies), bodies), band
 
@@ -140,7 +142,9 @@ def test_a_picture_fills_the_body(dim, spacing, volume):
     volumes = np.linalg.det(picture.points[picture.cells[:, 1:]] - picture.points[picture.cells[:, :1]])
     assert volumes.sum() / (2, 6)[dim - 2] == pytest.approx(volume, 0.02)
     assert np.linalg.norm(picture.points, axis=1).max() == pytest.approx(1, 1e-9)
-    assert picture.values(elements.points[:, 0] ** 2) == pytest.approx(picture.points[:, 0] ** 2, abs=1e-9)
+    assert picture.gathered(picture.sampling(elements.points[:, 0] ** 2)) == pytest.approx(
+        picture.points[:, 0] ** 2, abs=1e-9
+    )
 
 
 def test_three_ranks_solve_alike(on_ranks, request):

@@ -47,6 +47,13 @@ def choose(surface: Surface, scheme: str | None, has_spacing: bool) -> Choice:
     return _by_soundness(surface, is_asked=scheme == SHARP)
 
 
+def with_inside(choice: Choice, scheme: str | None, has_bulk: bool) -> Choice:
+    """A bulk species needs a smooth surface. `scheme` is the one that was asked for."""
+    if has_bulk and scheme is None and choice.surface.is_polyhedron and choice.surface.boundary is None:
+        return Choice(choice.surface.smooth, "a bulk species needs a smooth surface")
+    return choice
+
+
 def _by_soundness(surface: Surface, is_asked: bool) -> Choice:
     assert surface.mesh is not None and surface.mesh_request is not None
     mesh, holes, pinches, flaps = repaired(surface.mesh, wants_rim=surface.is_open)

@@ -1,0 +1,171 @@
+"""Decides when the cells in the body no longer suit the solution, and plans others."""
+
+from typing import Any
+
+import numpy as np
+
+from pf_firedrake.bulk.cells import CELLS_OF_CUBE, BulkCells
+from pf_firedrake.bulk.elements import BulkElements
+from pf_firedrake.discretisation.bodies import Bodies
+from pf_firedrake.evolution.cells import Spaces
+from pf_firedrake.evolution.effort import Effort
+from pf_firedrake.evolution.foresight import Smoothings
+from pf_firedrake.evolution.inside.equations import InnerSemidiscrete
+from pf_firedrake.evolution.inside.foresight import InnerForesight
+from pf_firedrake.evolution.semidiscrete import Semidiscrete
+from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.method.band_size import finest_spacing
+from pf_firedrake.method.grading import SizeLimits
+from pf_firedrake.support import morton
+from pf_firedrake.support.arrays import Array
+
+# The slivers allow no higher order than this degree has.
+_HIGHEST_DEGREE = 4
+# By dimension: the side of the largest cubes, as a share of the surface's radius.
+_LARGEST = {2: 0.3, 3: 0.5}
+# As shares of the accuracy: the local error at which the cells are changed, and at which new ones aim.
+_ALLOWED, _AIM = 1.0, 0.4
+# Continuous elements err about so many times as much as the best polynomial in each cell.
+_CONTINUITY = 2.5
+# Up to this share of the time to the first output, an error counts only as far as diffusion will leave it.
+_EARLY = 0.3
+# The checks between two attempts to coarsen, and the share of the cells that one must reach to be worth it.
+_WAIT, _WORTH_COARSENING = 10, 0.5
+
+
+class InnerFollowing:
+    """The local error is what elements of one degree less would miss, relative to the species' scales."""
+
+    def __init__(self, survey: Survey, effort: Effort) -> None:
+        self._survey, self._effort, surface = survey, effort, survey.model.surface
+        self._most_cubes = effort.most_dofs / (
+            (surface.dim - 1) * 2 * min(effort.degree, _HIGHEST_DEGREE) ** surface.dim
+        )
+        spacing = effort.spacing and effort.spacing / 2**effort.level
+        self.foresight = InnerForesight(
+            survey, effort.accuracy, min(effort.degree, _HIGHEST_DEGREE), self._most_cubes, spacing
+        )
+        self._largest = 2 * spacing if spacing else _LARGEST[surface.dim] * surface.radius
+        # The limits on the size of the cells, as plain arrays for a checkpoint.
+        self.points, self.sizes = self.foresight.initial
+        # If the accuracy needs too many cells, more is allowed.
+        self.allowed, self.waited, self.largest_error = _ALLOWED * effort.accuracy, 0, 0.0
+        # The cells that the last plan counted. The grading adds more, which no plan can take away.
+        self._planned = np.inf
+
+    def equations(
+        self, spaces: Spaces, smoothings: Smoothings, earlier: Bodies | None
+    ) -> tuple[Semidiscrete, Semidiscrete]:
+        """Those of the run and of its companion, which have the same cells in the body."""
+        survey, degree, inner = (
+            self._survey,
+            min(spaces.main.degree, _HIGHEST_DEGREE),
+            self.foresight.smoothings,
+        )
+        cells = BulkCells.repaired(
+            spaces.main, self._largest, SizeLimits(self.points, self.sizes), max(degree, 2)
+        )
+
+        def on(
+            space: Any, degree: int, smoothings: Smoothings, inner: Smoothings, bodies: Bodies | None
+        ) -> Semidiscrete:
+            arguments = survey, space, smoothings, bodies, BulkElements(cells, degree)
+            has_bulk = survey.model.system.numbers("bulk")
+            return (
+                InnerSemidiscrete(*arguments, inner_smoothings=inner)
+                if has_bulk
+                else Semidiscrete(*arguments)
+            )
+
+        main = on(spaces.main, degree, smoothings, inner, earlier)
+        return main, on(
+            spaces.companion, degree - 1 or 2, smoothings.widened(), inner.widened(), main.sites.bodies
+        )
+
+    def wants_other_cells(
+        self, equations: Semidiscrete, state: Array, t: float, step: float, scales: Array
+    ) -> bool:
+        """If so, they have been planned. It is for a run whose cells are not given."""
+        if not equations.sites.in_bulk:
+            return False
+        cells, aim = equations.sites.interior.cells, _AIM * self._effort.accuracy
+        squares = self._squares(equations, state, t, step, scales)
+        error = cells.comm.allreduce(squares.sum()) ** 0.5
+        self.waited += 1
+        must_refine = error > (self.allowed if t else 1.5 * aim)
+        if must_refine or (t and self.waited > _WAIT):
+            halvings, planned, count = self._plan(
+                cells, squares, aim if must_refine else max(aim, self.allowed / 3)
+            )
+            self.waited = 0
+            if must_refine:
+                self.allowed = max(
+                    _ALLOWED * self._effort.accuracy, 1.5 * (planned if planned < 0.7 * error else error)
+                )
+            if (
+                planned < 0.7 * error
+                if must_refine
+                else count < _WORTH_COARSENING * min(cells.count, self._planned)
+            ):
+                base = self.foresight.lasting if t else self.foresight.initial
+                self.points, self.sizes = base.joined(_limits(cells, cells.sides / 2.0**halvings))
+                self._planned = count
+                return True
+        self.largest_error = max(self.largest_error, error)
+        return False
+
+    def _squares(self, equations: Semidiscrete, state: Array, t: float, step: float, scales: Array) -> Array:
+        """Each cell's part of the mean square. On the surface, two ways to take a value show its error."""
+        sites, survey = equations.sites, self._survey
+        interior, cells = sites.interior, sites.interior.cells
+        nodes, areas = interior.elements.nodes, cells.surface_moments[:, 0] / sites.bodies.areas.sum()
+        departures = sites.surface_values(t, state) - sites.plain_values(state)
+        squares, first = np.zeros(len(areas)), min(survey.model.schedule.first_output, survey.span)
+        for number, u, departure in zip(sites.in_bulk, sites.bulk(state), departures, strict=True):
+            own = _CONTINUITY**2 * interior.local_errors(u) / interior.volume
+            own += np.abs(areas) * (
+                nodes.halo.extended(interior.extended(departure))[nodes.of_cells] ** 2
+            ).mean(axis=1)
+            if t + 4 * step < _EARLY * first:
+                length = np.sqrt(survey.diffusions[number] * _EARLY * first) * nodes.degree
+                own *= np.minimum(cells.sides / max(length, 1e-300) / 2, 1) ** (2 * nodes.degree)
+            squares += own / scales[number] ** 2
+        return squares
+
+    def _plan(self, cells: BulkCells, squares: Array, target: float) -> tuple[Array, float, float]:
+        """How often to halve each cell, from −1 to 2, and the error and the number of cells that this gives.
+
+        The fewest cells reach a target when all have the same error.
+        """
+        comm, dim, order = cells.comm, cells.surface.dim, cells.degree
+        ideal = np.log2(squares + 1e-300) / (2 * order + dim)
+        # The band holds the cut cells to its own size.
+        least = np.where(cells.is_held | (cells.sides >= cells.spacing), 0, -1)
+        most = np.clip(np.log2(cells.sides / finest_spacing(cells.surface)).astype(int), 0, 2)
+        room = max(self._most_cubes * CELLS_OF_CUBE[dim] / 2, cells.count)
+
+        def planned(threshold: float) -> tuple[Array, float, float]:
+            halvings = np.clip(np.ceil(ideal - threshold), least, most)
+            square, count = comm.allreduce(
+                np.array([squares @ 4.0 ** (-order * halvings), (2.0 ** (dim * halvings)).sum()])
+            )
+            return halvings, square**0.5, count
+
+        fine, coarse = -40.0, 10.0
+        for _ in range(16):
+            _, error, count = planned(middle := (fine + coarse) / 2)
+            fine, coarse = (middle, coarse) if error < target or count > room else (fine, middle)
+        return planned(coarse if planned(fine)[2] > room else fine)
+
+
+def _limits(cells: BulkCells, sides: Array) -> SizeLimits:
+    """One point for each cube that is wanted, the same on all ranks."""
+    rows = np.column_stack([cells.centroids, sides])[
+        (sides < cells.spacing) & ~(cells.is_held & (sides == cells.sides))
+    ]
+    rows = np.concatenate(cells.comm.allgather(rows))
+    cubes = np.column_stack(
+        [morton.cubes_of((rows[:, :-1] - cells.surface.samples[0]) / rows[:, -1:] * 2), rows[:, -1]]
+    )
+    cubes = np.unique(cubes, axis=0)
+    return SizeLimits(cells.surface.samples[0] + (cubes[:, :-1] + 0.118) * cubes[:, -1:] / 2, cubes[:, -1])
