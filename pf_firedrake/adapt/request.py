@@ -57,7 +57,8 @@ def checked_request(
             raise PhaseFieldError(f"a {name} chooses the band; pass the Surface in its place")
     if isinstance(band, Band):
         return Request(band.surface, band.comm, DEFAULT_SCHEME)
-    band.require_fixed()
+    if not is_in_time:
+        band.require_fixed()
     if tolerance is not None and not _is_positive(tolerance):
         raise PhaseFieldError(f"tolerance must be a positive number, not {tolerance!r}")
     if spacing is not None and not _is_positive(spacing):
