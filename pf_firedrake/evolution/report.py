@@ -14,6 +14,8 @@ _BETWEEN = 0.3
 _UNCERTAIN = 0.1
 # A species is clearly negative if its negative part exceeds these multiples of its estimate and its size.
 _CLEARLY, _NOTABLE = 3, 1e-4
+# Rises of the estimates that stay within this factor are merged, under the time of the first.
+_SMALL_RISE = 1.2
 
 
 @dataclass
@@ -58,7 +60,7 @@ class Report:
             np.broadcast_arrays(self.sizes, _by_species(output.sizes), _BETWEEN * largest_sizes), axis=0
         )
         if (estimates > self.estimates).any():
-            self.rises.append((output.t, np.maximum(estimates, self.estimates)))
+            self._rise(output.t, np.maximum(estimates, self.estimates))
         if output.errors:
             self.errors = np.maximum(self.errors, _by_species(output.errors))
         for name, error in output.observable_errors.items():
@@ -71,6 +73,13 @@ class Report:
             self.warnings.append(
                 f"{name} has become negative by t = {output.t:.6g}; if it is a concentration, check its rate"
             )
+
+    def _rise(self, t: float, estimates: Array) -> None:
+        """Few are kept. The sizes only grow, so a rise that is within the tolerance now stays within it."""
+        self.rises = [rise for rise in self.rises if (rise[1] > self.wanted).any()]
+        if len(self.rises) > 1 and (estimates <= _SMALL_RISE * self.rises[-2][1]).all():
+            t = self.rises.pop()[0]
+        self.rises.append((t, estimates))
 
     def summary(self) -> dict[str, Any]:
         """Its entries of `summary.json`."""
