@@ -13,7 +13,7 @@ import pf_firedrake as pf
 from benchmarks.evolve.families import known_problem
 from benchmarks.evolve.problem import Problem
 from benchmarks.evolve.reference import AGREEMENT, Reference, reference
-from pf_firedrake.evolution.effort import Accuracy
+from pf_firedrake.evolution.accuracy import Accuracy
 from pf_firedrake.evolution.passes import run
 from pf_firedrake.kinetics.model import Model
 from pf_firedrake.surfaces.triangles.choice import choose

@@ -6,6 +6,7 @@ from typing import Any
 from pf_firedrake.cli.settings import problem_with
 from pf_firedrake.cli.start import with_firedrake
 from pf_firedrake.cli.words import closing_lines, is_fitted, on_the_band
+from pf_firedrake.evolution.accuracy import Accuracy
 from pf_firedrake.evolution.identity import identity_of
 from pf_firedrake.evolution.results_folder import Destination
 from pf_firedrake.io.from_file import as_posed, model_of, require_first_level
@@ -18,6 +19,8 @@ def evolve(
     file: Path, assignments: list[str], folder: Path | None, at: Path | None, plot: bool, resume: bool
 ) -> int:
     problem = problem_with(file, assignments, "evolve")
+    accuracy = Accuracy(problem.tolerance, problem.spacing, problem.degree, scheme=problem.scheme)
+    accuracy.require_possible()
     places = read_places(at, problem, len(problem.species or ())) if at else None
     out = folder or Path(file.stem if file.suffix else f"{file.name}-evolution")
     identity = identity_of(problem.as_mapping() | {"--at": at})
@@ -29,10 +32,8 @@ def evolve(
         require_first_level(problem, model.surface)
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.evolution.effort import Accuracy
         from pf_firedrake.evolution.front import evolve_into
 
-        accuracy = Accuracy(problem.tolerance, problem.spacing, problem.degree, scheme=problem.scheme)
         posed = as_posed(problem, model.surface)
         summary = evolve_into(destination, model, accuracy, posed, with_values=False).summary()
         if comm.rank == 0:

@@ -1,35 +1,23 @@
-"""What the user asks of a run's accuracy, and what one pass does about it."""
+"""What one pass does about the accuracy that the user asks for."""
 
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
 from mpi4py import MPI
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
+from pf_firedrake.evolution.accuracy import LEAST_TOLERANCE, Accuracy
 from pf_firedrake.evolution.cells import first_degree
 from pf_firedrake.kinetics.survey import Survey
-from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import total_megabytes
 
-LEAST_TOLERANCE, DEGREE_AT_SPACING = 1e-9, 3
+DEGREE_AT_SPACING = 3
 # The first pass refines to at most so many dofs. A tolerance that the user gave buys so many times as much.
 _MOST_DOFS, GENEROSITY = 300_000, 3
 # The bytes for each dof, with the companion and a change of cells: a fixed part, and one for each species.
 _BYTES, _BYTES_OF_SPECIES = 5000, 1000
-
-
-class Accuracy(NamedTuple):
-    """The user's settings. A `level` halves the spacing so many times, for a study of convergence."""
-
-    tolerance: float | None = None
-    spacing: float | None = None
-    degree: int | None = None
-    level: int = 0
-    scheme: Scheme = DEFAULT_SCHEME
 
 
 @dataclass(frozen=True)
@@ -58,16 +46,7 @@ class Effort:
     @classmethod
     def first(cls, survey: Survey, asked: Accuracy) -> "Effort":
         surface, spacing = survey.model.surface, asked.spacing
-        if asked.tolerance is not None and not LEAST_TOLERANCE <= asked.tolerance < 1:
-            raise PhaseFieldError(
-                f"tolerance is relative to each species' size; give one from {LEAST_TOLERANCE:g} to below 1"
-            )
-        if not spacing and not asked.scheme.is_high_order:
-            raise PhaseFieldError(
-                "in time, the paper's scheme needs a spacing; give one, or use the default scheme"
-            )
-        if not spacing and asked.degree == 1:
-            raise PhaseFieldError("in time, degree 1 needs a spacing; give one, or a higher degree")
+        asked.require_possible()
         tolerance = asked.tolerance or (None if spacing else DEFAULT_RELATIVE_TOLERANCE)
         accuracy = in_time = min(tolerance or DEFAULT_RELATIVE_TOLERANCE, 3e-2)
         at_spacing = DEGREE_AT_SPACING if asked.scheme.is_high_order else asked.scheme.default_degree

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from pf_firedrake.adapt.request import checked_request
 from pf_firedrake.evolution import passes
-from pf_firedrake.evolution.effort import Accuracy
+from pf_firedrake.evolution.accuracy import Accuracy
 from pf_firedrake.evolution.identity import identity_of, identity_of_surface
 from pf_firedrake.evolution.recording import InFolder, InMemory
 from pf_firedrake.evolution.result import Evolution

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pf_firedrake.evolution.accuracy import LEAST_TOLERANCE, Accuracy
 from pf_firedrake.evolution.cells import first_degree
-from pf_firedrake.evolution.effort import GENEROSITY, LEAST_TOLERANCE, Accuracy, Effort, dofs_in_memory
+from pf_firedrake.evolution.effort import GENEROSITY, Effort, dofs_in_memory
 from pf_firedrake.evolution.moving.run import run_of
 from pf_firedrake.evolution.report import Report
 from pf_firedrake.evolution.run import Recorder, Run
