@@ -17,6 +17,8 @@ class Accuracy(NamedTuple):
     degree: int | None = None
     level: int = 0
     scheme: Scheme = DEFAULT_SCHEME
+    # With a spacing and no tolerance: how many times smaller than usual the steps' errors must be.
+    caution: float = 1
 
     def require_possible(self) -> None:
         if self.tolerance is not None and not LEAST_TOLERANCE <= self.tolerance < 1:

@@ -54,7 +54,9 @@ class Effort:
         if spacing and not tolerance:
             # The steps should err less than the given cells do for a smooth solution.
             resolution = spacing / 2**asked.level / surface.radius
-            in_time = min(max((0.4 * resolution) ** (degree + 1), 10 * LEAST_TOLERANCE), accuracy)
+            in_time = min(
+                max((0.4 * resolution) ** (degree + 1) / asked.caution, 10 * LEAST_TOLERANCE), accuracy
+            )
         floors, may_rise = survey.sizes, asked.degree is None
         most = min(_MOST_DOFS * (GENEROSITY if asked.tolerance else 1), dofs_in_memory(survey))
         return cls(

@@ -102,6 +102,17 @@ def size_at_level(problem: Problem, surface: Surface, level: int) -> BandSize:
     return band_size(surface, settings_at_level(problem, surface, level))
 
 
+def first_spacing_and_degree(problem: Problem, surface: Surface) -> tuple[float, int]:
+    """Of a convergence study. A mesh's own triangles are the first level, unless the file has a spacing."""
+    if isinstance(surface, Polyhedron):
+        return (
+            problem.spacing or 1.001 * surface.triangulation.diameters.max(),
+            problem.degree or DEFAULT_DEGREE,
+        )
+    settings = settings_at_level(problem, surface, 0)
+    return settings.spacing, settings.degree
+
+
 def settings_at_level(problem: Problem, surface: Surface, level: int) -> BandSettings:
     """Each level of a convergence study halves the spacing."""
     degree = problem.degree or problem.scheme.default_degree
