@@ -14,6 +14,7 @@ from pf_firedrake.support.errors import PhaseFieldError, is_out_of_memory
 from pf_firedrake.support.failure import exit_status
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.sweeps.commands import COMMANDS
+from pf_firedrake.sweeps.in_time import Stopped
 from pf_firedrake.sweeps.outcomes import MOST_STARTS, Outcome, Outcomes
 
 
@@ -50,6 +51,8 @@ def _outcome(spec: dict[str, Any], case: dict[str, Any], outcomes: Outcomes) -> 
             outcome["rows"] = _rows(spec, case)
         except Exception as error:
             outcome["failure"] = _cause(error)
+            if isinstance(error, Stopped):
+                outcome["reached"] = error.reached
             # If the other ranks have not failed, all are ended, and whoever started them reads this.
             outcomes.write(case["key"], {"starts": 1, "cause": outcome["failure"]})
             raise

@@ -19,7 +19,12 @@ from pf_firedrake.sweeps.files import matching_files
 from pf_firedrake.sweeps.values import MAX_CASES, NULLS, values_of
 
 # Each command's own keys in a sweep, with the defaults that it has on the command line.
-OPTIONS: dict[str, dict[str, int]] = {"solve": {}, "converge": {"levels": 3}, "eigen": {"count": 10}}
+OPTIONS: dict[str, dict[str, int]] = {
+    "solve": {},
+    "converge": {"levels": 3},
+    "eigen": {"count": 10},
+    "evolve": {},
+}
 
 
 @dataclass(frozen=True)

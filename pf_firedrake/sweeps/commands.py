@@ -1,4 +1,4 @@
-"""What `solve`, `converge` and `eigen` give for one case of a sweep: rows of plain numbers, and no files."""
+"""What each command gives for one case of a sweep: rows of plain numbers, and no files."""
 
 import math
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.observables.measure import with_observables
 from pf_firedrake.solvers.eigensolver import require_slepc
 from pf_firedrake.spectral.eigen import spectrum_of
+from pf_firedrake.sweeps.in_time import evolve
 
 Rows = list[dict[str, Any]]
 
@@ -59,4 +60,9 @@ def eigen(problem: Problem, count: int) -> Rows:
     return [summary | row for row in spectrum.rows()]
 
 
-COMMANDS: dict[str, Callable[..., Rows]] = {"solve": solve, "converge": converge, "eigen": eigen}
+COMMANDS: dict[str, Callable[..., Rows]] = {
+    "solve": solve,
+    "converge": converge,
+    "eigen": eigen,
+    "evolve": evolve,
+}

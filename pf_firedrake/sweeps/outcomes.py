@@ -7,7 +7,8 @@ from typing import Any
 
 from pf_firedrake.support.files import write_json
 
-# {"rows": [...]} for a case that was solved, and {"failure": cause} for one that was not.
+# {"rows": [...]} for a case that was solved, and {"failure": cause} for one that was not. A run in time
+# that failed also has the rows of the outputs that it "reached".
 # While a case runs, and after its process was killed, it is {"starts": how often it was begun}.
 Outcome = dict[str, Any]
 # A case that has ended its job so often has failed. The cluster profiles try a job as often.

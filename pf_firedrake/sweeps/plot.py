@@ -1,4 +1,4 @@
-"""A sweep's plot: a panel for each result, against the varied name that has the most values."""
+"""A sweep's plot: a panel for each result, against the time or the varied name with the most values."""
 
 import math
 from collections import defaultdict
@@ -28,7 +28,9 @@ def draw_sweep(sweep: Sweep, outcomes: Sequence[Outcome], path: str | Path) -> N
     with saved_figure(path, (3.6 * across + 0.4, 2.9 * down + 0.9)) as figure:
         grid = [figure.add_subplot(down, across, number + 1) for number in range(len(panels))]
         for axes, (label, quantity) in zip(grid, panels, strict=True):
-            if sweep.command == "converge" and axes is grid[-1]:
+            if sweep.command == "evolve":
+                _against_time(axes, sweep, rows, quantity, is_error=label.endswith(" error"))
+            elif sweep.command == "converge" and axes is grid[-1]:
                 _against_spacing(axes, sweep, rows, quantity)
             else:
                 _against_varied(axes, sweep, rows, quantity)
@@ -57,11 +59,13 @@ def _panels(sweep: Sweep, rows: list[Row]) -> list[tuple[str, Quantity]]:
     panels = [(name, observable(name)) for name in sweep.observables[:_MOST_OBSERVABLES]]
     if sweep.command == "eigen":
         panels.insert(0, ("eigenvalue", result("eigenvalue")))
-    panels = panels or [(name, result(name)) for name in ("u_min", "u_max")]
+    sizes = list(dict.fromkeys(key for row in rows for key in row.results if key.startswith("size(")))
+    own = sizes[:_MOST_OBSERVABLES] if sweep.command == "evolve" else ["u_min", "u_max"]
+    panels = panels or [(name, result(name)) for name in own]
     known = [name for name in ("l2_error", "estimated_error") if any(map(result(name), rows))]
     if sweep.command != "converge" and "l2_error" not in known and any(map(result("fit_error"), rows)):
         panels.append(("estimated error, with the fit's", with_the_fit))
-    elif known or sweep.command == "converge":
+    elif known or not panels or sweep.command == "converge":
         name = [*known, "estimated_error"][0]
         panels.append(("L2 error" if name == "l2_error" else "estimated error", result(name)))
     return panels
@@ -98,11 +102,35 @@ def _against_varied(axes: Axes, sweep: Sweep, rows: list[Row], quantity: Quantit
         axes.set_xlim(-0.5, len(x) - 0.5)
     shown = [value for curves in lines.values() for curve in curves.values() for value in curve.values()]
     axes.set(xlabel=name, yscale=_scale(shown))
-    if shown and axes.get_yscale() == "linear":
-        axes.ticklabel_format(axis="y", useOffset=False)
-        # A result that is constant but for its last digits is drawn as constant.
-        if np.ptp(shown) < 1e-5 * abs(shown[0]):
-            axes.set_ylim(shown[0] - 1e-3 * abs(shown[0]), shown[0] + 1e-3 * abs(shown[0]))
+    if axes.get_yscale() == "linear":
+        _show_plainly(axes, shown)
+
+
+def _against_time(axes: Axes, sweep: Sweep, rows: list[Row], quantity: Quantity, is_error: bool) -> None:
+    """A line for each case, through its outputs. That of a case which failed ends in a cross."""
+    cases = defaultdict(list)
+    for row in rows:
+        cases[row.case].append(row)
+    for own, colour in zip(cases.values(), _colours(len(cases)), strict=True):
+        known = [(row.results["t"], quantity(row)) for row in own if quantity(row) is not None]
+        t, y = np.reshape([pair for pair in known if pair[1] or not is_error], (-1, 2)).T
+        style = "o-" if len(t) <= 12 else "-"
+        axes.plot(t, y, style, color=colour, ms=3.5, lw=1, label=_label(own[0], sweep.varied))
+        if "failure" in own[-1].results:
+            axes.plot(t[-1:], y[-1:], "kx")
+    axes.set_xlabel("t")
+    shown = [value for line in axes.lines for value in np.ravel(line.get_ydata())]
+    if is_error and shown:
+        axes.set_yscale("log")
+    else:
+        _show_plainly(axes, shown)
+
+
+def _show_plainly(axes: Axes, shown: Sequence[float]) -> None:
+    """With no offset on the axis. A result that is constant but for its last digits is drawn as constant."""
+    axes.ticklabel_format(axis="y", useOffset=False)
+    if shown and np.ptp(shown) < 1e-5 * abs(shown[0]):
+        axes.set_ylim(shown[0] - 1e-3 * abs(shown[0]), shown[0] + 1e-3 * abs(shown[0]))
 
 
 def _against_spacing(axes: Axes, sweep: Sweep, rows: list[Row], error: Quantity) -> None:

@@ -14,6 +14,8 @@ from pf_firedrake.workflow.cost import Cost
 _LEAST_SECONDS, _LEAST_ADAPTIVE_MB = {2: 0.3, 3: 3}, {2: 100, 3: 1200}
 # In 3D, a band that is refined to a tolerance is taken to cost as much as so many coarse ones.
 _COARSE_BANDS = 8
+# A run in time is taken to cost as much as so many steady solves.
+_SOLVES_IN_TIME = 10
 # A case that would need more is refused by its job, which then needs next to nothing.
 _ABSURD_MB = 1e6
 
@@ -40,5 +42,5 @@ def _cost(sweep: Sweep, problem: Problem, surfaces: Sequence[Surface]) -> Cost:
                 cells, megabytes = max(cells, factor * size.cells), max(megabytes, factor * size.megabytes)
                 seconds = max(seconds, factor * size.seconds)
     # Each eigenvalue takes a few linear solves.
-    solves = 1 + sweep.options.get("count", 0) / 5
+    solves = _SOLVES_IN_TIME if sweep.command == "evolve" else 1 + sweep.options.get("count", 0) / 5
     return Cost(round(cells), megabytes, _LEAST_SECONDS[dim] + solves * seconds)

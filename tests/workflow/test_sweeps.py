@@ -200,3 +200,19 @@ def test_a_hundred_cases_on_a_cluster_with_two_ranks(folder):
     assert "25 of the 100 cases" in output and len((folder.path / "submitted").read_text().splitlines()) <= 4
     table = folder.table("it").query("R < 3")
     assert list(table["moment"]) == pytest.approx(list(moment(table)), rel=1e-3)
+
+
+def test_a_run_in_time_has_a_row_for_each_output_even_if_it_blows_up(folder):
+    (folder.path / "ring.yaml").write_text(
+        "parameters: {k: 1}\nlevel_set: x^2 + y^2 = 1\nbox: [[-2, 2], [-2, 2]]\ntolerance: 1e-2\n"
+        "species: {u: {rate: k u^2, initial: 1}}\ntime: {end: 1, outputs: 4}\nobservables: {m: mean(u)}\n"
+    )
+    folder.configure(it={"command": "evolve", "vary": {"k": [-1, 0.5, 1.6]}})
+    assert "1 of the 3 cases of the sweep it failed" in folder.run("sweeps", "--cores", "1", succeeds=False)
+    table = folder.table("it")
+    assert list(table)[:4] == ["k", "t", "m", "estimated_error"] and "u blows up" in table["failure"].iloc[-1]
+    rows = table[:-1]
+    assert list(rows["t"]) == [0, 0.25, 0.5, 0.75, 1] * 2 + [0, 0.25, 0.5] and rows["failure"].isna().all()
+    errors = abs(rows["m"] - 1 / (1 - rows["k"] * rows["t"]))
+    assert (errors <= rows["observable_error(m)"]).all() and (errors < 1e-2 * rows["size(u)"]).all()
+    assert (folder.path / "results" / "sweeps" / "it.png").stat().st_size > 10_000

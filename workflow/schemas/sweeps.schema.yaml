@@ -6,7 +6,7 @@ additionalProperties:
   required: [file]
   properties:
     file: {type: string, minLength: 1}
-    command: {enum: [solve, converge, eigen]}
+    command: {enum: [solve, converge, eigen, evolve]}
     vary:
       type: [object, "null"]
       additionalProperties: {description: "A list, a range, a pattern of files, or one value."}
