@@ -82,9 +82,9 @@ def _converge_in_time(name: str, problem: Problem, levels: int, out: Path, names
 
     def work(comm: Comm) -> None:
         from pf_firedrake.cli.orders_in_time import Orders, observables_table, write_tables
+        from pf_firedrake.evolution.accuracy import Accuracy
         from pf_firedrake.evolution.bdf import FIXED_ORDER
         from pf_firedrake.evolution.convergence import Study
-        from pf_firedrake.evolution.effort import Accuracy
 
         _require_fit(problem, surface, levels, comm)
         spacing, degree = first_spacing_and_degree(problem, surface)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.evolution.effort import Accuracy
+from pf_firedrake.evolution.accuracy import Accuracy
 from pf_firedrake.evolution.output import Output
 from pf_firedrake.evolution.passes import run
 from pf_firedrake.evolution.report import Report

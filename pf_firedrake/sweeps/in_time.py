@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from pf_firedrake.evolution.effort import Accuracy
+from pf_firedrake.evolution.accuracy import Accuracy
 from pf_firedrake.evolution.output import Output
 from pf_firedrake.evolution.passes import run
 from pf_firedrake.evolution.recording import InMemory
