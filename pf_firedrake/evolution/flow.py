@@ -1,4 +1,4 @@
-"""The transport of the surface species by the `velocity`, along a surface that stays where it is."""
+"""The transport of the surface species by the `velocity`, as far as the nodes do not go with it."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Flow:
     def __init__(self, sites: Sites, smoothing: Smoothing, lengths: Array) -> None:
         """To the smoother, transport is as strong as a diffusion of the speed times these `lengths`."""
         self._sites, self._space, self._lengths = sites, sites.space, lengths
-        algebra, velocity = sites.model.algebra, sites.model.system.velocity
+        algebra, velocity = sites.model.algebra, sites.model.velocities.drift
         self._formulas = Formulas(
             sites, [cut_off(algebra, smoothed(algebra, each, smoothing)) for each in velocity]
         )

@@ -40,7 +40,7 @@ class Fluxes:
     ) -> None:
         """The two matrices tell the preconditioner how strong these terms are beside the others."""
         model, self._sites, self._mass, self._unit_stiffness = sites.model, sites, mass, unit_stiffness
-        is_carried = model.system.velocity and sites.on_surface and not model.is_moving
+        is_carried = model.velocities.drift and sites.on_surface
         self._flow = Flow(sites, smoothing, np.sqrt(np.divide(*self._diagonals))) if is_carried else None
         self._rims = [Rim(sites, number) for number in sites.on_surface if model.surface.boundary]
         self._forcing = WeakForcing(sites) if model.forcing and model.surface.is_polyhedron else None

@@ -71,7 +71,7 @@ class Rim:
         )
         for law, parts in shares.items():
             rows = np.concatenate(parts)
-            is_idle = not (model.system.velocity or is_weak) and (
+            is_idle = not (model.velocities.drift or is_weak) and (
                 law.flux == model.algebra.zero or not diffuses
             )
             if not is_idle and sites.comm.allreduce(len(rows)):
@@ -135,7 +135,7 @@ class _Piece:
         def at_points(roots: list[int]) -> Callable[[float, Array], Array]:
             return AtPoints(sites, roots, self._points, bodies, lambda u: rule.values(u).ravel())
 
-        self._velocity = at_points([cut_off(algebra, each) for each in model.system.velocity])
+        self._velocity = at_points([cut_off(algebra, each) for each in model.velocities.drift])
         self._exact = None
         data = [cut_off(algebra, each) for each in law if each is not None]
         if model.forcing and model.surface.is_polyhedron:
@@ -164,7 +164,7 @@ class _Piece:
             # The forcing in the cells holds the exact solution's own flux already.
             diffusive, carried = self._exact(t, state)
             gains += dot(carried - diffusive * (law.flux is not None), self._conormals)
-        if sites.model.system.velocity:
+        if sites.model.velocities.drift:
             u = self.rule.values(sites.space.nodes.halo.extended(sites.surface(state)[self._row])).ravel()
             crossing = dot(self._velocity(t, state).T, self._conormals)
             gains -= crossing * (u if law.inflow is None else np.where(crossing < 0, data[0], u))
@@ -176,14 +176,14 @@ class _Piece:
             zip(self._rows, -np.nan_to_num(self._slopes(t, state), posinf=0, neginf=0), strict=True)
         )
         crossing = np.zeros(self.count)
-        if self._sites.model.system.velocity:
+        if self._sites.model.velocities.drift:
             velocity = self._velocity(t, state).T
             crossing = dot(velocity, self._conormals)
             self._require_inflow_known(t, crossing, norm(velocity))
         if self._law.inflow is not None:
             slopes = {row: np.maximum(-crossing, 0) * each for row, each in slopes.items()}
             crossing = np.maximum(crossing, 0)
-        if self._row in slopes or self._sites.model.system.velocity:
+        if self._row in slopes or self._sites.model.velocities.drift:
             slopes[self._row] = crossing + np.maximum(slopes.get(self._row, 0), 0)
         return slopes
 

@@ -19,6 +19,7 @@ from pf_firedrake.kinetics.forcing import Forcing
 from pf_firedrake.kinetics.reader import Reader
 from pf_firedrake.kinetics.schedule import Schedule
 from pf_firedrake.kinetics.system import Boundary, System, Terms
+from pf_firedrake.kinetics.velocities import Velocities, split
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.surfaces.surface import Surface
@@ -60,14 +61,18 @@ class Model:
         # The node of φ, which is positive outside. A mesh's own triangles have none.
         self.level_set = None if surface.is_polyhedron else self._level_set()
         self.is_moving = self.level_set is not None and TIME in self.algebra.variables(self.level_set)
-        # The formulas that move the surface and its nodes.
-        self.motion = (
-            [self.level_set, *system.velocity] if self.level_set is not None and self.is_moving else []
-        )
-        if self.is_moving and self.schedule.is_steady:
-            raise PhaseFieldError("time: end: a moving surface has no steady state to run to; give a time")
-        if self.is_moving and not all(map(self.algebra.is_data, system.velocity)):
-            raise PhaseFieldError("velocity: on a moving surface it may depend only on position and t")
+        # The formulas that move the surface and its nodes, and the velocity of the material past those.
+        self.motion: list[int] = []
+        self.velocities = Velocities((), system.velocity)
+        if self.level_set is not None and self.is_moving:
+            if self.schedule.is_steady:
+                raise PhaseFieldError(
+                    "time: end: a moving surface has no steady state to run to; give a time"
+                )
+            self.motion = [self.level_set]
+            self.velocities = split(
+                self.algebra, system.velocity, self.level_set, surface.boundary, self.schedule.end
+            )
         self._require_inside()
         # By the number of each surface species.
         self.conditions = {

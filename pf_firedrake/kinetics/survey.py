@@ -70,7 +70,7 @@ class Survey:
     @cached_property
     def motion(self) -> Motion:
         """That of a moving surface."""
-        velocity = self.model.system.velocity
+        velocity = self.model.velocities.of_nodes
         program = Program(self._algebra.graph, velocity)
 
         def along(points: Array, t: float) -> Array:

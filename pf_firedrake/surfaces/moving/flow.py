@@ -123,9 +123,8 @@ class Flow:
             if leak > _LEAK * fastest and leak * abs(state.t) > 1e-9 * self._motion.surface.size:
                 raise PhaseFieldError(
                     f"the surface moves through the face {FACES[face.number]} of the box "
-                    f"{self._motion.when_and_where(state.t, point)}. An open surface may move only if its "
-                    "boundary slides within the "
-                    "faces; give a `velocity` that keeps it there, or let the box hold a closed surface"
+                    f"{self._motion.when_and_where(state.t, point)}. That motion is too brief to be "
+                    "found in advance; make it last longer, or let the box hold a closed surface"
                 )
             state.points[rows, face.axis] = face.plane
         return state
