@@ -43,6 +43,12 @@ class MovingBand:
         self._flow = Flow(motion, t, points, lengths, tolerance, start.comm)
         self._last: MovedBand | None = None
 
+    def branch(self) -> "MovingBand":
+        """A copy that can look ahead, without changing the flow of this one."""
+        other = copy(self)
+        other._flow = copy(self._flow)
+        return other
+
     def go_on_from(self, t: float, feet: Array, known: Array) -> None:
         """Take up the flow where an earlier run had left it."""
         self._flow.start_from(t, np.concatenate([feet, known]))

@@ -1,5 +1,6 @@
 """Each surface species' stiffness matrix, which is assembled again only as often as its diffusion changes."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -22,8 +23,18 @@ from pf_firedrake.surfaces.projection import distances_and_normals
 class Diffusion:
     """A diffusion that is the same everywhere is a multiple of one matrix, which all such species share."""
 
-    def __init__(self, sites: Sites, equations: dict[int, Equation], smoothing: Smoothing) -> None:
-        """The `equations` hold those species' diffusions that `solve` could take, and can integrate best."""
+    def __init__(
+        self,
+        sites: Sites,
+        equations: dict[int, Equation],
+        smoothing: Smoothing,
+        unit: Callable[[], CellMatrices] | None = None,
+    ) -> None:
+        """The `equations` hold those species' diffusions that `solve` could take, and can integrate best.
+
+        If there is a cheaper way to the matrix for the diffusion 1 than to assemble it, that is `unit`.
+        """
+        self._unit = unit
         self._sites, self._space, self._equations = sites, sites.space, equations
         algebra, terms = sites.model.algebra, sites.model.system.terms
         self._formulas, self._variables = {}, {}
@@ -42,6 +53,8 @@ class Diffusion:
     @cached_property
     def unit(self) -> CellMatrices:
         """The matrix for the diffusion 1."""
+        if self._unit:
+            return self._unit()
         return self._assembled(Operator(ONE, ZERO, self._space.stabilisation(1.0, 0)))
 
     def at(self, t: float, state: Array) -> list[Stiffness]:

@@ -13,8 +13,8 @@ from pf_firedrake.support.monomials import exponents
 class Gauge:
     """A rule on Γ that is kept for as long as its discretisation. Its weights add up to 1 over all ranks."""
 
-    def __init__(self, space: Discretisation) -> None:
-        self.space, rules = space, list(space.trace.rules(extra_degree=-2))
+    def __init__(self, space: Discretisation, extra_degree: int = -2) -> None:
+        self.space, rules = space, list(space.trace.rules(extra_degree))
         self.points, self.areas, self.cells = (
             np.concatenate([getattr(rule, name) for rule in rules]) for name in ("points", "weights", "cells")
         )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pf_firedrake.discretisation.bodies import Bodies
+from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.evolution.cells import Spaces
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.estimate import ROUGH, SMOOTH, Estimator
@@ -145,10 +146,13 @@ class Run:
         else:
             main, companion = self._equations(spaces, bodies)
         with phase("estimate"):
-            self.gauge = Gauge(spaces.main)
+            self.gauge = self._gauge_on(spaces.main)
         self._observers = self._observers_of(main.sites, companion.sites)
         self.report.facts["dofs"] = max(self.report.facts.get("dofs", 0), spaces.main.nodes.total)
         return main, companion
+
+    def _gauge_on(self, space: Discretisation) -> Gauge:
+        return Gauge(space)
 
     def _equations(self, spaces: Spaces, bodies: Bodies | None) -> tuple[Semidiscrete, Semidiscrete]:
         smoothings = self.following.foresight.smoothings

@@ -2,8 +2,10 @@
 
 from pf_firedrake.band.moved import MovedBand, MovingBand
 from pf_firedrake.discretisation.bodies import Bodies
+from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.evolution.cells import BandCells, Spaces
 from pf_firedrake.evolution.effort import Effort
+from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.gauge import Gauge
 from pf_firedrake.evolution.moving.cells import GivenMovingCells, MovingCells
 from pf_firedrake.evolution.moving.gauge import MovedGauge
@@ -20,6 +22,8 @@ from pf_firedrake.surfaces.moving.snapshot import Snapshot
 
 # A step of the flow may misplace a foot by this share of what a time step may err by, times its cell's size.
 _FLOW_SHARE = 0.25
+# The errors of matrices that are interpolated in time do not add up, so they may be so many times a step's.
+_MATRIX_SHARE = 3
 # Whatever the errors are, a band is replaced once a length has changed by this factor against the mean.
 _MOST_DISTORTION = 2.5
 # A band of a given spacing is replaced once its cubes have grown by this factor.
@@ -59,18 +63,20 @@ class MovingRun(Run):
         if self.bands and bodies:
             marks = self._now.trace.pushed(bodies.marks)[0]
         bodies, smoothings = Bodies.of(spaces.main, marks), self.following.foresight.smoothings
-        tolerance = _FLOW_SHARE * STEP_SHARE * self.effort.accuracy_in_time
 
-        def band(start: MovedBand, looser: float) -> MovingBand:
-            return MovingBand(start, self.survey.motion, t, looser * tolerance)
+        def on(start: MovedBand, smoothings: Smoothings, looser: float) -> MovingSemidiscrete:
+            of_step = looser * STEP_SHARE * self.effort.accuracy_in_time
+            band = MovingBand(start, self.survey.motion, t, _FLOW_SHARE * of_step)
+            return MovingSemidiscrete(self.survey, band, smoothings, bodies, _MATRIX_SHARE * of_step)
 
-        main = MovingSemidiscrete(self.survey, band(spaces.main, 1), smoothings, bodies)
-        companion = MovingSemidiscrete(
-            self.survey, band(spaces.companion, LOOSER), smoothings.widened(), bodies
-        )
+        main, companion = on(spaces.main, smoothings, 1), on(spaces.companion, smoothings.widened(), LOOSER)
         if isinstance(self.following.cells, MovingCells):
             self.following.cells.now = main.space
         return main, companion
+
+    def _gauge_on(self, space: Discretisation) -> Gauge:
+        """Each output moves the rule anew. On a surface, one of degree 4 is ample for a mean square."""
+        return Gauge(space) if space.surface.dim == 2 else Gauge(space, min(2 - 2 * space.degree, -2))
 
     @property
     def _now(self) -> MovedBand:

@@ -5,14 +5,16 @@ The nodes go with the material, so the motion adds no term. The dilution comes f
 
 from copy import copy
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from pf_firedrake.band.moved import MovedBand, MovingBand
+from pf_firedrake.band.moving_matrices import MovingMatrices
 from pf_firedrake.discretisation.bodies import Bodies
-from pf_firedrake.discretisation.coefficients import ONE, ZERO, Operator
-from pf_firedrake.discretisation.interface import masses
 from pf_firedrake.evolution.bdf import Implicit
+from pf_firedrake.evolution.diffusion import Diffusion
+from pf_firedrake.evolution.effort import dofs_in_memory
 from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.evolution.sites import Sites
@@ -21,6 +23,8 @@ from pf_firedrake.support.arrays import Array, dot
 
 # The preconditioner is made again once some length on the surface has changed by about this share.
 _STALE = 0.2
+# Interpolating the matrices in time needs so many times the memory.
+_MEMORY_WITH_SPANS = 3
 
 
 class MovingSemidiscrete(Semidiscrete):
@@ -28,23 +32,31 @@ class MovingSemidiscrete(Semidiscrete):
 
     space: MovedBand
 
-    def __init__(self, survey: Survey, band: MovingBand, smoothings: Smoothings, bodies: Bodies) -> None:
-        """The `bodies` are those at the time when the band was built."""
+    def __init__(
+        self, survey: Survey, band: MovingBand, smoothings: Smoothings, bodies: Bodies, tolerance: float
+    ) -> None:
+        """The `bodies` are those of the time when the band was built. The `tolerance` is the matrices'."""
         super().__init__(survey, band.start, smoothings, bodies)
         self.band, self.first_time, sites = band, band.t, self.sites
         self.space = sites.space = self._preconditioned_on = band.at(band.t)
+        # The knots' matrices need memory, so a very large band has no spans.
+        has_room = _MEMORY_WITH_SPANS * band.start.nodes.total < dofs_in_memory(survey)
+        self._matrices = MovingMatrices(band, tolerance, survey.horizon if has_room else -np.inf)
         # Gauss's theorem errs a little on a band. With these factors, the volumes start from the exact ones.
         self._volume_factors = bodies.volumes / self._enclosed(sites)
         self.units = self._amounts_of_one()
+
+    @cached_property
+    def diffusion(self) -> Diffusion:
+        unit = partial(self._matrices.unit_stiffness, self.space)
+        return Diffusion(self.sites, {}, self.smoothings.lasting, unit)
 
     def move_to(self, t: float) -> None:
         if t == self.space.t:
             return
         self.space = space = self.band.at(t)
-        mass, _ = space.assemble(Operator(ZERO, ONE, space.stabilisation(0, 1)))
-        assert mass is not None
-        self.mass = mass
-        self._place(self.sites, space, mass.times(np.ones(self.sites.owned)))
+        self.mass = self._matrices.mass(space)
+        self._place(self.sites, space, self.mass.times(np.ones(self.sites.owned)))
         self.units = self._amounts_of_one()
         for name in "diffusion", "fluxes":
             vars(self).pop(name, None)
@@ -54,12 +66,16 @@ class MovingSemidiscrete(Semidiscrete):
         sites = copy(self.sites)
         if t != self.space.t:
             space = self.band.at(t)
-            self._place(sites, space, masses(space))
+            self._place(sites, space, self._matrices.masses(space))
         return sites
 
     def initial(self) -> Array:
         """A later band only needs some state to start from, which its checkpoint then replaces."""
         return np.ones(self.sites.size) if self.first_time else super().initial()
+
+    def started(self, t: float, state: Array, scales: Array, tolerance: float) -> Array:
+        self.move_to(t)
+        return super().started(t, state, scales, tolerance)
 
     def amounts(self, t: float, state: Array) -> Array:
         self.move_to(t)
@@ -68,6 +84,7 @@ class MovingSemidiscrete(Semidiscrete):
     def solved(
         self, step: Implicit, guess: Array, scales: Array, tolerance: float, afresh: bool
     ) -> Array | None:
+        self._matrices.prepare(self.band.at(step.t), 2 / step.shift)
         self.move_to(step.t)
         change = self.space.distortion.change_from(self._preconditioned_on.distortion)
         if max(self.sites.comm.allgather(change)) > _STALE:
