@@ -15,7 +15,7 @@ from scipy.sparse import csr_matrix
 from pf_firedrake.bulk.elements import BulkElements
 from pf_firedrake.bulk.subspace import Subspace
 from pf_firedrake.solvers.block_modes import inverses
-from pf_firedrake.solvers.cell_matrices import CellMatrices
+from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
 from pf_firedrake.support.arrays import Array
 
 # A species' K is a factor times a matrix.
@@ -23,8 +23,9 @@ Stiffness = tuple[float, CellMatrices]
 
 # By dimension: up to so many coupled unknowns, the whole matrix is factorised.
 _MOST_FACTORISED = {2: 500_000, 3: 4000}
-# The factors are made again once a diagonal has changed by this share.
-_STALE = 0.3
+# The factors are made again once a diagonal has changed by this factor. Those of the outer nodes are the
+# dearest, and each cycle uses them twice.
+_STALE, _STALE_OUTSIDE = 1.4, 1.8
 # Chebyshev's smoother takes so many steps, and damps the eigenvalues down to this share of the greatest.
 _STEPS, _LOWEST = 3, 0.1
 
@@ -42,12 +43,18 @@ class BulkMultigrid:
         self.is_direct = nodes.degree == 1 or unknowns <= _MOST_FACTORISED[nodes.dim] * (
             10 if is_direct else 1
         )
-        self._outer = Subspace(nodes, elements.is_outer | self.is_direct, is_coupled)
-        self._factorised: list[Array] = []
-        self._known: dict[CellMatrices, tuple[Array, Array, Array]] = {}
+        self._is_symmetric = not self.is_direct and is_coupled.sum() == len(is_coupled)
+        self._sums = [CellMatrices(nodes) for _ in is_coupled] if self._is_symmetric else []
+        self._outer = Subspace(nodes, elements.is_outer | self.is_direct, is_coupled, self._is_symmetric)
+        self._sizes: dict[Subspace, list[Array]] = {}
+        self._diagonals: dict[CellMatrices, Array] = {}
+        self._entries: dict[tuple[CellMatrices, bool], Array] = {}
+        # About the energy of the longest wave, as a share of the sum of K's diagonal.
+        self._flatness = 0.1 * nodes.total ** (-2 / nodes.dim)
+
         if not self.is_direct:
             self._linear = linear = elements.mass.in_p1().nodes
-            self._coarse = Subspace(linear, np.ones(linear.count, bool), is_coupled)
+            self._coarse = Subspace(linear, np.ones(linear.count, bool), is_coupled, self._is_symmetric)
             corners = np.empty(linear.count, int)
             corners[linear.of_corners] = nodes.of_corners
             self._corners, rows = corners[: linear.owned], nodes.from_vertices[: nodes.owned]
@@ -56,33 +63,36 @@ class BulkMultigrid:
             self._restriction = self._prolongation.T
 
     def update(self, C: Array, B: Array, stiffnesses: Sequence[Stiffness], afresh: bool = False) -> None:
-        """Take new matrices, unless they are near the old ones and `afresh` does not forbid that."""
-        elements, count = self._elements, len(C)
+        """Take new matrices. Factors of similar ones are kept, unless `afresh` forbids that."""
+        elements = self._elements
         self._terms, self._stiffnesses = [(elements.mass, C), (elements.surface_mass, B)], stiffnesses
         used = [elements.mass, elements.surface_mass, *(matrix for _, matrix in stiffnesses)]
-        self._known = {each: self._known.get(each) or self._parts(each) for each in dict.fromkeys(used)}
-        of_mass, of_surface = (self._known[matrix][0] * factors for matrix, factors in self._terms)
-        own = np.array([factor * self._known[matrix][0] for factor, matrix in stiffnesses])
-        if not self.is_direct:
-            diagonal = of_mass + 2 * of_surface + np.eye(count)[..., None] * own[:, None]
-            self._smoother = inverses(diagonal) * ~elements.is_outer[: elements.nodes.owned]
-        # A smooth function feels the sum of the first two, and a rough one the third.
-        sizes = [elements.weights * C + elements.surface_weights * B, own]
-        if afresh or self._is_stale(sizes):
-            self._factorised = sizes
-            self._factorise(self._outer, 1, self._terms)
-            if not self.is_direct:
-                terms = [(matrix, self._at_corners(factors)) for matrix, factors in self._terms]
-                self._factorise(self._coarse, 2, terms)
+        self._diagonals = {
+            each: self._diagonals[each] if each in self._diagonals else each.diagonal() for each in used
+        }
+        self._entries = {key: each for key, each in self._entries.items() if key[0] in used}
+        of_mass, of_surface = (self._diagonals[matrix] * factors for matrix, factors in self._terms)
+        own = np.array([factor * self._diagonals[matrix] for factor, matrix in stiffnesses])
+        own = np.eye(len(C))[..., None] * own[:, None]
+        # What the shortest waves feel, node by node, and what the longest do.
+        rough = of_mass + 2 * of_surface + own
+        sums = C @ elements.weights + B @ elements.surface_weights + own.sum(axis=2) * self._flatness
+        smooth = elements.comm.allreduce(sums)[..., None]
+        if self._is_symmetric:
+            self._stiffnesses = [(1.0, self._sum(row)) for row in range(len(C))]
+            self._terms = []
+        if self.is_direct:
+            self._refresh(self._outer, [rough, smooth], afresh, _STALE)
+        else:
+            is_outer = elements.is_outer[: elements.nodes.owned]
+            self._smoother = inverses(rough) * ~is_outer
+            self._refresh(self._outer, [rough[..., is_outer]], afresh, _STALE_OUTSIDE)
+            self._refresh(self._coarse, [rough, smooth], afresh, _STALE)
 
     def times(self, values: Array) -> Array:
         """The product with the matrix itself."""
-        product = np.array(
-            [
-                factor * matrix.times(each)
-                for (factor, matrix), each in zip(self._stiffnesses, values, strict=True)
-            ]
-        )
+        pairs = zip(self._stiffnesses, values, strict=True)
+        product = np.array([factor * matrix.times(each) for (factor, matrix), each in pairs])
         for matrix, factors in self._terms:
             product += [matrix.times(each) for each in _applied(factors, values)]
         return product
@@ -108,8 +118,9 @@ class BulkMultigrid:
         """Those of Chebyshev's polynomial. The power method finds the smoother's greatest eigenvalue."""
         comm, greatest = self._elements.comm, 0.0
         is_inner = ~self._elements.is_outer[: self._elements.nodes.owned]
-        for matrix in (each for each in self._known if each is not self._elements.surface_mass):
-            diagonal = self._known[matrix][0]
+        for matrix, diagonal in self._diagonals.items():
+            if matrix is self._elements.surface_mass:
+                continue
             scales = is_inner / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
             vector = np.sin(1e4 * self._elements.points @ [1, 0.618, 0.293][: self._elements.nodes.dim])
             for _ in range(12):
@@ -120,28 +131,47 @@ class BulkMultigrid:
         waves = np.cos(np.pi * (np.arange(_STEPS) + 0.5) / _STEPS)
         return np.asarray((greatest or 1) * (1 + _LOWEST + (1 - _LOWEST) * waves) / 2)
 
-    def _parts(self, matrix: CellMatrices) -> tuple[Array, Array, Array]:
-        """Its diagonal, and its entries on the outer nodes and in P1."""
-        coarse = np.empty(0) if self.is_direct else self._coarse.entries(matrix.in_p1())
-        return matrix.diagonal(), self._outer.entries(matrix), coarse
+    def _sum(self, row: int) -> CellMatrices:
+        """One species' whole matrix, with the mean of C and of B in each cell. It is quicker to use."""
+        nodes, (factor, stiffness) = self._elements.nodes, self._stiffnesses[row]
+        total = self._sums[row]
+        np.multiply(stiffness.blocks, factor, out=total.blocks)
+        for matrix, factors in self._terms:
+            means = nodes.halo.extended(factors[row, row])[nodes.of_cells].mean(axis=1)
+            if means.any():
+                total.blocks += matrix.blocks * np.pad(means, (0, -len(means) % GROUP)).reshape(-1, 1, GROUP)
+        return total
 
-    def _factorise(self, subspace: Subspace, part: int, terms: Sequence[tuple[CellMatrices, Array]]) -> None:
-        own = [factor * self._known[matrix][part] for factor, matrix in self._stiffnesses]
-        subspace.factorise([(self._known[matrix][part], factors) for matrix, factors in terms], own)
+    def _refresh(self, subspace: Subspace, blocks: list[Array], afresh: bool, stale: float) -> None:
+        """Factorise if the small matrices in `blocks` have changed much.
+
+        Fast reactions fill a matrix's diagonal, and the slow changes show only in that of its inverse.
+        """
+        with np.errstate(all="ignore"):
+            diagonals = [np.einsum("iin->in", each) for block in blocks for each in (block, inverses(block))]
+            sizes = [np.nan_to_num(np.log(np.abs(each)), posinf=0, neginf=0) for each in diagonals]
+        if not afresh and subspace in self._sizes:
+            changes = [np.abs(new - old) for new, old in zip(sizes, self._sizes[subspace], strict=True)]
+            sums = self._elements.comm.allreduce(
+                np.array([[*each.sum(axis=1), each.shape[1]] for each in changes])
+            )
+            if (sums[:, :-1] <= np.log(stale) * sums[:, -1:]).all():
+                return
+        self._sizes[subspace], is_coarse = sizes, subspace is not self._outer
+
+        def entries(matrix: CellMatrices) -> Array:
+            if (key := (matrix, is_coarse)) not in self._entries:
+                self._entries[key] = subspace.entries(matrix.in_p1() if is_coarse else matrix)
+            return self._entries[key]
+
+        terms = [
+            (entries(matrix), self._at_corners(each) if is_coarse else each) for matrix, each in self._terms
+        ]
+        subspace.factorise(terms, [factor * entries(matrix) for factor, matrix in self._stiffnesses])
 
     def _at_corners(self, factors: Array) -> Array:
         extended = self._elements.nodes.halo.extended
         return np.array([[extended(entry)[self._corners] for entry in row] for row in factors])
-
-    def _is_stale(self, sizes: list[Array]) -> bool:
-        if not self._factorised:
-            return True
-        sums = [
-            np.abs([new - old, new + old]).reshape(2, len(new), -1).sum(axis=2)
-            for new, old in zip(sizes, self._factorised, strict=True)
-        ]
-        changes, totals = self._elements.comm.allreduce(np.concatenate(sums, axis=1))
-        return bool((changes > _STALE * totals / 2).any())
 
 
 def _applied(matrices: Array, values: Array) -> Array:

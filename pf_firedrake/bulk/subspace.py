@@ -13,16 +13,16 @@ from pf_firedrake.support.arrays import Array
 
 # Up to so many unknowns on one rank, PETSc's own factors are quicker to use than those of MUMPS.
 _FEW_UNKNOWNS = 12_000
-_OWN: krylov.Options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd"}
+_OWN: krylov.Options = {"pc_factor_mat_ordering_type": "nd"}
 
 
 class Subspace:
     """The functions that are 0 but at the marked nodes. Its matrices are their entries in one pattern."""
 
-    def __init__(self, nodes: Nodes, marks: Array, is_coupled: Array) -> None:
+    def __init__(self, nodes: Nodes, marks: Array, is_coupled: Array, is_symmetric: bool) -> None:
         """`marks` include the ghosts. `is_coupled` says which species' rows hold which other species."""
         self._nodes, self._pairs, self._count = nodes, np.argwhere(is_coupled), len(is_coupled)
-        comm, count = nodes.comm, self._count
+        comm, count, self._kind = nodes.comm, self._count, "cholesky" if is_symmetric else "lu"
         self._owned = np.flatnonzero(marks[: nodes.owned])
         numbers = np.zeros(nodes.owned)
         numbers[self._owned] = (comm.exscan(len(self._owned)) or 0) + np.arange(len(self._owned))
@@ -48,6 +48,8 @@ class Subspace:
                 for each, species in zip((rows, self.columns), self._pairs.T, strict=True)
             )
         )
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._load, self._solution = self._matrix.createVecs()
         self._factors: PETSc.PC | None = None
 
@@ -70,7 +72,7 @@ class Subspace:
         self._matrix.setValuesCOO(entries.ravel())
         if self._factors is None:
             is_small = self._nodes.comm.size == 1 and self._count * self._total <= _FEW_UNKNOWNS
-            options = _OWN if is_small else {**FACTORISATION, "pc_type": "lu"}
+            options = {**(_OWN if is_small else FACTORISATION), "pc_type": self._kind}
             self._factors = krylov.preconditioner(self._matrix, options)
         self._factors.setUp()
 

@@ -21,6 +21,8 @@ from pf_firedrake.support.arrays import Array
 
 # The slivers allow no higher order than this degree has.
 _HIGHEST_DEGREE = 4
+# In space that degree is dear. Above this accuracy it is taken only to save so many times the cells.
+_MODEST, _WORTH_A_DEGREE = 3e-4, 2.5
 # By dimension: the side of the largest cubes, as a share of the surface's radius.
 _LARGEST = {2: 0.3, 3: 0.5}
 # As shares of the accuracy: the local error at which the cells are changed, and at which new ones aim.
@@ -38,13 +40,11 @@ class InnerFollowing:
 
     def __init__(self, survey: Survey, effort: Effort) -> None:
         self._survey, self._effort, surface = survey, effort, survey.model.surface
-        self._most_cubes = effort.most_dofs / (
-            (surface.dim - 1) * 2 * min(effort.degree, _HIGHEST_DEGREE) ** surface.dim
-        )
         spacing = effort.spacing and effort.spacing / 2**effort.level
-        self.foresight = InnerForesight(
-            survey, effort.accuracy, min(effort.degree, _HIGHEST_DEGREE), self._most_cubes, spacing
-        )
+        self._highest = min(effort.degree, _HIGHEST_DEGREE)
+        starts_lower = surface.dim == 3 and effort.may_rise and not spacing and effort.accuracy > _MODEST
+        self.degree = min(self._highest, _HIGHEST_DEGREE - starts_lower)
+        self.foresight = InnerForesight(survey, effort.accuracy, self.degree, self._most_cubes, spacing)
         self._largest = 2 * spacing if spacing else _LARGEST[surface.dim] * surface.radius
         # The limits on the size of the cells, as plain arrays for a checkpoint.
         self.points, self.sizes = self.foresight.initial
@@ -53,13 +53,18 @@ class InnerFollowing:
         # The cells that the last plan counted. The grading adds more, which no plan can take away.
         self._planned = np.inf
 
+    @property
+    def _most_cubes(self) -> float:
+        dim = self._survey.model.surface.dim
+        return float(self._effort.most_dofs / (2 * self.degree**dim))
+
     def equations(
         self, spaces: Spaces, smoothings: Smoothings, earlier: Bodies | None
     ) -> tuple[Semidiscrete, Semidiscrete]:
         """Those of the run and of its companion, which have the same cells in the body."""
         survey, degree, inner = (
             self._survey,
-            min(spaces.main.degree, _HIGHEST_DEGREE),
+            self.degree,
             self.foresight.smoothings,
         )
         cells = BulkCells.repaired(
@@ -98,6 +103,9 @@ class InnerFollowing:
                 cells, squares, aim if must_refine else max(aim, self.allowed / 3)
             )
             self.waited = 0
+            if must_refine and self.degree < self._highest and count > _WORTH_A_DEGREE * cells.count:
+                self.degree += 1
+                return True
             if must_refine:
                 self.allowed = max(
                     _ALLOWED * self._effort.accuracy, 1.5 * (planned if planned < 0.7 * error else error)

@@ -47,7 +47,8 @@ class SurfaceValues:
             for influx, entries in zip(influxes, diffusions, strict=True)
         ]
         every_entry = [each for entries in self._diffusions for each in entries]
-        self._known = Formulas(sites, [*influxes, *every_entry], is_plain=True)
+        self._known = Formulas(sites, [], [*influxes, *every_entry], is_plain=True)
+        self._needs_plain = any(algebra.variables(each).intersection(self._unknowns) for each in every_entry)
         self._influxes = Evaluator(algebra, [*influxes, *slopes], sites.feet)
         self._entries = [Evaluator(algebra, entries, sites.feet) for entries in self._diffusions]
         self._beneath: dict[int, tuple[Sampling, Array]] = {}
@@ -63,20 +64,17 @@ class SurfaceValues:
             and sites.comm.allreduce(int(last[0] == t and np.array_equal(last[1], state))) == sites.comm.size
         ):
             return last[2]
+        if not t:
+            return sites.plain_values(state)
         variables = self._known.variables(t, state).at_nodes
-        plain = (
-            np.array([variables.get(each) for each in self._unknowns])
-            if self._known.sees_bulk
-            else sites.plain_values(state)
-        )
+        if self._needs_plain:
+            variables.update(zip(self._unknowns, sites.plain_values(state), strict=True))
         parts = [self._from_beneath(row, t, variables, each) for row, each in enumerate(sites.bulk(state))]
         beneath, resistances = (np.array(each) for each in zip(*parts, strict=True))
-        resistances *= t > 0
-        values, is_sound = self._solved(
-            t, variables, np.where(resistances, beneath, plain), resistances, plain
-        )
-        values = np.where(is_sound, values, plain)
-        self.resistances, self._last = resistances * is_sound, (t, state.copy(), values)
+        values, is_sound = self._solved(t, variables, beneath, resistances)
+        if sites.comm.allreduce(int(not is_sound.all())):
+            values = np.where(is_sound, values, sites.plain_values(state))
+        self.resistances, self._last = np.where(is_sound, resistances, 0), (t, state.copy(), values)
         return values
 
     @np.errstate(all="ignore")
@@ -84,7 +82,7 @@ class SurfaceValues:
         """û and β."""
         interior, owned = self._sites.interior, self._sites.owned
         if self._diffusions[row] == [self._sites.model.algebra.zero]:
-            return np.zeros(owned), np.zeros(owned)
+            return interior.at_feet(u), np.zeros(owned)
         entries = stacked(self._entries[row](t, variables), owned)
         if len(entries) == 1:
             (sampling, lengths), diffusions = interior.along_normals, entries[0]
@@ -98,16 +96,16 @@ class SurfaceValues:
                 )
                 self._beneath[row] = interior.from_beneath(directions)
             sampling, lengths = self._beneath[row]
-        return sampling(u), np.where(diffusions > 0, lengths / diffusions, 0)
+        return sampling(u), np.where(diffusions > 0, lengths / diffusions, np.nan)
 
     @np.errstate(all="ignore")
     def _solved(
-        self, t: float, variables: dict[int, Array], beneath: Array, resistances: Array, guess: Array
+        self, t: float, variables: dict[int, Array], beneath: Array, resistances: Array
     ) -> tuple[Array, Array]:
         """By Newton's method at each node. The second result marks the nodes where that has worked."""
-        values, (count, owned) = guess, guess.shape
-        may_stop = np.ones(guess.shape, bool)
-        sizes = np.maximum(np.abs(beneath), np.abs(guess))
+        values, (count, owned) = beneath, beneath.shape
+        may_stop = np.ones(beneath.shape, bool)
+        sizes = np.abs(beneath).max(axis=1, initial=0, keepdims=True)
         for _ in range(_MOST_ITERATIONS):
             rows = stacked(
                 self._influxes(t, variables | dict(zip(self._unknowns, values, strict=True))), owned
