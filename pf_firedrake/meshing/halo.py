@@ -71,7 +71,7 @@ class Halo:
 
         The result is a view of `values`, which is changed in place.
         """
-        owned, ghosts = np.split(values, [self.owned])
+        owned, ghosts = values[: self.owned], values[self.owned :]
         if self._forest is not None:
             self._forest.reduceBegin(MPI.DOUBLE, ghosts, owned, operation)
             self._forest.reduceEnd(MPI.DOUBLE, ghosts, owned, operation)

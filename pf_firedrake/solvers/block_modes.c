@@ -38,33 +38,63 @@ int invert(long count, double *matrices) {
     return 0;
 }
 
+typedef float Eight __attribute__((vector_size(32), aligned(4)));
+
+/* out[s] = Σ_k rows[k] · in[s][k], for n rows of `chunks` times eight entries. */
+INLINE void combine(int n, int chunks, const Eight *rows, const float in[SPECIES][8 * chunks], float out[SPECIES][8 * chunks]) {
+    for (int c = 0; c < chunks; c++) {
+        Eight even[SPECIES] = {{0}}, odd[SPECIES] = {{0}};
+        for (int k = 0; k < n; k += 2)
+            for (int s = 0; s < SPECIES; s++)
+                even[s] += rows[k * chunks + c] * in[s][k], odd[s] += rows[(k + 1) * chunks + c] * in[s][k + 1];
+        for (int s = 0; s < SPECIES; s++) *(Eight *)(out[s] + 8 * c) = even[s] + odd[s];
+    }
+}
+
+/* Rounds to single precision, and returns the scale that was taken out. Denormal numbers would be very slow. */
+INLINE double rounded(int n, int padded, const double *in, float *out) {
+    double scale = 1e-300;
+    for (int i = 0; i < n; i++) scale = fmax(scale, fabs(in[i]));
+    const double inverse = 1 / scale;
+    for (int i = 0; i < n; i++) out[i] = fabs(in[i] * inverse) > 1e-15 ? in[i] * inverse : 0;
+    for (int i = n; i < padded; i++) out[i] = 0;
+    return scale;
+}
+
 /* For each mode v of each block, with the eigenvalue λ, adds v (C + λ E)⁻¹ vᵀ `in` to `out`. Each species has
-   `stride` entries of those two. */
-int apply(long count, const int *sizes, const int *members, const float *mode, const double *eigenvalue,
+   `stride` entries of those two. A block's modes are its rows, padded to an even number of rows of eights. */
+int apply(long count, const int *sizes, const int *members, const Eight *modes, const double *eigenvalues,
           const double (*C)[SPECIES][SPECIES], const double (*E)[SPECIES][SPECIES], long stride,
           const double *in, double *out) {
-    for (long b = 0; b < count; members += sizes[b++]) {
-        const int n = sizes[b];
-        double x[SPECIES][n + 1], y[SPECIES][n + 1], z[n + 1][SPECIES][1];
-        for (int s = 0; s < SPECIES; s++)
-            for (int i = 0; i < n; i++) x[s][i] = in[s * stride + members[i]], y[s][i] = 0;
+    for (long b = 0; b < count; b++) {
+        const int n = sizes[b], rows = n + n % 2, chunks = (n + 7) / 8, padded = 8 * chunks;
+        if (!n) continue;
+        double values[SPECIES][padded], scales[SPECIES];
+        float x[SPECIES][padded], y[SPECIES][padded];
+        for (int s = 0; s < SPECIES; s++) {
+            for (int i = 0; i < n; i++) values[s][i] = in[s * stride + members[i]];
+            scales[s] = rounded(n, padded, values[s], x[s]);
+        }
         for (int m = 0; m < n; m++) {
-            double sums[SPECIES] = {0};
-            for (int i = 0; i < n; i++)
-                for (int s = 0; s < SPECIES; s++) sums[s] += mode[m * n + i] * x[s][i];
-            for (int s = 0; s < SPECIES; s++) z[m][s][0] = sums[s];
+            Eight sums[SPECIES] = {{0}};
+            for (int c = 0; c < chunks; c++) {
+                __builtin_prefetch(modes + m * chunks + c + 128);
+                for (int s = 0; s < SPECIES; s++) sums[s] += modes[m * chunks + c] * *(const Eight *)(x[s] + 8 * c);
+            }
+            double a[SPECIES][SPECIES], z[SPECIES][1];
+            for (int i = 0; i < SPECIES; i++) {
+                const Eight t = sums[i];
+                z[i][0] = scales[i] * (((t[0] + t[4]) + (t[1] + t[5])) + ((t[2] + t[6]) + (t[3] + t[7])));
+                for (int j = 0; j < SPECIES; j++) a[i][j] = C[b][i][j] + eigenvalues[m] * E[b][i][j];
+            }
+            solve(a, 1, z);
+            for (int s = 0; s < SPECIES; s++) values[s][m] = z[s][0];
         }
-        for (int m = 0; m < n; m++, eigenvalue++) {
-            double a[SPECIES][SPECIES];
-            for (int i = 0; i < SPECIES; i++)
-                for (int j = 0; j < SPECIES; j++) a[i][j] = C[b][i][j] + *eigenvalue * E[b][i][j];
-            solve(a, 1, z[m]);
-        }
-        for (int m = 0; m < n; m++, mode += n)
-            for (int i = 0; i < n; i++)
-                for (int s = 0; s < SPECIES; s++) y[s][i] += mode[i] * z[m][s][0];
+        for (int s = 0; s < SPECIES; s++) scales[s] = rounded(n, padded, values[s], x[s]);
+        combine(rows, chunks, modes, x, y);
         for (int s = 0; s < SPECIES; s++)
-            for (int i = 0; i < n; i++) out[s * stride + members[i]] += y[s][i];
+            for (int i = 0; i < n; i++) out[s * stride + members[i]] += scales[s] * y[s][i];
+        members += n, eigenvalues += n, modes += rows * chunks;
     }
     return 0;
 }

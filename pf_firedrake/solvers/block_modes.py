@@ -33,24 +33,25 @@ class BlockModes:
         masses, stiffnesses = (VertexBlocks(each, linear, inverted=False) for each in (mass, stiffness))
         self._halo, self._sizes, self._members = masses.halo, masses.sizes, masses.members
         sizes = self._sizes.astype(int)
-        self._modes, self._eigenvalues = np.empty(sizes @ sizes, np.float32), np.empty(sizes.sum())
-        ends = [np.cumsum(each) for each in (sizes, sizes**2, sizes * (sizes + 1) // 2)]
+        # The C code wants an even number of modes in a block, each padded to a multiple of eight entries.
+        rows, widths = sizes + sizes % 2, sizes + -sizes % 8
+        self._modes, self._eigenvalues = np.zeros(rows @ widths, np.float32), np.empty(sizes.sum())
+        starts, of_modes, of_entries = (
+            np.append(0, each.cumsum()) for each in (sizes, rows * widths, sizes * (sizes + 1) // 2)
+        )
         with collectively(mass.comm):
             for size in np.unique(sizes[sizes > 0]):
-                blocks, lower = np.flatnonzero(sizes == size), np.tril_indices(size)
-                values, modes, entries = (
-                    end[blocks, None] - np.arange(length, 0, -1)
-                    for end, length in zip(ends, (size, size**2, len(lower[0])), strict=True)
-                )
-                K, M = np.zeros((2, size, size), order="F")
-                for block in range(len(blocks)):
-                    K[lower], M[lower] = stiffnesses.entries[entries[block]], masses.entries[entries[block]]
+                (K, M), lower = np.zeros((2, size, size)), np.tri(size, dtype=bool)
+                for block in np.flatnonzero(sizes == size):
+                    entries = slice(*of_entries[block : block + 2])
+                    K[lower], M[lower] = stiffnesses.entries[entries], masses.entries[entries]
                     eigenvalues, vectors, failure = lapack.dsygvd(K, M)
                     if failure:
                         raise PhaseFieldError(SINGULAR)
-                    self._eigenvalues[values[block]] = np.maximum(eigenvalues, 0)
-                    self._modes[modes[block]] = vectors.ravel("F")
-        starts, shares = np.append(0, ends[0]), np.repeat(1 / np.maximum(sizes, 1), sizes)
+                    self._eigenvalues[slice(*starts[block : block + 2])] = np.maximum(eigenvalues, 0)
+                    modes = self._modes[slice(*of_modes[block : block + 2])].reshape(rows[block], -1)
+                    modes[:size, :size] = vectors.T
+        shares = np.repeat(1 / np.maximum(sizes, 1), sizes)
         self._means = csr_matrix((shares, self._members, starts), (len(sizes), len(self._halo.numbers)))
 
     def couple(self, of_mass: Array, of_stiffness: Array) -> None:
