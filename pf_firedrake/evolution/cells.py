@@ -84,9 +84,9 @@ def first_degree(surface: Surface, accuracy: float) -> int:
         count = len(surface.triangulation)
         return 2 + (count < 30_000) + (count < 3_000) + (accuracy < 3e-5)
     if surface.dim == 2:
-        return 4 + (accuracy < 3e-3) + (accuracy < 3e-5)
+        return 3 + (accuracy < 5e-3) + (accuracy < 3e-5)
     is_intricate = np.mean(surface.curvatures**2) * surface.radius**2 > 12
-    return max(3 + (accuracy < 3e-3) + (accuracy < 1.5e-4) - int(is_intricate), 3)
+    return max(3 + (accuracy < 3e-3) + (accuracy < 3e-5) - int(is_intricate), 3)
 
 
 def loosened(

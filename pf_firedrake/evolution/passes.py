@@ -19,12 +19,14 @@ from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.support.progress import phase, stage
 
 # A further pass aims at this share of the tolerance.
-_AIM = 0.35
+_AIM = 0.45
 # It may do this much work, which is some five minutes on one core, or so many times that of the last pass.
 _MOST_WORK, _MOST_GROWTH = 2e9, 3
 # A step costs at least as much as this work, however few the dofs.
 _WORK_OF_STEP = 1e5
 _MOST_PASSES = 5
+# The errors of the steps fade or cancel, but for about this share of their sum.
+_OF_STEPS = 0.2
 
 
 def run(model: Model, accuracy: Accuracy, recorder: Recorder, snapshot: Tree | None = None) -> Report:
@@ -89,15 +91,17 @@ def _tightened(done: Run, asked: Accuracy) -> Effort | None:
         float((report.estimates / np.maximum(sizes, effort.floors)).max()) / (_AIM * (effort.tolerance or 1)),
         1,
     )
-    # The shape may have needed finer cells than the accuracy did. The gain counts from what they achieved.
-    achieved = np.clip(2 * done.following.largest_error, effort.accuracy / 10, effort.accuracy)
+    # The shape may have needed finer cells than the accuracy did, so the gain counts from what they achieved.
+    # If that is little beside the errors of the steps, it is the steps that must improve.
+    of_cells, of_steps = done.following.largest_error, _OF_STEPS * done.companion.summed_errors
+    achieved = np.clip(2 * of_cells + of_steps, effort.accuracy / 10, effort.accuracy)
     accuracy, in_time = achieved / gain, effort.accuracy_in_time / gain
     degree = (
-        max(effort.degree, first_degree(surface, accuracy))
+        max(effort.degree, first_degree(surface, 3 * accuracy))
         if effort.may_rise and not effort.spacing
         else effort.degree
     )
-    more_dofs = 1 if effort.spacing else gain ** ((surface.dim - 1) / degree)
+    more_dofs = 1 if effort.spacing else max(2 * of_cells / accuracy, 1) ** ((surface.dim - 1) / degree)
     work = done.work + _WORK_OF_STEP * done.main.steps
     budget = max(_MOST_WORK * (GENEROSITY if asked.tolerance else 1), _MOST_GROWTH * work)
     fits = more_dofs * report.facts["dofs"] < dofs_in_memory(done.survey)

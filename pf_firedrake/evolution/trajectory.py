@@ -53,8 +53,8 @@ class Trajectory:
         # If the data jumps at the present time: the time just after that. Dirichlet data may jump at once.
         self.resumes: float | None = self.t if model.surface.boundary else None
         self.steps = self.rejected_steps = 0
-        # The sum of the squares of the steps' relative errors, and the work on earlier bands.
-        self.squared_errors = self._earlier_work = 0.0
+        # The sums of the steps' relative errors and of their squares, and the work on earlier bands.
+        self.summed_errors = self.squared_errors = self._earlier_work = 0.0
 
     @property
     def t(self) -> float:
@@ -103,6 +103,7 @@ class Trajectory:
                 fault = error
             self.rejected_steps += 1
         self.resumes, self.steps = resumes, self.steps + 1
+        self.summed_errors += bdf.last_error
         self.squared_errors += bdf.last_error**2
         if self.equations.sites.comm.allreduce(int(not (np.abs(self.state) < _HUGE).all())):
             raise self._collapse(scales)
