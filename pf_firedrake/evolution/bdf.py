@@ -15,7 +15,7 @@ from pf_firedrake.support.arrays import Array
 
 MAX_ORDER, FIXED_ORDER = 5, 4
 # A step aims at this share of the error that is allowed, and its solve at the second share.
-_AIM, _OF_SOLVE = 0.4, 0.01
+_AIM, _OF_SOLVE = 0.4, 0.05
 # By order, the most that a step may grow at once. It then waits, since these formulas need calm to be stable.
 _MOST_GROWTH = {1: 10, 2: 4, 3: 2.5, 4: 2, 5: 2}
 _LEAST_GROWTH = 1.15
@@ -43,7 +43,7 @@ class Equations(Protocol):
         self, step: Implicit, guess: Array, scales: Array, tolerance: float, afresh: bool
     ) -> Array | None: ...
 
-    def norm(self, change: Array, scales: Array) -> float: ...
+    def error_of_step(self, change: Array, scales: Array) -> float: ...
 
 
 @dataclass
@@ -94,7 +94,8 @@ class Bdf:
         length, order, slopes = t - self.t, self.order, _slopes([t, *self.times[: self.order]])
         prediction = self._extrapolated(t, min(order, len(self.times) - 1))
         step = Implicit(t, slopes[0], _combined(slopes[1:], self.amounts))
-        state = equations.solved(step, prediction, scales, _OF_SOLVE * tolerance, self.has_failed)
+        expected = max(tolerance, self.last_error) if is_fixed else tolerance
+        state = equations.solved(step, prediction, scales, _OF_SOLVE * expected, self.has_failed)
         if state is None:
             self.fail(length)
             return False
@@ -102,13 +103,13 @@ class Bdf:
 
         def error(order: int) -> float:
             if len(self.times) == 1:
-                return equations.norm(self.surprise, scales) / _FIRST_CHANGE
+                return equations.error_of_step(self.surprise, scales) / _FIRST_CHANGE
             change = self.surprise if order == self.order else state - self._extrapolated(t, order)
-            size = equations.norm(change, scales)
+            size = equations.error_of_step(change, scales)
             # If M changes, the amounts may vary where the state does not.
             if equations.units is not None:
                 change = (amounts - self._extrapolated(t, order, self.amounts)) / equations.units
-                size = max(size, equations.norm(change, scales))
+                size = max(size, equations.error_of_step(change, scales))
             return size * length / (t - self.times[order])
 
         errors, is_graced = {order: error(order)}, self.since_carried < _GRACE_STEPS

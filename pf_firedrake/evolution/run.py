@@ -24,7 +24,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.progress import phase
 
 # A step may err by this share of the accuracy, and one of the companion so many times as much.
-STEP_SHARE, LOOSER = 1 / 250, 8
+STEP_SHARE, LOOSER = 1 / 200, 6
 # The cells and the growth rate are checked after every so many steps.
 _CHECKED_EVERY = 3
 # What is cut off at 0 may be negative by so many times the accuracy, and at least by the second number.

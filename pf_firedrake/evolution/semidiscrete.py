@@ -14,6 +14,7 @@ from pf_firedrake.bulk.elements import BulkElements
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.discretisation.coefficients import ONE, ZERO, Operator
 from pf_firedrake.discretisation.interface import Discretisation
+from pf_firedrake.evolution.averages import Averages
 from pf_firedrake.evolution.balance import Balance
 from pf_firedrake.evolution.bdf import Implicit
 from pf_firedrake.evolution.diffusion import Diffusion
@@ -28,15 +29,17 @@ from pf_firedrake.kinetics.jumps import smoothed
 from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.solvers.anderson import accelerated
 from pf_firedrake.solvers.coupled_multigrid import CoupledMultigrid, Stiffness
+from pf_firedrake.solvers.nearby_products import EXACT, NearbyProducts
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.progress import phase
 
-_MOST_ITERATIONS = 50
+_MOST_ITERATIONS = 80
 # A solve reduces its first error at least so much, or a small disturbance could not grow as it should.
 # It stops at the second number in any case, which is near rounding.
 _REDUCTION, _LEAST_ERROR = 0.05, 1e-13
 # If multigrid takes over so many iterations on average, a matrix with up to so many unknowns is factorised.
-_SLOW, _MOST_FACTORISED = 25, 300_000
+# The factors on triangles are far smaller than those on tetrahedra.
+_SLOW, _MOST_FACTORISED = 35, {2: 1_000_000, 3: 60_000}
 # A diffusion that depends on the species is assembled again for the last solution, at most so often a step.
 _MOST_ROUNDS = 5
 # A step of the run's time over this counts as having no length.
@@ -128,21 +131,20 @@ class Semidiscrete:
         )
         return prescribed if projected is None else projected
 
-    def amounts(self, t: float, state: Array) -> Array:
+    def amounts(self, t: float, state: Array, products: NearbyProducts = EXACT) -> Array:
         """M u, whose change in time the integrator follows."""
         sites, amounts = self.sites, np.empty(len(state))
-        for row, values in zip(sites.surface(amounts), sites.surface(state), strict=True):
-            row[:] = self.mass.times(values)
+        sites.surface(amounts)[:] = products(self.mass, sites.surface(state))
         sites.pools(amounts)[:] = sites.pools(state) * sites.bodies.volumes
         return amounts
 
-    def residual(self, step: Implicit, state: Array, stiffnesses: list[Stiffness]) -> Array:
+    def residual(
+        self, step: Implicit, state: Array, stiffnesses: list[Stiffness], products: NearbyProducts = EXACT
+    ) -> Array:
         """shift · M u + past − M r(u) + K u − f(u)."""
-        residual = self.amounts(step.t, step.shift * state - self.reactions(step.t, state)) + step.past
-        for row, K, u in zip(
-            self.sites.surface(residual), stiffnesses, self.sites.surface(state), strict=True
-        ):
-            row += K.times(u)
+        residual = self.amounts(step.t, step.shift * state - self.reactions(step.t, state), products)
+        residual += step.past
+        products.add(self.sites.surface(residual), [K.terms for K in stiffnesses], self.sites.surface(state))
         self.fluxes.subtract_from(self.sites.surface(residual), step.t, state)
         return residual
 
@@ -158,7 +160,7 @@ class Semidiscrete:
         relaxation = self.relaxation = Relaxation(sites, self.jacobian, step.shift, self.fixed)
         if not sites.on_surface:
             return lambda residual: relaxation(sites.surface(residual), sites.pools(residual))
-        is_small = len(sites.on_surface) * self.space.nodes.total <= _MOST_FACTORISED
+        is_small = len(sites.on_surface) * self.space.nodes.total <= _MOST_FACTORISED[self.space.nodes.dim]
         stiffnesses = self.fluxes.added_to(stiffnesses)
         is_slow = self._mean_iterations > _SLOW and is_small
         if (is_slow or self.fluxes.has_stiff_exchange(step.shift, stiffnesses)) and not self._is_direct:
@@ -196,6 +198,13 @@ class Semidiscrete:
         """The root of the sum of the species' mean squares, each relative to its scale."""
         return float(np.sqrt(self.sites.means(change**2) @ scales**-2.0))
 
+    def error_of_step(self, change: Array, scales: Array) -> float:
+        return self._averages.norm(self.sites, change, scales)
+
+    @cached_property
+    def _averages(self) -> Averages:
+        return Averages(self.sites)
+
     def close(self) -> None:
         if self._multigrid:
             self._multigrid.close()
@@ -210,9 +219,12 @@ class Semidiscrete:
         scales: Array,
         tolerance: float,
     ) -> Array | None:
-        sites = self.sites
+        # The factors serve matrices whose entries differ so much that single precision would not do.
+        sites, products = self.sites, NearbyProducts(is_exact=self._is_direct)
         result = accelerated(
-            lambda state: self.fluxes.held(step.t, state, inverse(self.residual(step, state, stiffnesses))),
+            lambda state: self.fluxes.held(
+                step.t, state, inverse(self.residual(step, state, stiffnesses, products))
+            ),
             guess,
             np.sqrt(sites.shares) / scales[sites.species],
             sites.comm,

@@ -19,6 +19,7 @@ from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.kinetics.survey import Survey
+from pf_firedrake.solvers.nearby_products import EXACT, NearbyProducts
 from pf_firedrake.support.arrays import Array, dot
 
 # The preconditioner is made again once some length on the surface has changed by about this share.
@@ -77,9 +78,9 @@ class MovingSemidiscrete(Semidiscrete):
         self.move_to(t)
         return super().started(t, state, scales, tolerance)
 
-    def amounts(self, t: float, state: Array) -> Array:
+    def amounts(self, t: float, state: Array, products: NearbyProducts = EXACT) -> Array:
         self.move_to(t)
-        return super().amounts(t, state)
+        return super().amounts(t, state, products)
 
     def solved(
         self, step: Implicit, guess: Array, scales: Array, tolerance: float, afresh: bool
