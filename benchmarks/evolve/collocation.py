@@ -185,7 +185,10 @@ class Collocation:
         names: dict[str, dict[str, Any]] = {home: own | shared for home, own in geometry.names.items()}
         for name, home in self.homes.items():
             names[home][name] = values[name]
-            if home != "surface":
+            if home == "surface":
+                # For the integrals in a pool's rate.
+                names["pool"][name] = values[name]
+            else:
                 names["surface"][name] = self.traces[home] @ values[name]
         return names
 
@@ -248,7 +251,7 @@ class Collocation:
         def block(name: str, other: str) -> Any:
             keys, home, source = self.species[name], self.homes[name], self.homes[other]
             matrix = sparse.csr_array((len(values[name]), len(values[other])))
-            if other in names[home]:
+            if home in (source, "surface"):
                 local = slope(keys.get("rate", 0), home, other)
                 matrix += local if home == source else local @ self.traces[source]
             if "influx" in keys:
