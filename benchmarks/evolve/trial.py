@@ -116,7 +116,7 @@ class _Comparer:
 
 
 def tried(
-    family: str, seed: int, problem: Problem, truth: Reference, limit: float, is_verbose: bool
+    family: str, seed: int, problem: Problem, truth: Reference, limit: float = 0, is_verbose: bool = False
 ) -> Outcome:
     comparer, start = _Comparer(problem, truth), time.process_time()
     facts = family, seed, problem.description, problem.tolerance
