@@ -41,7 +41,11 @@ class MovingBand:
         lengths = spacing * np.concatenate([start.cells.node_scales, np.ones(len(known))])
         points = np.concatenate([start.feet, known])
         self._flow = Flow(motion, t, points, lengths, tolerance, start.comm)
-        self._last: MovedBand | None = None
+        # The last two that were asked for, which are mostly the two ends of a step.
+        self._recent: list[MovedBand] = []
+        is_near = np.abs(start.map.heights[: start.nodes.owned]) < 0.75 * spacing / start.degree
+        # The owned nodes that lie nearest to the surface. Their feet cover it with no gaps.
+        self._layer = np.flatnonzero(is_near)
 
     def branch(self) -> "MovingBand":
         """A copy that can look ahead, without changing the flow of this one."""
@@ -55,17 +59,22 @@ class MovingBand:
 
     def at(self, t: float) -> "MovedBand":
         """All ranks call it together. The time may lie before that of the start."""
-        if self._last is None or self._last.t != t:
-            start, (_, points, movement) = self.start, self._flow.at(t)
-            feet, normals, velocities = (
-                np.ascontiguousarray(each[: start.nodes.count])
-                for each in (points, movement.normals, movement.velocities)
-            )
-            distortion = self._gauge.read(feet, normals, velocities)
-            surface = Snapshot(self._motion, t, points[start.nodes.count :].copy())
-            self._last = MovedBand(start, surface, feet, normals, distortion)
-            self._flow.scale = distortion.growth
-        return self._last
+        band = next((each for each in self._recent if each.t == t), None) or self._moved_to(t)
+        self._recent = [*[each for each in self._recent if each is not band][-1:], band]
+        return band
+
+    def _moved_to(self, t: float) -> "MovedBand":
+        count, (_, points, movement) = self.start.nodes.count, self._flow.at(t)
+        feet, normals, velocities = (
+            np.ascontiguousarray(each[:count]) for each in (points, movement.normals, movement.velocities)
+        )
+        distortion = self._gauge.read(feet, normals, velocities)
+        self._flow.scale = distortion.growth
+        band = MovedBand(
+            self.start, Snapshot(self._motion, t, points[count:].copy()), feet, normals, distortion
+        )
+        band.velocities, band.layer = velocities, self._layer
+        return band
 
 
 class MovedBand(BandDiscretisation):
@@ -76,6 +85,8 @@ class MovedBand(BandDiscretisation):
     """
 
     surface: Snapshot
+    velocities: Array
+    layer: Array
 
     def __init__(
         self,
@@ -95,7 +106,7 @@ class MovedBand(BandDiscretisation):
 
     @cached_property
     def trace(self) -> MovedTrace:  # type: ignore[override]
-        return MovedTrace(self.start, self.surface, self.map, self.distortion.growth)
+        return MovedTrace(self.start, self.surface, self.map, self.distortion.growth, self.layer)
 
     def onto(self, points: Array) -> Array:
         surface = self.surface

@@ -33,7 +33,11 @@ class MovedTrace:
     start, pushed forward, and a point's values are those at its origin. The flat facets stay where they were.
     """
 
-    def __init__(self, start: MappedBand, surface: Surface, band_map: BandMap, growth: float) -> None:
+    def __init__(
+        self, start: MappedBand, surface: Surface, band_map: BandMap, growth: float, layer: Array
+    ) -> None:
+        """The `layer` are those of the owned nodes that lie nearest to the surface."""
+        self._rows = layer
         self._start, self._surface, self._map, self._growth = start, surface, band_map, growth
         self._comm, self._coordinates = start.comm, list(np.ascontiguousarray(band_map.feet.T))
         # The points of the last rule, which are likely to be probed next, and their origins.
@@ -121,6 +125,10 @@ class MovedTrace:
                 )
         return origins
 
+    def sides_at(self, points: Array) -> Array:
+        """About the side that the cubes at these points of Γ(t) have grown to. All ranks call it together."""
+        return self._growth * self._nearest_origins(points, self._normals(points))[1]
+
     def _at_points(
         self, functions: Sequence[Array], points: Array, guesses: Array | None = None
     ) -> tuple[Array, Array]:
@@ -164,8 +172,7 @@ class MovedTrace:
     @cached_property
     def _layer(self) -> tuple[Any, Array, Array, Array]:
         """For one layer of all ranks' nodes: a tree of the feet, the normals, the origins and the sides."""
-        start, spacing = self._start, self._start.settings.spacing
-        rows = np.flatnonzero(np.abs(start.map.heights[: start.nodes.owned]) < 0.75 * spacing / start.degree)
+        start, spacing, rows = self._start, self._start.settings.spacing, self._rows
         own = self._map.feet[rows], self._map.normals[rows], start.feet[rows], start.cells.node_scales[rows]
         feet, normals, origins, scales = map(np.concatenate, zip(*self._comm.allgather(own), strict=True))
         return point_tree(feet, built_fast=True), normals, origins, spacing * scales

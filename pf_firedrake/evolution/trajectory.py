@@ -10,7 +10,7 @@ from pf_firedrake.evolution.faults import Undefined, largest_entry
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.kinetics.jumps import smoothed
-from pf_firedrake.kinetics.pulses import INSTANT, Pulses
+from pf_firedrake.kinetics.pulses import INSTANT, Pulses, Stretch
 from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -18,7 +18,7 @@ from pf_firedrake.support.errors import PhaseFieldError
 # The first step is this share of the time to the first output, or of a fixed step. It is shortened as needed.
 _FIRST, _FIRST_OF_FIXED = 1e-5, 1e-3
 # A step may take a part of the data through this share of its range.
-_PULSE_SHARE = 0.4
+PULSE_SHARE = 0.4
 # A step lets a disturbance grow by at most the exponential of this times the sixth root of its tolerance.
 _GROWTH_STEP = 2.5
 # New cells may miss this share of a species' scale. It is put back, and the estimate shows the change.
@@ -46,9 +46,7 @@ class Trajectory:
         )
         model = survey.model
         roots = [smoothed(model.algebra, node, equations.smoothings.lasting) for node in model.searched]
-        self.pulses = Pulses(
-            model.algebra, [*roots, *model.motion], survey.watched_everywhere, survey.horizon
-        )
+        self.pulses = self._pulses_in(roots)
         self.bdf = Bdf.starting(equations, equations.first_time, state, self._first_step)
         # If the data jumps at the present time: the time just after that. Dirichlet data may jump at once.
         self.resumes: float | None = self.t if model.surface.boundary else None
@@ -90,7 +88,7 @@ class Trajectory:
                 raise fault or self._collapse(scales)
             # A sliver at the end would spoil the interpolation.
             t = end if left < 1.01 * length else bdf.t + min(length, left / 2)
-            t, resumes = self.pulses.limited(bdf.t, t, _PULSE_SHARE, span)
+            t, resumes = self._limited(t)
             if resumes is not None and t - bdf.t < 1e3 * instant:
                 self.resumes = resumes
                 return
@@ -107,6 +105,14 @@ class Trajectory:
         self.squared_errors += bdf.last_error**2
         if self.equations.sites.comm.allreduce(int(not (np.abs(self.state) < _HUGE).all())):
             raise self._collapse(scales)
+
+    def _pulses_in(self, roots: list[int]) -> Pulses:
+        survey = self._survey
+        return Pulses(survey.model.algebra, roots, survey.watched_everywhere, survey.horizon)
+
+    def _limited(self, t: float) -> Stretch:
+        """The step to the time t, shortened so that it passes over no pulse."""
+        return self.pulses.limited(self.t, t, PULSE_SHARE, self._survey.span)
 
     def carry_to(self, equations: Semidiscrete, scales: Array) -> None:
         """Go on with the same model on other cells. Each component keeps its amount of each species."""

@@ -16,8 +16,8 @@ from pf_firedrake.evolution.following import foresight_for
 from pf_firedrake.evolution.gauge import Gauge
 from pf_firedrake.io.tree_archive import Tree
 from pf_firedrake.kinetics.survey import Survey
-from pf_firedrake.method.grading import graded_to, sample_shape
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.method.grading import SizeLimits, graded_to, sample_shape
+from pf_firedrake.support.arrays import Array, tangent_bases
 from pf_firedrake.support.errors import TooCoarse
 from pf_firedrake.surfaces.moving.snapshot import Snapshot
 from pf_firedrake.surfaces.projection import distances_and_normals
@@ -25,6 +25,10 @@ from pf_firedrake.surfaces.surface import Surface
 
 # In radii, about the side of the largest cubes that any band has.
 _LARGEST = 0.45
+# The cells miss the data if they are so many times too large at this share of the points that it limits.
+_TOO_LARGE, _MISSED_SHARE = 2.2, 0.05
+# By dimension: the small cells round data that slides reach twice so many of their sides farther.
+_RINGS = {2: 8, 3: 2}
 
 
 class MovingCells:
@@ -35,17 +39,21 @@ class MovingCells:
     def __init__(self, survey: Survey, effort: Effort, first: BandCells) -> None:
         self._survey, self._effort, self._present = survey, effort, first
         self.is_forced = False
+        # Whether some narrow data was seen to slide out of the small cells that were made for it.
+        self.has_sliding_data = False
 
     def build(self) -> Spaces:
         return self._present.build()
 
     def saved(self) -> Tree:
-        return self._present.saved() | _saved_surface(self._present.surface.original)
+        surface = _saved_surface(self._present.surface.original)
+        return self._present.saved() | surface | {"has_sliding_data": self.has_sliding_data}
 
     def restore(self, saved: Tree) -> None:
         if surface := _restored_surface(self._survey, saved):
             self._present = self._around(surface, saved["settings"]["degree"])
         self._present.restore(saved)
+        self.has_sliding_data = saved["has_sliding_data"]
 
     def sides(self, gauge: Gauge) -> Array:
         return np.asarray(self._present.sides(gauge) * self.now.distortion.growth)
@@ -66,8 +74,18 @@ class MovingCells:
         self._present = self._present if error is None else cells
         return error
 
+    def miss_data(self) -> bool:
+        """Whether the data now has a jump or a narrow feature where the cells are too large for it."""
+        points, sizes = foresight_for(self._survey.around(self.now.surface), self._effort).lasting
+        if not len(points) or np.mean(self.now.trace.sides_at(points) > _TOO_LARGE * sizes) < _MISSED_SHARE:
+            return False
+        self.has_sliding_data = True
+        return True
+
     def _around(self, surface: Snapshot, degree: int) -> BandCells:
         effort, foresight = self._effort, foresight_for(self._survey.around(surface), self._effort)
+        if self.has_sliding_data:
+            foresight.initial = foresight.lasting = _widened(foresight.lasting, surface)
         return BandCells(surface, foresight, effort.accuracy, degree, effort.may_rise, effort.most_dofs)
 
     def _local_errors(self, gauge: Gauge, squares: Array) -> LocalErrors:
@@ -84,6 +102,20 @@ class MovingCells:
         points = np.concatenate(band.comm.allgather(trace.pushed(own)[0]))
         sides = sides[kept] * (later[kept] / areas[kept]) ** (1 / (dim - 1))
         return LocalErrors(points, later[kept], sides, squares[kept] + 1e-40, nothing[kept], nothing[kept], 1)
+
+
+def _widened(limits: SizeLimits, surface: Surface) -> SizeLimits:
+    """With rings of points around each, so that the data can slide for a while."""
+    points, sizes = limits
+    angles = np.linspace(0, 2 * np.pi, 2 if surface.dim == 2 else 6, endpoint=False)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, : surface.dim - 1]
+    steps = np.concatenate([2 * ring * directions for ring in range(1, _RINGS[surface.dim] + 1)])
+    tangents = tangent_bases(np.nan_to_num(distances_and_normals(surface.level_set, points)[1], nan=1))
+    around = surface.onto(
+        (points[:, None] + sizes[:, None, None] * (steps @ tangents)).reshape(-1, surface.dim)
+    )
+    found = np.isfinite(around).all(axis=1)
+    return limits.joined(SizeLimits(around[found], np.repeat(sizes, len(steps))[found]))
 
 
 def _stretched(errors: LocalErrors, surface: Surface) -> LocalErrors:

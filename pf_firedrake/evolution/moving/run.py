@@ -28,6 +28,8 @@ _MATRIX_SHARE = 3
 _MOST_DISTORTION = 2.5
 # A band of a given spacing is replaced once its cubes have grown by this factor.
 _MOST_GROWTH = 1.5
+# Data is steep if a part of it may cover this share of its range between two nodes.
+_STEEP, _STEPS_BETWEEN_LOOKS = 0.5, 4
 
 
 def run_of(survey: Survey, effort: Effort, start: Start | None = None) -> Run:
@@ -41,6 +43,7 @@ class MovingRun(Run):
     trajectory = MovingTrajectory
     main: MovingTrajectory
     companion: MovingTrajectory
+    next_look = 0
 
     def _start(self, start: Start | None) -> None:
         effort, following = self.effort, self.following
@@ -85,7 +88,7 @@ class MovingRun(Run):
 
     def _step(self, recorder: Recorder) -> None:
         super()._step(recorder)
-        if self.outputs == len(self.times) or self._lost or not self._is_distorted():
+        if self.outputs == len(self.times) or self._lost or not (self._is_distorted() or self._misses_data()):
             return
         cells = self.following.cells
         if isinstance(cells, MovingCells):
@@ -108,6 +111,18 @@ class MovingRun(Run):
         has_grown = bool(spacing and band.settings.spacing > _MOST_GROWTH * spacing / 2**self.effort.level)
         is_bent = distortion.turn > safe_turn(self.effort.scheme, band.surface.dim)
         return has_grown or is_bent or max(distortion.stretching, distortion.squeezing) > _MOST_DISTORTION
+
+    def _misses_data(self) -> bool:
+        """Searching the data is costly. So it is done now and then, and only while the data is steep."""
+        cells, passing, band = self.following.cells, self.main.passing, self._now
+        if not (isinstance(cells, MovingCells) and passing.is_watching):
+            return False
+        if self.main.steps < self.next_look or passing.between_nodes(band) < _STEEP:
+            return False
+        cells.now = band
+        misses = cells.miss_data()
+        self.next_look = self.main.steps + _STEPS_BETWEEN_LOOKS
+        return misses
 
     def _instruments(self, output: Output, other: Output) -> tuple[Gauge, list[Observer]]:
         assert isinstance(output.sites.space, MovedBand)

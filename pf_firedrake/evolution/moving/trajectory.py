@@ -2,17 +2,21 @@
 
 import numpy as np
 
+from pf_firedrake.evolution.moving.passing import Passing, parts_of
 from pf_firedrake.evolution.moving.semidiscrete import MovingSemidiscrete, with_totals
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.evolution.trajectory import Trajectory
 from pf_firedrake.io.tree_archive import Tree
+from pf_firedrake.kinetics.pulses import Pulses, Stretch
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import gathered
 
 # A step may change a length on the surface by about this share. A shear that keeps the areas shows in no
 # error until diffusion has acted on it, and must not fold the band before that.
 _MOST_STRAIN = 0.15
+# A step may take a node through this share of the range of a part of the data. Bounds along a path are wide.
+_PASSED_SHARE, _MOST_HALVINGS = 0.6, 20
 
 
 class MovingTrajectory(Trajectory):
@@ -22,6 +26,23 @@ class MovingTrajectory(Trajectory):
         if not self.fixed_step and (rate := self.equations.space.distortion.strain_rate):
             self.bdf.step = min(self.bdf.step, _MOST_STRAIN / rate)
         super().advance(end, scales, growth)
+
+    def _pulses_in(self, roots: list[int]) -> Pulses:
+        model = self._survey.model
+        anywhere, placed = parts_of(model.algebra, [*roots, *model.motion])
+        self.passing = Passing(model.algebra, placed, model.surface.box, self._survey.horizon)
+        return super()._pulses_in(anywhere)
+
+    def _limited(self, t: float) -> Stretch:
+        stretch, band = super()._limited(t), self.equations.band
+        if not self.passing.is_watching:
+            return stretch
+        before = band.at(self.t)
+        for _ in range(_MOST_HALVINGS):
+            if (change := self.passing.in_step(before, band.at(stretch.end))) <= _PASSED_SHARE:
+                break
+            stretch = Stretch(self.t + (stretch.end - self.t) * min(0.8 * _PASSED_SHARE / change, 0.7))
+        return stretch
 
     def at(self, t: float) -> tuple[Sites, Array]:
         """The amounts are interpolated too, since the state's own polynomial would not keep their totals."""
