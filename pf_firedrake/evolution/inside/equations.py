@@ -18,6 +18,7 @@ from pf_firedrake.evolution.inside.reactions import InnerReactions, products
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.kinetics.jumps import smoothed
 from pf_firedrake.solvers.coupled_multigrid import Stiffness
+from pf_firedrake.solvers.nearby_products import EXACT, NearbyProducts
 from pf_firedrake.support.arrays import Array
 
 
@@ -50,11 +51,9 @@ class InnerSemidiscrete(Semidiscrete):
         sites.bulk(state)[:] = InnerFormulas(sites, nodes)(0.0, state)
         return require_finite(sites, state, "initial value", 0)
 
-    def amounts(self, t: float, state: Array) -> Array:
-        amounts = super().amounts(t, state)
-        self.sites.bulk(amounts)[:] = [
-            self._interior.elements.mass.times(each) for each in self.sites.bulk(state)
-        ]
+    def amounts(self, t: float, state: Array, nearby: NearbyProducts = EXACT) -> Array:
+        amounts = super().amounts(t, state, nearby)
+        self.sites.bulk(amounts)[:] = EXACT(self._interior.elements.mass, self.sites.bulk(state))
         return amounts
 
     def stiffnesses(self, t: float, state: Array) -> list[Stiffness]:
@@ -62,8 +61,10 @@ class InnerSemidiscrete(Semidiscrete):
         self._inner_stiffnesses = self._inner_diffusion.at(t, state)
         return super().stiffnesses(t, state)
 
-    def residual(self, step: Implicit, state: Array, stiffnesses: list[Stiffness]) -> Array:
-        sites, residual = self.sites, super().residual(step, state, stiffnesses)
+    def residual(
+        self, step: Implicit, state: Array, stiffnesses: list[Stiffness], nearby: NearbyProducts = EXACT
+    ) -> Array:
+        sites, residual = self.sites, super().residual(step, state, stiffnesses, nearby)
         for row, (factor, K), u in zip(
             sites.bulk(residual), self._inner_stiffnesses, sites.bulk(state), strict=True
         ):
