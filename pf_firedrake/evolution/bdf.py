@@ -15,7 +15,7 @@ from pf_firedrake.support.arrays import Array
 
 MAX_ORDER, FIXED_ORDER = 5, 4
 # A step aims at this share of the error that is allowed, and its solve at the second share.
-_AIM, _OF_SOLVE = 0.4, 0.05
+_AIM, _OF_SOLVE = 0.4, 0.1
 # By order, the most that a step may grow at once. It then waits, since these formulas need calm to be stable.
 _MOST_GROWTH = {1: 10, 2: 4, 3: 2.5, 4: 2, 5: 2}
 _LEAST_GROWTH = 1.15
@@ -54,6 +54,7 @@ class Bdf:
     states: list[Array]
     amounts: list[Array]
     step: float
+    max_order: int = MAX_ORDER
     order: int = 1
     # The order of the last step that was accepted, and its relative error.
     last_order: int = 0
@@ -67,8 +68,10 @@ class Bdf:
     surprise: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def starting(cls, equations: Equations, t: float, state: Array, step: float) -> "Bdf":
-        return cls([t], [state], [equations.amounts(t, state)], step)
+    def starting(
+        cls, equations: Equations, t: float, state: Array, step: float, max_order: int = MAX_ORDER
+    ) -> "Bdf":
+        return cls([t], [state], [equations.amounts(t, state)], step, max_order)
 
     @property
     def t(self) -> float:
@@ -118,7 +121,7 @@ class Bdf:
             errors[order - 1] = error(order - 1)
         if (
             is_accepted
-            and order < MAX_ORDER
+            and order < self.max_order
             and len(self.times) > order + 1
             and self.since_order >= order - 1
         ):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pf_firedrake.discretisation.transfer import carried_together
-from pf_firedrake.evolution.bdf import Bdf
+from pf_firedrake.evolution.bdf import MAX_ORDER, Bdf
 from pf_firedrake.evolution.faults import Undefined, largest_entry
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.evolution.sites import Sites
@@ -47,7 +47,7 @@ class Trajectory:
         model = survey.model
         roots = [smoothed(model.algebra, node, equations.smoothings.lasting) for node in model.searched]
         self.pulses = self._pulses_in(roots)
-        self.bdf = Bdf.starting(equations, equations.first_time, state, self._first_step)
+        self.bdf = Bdf.starting(equations, equations.first_time, state, self._first_step, self._max_order)
         # If the data jumps at the present time: the time just after that. Dirichlet data may jump at once.
         self.resumes: float | None = self.t if model.surface.boundary else None
         self.steps = self.rejected_steps = 0
@@ -77,7 +77,10 @@ class Trajectory:
         """Take one step, which ends at `end` or before. `growth` is the rate of an instability, or 0."""
         if self.resumes is not None:
             state = self.equations.started(self.resumes, self.state, scales, 0.05 * self.tolerance)
-            self.bdf, self.resumes = Bdf.starting(self.equations, self.resumes, state, self._first_step), None
+            self.bdf, self.resumes = (
+                Bdf.starting(self.equations, self.resumes, state, self._first_step, self._max_order),
+                None,
+            )
         bdf, span, fault = self.bdf, self._survey.span, None
         longest = self.fixed_step or (_GROWTH_STEP * self.tolerance ** (1 / 6) / growth if growth else np.inf)
         while True:
@@ -135,6 +138,12 @@ class Trajectory:
         self.equations.close()
         self._earlier_work, self.equations = self.work, equations
         self.bdf.carry(equations, carried)
+
+    @property
+    def _max_order(self) -> int:
+        """The waves that a velocity carries are hardly damped, and the fifth order would make them grow."""
+        model = self._survey.model
+        return MAX_ORDER - bool(model.system.velocity and not model.is_moving)
 
     @property
     def _first_step(self) -> float:
