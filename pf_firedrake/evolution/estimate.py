@@ -22,7 +22,7 @@ SMOOTH, ROUGH = 1.0, 2.0
 # Beyond this share of a species' size, the companion is no longer close, and r is in doubt.
 _FAR = 0.02
 # One number's two errors may happen to be equal. So it is never given less than this share of the species'.
-_BY_CHANCE = 0.1
+_BY_CHANCE = 0.5
 
 
 @dataclass
@@ -69,12 +69,10 @@ class Estimator:
             dict(zip(names, each.tolist(), strict=True)) for each in (sizes, estimates)
         )
 
-        (ours, of_quadrature), (theirs, _) = (
-            observer.observed(each.t, each.state)
-            for observer, each in zip(observers, (output, other), strict=True)
-        )
+        ours, at_least = observers[0].observed(output.t, output.state, by_chance + 1e-12)
+        theirs = observers[1].observed(other.t, other.state).values
         self.of_observables = np.fmax(self.of_observables, ROUGH * np.abs(ours - theirs))
-        errors = self.of_observables + of_quadrature + (by_chance + 1e-12) * np.abs(ours)
+        errors = self.of_observables + at_least
         output.observables, output.observable_errors = (
             dict(zip(sites.model.system.observables, each.tolist(), strict=True)) for each in (ours, errors)
         )

@@ -23,7 +23,8 @@ class Observed(NamedTuple):
 
     # It is NaN if the observable is undefined at the start, as 0/0 is.
     values: Array
-    errors_of_quadrature: Array
+    # From the quadrature, and from the relative error that was supposed for the species.
+    errors: Array
 
 
 class Observer(Formulas):
@@ -48,10 +49,11 @@ class Observer(Formulas):
         return [f"an observable {rule.doubt}" for rule in self._rules.values() if rule.doubt]
 
     @np.errstate(all="ignore")
-    def observed(self, t: float, state: Array) -> Observed:
+    def observed(self, t: float, state: Array, relative_error: float = 0) -> Observed:
         self._errors = {}
         try:
-            known = self.variables(t, state).by_body
+            variables = self.variables(t, state)
+            known = variables.by_body
         except PhaseFieldError as error:
             raise PhaseFieldError(f"observables: at t = {t:.6g}, {error}") from None
 
@@ -62,9 +64,22 @@ class Observer(Formulas):
         for name, value in zip(self._observables, values, strict=True):
             if t and not np.isfinite(value):
                 raise PhaseFieldError(f"observables: {name} is undefined or infinite at t = {t:.6g}")
+        for key in known if relative_error else ():
+            if self._algebra.species_in(self._algebra.graph.coordinate(key)):
+                self._errors[key] = self._errors.get(key, 0) + relative_error * self._magnitude(
+                    key, t, variables
+                )
         changes = (with_change({key: known[key] + error}) - values for key, error in self._errors.items())
         errors = sum((np.nan_to_num(np.abs(each), posinf=0) for each in changes), np.zeros(len(values)))
         return Observed(np.where(np.isfinite(values), values, np.nan), errors)
+
+    def _magnitude(self, variable: int, t: float, known: Variables) -> float:
+        """The size of a pool or an integral. That of an integral does not fall if its parts cancel."""
+        size = float(np.abs(known.by_body[variable]).sum())
+        if variable in self._integrands and self._algebra.integral_of(variable).over == "surface":
+            values = self._integrands[variable](t, known.at_nodes)[0]
+            size = float(np.fmax(size, self.sites.integrals(np.abs(values)).sum()))
+        return size
 
     def _integral(self, variable: int, integrand: Evaluator, t: float, known: Variables) -> Array:
         sites, algebra = self.sites, self._algebra
