@@ -21,9 +21,11 @@ class Smoothings(NamedTuple):
 
     initial: Smoothing
     lasting: Smoothing
+    # For the initial values of species that do not diffuse, whose jumps stay and so must be far sharper.
+    immobile: Smoothing = Smoothing()
 
     def widened(self) -> "Smoothings":
-        return Smoothings(self.initial.widened(), self.lasting.widened())
+        return Smoothings(*(each.widened() for each in self))
 
 
 class Foresight:
@@ -42,7 +44,14 @@ class Foresight:
         # A kernel of fourth order errs by (width/length)⁴ in an initial value. In a rate it leaves a thin
         # layer, whose error is (width/length)^2.5. The length is that of the diffusion.
         lengths = np.sqrt(survey.diffusions * min(model.schedule.first_output, survey.span))
-        initial, at_start = self._jumps([[each.initial] for each in terms], lengths, (4 * accuracy) ** 0.25)
+        (initial, at_start), (immobile, at_immobile) = (
+            self._jumps(
+                [[each.initial] * bool(mark) for each, mark in zip(terms, marks, strict=True)],
+                lengths,
+                (4 * accuracy) ** 0.25,
+            )
+            for marks in (~survey.is_immobile, survey.is_immobile)
+        )
         lengths = np.minimum(lengths, np.sqrt(survey.diffusions / np.maximum(survey.stiffnesses, 1e-300)))
         acting = [[each.rate, each.influx, *model.system.velocity] for each in terms]
         lasting, throughout = self._jumps(acting, lengths, 1.5 * accuracy**0.4)
@@ -51,7 +60,7 @@ class Foresight:
         of_diffusion, at_kinks = self._jumps([each.diffusion for each in terms], lengths, accuracy)
         if of_diffusion.width and not lasting.width:
             lasting = of_diffusion
-        self.smoothings = Smoothings(initial, lasting)
+        self.smoothings = Smoothings(initial, lasting, immobile)
         self.has_jumps = bool(switches(algebra, [*model.searched, *(each.initial for each in terms)]))
         self.initial = self.lasting = throughout
         if not spacing:
@@ -59,7 +68,7 @@ class Foresight:
             narrow = narrow._replace(sizes=narrow.sizes * min(accuracy / 1e-3, 1) ** (1 / degree))
             self.lasting = throughout.joined(at_kinks, narrow)
             self.initial = self.lasting.joined(
-                at_start, limits_for(surface, survey.initial_features, accuracy)
+                at_start, at_immobile, limits_for(surface, survey.initial_features, accuracy)
             )
 
     def _jumps(
@@ -77,7 +86,7 @@ class Foresight:
             return Smoothing(), limits
         length = lengths[is_local].min(initial=surface.radius)
         # Even if nothing smooths the jump, its error is only the root of the width.
-        wanted = max(share * length, self._accuracy**2 * surface.radius) * self._degree * _NODES_APART
+        wanted = max(share * length, 2 * self._accuracy**2 * surface.radius) * self._degree * _NODES_APART
         if not (side := self._spacing):
             formulas_now = survey.at_all_times([node for each in found for node in each], "a jump")
             points, side = located(surface, formulas_now, wanted, self._most_cubes / (1 if length else 3))

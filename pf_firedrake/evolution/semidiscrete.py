@@ -113,7 +113,12 @@ class Semidiscrete:
 
     def initial(self) -> Array:
         sites, algebra = self.sites, self.model.algebra
-        nodes = [smoothed(algebra, each.initial, self.smoothings.initial) for each in self.model.system.terms]
+        nodes = [
+            smoothed(
+                algebra, each.initial, self.smoothings.immobile if is_immobile else self.smoothings.initial
+            )
+            for each, is_immobile in zip(self.model.system.terms, self._survey.is_immobile, strict=True)
+        ]
         formulas = Formulas(sites, [nodes[n] for n in sites.on_surface], [nodes[n] for n in sites.in_pools])
         return require_finite(sites, sites.joined(*formulas(0.0, np.zeros(sites.size))), "initial value", 0)
 

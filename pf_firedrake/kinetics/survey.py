@@ -49,6 +49,7 @@ class Survey:
         self._initial = self._values([each.initial for each in terms], 0.0, np.empty((0, 0)))
         # For each species: its mean diffusion, and how fast its rate changes with any species.
         self.diffusions = np.array([self._mean_diffusion(each.diffusion) for each in terms])
+        self.is_immobile = (self.diffusions == 0) & np.equal(model.system.places, "surface")
         self.stiffnesses = np.array([self._stiffness([each.rate, each.influx]) for each in terms])
         speed = _rms(self._values([*model.system.velocity, self._algebra.zero], 0.0, self._initial)).max()
         radius = model.surface.radius
