@@ -19,11 +19,13 @@ from pf_firedrake.io.points import Points
 from pf_firedrake.kinetics.model import Model
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, is_out_of_memory
+from pf_firedrake.support.failure import all_arrive, before_ending
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import Clock, phase
 
-# Checkpoints are at least so many seconds apart, and take at most this share of the run's time.
-_LEAST_SECONDS, _SHARE = 2, 0.02
+# A checkpoint is due after each output and after so many seconds, as long as all of them together have taken
+# no more than this share of the run's time, and so many seconds.
+_INTERVAL, _SHARE, _ALLOWANCE = 5, 0.03, 0.2
 
 
 class InMemory:
@@ -86,6 +88,10 @@ class InFolder(InMemory):
         self._comm, self._plot, self._due = MPI.COMM_WORLD, destination.plot, 0.0
         self._folder: ResultsFolder | None = None
         self._run: Run | None = None
+        self._start, self._saving = time.monotonic(), 0.0
+        # The ranks meet here after a failure, whatever messages that has left unanswered.
+        self._meeting = self._comm.Dup()
+        lifetime.callback(self._meeting.Free)
         with collectively(self._comm):
             if self._comm.rank == 0:
                 hold_folder(destination.path, lifetime)
@@ -105,6 +111,7 @@ class InFolder(InMemory):
 
     def record(self, output: Output, report: Report) -> None:
         row, self._observables = self._row(output), output.observables
+        self._due = min(self._due, time.monotonic())
         with phase("write"):
             frame = Frame(output.picture(), list(output.pools), output.body()) if self._draws else None
             with collectively(self._comm):
@@ -114,7 +121,10 @@ class InFolder(InMemory):
     def stepped(self, run: Run) -> None:
         super().stepped(run)
         self._run = run
-        if self._comm.bcast(time.monotonic() >= self._due):
+        now = time.monotonic()
+        is_affordable = self._saving <= _SHARE * (now - self._start) + _ALLOWANCE
+        # The first of a pass is due at 0, and is never put off.
+        if self._comm.bcast(not self._due or (now >= self._due and is_affordable)):
             self._save(run)
 
     def _save(self, run: Run) -> None:
@@ -124,7 +134,7 @@ class InFolder(InMemory):
             with collectively(self._comm):
                 if self._folder:
                     self._folder.save(run.t, snapshot)
-        self._due = time.monotonic() + max(_LEAST_SECONDS, (time.monotonic() - start) / _SHARE)
+        self._due, self._saving = time.monotonic() + _INTERVAL, self._saving + time.monotonic() - start
 
     def finish(self, report: Report) -> dict[str, Any]:
         assert self._run is not None
@@ -144,18 +154,28 @@ class InFolder(InMemory):
 
     @contextmanager
     def noting_failure(self) -> Iterator[None]:
-        """Have the summary say why the run ended. Nothing here communicates, as one rank may fail alone."""
+        """Have the summary say why the run ended."""
         try:
-            yield
+            with before_ending(lambda: self._stop("told to end")):
+                yield
         except PhaseFieldError as error:
-            if kept := self._folder and self._folder.stop(str(error), self._model):
+            kept = self._stop(str(error))
+            # Drawing takes a while, for which the other ranks must wait. They may not all have failed.
+            if all_arrive(self._meeting):
+                try:
+                    self._stop(str(error), self._model)
+                finally:
+                    kept = self._meeting.bcast(kept)
+            if kept:
                 raise PhaseFieldError(f"{str(error).rstrip('.')}. {kept}") from None
             raise
         except BaseException as error:
             cause = "out of memory" if is_out_of_memory(error) else repr(error)
-            if self._folder:
-                self._folder.stop("interrupted" if isinstance(error, KeyboardInterrupt) else cause, None)
+            self._stop("interrupted" if isinstance(error, KeyboardInterrupt) else cause)
             raise
+
+    def _stop(self, cause: str, model: Model | None = None) -> str | None:
+        return self._folder.stop(cause, model) if self._folder else None
 
 
 def _without_nan(value: Any) -> Any:

@@ -76,6 +76,7 @@ class ResultsFolder:
         self.draws = destination.plot and len(self._frames) >= self._count
         self._is_ours, self._waiting = False, list[tuple[Row, Frame | None, dict[str, Any]]]()
         self._facts: dict[str, Any] = resumed.facts if resumed else {}
+        self._has_earlier_result = (self._path / SUMMARY).exists() and not resumed
         self._made: list[str] = []
         self._earlier: list[str] = []
         self._last_values: Mapping[str, Array] = {}
@@ -88,7 +89,7 @@ class ResultsFolder:
     def add(self, row: Row, frame: Frame | None, facts: dict[str, Any]) -> None:
         """`facts` are the entries of the summary once this output is there."""
         self._waiting.append((row, frame, facts))
-        if row.t > 0 or not (self._path / SUMMARY).exists():
+        if row.t > 0 or not self._has_earlier_result:
             self._write_waiting()
 
     def save(self, t: float, run: Tree) -> None:
@@ -114,10 +115,9 @@ class ResultsFolder:
         with suppress(PhaseFieldError):
             self._tables.cut_back(self._marks)
             self._frames.keep(self._count)
-            self._write_summary(finished=False, stopped_by=cause)
-            if model is not None:
+            if model is not None and self._count:
                 self._write_last_files(model)
-                self._write_summary(finished=False, stopped_by=cause)
+            self._write_summary(finished=False, stopped_by=cause)
         if not self._count:
             return None
         return f"The outputs up to t = {self._facts['time_reached']:.6g} are in {self._path}"
@@ -150,7 +150,7 @@ class ResultsFolder:
             hold_folder(self._path, self._lifetime)
         # The summary and the checkpoint change first, so that they never speak of what is not there.
         self._write_summary(finished=False)
-        self._is_ours = True
+        self._is_ours, self._has_earlier_result = True, False
         try:
             for name in *[CHECKPOINT] * (not self._count), *earlier.outdated:
                 (self._path / name).unlink(missing_ok=True)
@@ -189,7 +189,8 @@ class ResultsFolder:
             self._made.append(_FIT_PICTURE)
 
     def _write_summary(self, **state: Any) -> dict[str, Any]:
-        files = [SUMMARY, *self._tables.names, CHECKPOINT, *self._frames.names, *self._made]
+        saved = [CHECKPOINT] * (self._path / CHECKPOINT).exists()
+        files = [SUMMARY, *self._tables.names, *saved, *self._frames.names, *self._made]
         summary = {
             "format": SUMMARY_FORMAT,
             "command": "evolve",

@@ -3,21 +3,21 @@
 import fcntl
 import os
 import shutil
-import signal
 import socket
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+
+from pf_firedrake.support.failure import before_ending
 
 _PREFIX = ".draft-"
 # This file marks a draft as ours, and names the host that writes it. It is locked while the writer lives.
 _OWNER = "pf-firedrake.lock"
 # A shared file system may not show the locks of another host, so its drafts are left alone for this long.
 _SECONDS_FOR_OTHER_HOSTS = 24 * 3600
-# What a scheduler, `kill` or a closed terminal sends.
-_ENDINGS = (signal.SIGTERM, signal.SIGHUP)
 
 
 @contextmanager
@@ -25,17 +25,9 @@ def draft_in(parent: Path) -> Iterator[Path]:
     """Yield an empty folder. It goes when the block ends, or when the process is told to end."""
     root = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
 
-    def end(number: int, _: object) -> None:
-        shutil.rmtree(root, ignore_errors=True)
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-
-    # A signal that is ignored, as under nohup, stays so.
-    caught = [number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL]
-    for number in caught:
-        signal.signal(number, end)
+    remove = partial(shutil.rmtree, root, ignore_errors=True)
     try:
-        with (root / _OWNER).open("w") as owner:
+        with before_ending(remove), (root / _OWNER).open("w") as owner:
             # Without locks the host is not named either, and then only its age condemns the draft.
             with suppress(OSError):
                 fcntl.flock(owner, fcntl.LOCK_EX)
@@ -43,9 +35,7 @@ def draft_in(parent: Path) -> Iterator[Path]:
             (root / "files").mkdir()
             yield root / "files"
     finally:
-        shutil.rmtree(root, ignore_errors=True)
-        for number in caught:
-            signal.signal(number, signal.SIG_DFL)
+        remove()
 
 
 def remove_abandoned(parent: Path) -> None:

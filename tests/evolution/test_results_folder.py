@@ -32,6 +32,7 @@ species: {u: {diffusion: D, initial: x}, c: {in: pool, rate: 1}}
 time: {end: 1, outputs: [0.1, 1/3]}
 observables: {moment: integral(x u), c: c}
 """
+MAIN = "from pf_firedrake.cli.main import main; raise SystemExit(main())"
 
 
 def contents(folder):
@@ -125,6 +126,28 @@ def test_a_blow_up_keeps_its_outputs_and_a_later_run_removes_them(circle, tmp_pa
     (tmp_path / "notes.txt").touch()
     later = pf.evolve(circle, **keys, time={"end": 0.1, "outputs": 1}, plot=False).summary()
     assert sorted(os.listdir(tmp_path)) == sorted([*later["files"], "notes.txt"]) and len(later["files"]) == 5
+
+
+@pytest.mark.full
+def test_a_failure_on_two_ranks_gets_its_pictures_and_one_message(python, tmp_path):
+    (tmp_path / "a.yaml").write_text(FILE.replace("c: c}", "c: sqrt(0.2 - t)}"))
+    slow = (
+        "from pf_firedrake.evolution import results_folder as f; import time; draw = f.write_run_pictures\n"
+    )
+    slow += "f.write_run_pictures = lambda *a, **k: time.sleep(4) or draw(*a, **k)\n"
+    done = python(["-c", slow + MAIN, "evolve", "a.yaml"], 2, tmp_path)
+    assert done.returncode and done.stderr.count("c is undefined") == 1
+    assert "kymograph.png" in summary_in(tmp_path / "a")["files"]
+
+
+def test_a_run_that_is_told_to_end_takes_out_its_unfinished_output(python, tmp_path):
+    (tmp_path / "a.yaml").write_text(FILE)
+    told = "from pf_firedrake.evolution.tables import Tables as T; import signal; add = T.add\n"
+    told += "T.add = lambda self, row: add(self, row) or (row.t == 1 and signal.raise_signal(15))\n"
+    done = python(["-c", told + MAIN, "evolve", "a.yaml", "--no-plot"], 1, tmp_path)
+    summary = summary_in(tmp_path / "a")
+    assert (done.returncode, summary["stopped_by"], summary["outputs"]) == (-15, "told to end", 3)
+    assert len(pd.read_csv(tmp_path / "a" / "observables.csv")) == 3
 
 
 def test_an_earlier_result_outlasts_a_run_that_cannot_start(circle, tmp_path, monkeypatch):

@@ -74,7 +74,7 @@ CASES = {
     | {"species": {"u": {"diffusion": 1, "rate": "2 + x - u^2"}}, "time": {"end": "steady", "outputs": 4}},
 }
 QUICK = ("other cells", "triangles")
-# Runs the command with a checkpoint at every step, and is killed outright once it has written an output.
+# Runs the command with a checkpoint after each output, and is killed outright once it has written an output.
 KILLED = """
 import os, signal, sys
 from pf_firedrake.cli import main
@@ -88,7 +88,7 @@ def add_and_die(tables, row):
 
 results_folder.Tables.add = add_and_die
 from pf_firedrake.evolution import recording
-recording._LEAST_SECONDS, recording._SHARE = 0, 1e9
+recording._ALLOWANCE = 1e9
 main.main()
 """
 
@@ -104,9 +104,9 @@ def interrupted(monkeypatch, tmp_path):
             if output.index == index:
                 raise KeyboardInterrupt
             record(self, output, report)
-            self._due = 0
 
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(recording, "_ALLOWANCE", 1e9)
             patch.setattr(recording.InFolder, "record", interrupting)
             pf.evolve(**keys, out=tmp_path)
         return json.loads((tmp_path / "summary.json").read_text())
