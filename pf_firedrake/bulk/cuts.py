@@ -99,6 +99,15 @@ class Cuts:
     def in_cut_cells(self) -> Iterator[CellRule]:
         """Some weights are negative."""
         yield from self.in_pieces(2 * self._degree)
+        yield from self.in_slivers()
+
+    def simplices_of(self, marks: Array) -> tuple[Array, Array]:
+        """Those that fill the marked cells but for the slivers: the cell of each, and its corners in that."""
+        whole, rows = np.flatnonzero(marks & ~self.is_cut), marks[self._piece_cells]
+        corners = np.tile(np.eye(self.dim + 1)[:, 1:], (len(whole), 1, 1))
+        return np.concatenate([whole, self._piece_cells[rows]]), np.concatenate([corners, self._pieces[rows]])
+
+    def in_slivers(self) -> Iterator[CellRule]:
         for part in _chunks(len(self.facet_cells), self._areas.shape[1]):
             for share, weights in zip(_ACROSS, self._slivers, strict=True):
                 reference = self._flat[part] + share * (self._lifted[part] - self._flat[part])

@@ -69,6 +69,13 @@ class BulkElements:
         return self._matrix(lambda part: self.assembler.mass(moments[part]), 0 * self._outside)
 
     @cached_property
+    def cell_weights(self) -> Array:
+        """The integral of each of a cell's basis functions over that cell's part inside."""
+        return np.asarray(
+            self.assembler.truncated(self.moments, self.degree) @ self.nodes.basis.coefficients.T
+        )
+
+    @cached_property
     def surface_weights(self) -> Array:
         return self.surface_mass.times(np.ones(self.nodes.owned))
 
@@ -93,7 +100,7 @@ class BulkElements:
         by_cell = values[self.nodes.of_cells[rule.cells]]
         if rule.reference.ndim == 2:
             return np.asarray(by_cell @ table)
-        return np.asarray(np.einsum("ca,acq->cq", by_cell, table.reshape(-1, *rule.weights.shape)))
+        return np.asarray(np.einsum("ca,acq->cq", by_cell, table.reshape(len(table), *rule.weights.shape)))
 
     def sampling(self, rules: Sequence[CellRule]) -> Sampling:
         """At the points of rules in cut cells, one after another."""

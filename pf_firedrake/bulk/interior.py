@@ -16,6 +16,7 @@ from pf_firedrake.bulk.transfer import carried
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
+from pf_firedrake.surfaces.projection import distances_and_normals
 
 # In a mean over the nodes, one outside the body counts by this share. Its value means little.
 _OUTSIDE = 1e-3
@@ -40,7 +41,9 @@ class Interior(Coupling):
         self.sites, outside = elements.points.copy(), np.flatnonzero(~self.is_inside)
         with collectively(self.comm):
             moved = outside[~has_data(self.sites[outside])]
-            self.sites[moved] = self.cells.feet(self.sites[moved])
+            feet, surface = self.cells.feet(self.sites[moved]), self.cells.surface
+            # Rounding must not leave it outside.
+            self.sites[moved] = feet - 1e-9 * surface.size * distances_and_normals(surface.level_set, feet)[1]
         shares = elements.mass.diagonal() * np.where(self.is_inside, 1, _OUTSIDE)
         # Positive weights for a mean square, which add up to 1 over all ranks.
         self.shares = shares / self.comm.allreduce(shares.sum())
@@ -65,6 +68,10 @@ class Interior(Coupling):
     def integrals(self, values: Array | float) -> Array:
         """Over each body."""
         return self.sums(self.elements.weights * values)
+
+    def spread(self, by_body: dict[int, Array]) -> dict[int, Array]:
+        """Each node gets its body's values. For one body, it is left to broadcasting."""
+        return {key: each if len(each) == 1 else each[self.body_of_nodes] for key, each in by_body.items()}
 
     def rms(self, functions: Array) -> Array:
         squares = np.array([each @ self.elements.mass.times(each) for each in functions])

@@ -95,18 +95,15 @@ class Formulas:
             values = self._integral(variable, integrand, t, Variables(at_nodes, uniform, inside))
             by_body[variable] = uniform[variable] = values.sum(keepdims=True) if self._is_whole else values
             at_nodes[variable] = sites.at_nodes(by_body[variable])
-        return Variables(at_nodes, by_body, inside | self._spread(uniform) if sites.in_bulk else {})
-
-    def _spread(self, by_body: dict[int, Array]) -> dict[int, Array]:
-        """Each node of the interior gets its body's values."""
-        bodies = self._sites.interior.body_of_nodes
-        return {key: each if len(each) == 1 else each[bodies] for key, each in by_body.items()}
+        return Variables(at_nodes, by_body, inside | sites.interior.spread(uniform) if sites.in_bulk else {})
 
     @np.errstate(all="ignore")
     def _integral(self, variable: int, integrand: Evaluator, t: float, known: Variables) -> Array:
         sites = self._sites
         if sites.model.varies_inside(variable):
-            return sites.interior.integrals(integrand(t, known.inside | self._spread(known.by_body))[0])
+            return sites.interior.integrals(
+                integrand(t, known.inside | sites.interior.spread(known.by_body))[0]
+            )
         if self._algebra.integral_of(variable).over == "bulk":
             return np.asarray(sites.bodies.volumes * integrand(t, known.by_body)[0])
 

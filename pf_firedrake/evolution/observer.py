@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_firedrake.evolution.formulas import Formulas, Variables
+from pf_firedrake.evolution.inside.jumping_integral import JumpingIntegral
 from pf_firedrake.evolution.signs import cut_off
 from pf_firedrake.evolution.sites import Sites
+from pf_firedrake.expressions.formula.integrand import switches_in
 from pf_firedrake.kinetics.algebra import FIRST_SPECIES, POSITION, TIME
 from pf_firedrake.kinetics.evaluator import Evaluator
 from pf_firedrake.kinetics.jumps import switches
@@ -43,6 +45,7 @@ class Observer(Formulas):
         if beside and beside.sites.space.nodes.simplices is sites.space.nodes.simplices:
             self._rules = beside._rules
         self._errors: dict[int, float] = {}
+        self._inner: dict[int, JumpingIntegral] = {}
 
     @property
     def doubts(self) -> list[str]:
@@ -84,6 +87,9 @@ class Observer(Formulas):
     def _integral(self, variable: int, integrand: Evaluator, t: float, known: Variables) -> Array:
         sites, algebra = self.sites, self._algebra
         over, node = algebra.integral_of(variable)
+        if sites.model.varies_inside(variable) and (inner := self._inner_integral(node, t)):
+            value, self._errors[variable] = inner(t, known)
+            return np.array([value])
         start = node if t or over != "surface" else self._at_start(node)
         if over != "surface" or not needs_adapted_rule(algebra, start):
             return super()._integral(variable, integrand, t, known)
@@ -101,13 +107,24 @@ class Observer(Formulas):
         value, self._errors[variable] = self._rules[start].integral(sites.space, variables)
         return np.array([value])
 
+    def _inner_integral(self, integrand: int, t: float) -> JumpingIntegral | None:
+        """None if the nodes serve."""
+        algebra = self._algebra
+        integrand = integrand if t else self._at_start(integrand)
+        varying = POSITION.union(FIRST_SPECIES + number for number in self.sites.in_bulk)
+        jumps = [each for each in switches_in(algebra.graph, integrand) if algebra.variables(each) & varying]
+        if jumps and integrand not in self._inner:
+            self._inner[integrand] = JumpingIntegral(self.sites, integrand, jumps)
+        return self._inner.get(integrand)
+
     def _at_start(self, integrand: int) -> int:
         """With the initial formulas for the species, if they jump: the first state has their jumps smoothed.
 
         A plain total keeps the state's values, since it must agree with the later ones to rounding.
         """
         algebra, terms = self._algebra, self.sites.model.system.terms
-        used = [n for n in self.sites.on_surface if FIRST_SPECIES + n in algebra.variables(integrand)]
+        varying = *self.sites.on_surface, *self.sites.in_bulk
+        used = [n for n in varying if FIRST_SPECIES + n in algebra.variables(integrand)]
         slopes = [algebra.derivative(integrand, FIRST_SPECIES + number) for number in used]
         if not (needs_adapted_rule(algebra, integrand) or any(map(algebra.variables, slopes))):
             return integrand

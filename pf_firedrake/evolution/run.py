@@ -1,5 +1,6 @@
 """One pass through the whole time: the run and its companion side by side, on cells that follow them."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.estimate import ROUGH, SMOOTH, Estimator
 from pf_firedrake.evolution.following import Following
 from pf_firedrake.evolution.gauge import Gauge
+from pf_firedrake.evolution.inside.measures import first_sizes
 from pf_firedrake.evolution.observer import Observer
 from pf_firedrake.evolution.output import Output
 from pf_firedrake.evolution.report import Report
@@ -127,6 +129,9 @@ class Run:
         while True:
             equations = self._on(following.build(), start.bodies if start else None)
             state = equations[0].initial()
+            if equations[0].sites.in_bulk and effort.passes == 1:
+                survey.sizes = first_sizes(survey, equations[0].sites, state)
+                effort = self.effort = replace(effort, floors=survey.sizes)
             self.growth = growth_rate(equations[0], 0, state, effort.floors, survey.diffusions)
             self.scales = Scales.at_start(equations[0], state, effort.floors, self.growth * survey.horizon)
             if start or not following.wants_other_cells(self.gauge, equations[0], state, 0, 0, self.scales):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pf_firedrake.evolution.inside.growth import inner_growth_rate
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.support.arrays import Array
 
@@ -59,10 +60,13 @@ def growth_rate(equations: Semidiscrete, t: float, state: Array, sizes: Array, d
     """
     sites, surface = equations.sites, equations.model.surface
     variations = np.sqrt(sites.means((state - sites.means(state)[sites.species]) ** 2))
-    if not sites.on_surface or (variations > _UNIFORM * sizes).any():
+    if not (sites.on_surface or sites.in_bulk) or (variations > _UNIFORM * sizes).any():
         return 0
-    R = sites.comm.allreduce(equations.reactions.jacobian(t, state).local @ sites.node_shares)
     squared_wave_numbers = np.geomspace(0.5, 1e6, 60) / surface.radius**2
+    if sites.in_bulk:
+        return inner_growth_rate(equations, t, state, squared_wave_numbers, diffusions)
+    R = sites.comm.allreduce(equations.reactions.jacobian(t, state).local @ sites.node_shares)
+
     rates = np.linalg.eigvals(
         R - np.multiply.outer(squared_wave_numbers, np.diag(diffusions[sites.on_surface]))
     )

@@ -36,15 +36,21 @@ def cut_off(algebra: Algebra, formula: int) -> int:
     return formula
 
 
-def quantities(system: System) -> list[tuple[int, int, str]]:
-    """For each quantity: its node, the species in whose formulas it stands, and what its sign would mean."""
+def quantities(system: System, is_inside: bool = False) -> list[tuple[int, int, str]]:
+    """For each quantity: its node, the species in whose formulas it stands, and what its sign would mean.
+
+    They are those on the surface, unless it `is_inside`.
+    """
     algebra, found = system.algebra, []
     for number, terms in enumerate(system.terms):
-        for key in ("rate", "influx") if terms.place != "bulk" else ("influx",):
+        for key in ("rate", "influx"):
+            if is_inside != (terms.place == "bulk" and key == "rate"):
+                continue
             cause = f"the {key} of {terms.name} is undefined (a root or a power of a negative number)"
             nodes = roots_of_species(algebra, getattr(terms, key))
             found += [(algebra.graph.nodes[node].operands[0], number, cause) for node in nodes]
-        if terms.place == "surface" and len(terms.diffusion) == 1 and algebra.variables(terms.diffusion[0]):
+        is_checked = terms.place == "surface" and not is_inside
+        if is_checked and len(terms.diffusion) == 1 and algebra.variables(terms.diffusion[0]):
             found.append((terms.diffusion[0], number, f"the diffusion of {terms.name} is negative"))
     return found
 
@@ -54,18 +60,30 @@ class Signs:
 
     def __init__(self, sites: Sites) -> None:
         self._sites, self._quantities = sites, quantities(sites.model.system)
-        self._formulas = Formulas(
-            sites, [cut_off(sites.model.algebra, node) for node, _, _ in self._quantities]
-        )
+        self._formulas = Formulas(sites, self._nodes)
+
+    @property
+    def _nodes(self) -> list[int]:
+        return [cut_off(self._sites.model.algebra, node) for node, _, _ in self._quantities]
 
     def require_positive(self, t: float, state: Array, scales: Array, slack: float) -> None:
         """Each may be negative by as much as an error of `slack` times the scales would change it."""
         sites = self._sites
         if not self._quantities:
             return
-        values, shifted = (self._formulas(t, state + each * scales[sites.species])[0] for each in (0, slack))
+        values, shifted = (self._values(t, state + each * scales[sites.species]) for each in (0, slack))
         squares = np.array([np.minimum(values, 0), shifted - values, 1e-12 * values]) ** 2
-        negative, *allowed = sites.comm.allreduce(np.nan_to_num(squares) @ sites.node_shares)
+        negative, *allowed = sites.comm.allreduce(np.nan_to_num(squares) @ self._shares)
         for number in np.flatnonzero(negative > sum(allowed)):
-            where = largest_entry(sites, sites.joined(-values[number], -np.inf))[1]
+            where = largest_entry(sites, self._as_state(-values[number]))[1]
             raise Undefined(f"{self._quantities[number][2]} at t = {t:.6g}, {where}")
+
+    @property
+    def _shares(self) -> Array:
+        return self._sites.node_shares
+
+    def _values(self, t: float, state: Array) -> Array:
+        return self._formulas(t, state)[0]
+
+    def _as_state(self, values: Array) -> Array:
+        return self._sites.joined(values, -np.inf, -np.inf)

@@ -74,11 +74,12 @@ class Settling:
         values = np.concatenate(
             sites.comm.allgather(sites.space.trace.probe(sites.with_ghosts(main.state), points)[0]), axis=1
         )
-        pools = sites.pools(main.state).mean(axis=1, keepdims=True) + 0 * values.sum(axis=0)
-        values = np.concatenate([values, pools])
+        # The means of the pools and of the bulk species stand for them.
+        means = sites.means(main.state)[[*sites.in_pools, *sites.in_bulk], None]
+        values = np.concatenate([values, means + 0 * values.sum(axis=0)])
 
         def distance(other: Array) -> float:
-            changes = (values - other) / scales[[*sites.on_surface, *sites.in_pools], None]
+            changes = (values - other) / scales[[*sites.on_surface, *sites.in_pools, *sites.in_bulk], None]
             return float((changes**2).mean(axis=1).sum() ** 0.5)
 
         # Both are measured at the same points, or a thin layer between them would seem to circle.

@@ -147,18 +147,24 @@ class Survey:
         """The same, and points in the body."""
         return np.concatenate([self.watched_points, self.inner_points])
 
+    @property
+    def duration(self) -> float:
+        """A short time, for which a rate may be taken to go on as it is."""
+        return float(
+            min(self.model.schedule.first_output, self.span / _TIMES, 1 / (self.stiffnesses.max() or 1e-300))
+        )
+
     @cached_property
     def sizes(self) -> Array:
         """A guess at each species' root-mean-square size, which matters for one that starts from nothing."""
         terms, sizes = self.model.system.terms, _rms(self._initial)
-        duration = min(self.model.schedule.first_output, self.span, 1 / (self.stiffnesses.max() or 1e-300))
         thickness = self._surface.radius / self._surface.dim
         for number, each in enumerate(terms):
             nodes = [each.rate, each.influx]
             is_timed = any(TIME in self._algebra.variables(node) for node in nodes)
             for t in self.times if is_timed else [0.0]:
                 rate, influx = _rms(self._values(nodes, t, self._initial))
-                gain = (rate + influx / thickness) * min(duration, self.span / _TIMES)
+                gain = (rate + influx / thickness) * self.duration
                 sizes[number] = max(sizes[number], gain)
             sizes[number] = max(sizes[number], self._size_from_boundary(number))
         return np.asarray(np.where(sizes > 0, sizes, sizes.max() or 1))

@@ -110,7 +110,7 @@ class System:
                 raise PhaseFieldError("exact: it must be a function of position and t, with no species in it")
             initial = self._read("initial", 0 if given.initial is None else given.initial, name, place)
             conditions = {"dirichlet": given.dirichlet, "neumann": given.neumann}
-            return Terms(
+            terms = Terms(
                 name,
                 place,
                 self._diffusion(given),
@@ -124,6 +124,16 @@ class System:
                     if each is not None
                 },
             )
+
+            if (
+                place == "bulk"
+                and terms.diffusion == (self.algebra.zero,)
+                and terms.influx != self.algebra.zero
+            ):
+                raise PhaseFieldError(
+                    "with no `diffusion` its `influx` cannot spread; give one, or write `in: pool`"
+                )
+        return terms
 
     def _diffusion(self, given: Species) -> tuple[int, ...]:
         entries = [given.diffusion]

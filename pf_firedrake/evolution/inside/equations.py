@@ -15,6 +15,7 @@ from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.inside.diffusion import InnerDiffusion
 from pf_firedrake.evolution.inside.formulas import InnerFormulas
 from pf_firedrake.evolution.inside.reactions import InnerReactions, products
+from pf_firedrake.evolution.inside.signs import InnerSigns
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.kinetics.jumps import smoothed
 from pf_firedrake.solvers.coupled_multigrid import Stiffness
@@ -32,6 +33,7 @@ class InnerSemidiscrete(Semidiscrete):
         self._inner_smoothings, self._interior = inner_smoothings, self.sites.interior
         self.reactions = InnerReactions(self.sites, self.smoothings.lasting, inner_smoothings.lasting)
         self._inner_diffusion = InnerDiffusion(self.sites, inner_smoothings.lasting)
+        self.signs = InnerSigns(self.sites)
         self._inner_multigrid: BulkMultigrid | None = None
 
     @property

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_firedrake.evolution.formulas import Formulas
 from pf_firedrake.evolution.inside.formulas import InnerFormulas
 from pf_firedrake.evolution.sites import Sites
+from pf_firedrake.kinetics.algebra import TIME
+from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.support.arrays import Array
 
 
@@ -37,6 +40,30 @@ def inner_measures(t: float, sites: Sites, state: Array, others: Sites, other: A
     distances = higher.rms(ours - np.array(raised)[:, : higher.owned])
     errors = _errors(t, sites, state) if sites.model.system.has_exact else nothing
     return InnerMeasures(interior.rms(functions), distances, errors, _negative_parts(sites, functions))
+
+
+def first_sizes(survey: Survey, sites: Sites, state: Array) -> Array:
+    """The survey's guess at the species' sizes. It sees little of the inside, so the cells correct it."""
+    interior, terms = sites.interior, [sites.model.system.terms[number] for number in sites.in_bulk]
+    rates, influxes = (
+        InnerFormulas(sites, [each.rate for each in terms]),
+        Formulas(sites, [each.influx for each in terms], is_plain=True),
+    )
+    is_timed = any(
+        TIME in sites.model.algebra.variables(each)
+        for each in sites.model.algebra.with_integrands(sites.model.searched)
+    )
+    inner, sizes = interior.rms(sites.bulk(state)), survey.sizes.copy()
+    for t in survey.times if is_timed else [0.0]:
+        inside, across = (
+            np.nan_to_num(np.abs(each), posinf=0) for each in (rates(t, state), influxes(t, state)[0])
+        )
+        gains = sites.comm.allreduce(
+            inside @ np.abs(interior.elements.weights) + across @ np.abs(sites.weights)
+        )
+        inner = np.maximum(inner, gains * survey.duration / interior.volume)
+    sizes[sites.in_bulk] = np.where(inner > 0, inner, sizes.max())
+    return sizes
 
 
 def _negative_parts(sites: Sites, functions: Array) -> Array:

@@ -49,6 +49,7 @@ class InnerReactions(Reactions):
         sites.surface_values = self.surface_values = SurfaceValues(sites, influxes, diffusions)
         self._inner_rates, self._influxes = InnerFormulas(sites, rates), Formulas(sites, influxes)
         self._inner_slopes = InnerFormulas(sites, inner := slopes(rates, sites.in_bulk))
+        self._is_linear = not any(each != algebra.zero for each in slopes(inner, sites.in_bulk))
         rows = [*(prepared(terms[number].rate, on_surface) for number in sites.on_surface), *influxes]
         self._slopes_on_surface = Formulas(sites, outer := slopes(rows, [*sites.on_surface, *sites.in_bulk]))
         start, count = len(sites.on_surface), len(sites.in_bulk)
@@ -64,7 +65,11 @@ class InnerReactions(Reactions):
 
     def __call__(self, t: float, state: Array) -> Array:
         rates = super().__call__(t, state)
-        self._sites.bulk(rates)[:] = self._inner_rates(t, state)
+        values, tamed = self._sites.bulk(state), self._tamed(state)
+        inner = self._sites.bulk(rates)
+        inner[:] = self._inner_rates(t, state, tamed)
+        if tamed is not None:
+            inner += np.einsum("ijn,jn->in", self._slopes_inside(t, state, tamed), values - tamed)
         return require_finite(self._sites, rates, "rate", t)
 
     def loads(self, t: float, state: Array) -> Array:
@@ -81,8 +86,26 @@ class InnerReactions(Reactions):
 
     def inner_jacobian(self, t: float, state: Array) -> Array:
         """Of the bulk rates by the bulk species, at the nodes inside."""
+        return self._slopes_inside(t, state, self._tamed(state))
+
+    def _slopes_inside(self, t: float, state: Array, values: Array | None) -> Array:
         count = len(self._sites.in_bulk)
-        return _finite(self._inner_slopes(t, state)).reshape(count, count, self._sites.interior.owned)
+        return _finite(self._inner_slopes(t, state, values)).reshape(count, count, self._sites.interior.owned)
+
+    def _tamed(self, state: Array) -> Array | None:
+        """The bulk species, cut off a little beyond their ranges inside. None if that changes nothing.
+
+        At the nodes outside, the elements extrapolate. So a concentration that falls towards the surface is
+        negative there, and may reach a pole of its rate. Beyond the cut-off, the rates go on linearly.
+        """
+        if self._is_linear:
+            return None
+        comm, values, is_inside = self._sites.comm, self._sites.bulk(state), self._sites.interior.is_inside
+        extremes = np.array([-values, values]).max(axis=2, where=is_inside, initial=-np.inf)
+        extremes = np.max(comm.allgather(extremes), axis=0)
+        minus_low, high = (extremes + np.minimum(extremes.sum(axis=0), np.abs(extremes)) / 2)[..., None]
+        tamed = np.clip(values, -minus_low, high)
+        return tamed if comm.allreduce(int((tamed != values).any())) else None
 
     def _exchange(self, t: float, state: Array) -> Exchange:
         sites, start = self._sites, len(self._sites.on_surface)
