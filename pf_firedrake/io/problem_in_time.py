@@ -19,7 +19,7 @@ def keys_in_time(entries: Entries, read: Values) -> dict[str, Any]:
         "species": entries.read("species", partial(_species, read)),
         "time": entries.read("time", partial(_checked_time, parameters=read.parameters)),
         "velocity": entries.optional("velocity", _formulas),
-        "seed": entries.optional("seed", read.index),
+        "seed": entries.optional("seed", partial(_seed, read)),
         "observables": entries.optional("observables", read.observable_texts) or None,
     }
 
@@ -51,6 +51,11 @@ def _formulas(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_formulas(each) for each in value]
     return formula_text(value) if isinstance(value, Mapping) else value
+
+
+def _seed(read: Values, value: Any) -> float:
+    number = read.number(value)
+    return int(number) if number.is_integer() else number
 
 
 def _checked_time(value: Any, parameters: Mapping[str, float]) -> Any:
