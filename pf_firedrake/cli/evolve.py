@@ -9,6 +9,7 @@ from pf_firedrake.cli.words import closing_lines, is_fitted, on_the_band
 from pf_firedrake.evolution.accuracy import Accuracy
 from pf_firedrake.evolution.identity import identity_of
 from pf_firedrake.evolution.results_folder import Destination
+from pf_firedrake.io.frames import FRAME_FILES
 from pf_firedrake.io.from_file import as_posed, model_of, require_first_level
 from pf_firedrake.io.places import read_places
 from pf_firedrake.kinetics.schedule import Schedule
@@ -37,7 +38,10 @@ def evolve(
         posed = as_posed(problem, model.surface)
         summary = evolve_into(destination, model, accuracy, posed, with_values=False).summary()
         if comm.rank == 0:
-            print(*_in_words(file, summary), *closing_lines(summary, out), sep="\n")
+            lines = _in_words(file, summary)
+            if plot and FRAME_FILES[0] not in summary["files"]:
+                lines.append("There are no pictures, as the run began with --no-plot or has lost its frames.")
+            print(*lines, *closing_lines(summary, out), sep="\n")
 
     return with_firedrake(work)
 

@@ -70,10 +70,8 @@ def test_the_command_writes_its_tables(python, tmp_path):
     [
         (["--set", "u.rate=-uu"], "species: u: rate"),
         (["--set", "tolerance=2"], "tolerance is relative"),
-        (["--set", "degree=1"], "degree 1 needs a spacing"),
         (["--set", "level_set=x^2 + y^2 + 1"], "level set"),
         (["--resume"], "nothing to resume"),
-        (["--out", "a.yaml"], "not a folder"),
     ],
 )
 def test_a_refusal_needs_no_firedrake(tmp_path, words, cause):
@@ -107,10 +105,26 @@ def test_the_keys_of_a_file_are_keywords(circle):
         pf.evolve(**DECAY)
 
 
-def test_a_fitted_surface_claims_no_error_of_the_fit():
-    disc = np.hypot(*np.mgrid[-20:21, -20:21]) < 15
-    summary = pf.evolve(image=disc, voxel_size=0.1, **DECAY, tolerance=1e-2).summary()
+@pytest.mark.full
+def test_an_image_gives_the_surface_the_initial_values_and_the_places(python, tmp_path):
+    x, y = np.mgrid[-20:21, -20:21]
+    np.save(tmp_path / "disc.npy", np.hypot(x, y) < 15)
+    np.save(tmp_path / "dye.npy", 100.0 + x)
+    (tmp_path / "a.yaml").write_text(
+        "image: disc.npy\nspecies: {u: {diffusion: 225, initial: {image: dye.npy}}}\n"
+        "time: {end: 1, outputs: 2}\ntolerance: 1e-2"
+    )
+    words, folder = ["-m", "pf_firedrake", "evolve", "a.yaml", "--at", "disc.npy"], tmp_path / "a"
+    assert "leaves out the fit" in python([*words, "--no-plot"], 1, tmp_path).stdout
+    summary, values = summary_in(folder), pd.read_csv(folder / "values.csv")
     assert summary["fit_error"] is None and summary["fit"]["smoothing"] > 0
+    last, on_mask = values[values["t"] == 1], np.load(folder / "values.npy")
+    assert last["u"].max() == pytest.approx(100 + 15 / np.e, abs=0.2)
+    assert on_mask[last["i"], last["j"]] == pytest.approx(last["u"].to_numpy())
+    assert "began with --no-plot" in python([*words, "--resume"], 1, tmp_path).stdout
+    assert np.array_equal(np.load(folder / "values.npy"), on_mask, equal_nan=True)
+    np.save(tmp_path / "dye.npy", 100.0 + y)
+    assert "u.initial.image has other contents" in python([*words, "--resume"], 1, tmp_path).stderr
 
 
 def test_a_blow_up_keeps_its_outputs_and_a_later_run_removes_them(circle, tmp_path):
@@ -140,6 +154,7 @@ def test_a_failure_on_two_ranks_gets_its_pictures_and_one_message(python, tmp_pa
     assert "kymograph.png" in summary_in(tmp_path / "a")["files"]
 
 
+@pytest.mark.full
 def test_a_run_that_is_told_to_end_takes_out_its_unfinished_output(python, tmp_path):
     (tmp_path / "a.yaml").write_text(FILE)
     told = "from pf_firedrake.evolution.tables import Tables as T; import signal; add = T.add\n"

@@ -63,7 +63,7 @@ CASES = {
         "at": [[0, 1]],
     },
     "triangles": {
-        "mesh": (np.array(BALL.vertices), np.array(BALL.faces)),
+        "mesh": (np.array(BALL.vertices).round(6), np.array(BALL.faces)),
         "species": {"u": {"diffusion": 0.1, "rate": "u (1 - u)", "initial": "exp(3z - 3)"}},
         "time": {"end": 1, "outputs": 4},
         "at": [[0, 0, 1], [1, 0, 0]],
@@ -73,7 +73,7 @@ CASES = {
     "steady, in its second pass": DECAY
     | {"species": {"u": {"diffusion": 1, "rate": "2 + x - u^2"}}, "time": {"end": "steady", "outputs": 4}},
 }
-QUICK = ("other cells", "triangles")
+QUICK = ("other cells",)
 # Runs the command with a checkpoint after each output, and is killed outright once it has written an output.
 KILLED = """
 import os, signal, sys
@@ -159,6 +159,23 @@ def test_it_survives_kills_on_one_rank_and_on_two(python, tmp_path):
     assert np.array_equal(table["t"], np.repeat(whole.times, len(POINTS)))
     assert_same_values({name: table[name].to_numpy().reshape(-1, len(POINTS)) for name in "ac"}, whole)
     assert np.ptp(pd.read_csv(folder / "observables.csv")["total"]) < 1e-10
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("case", ["bulk", "moving", "triangles", "stretched"])
+def test_every_kind_of_cells_goes_on_with_more_ranks(interrupted, on_ranks, tmp_path, case):
+    keys = CASES[case] | {"plot": False}
+    interrupted(keys, 4)
+    values = on_ranks(
+        2,
+        f"""
+        import pf_firedrake as pf
+        from numpy import array
+        run = pf.evolve(**{" ".join(repr(keys).split())}, out={str(tmp_path)!r}, resume=True)
+        result = {{name: each.tolist() for name, each in run.values.items()}}
+        """,
+    )
+    assert_same_values(values, pf.evolve(**keys))
 
 
 def test_the_end_can_be_put_off_until_the_state_is_steady(tmp_path):
