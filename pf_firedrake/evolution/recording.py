@@ -68,6 +68,8 @@ class InMemory:
         warning = "; and ".join(filter(None, [surface.warning, facts.pop("warning", None)]))
         # What a smoothing does to a nonlinear system cannot be bounded from the surface alone.
         fit_error = 0.0 if surface.is_polyhedron or not surface.fitted else None
+        assert self.last is not None
+        facts["area"] = float(self.last.sites.bodies.areas.sum())
         facts = {**self._posed, **facts, "observables": dict(observables), "fit_error": fit_error}
         return dict(_without_nan(facts | ({"warning": warning} if warning else {})))
 

@@ -58,6 +58,7 @@ def test_the_command_writes_its_tables(python, tmp_path):
     )
     assert list(observables) == list(errors) == ["t", "moment", "c"] and list(observables["t"]) == list(times)
     assert (np.abs(observables["moment"] - np.pi * np.exp(-times))[1:] <= errors["moment"][1:]).all()
+    assert summary["area"] == pytest.approx(2 * np.pi, rel=1e-6)
     assert summary["observables"] == dict(observables.iloc[-1, 1:])
     assert summary["estimated_errors"]["u"] == estimates["estimated_error(u)"].max() < 1e-3
     assert list(values) == ["t", "x", "y", "u", "c", "t_given"] and list(values["x"]) == [-50, 0.6] * 4
@@ -105,7 +106,6 @@ def test_the_keys_of_a_file_are_keywords(circle):
         pf.evolve(**DECAY)
 
 
-@pytest.mark.full
 def test_an_image_gives_the_surface_the_initial_values_and_the_places(python, tmp_path):
     x, y = np.mgrid[-20:21, -20:21]
     np.save(tmp_path / "disc.npy", np.hypot(x, y) < 15)
