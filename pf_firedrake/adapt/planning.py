@@ -160,12 +160,14 @@ def plan_refinement(
     target: float,
     finest: float,
     may_coarsen: bool,
+    most_growth: float = 2,
 ) -> Plan:
     """The cheapest band of the model's degree that is predicted to meet the `target` error.
 
     `settings` give the degree, the band's width in spacings, and the largest spacing allowed. Whatever the
     errors are, the cubes stay within the sizes that the `shape` and the `limits` allow. Unless it
-    `may_coarsen`, the band is nowhere coarser than the last. No side is under `finest`.
+    `may_coarsen`, the band is nowhere coarser than the last. No side grows by more than `most_growth`, or
+    is under `finest`.
 
     A candidate is a root spacing, which is the side of the largest cubes, and a choice among `_SLACKS`.
     Evaluating one exactly needs a `Sizing`, which is slow. So each root spacing first gets a quick draft, and
@@ -174,7 +176,9 @@ def plan_refinement(
     """
     errors, geometric = model.errors, shape.limits(settings)
     allowed = geometric.sizes[point_tree(geometric.points).query(errors.points)[1]]
-    largest = np.minimum(np.minimum(allowed, settings.spacing), (2 if may_coarsen else 1.9) * errors.sides)
+    largest = np.minimum(
+        np.minimum(allowed, settings.spacing), (most_growth if may_coarsen else 1.9) * errors.sides
+    )
     least = np.minimum(np.maximum(_LEAST_RATIO * errors.sides, finest), largest)
     wanted = model.wanted_sides(target)
     choices = [np.clip(wanted * slack ** (1 / (model.degree + 1)), least, largest) for slack in _SLACKS]

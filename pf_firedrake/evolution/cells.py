@@ -38,7 +38,9 @@ _OWN_SHARE, NARROWER = 0.2, 0.9
 # The paper's scheme is of second order in ε, so its companion needs a spacing that is so many times coarser.
 _COARSER = 1.6
 # New cells are worth their cost if they are at most this share of the present ones.
-_WORTH_COARSENING = 0.55
+_WORTH_COARSENING = 0.6
+# Where a spot has spread, the cells may become so many times as large at once.
+_MOST_GROWTH = 16
 _MOST_REFUSALS = 12
 
 
@@ -105,7 +107,7 @@ def loosened(
 def may_shrink(errors: LocalErrors, degree: int, target: float, largest: float) -> bool:
     """A quick test of whether a band of this degree could meet the target with far fewer cubes."""
     wanted = ErrorModel(errors, max(degree - 1, 1)).wanted_sides(target)
-    sides = np.minimum(np.minimum(wanted, 2 * errors.sides), largest)
+    sides = np.minimum(np.minimum(wanted, _MOST_GROWTH * errors.sides), largest)
     return _cubes(errors, sides) <= _WORTH_COARSENING * _cubes(errors, errors.sides)
 
 
@@ -262,6 +264,7 @@ class BandCells(GradedBands):
                     max(target, 1.3 * model.error(np.minimum(self._finest, errors.sides))),
                     self._finest,
                     may_coarsen=True,
+                    most_growth=_MOST_GROWTH,
                 )
                 for model in models
             )
@@ -321,7 +324,7 @@ class TriangleCells:
         def planned(target: float) -> tuple[Any, Array]:
             least = np.maximum(mesh.diameters / 4, np.minimum(self._finest, mesh.diameters))
             sides, finer = (
-                np.clip(1.2 * model.wanted_sides(target), least, 2 * mesh.diameters),
+                np.clip(1.2 * model.wanted_sides(target), least, _MOST_GROWTH * mesh.diameters),
                 self._bases[is_start],
             )
             # The neighbours count too, which leaves a front room to move.
