@@ -48,15 +48,13 @@ class Effort:
         surface, spacing = survey.model.surface, asked.spacing
         asked.require_possible()
         tolerance = asked.tolerance or (None if spacing else DEFAULT_RELATIVE_TOLERANCE)
-        accuracy = in_time = min(tolerance or DEFAULT_RELATIVE_TOLERANCE, 3e-2)
+        accuracy = in_time = min(tolerance or DEFAULT_RELATIVE_TOLERANCE, 1e-2)
         at_spacing = DEGREE_AT_SPACING if asked.scheme.is_high_order else asked.scheme.default_degree
         degree = asked.degree or (at_spacing if spacing else first_degree(surface, accuracy))
         if spacing and not tolerance:
             # The steps should err less than the given cells do for a smooth solution.
             resolution = spacing / 2**asked.level / surface.radius
-            in_time = min(
-                max((0.4 * resolution) ** (degree + 1) / asked.caution, 10 * LEAST_TOLERANCE), accuracy
-            )
+            in_time = min(max((0.4 * resolution) ** (degree + 1) / asked.caution, LEAST_TOLERANCE), accuracy)
         floors, may_rise = survey.sizes, asked.degree is None
         most = min(_MOST_DOFS * (GENEROSITY if asked.tolerance else 1), dofs_in_memory(survey))
         return cls(

@@ -27,6 +27,8 @@ _WORK_OF_STEP = 1e5
 _MOST_PASSES = 5
 # The errors of the steps fade or cancel, but for about this share of their sum.
 _OF_STEPS = 0.2
+# The errors that add up over time, such as that of a front's speed, fall faster than the local one does.
+_OF_CELLS = 0.75
 
 
 def run(model: Model, accuracy: Accuracy, recorder: Recorder, snapshot: Tree | None = None) -> Report:
@@ -95,7 +97,7 @@ def _tightened(done: Run, asked: Accuracy) -> Effort | None:
     # If that is little beside the errors of the steps, it is the steps that must improve.
     of_cells, of_steps = done.following.largest_error, _OF_STEPS * done.companion.summed_errors
     achieved = np.clip(2 * of_cells + of_steps, effort.accuracy / 10, effort.accuracy)
-    accuracy, in_time = achieved / gain, effort.accuracy_in_time / gain
+    accuracy, in_time = achieved / gain**_OF_CELLS, effort.accuracy_in_time / gain
     degree = (
         max(effort.degree, first_degree(surface, 3 * accuracy))
         if effort.may_rise and not effort.spacing
