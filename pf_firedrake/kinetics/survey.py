@@ -130,10 +130,12 @@ class Survey:
     @cached_property
     def times(self) -> list[float]:
         """Some at which the data that changes in time is worth a look."""
-        landmarks = Pulses(
-            self._algebra, self.model.searched, np.concatenate([self.points, self.inner_points]), self.horizon
-        ).landmarks
-        return sorted({*np.linspace(0, self.span, _TIMES).tolist(), *landmarks})
+        return sorted({*np.linspace(0, self.span, _TIMES).tolist(), *self._pulses.landmarks})
+
+    @cached_property
+    def _pulses(self) -> Pulses:
+        points = np.concatenate([self.points, self.inner_points])
+        return Pulses(self._algebra, self.model.searched, points, self.horizon)
 
     @cached_property
     def watched_points(self) -> Array:
@@ -164,7 +166,8 @@ class Survey:
             is_timed = any(TIME in self._algebra.variables(node) for node in nodes)
             for t in self.times if is_timed else [0.0]:
                 rate, influx = _rms(self._values(nodes, t, self._initial))
-                gain = (rate + influx / thickness) * self.duration
+                lasts = self._pulses.limited(t, t + self.duration, 0.5, self.span).end - t
+                gain = (rate + influx / thickness) * lasts
                 sizes[number] = max(sizes[number], gain)
             sizes[number] = max(sizes[number], self._size_from_boundary(number))
         return np.asarray(np.where(sizes > 0, sizes, sizes.max() or 1))
