@@ -6,7 +6,7 @@ from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.support.errors import PhaseFieldError
 
-LEAST_TOLERANCE = 1e-9
+LEAST_TOLERANCE = 1e-8
 
 
 class Accuracy(NamedTuple):

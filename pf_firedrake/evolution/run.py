@@ -29,8 +29,8 @@ from pf_firedrake.support.progress import phase
 STEP_SHARE, LOOSER = 1 / 200, 6
 # The cells and the growth rate are checked after every so many steps.
 _CHECKED_EVERY = 3
-# What is cut off at 0 may be negative by so many times the accuracy, and at least by the second number.
-_SLACK, _LEAST_SLACK = 3, 3e-3
+# What is cut off at 0 may be negative by these multiples of the accuracy and of the cells' local error.
+_SLACK, _SLACK_OF_CELLS = 0.1, 10
 
 
 class Recorder(Protocol):
@@ -122,6 +122,7 @@ class Run:
     def _start(self, start: Start | None) -> None:
         """Refine the first cells until they resolve the initial values."""
         survey, effort, following = self.survey, self.effort, self.following
+        tolerance, step = STEP_SHARE * effort.accuracy_in_time, self.model.schedule.step
         if start:
             following.cells.restore(start.cells)
             if start.inside:
@@ -133,10 +134,11 @@ class Run:
                 survey.sizes = first_sizes(survey, equations[0].sites, state)
                 effort = self.effort = replace(effort, floors=survey.sizes)
             self.growth = growth_rate(equations[0], 0, state, effort.floors, survey.diffusions)
-            self.scales = Scales.at_start(equations[0], state, effort.floors, self.growth * survey.horizon)
+            self.scales = Scales.at_start(
+                equations[0], state, effort.floors, self.growth * survey.horizon, tolerance
+            )
             if start or not following.wants_other_cells(self.gauge, equations[0], state, 0, 0, self.scales):
                 break
-        tolerance, step = STEP_SHARE * effort.accuracy_in_time, self.model.schedule.step
         self.main = self.trajectory(survey, equations[0], state, tolerance, step)
         self.companion = self.trajectory(
             survey, equations[1], equations[1].initial(), LOOSER * tolerance, step and 2 * step
@@ -169,8 +171,7 @@ class Run:
         with phase("step"):
             main.advance(survey.horizon, self.scales.values, self.growth)
             self.scales.update(main.equations, main.state)
-            slack = max(_SLACK * self.effort.accuracy, _LEAST_SLACK)
-            main.equations.signs.require_positive(main.t, main.state, self.scales.values, slack)
+            self._require_signs()
         self._record_due(recorder)
         self._catch_up(main.t)
         if main.steps % _CHECKED_EVERY or (
@@ -186,6 +187,16 @@ class Run:
         )
         if self._wants_other_cells():
             self._change_cells()
+
+    def _require_signs(self) -> None:
+        main, sites = self.main, self.main.equations.sites
+        slack = _SLACK * self.effort.accuracy * self.scales.values
+        if main.equations.signs.fault(main.t, main.state, slack):
+            squares = sites.comm.allreduce(self.gauge.defects(sites.with_ghosts(main.state)).sum(axis=1))
+            slack[sites.on_surface] += _SLACK_OF_CELLS * np.sqrt(squares)
+            slack[sites.in_bulk] = 3 * self.effort.accuracy * self.scales.values[sites.in_bulk]
+            if fault := main.equations.signs.fault(main.t, main.state, slack):
+                raise fault
 
     def _wants_other_cells(self) -> bool:
         main = self.main

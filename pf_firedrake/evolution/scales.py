@@ -10,8 +10,10 @@ from pf_firedrake.support.arrays import Array
 
 # A state counts as nearly uniform if no species varies by more than this share of its size.
 _UNIFORM = 0.2
-# A disturbance below this share of the size counts as none.
-_LEAST_DISTURBANCE = 1e-9
+# A disturbance below this share of the size is rounding, and counts as none.
+_LEAST_DISTURBANCE = 1e-13
+# No step is asked to err by less than this share of the size.
+_LEAST_ERROR = 3e-11
 
 
 @dataclass
@@ -29,13 +31,15 @@ class Scales:
     disturbance: float = 1
 
     @classmethod
-    def at_start(cls, equations: Semidiscrete, state: Array, floors: Array, growth: float) -> "Scales":
-        """`growth` is the exponent by which a disturbance may grow in the whole run."""
+    def at_start(
+        cls, equations: Semidiscrete, state: Array, floors: Array, growth: float, tolerance: float
+    ) -> "Scales":
+        """`growth` is the exponent by which a disturbance may grow in the run. `tolerance` is a step's."""
         scales = cls(floors, np.zeros(len(floors)), equations.sites.means(state), 0)
         scales.update(equations, state)
         if growth < 1 or scales.disturbance < _LEAST_DISTURBANCE:
             scales.disturbance = 1
-        scales.disturbance = max(scales.disturbance, float(np.exp(-growth)))
+        scales.disturbance = min(max(scales.disturbance, float(np.exp(-growth)), _LEAST_ERROR / tolerance), 1)
         return scales
 
     @property

@@ -35,8 +35,8 @@ from pf_firedrake.support.progress import phase
 
 _MOST_ITERATIONS = 80
 # A solve reduces its first error at least so much, or a small disturbance could not grow as it should.
-# It stops at the second number in any case, which is near rounding.
-_REDUCTION, _LEAST_ERROR = 0.05, 1e-13
+# It stops at the second share of the state in any case, which is near rounding.
+_REDUCTION, _LEAST_ERROR = 0.05, 1e-12
 # If multigrid takes over so many iterations on average, a matrix with up to so many unknowns is factorised.
 # The factors on triangles are far smaller than those on tetrahedra.
 _SLOW, _MOST_FACTORISED = 35, {2: 1_000_000, 3: 60_000}
@@ -233,7 +233,9 @@ class Semidiscrete:
             guess,
             np.sqrt(sites.shares) / scales[sites.species],
             sites.comm,
-            lambda first: max(min(tolerance, _REDUCTION * first), 1e-3 * tolerance, _LEAST_ERROR),
+            lambda first: max(
+                min(tolerance, _REDUCTION * first), 1e-3 * tolerance, _LEAST_ERROR * self.norm(guess, scales)
+            ),
             _MOST_ITERATIONS,
         )
         self.work += self.unknowns * result.iterations

@@ -66,17 +66,18 @@ class Signs:
     def _nodes(self) -> list[int]:
         return [cut_off(self._sites.model.algebra, node) for node, _, _ in self._quantities]
 
-    def require_positive(self, t: float, state: Array, scales: Array, slack: float) -> None:
-        """Each may be negative by as much as an error of `slack` times the scales would change it."""
+    def fault(self, t: float, state: Array, slack: Array) -> Undefined | None:
+        """Each may be negative by as much as it would change if the species erred by their `slack`."""
         sites = self._sites
         if not self._quantities:
-            return
-        values, shifted = (self._values(t, state + each * scales[sites.species]) for each in (0, slack))
+            return None
+        values, shifted = (self._values(t, each) for each in (state, state + slack[sites.species]))
         squares = np.array([np.minimum(values, 0), shifted - values, 1e-12 * values]) ** 2
         negative, *allowed = sites.comm.allreduce(np.nan_to_num(squares) @ self._shares)
         for number in np.flatnonzero(negative > sum(allowed)):
             where = largest_entry(sites, self._as_state(-values[number]))[1]
-            raise Undefined(f"{self._quantities[number][2]} at t = {t:.6g}, {where}")
+            return Undefined(f"{self._quantities[number][2]} at t = {t:.6g}, {where}")
+        return None
 
     @property
     def _shares(self) -> Array:

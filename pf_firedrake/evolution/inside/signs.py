@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pf_firedrake.evolution.faults import Undefined
 from pf_firedrake.evolution.inside.formulas import InnerFormulas
 from pf_firedrake.evolution.signs import Signs, quantities
 from pf_firedrake.evolution.sites import Sites
@@ -15,9 +16,8 @@ class InnerSigns(Signs):
         self._sites, self._quantities = sites, quantities(sites.model.system, is_inside=True)
         self._on_surface, self._inside = Signs(sites), InnerFormulas(sites, self._nodes)
 
-    def require_positive(self, t: float, state: Array, scales: Array, slack: float) -> None:
-        self._on_surface.require_positive(t, state, scales, slack)
-        super().require_positive(t, state, scales, slack)
+    def fault(self, t: float, state: Array, slack: Array) -> Undefined | None:
+        return self._on_surface.fault(t, state, slack) or super().fault(t, state, slack)
 
     @property
     def _shares(self) -> Array:
