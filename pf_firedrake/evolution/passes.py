@@ -21,7 +21,7 @@ from pf_firedrake.support.progress import phase, stage
 # A further pass aims at this share of the tolerance.
 _AIM = 0.45
 # It may do this much work, which is some five minutes on one core, or so many times that of the last pass.
-_MOST_WORK, _MOST_GROWTH = 2e9, 3
+_MOST_WORK, _MOST_GROWTH = 1.2e9, 3
 # A step costs at least as much as this work, however few the dofs.
 _WORK_OF_STEP = 1e5
 _MOST_PASSES = 5

@@ -40,6 +40,8 @@ _REDUCTION, _LEAST_ERROR = 0.05, 1e-12
 # If multigrid takes over so many iterations on average, a matrix with up to so many unknowns is factorised.
 # The factors on triangles are far smaller than those on tetrahedra.
 _SLOW, _MOST_FACTORISED = 35, {2: 1_000_000, 3: 60_000}
+# With its share of the factorisations, an iteration with the factors costs so many of multigrid.
+_FACTORS_WORK = 5
 # A diffusion that depends on the species is assembled again for the last solution, at most so often a step.
 _MOST_ROUNDS = 5
 # A step of the run's time over this counts as having no length.
