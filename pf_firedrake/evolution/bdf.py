@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pf_firedrake.evolution.stability import Ceiling
 from pf_firedrake.support.arrays import Array
 
 MAX_ORDER, FIXED_ORDER = 5, 4
@@ -64,6 +65,7 @@ class Bdf:
     since_order: int = 0
     since_carried: int = _GRACE_STEPS
     has_failed: bool = False
+    ceiling: Ceiling = field(default_factory=Ceiling)
     # The last attempt's difference from its prediction. It shows where the trouble is if the steps collapse.
     surprise: Array = field(default_factory=lambda: np.empty(0))
 
@@ -146,7 +148,9 @@ class Bdf:
         if is_fixed:
             self.order, self.step = min(len(self.times) - 1, FIXED_ORDER), 1.25 * max(length, self.step / 2)
         elif not is_graced:
-            self._plan(length, best, gains[best])
+            self.ceiling.note(order, errors, length, gains[best] >= _LEAST_GROWTH)
+            best = min(best, self.ceiling.order or MAX_ORDER)
+            self._plan(length, best, gains.get(best, 1))
         return True
 
     def fail(self, length: float) -> None:
