@@ -24,6 +24,8 @@ _MOST_ROUNDS_AT_START = 8
 # A large solution whose steps are under this share of the time so far may be blowing up.
 # No cells can follow that.
 _SUDDEN = 1e-4
+# The ripples of a layer at the boundary reach so many cells far.
+_LAYER = 4
 
 
 def foresight_for(survey: Survey, effort: Effort) -> Foresight:
@@ -63,6 +65,8 @@ class Following:
         self.allowed = _ALLOWED * effort.accuracy
         self.wait = self.waited = _FIRST_WAIT
         self.rounds_at_start, self.largest_error = 0, 0.0
+        # The last time at which the data jumped.
+        self.restarted = 0.0
 
     def build(self) -> Spaces:
         spaces = self.spaces or self.cells.build()
@@ -125,4 +129,24 @@ class Following:
             left = min(left, 1 / max(*sites.comm.allgather(growth), 1e-300))
             lengths = np.sqrt(survey.diffusions[numbers, None] * left) * gauge.space.degree
             squares *= np.clip(self.cells.sides(gauge) / np.maximum(lengths, 1e-300), _SURVIVING, 1) ** 2
+        if survey.model.surface.boundary:
+            squares *= self._surviving_at_boundary(gauge, survey.diffusions[numbers, None], t) ** 2
         return np.asarray(squares.sum(axis=0))
+
+    def _surviving_at_boundary(self, gauge: Gauge, diffusions: Array, t: float) -> Array:
+        """Boundary data that jumps in time makes a layer, which no cells can resolve at first.
+
+        The elements get its moments right all the same, so what is left of its error at the next output is of
+        their full order.
+        """
+        survey, boundary, degree = self._survey, self._survey.model.surface.boundary, gauge.space.degree
+        assert boundary is not None
+        due = next((each for each in survey.model.schedule.times if each > self.restarted), np.inf)
+        left, sides = max(min(due, self.restarted + survey.span) - t, 0), self.cells.sides(gauge)
+        distances = np.min(
+            [boundary.distances(gauge.cell_points, face.number) for face in boundary.faces], axis=0
+        )
+        # Once the layer is wider than the cells, what they miss there is something else.
+        is_layer = (distances < _LAYER * sides) & (diffusions * (t - self.restarted) < sides**2)
+        lengths = np.maximum(np.sqrt(diffusions * left) * degree, sides)
+        return np.where(is_layer, (sides / lengths) ** (degree - 1), 1)

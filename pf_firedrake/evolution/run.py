@@ -200,6 +200,7 @@ class Run:
 
     def _wants_other_cells(self) -> bool:
         main = self.main
+        self.following.restarted = main.restarted
         return self.following.wants_other_cells(
             self.gauge, main.equations, main.state, main.t, main.bdf.step, self.scales
         )

@@ -50,6 +50,7 @@ class Trajectory:
         self.bdf = Bdf.starting(equations, equations.first_time, state, self._first_step, self._max_order)
         # If the data jumps at the present time: the time just after that. Dirichlet data may jump at once.
         self.resumes: float | None = self.t if model.surface.boundary else None
+        self.restarted = 0.0
         self.steps = self.rejected_steps = 0
         # The sums of the steps' relative errors and of their squares, and the work on earlier bands.
         self.summed_errors = self.squared_errors = self._earlier_work = 0.0
@@ -77,10 +78,8 @@ class Trajectory:
         """Take one step, which ends at `end` or before. `growth` is the rate of an instability, or 0."""
         if self.resumes is not None:
             state = self.equations.started(self.resumes, self.state, scales, 0.05 * self.tolerance)
-            self.bdf, self.resumes = (
-                Bdf.starting(self.equations, self.resumes, state, self._first_step, self._max_order),
-                None,
-            )
+            self.bdf = Bdf.starting(self.equations, self.resumes, state, self._first_step, self._max_order)
+            self.restarted, self.resumes = self.resumes, None
         bdf, span, fault = self.bdf, self._survey.span, None
         longest = self.fixed_step or (_GROWTH_STEP * self.tolerance ** (1 / 6) / growth if growth else np.inf)
         while True:
