@@ -106,6 +106,7 @@ def test_the_keys_of_a_file_are_keywords(circle):
         pf.evolve(**DECAY)
 
 
+@pytest.mark.full
 def test_an_image_gives_the_surface_the_initial_values_and_the_places(python, tmp_path):
     x, y = np.mgrid[-20:21, -20:21]
     np.save(tmp_path / "disc.npy", np.hypot(x, y) < 15)
