@@ -18,7 +18,7 @@ class Draw:
 
     def __init__(self, family: str, seed: int) -> None:
         self.rng, self.seed = np.random.default_rng([crc32(family.encode()), seed]), seed
-        self.dim = 3 if seed % 4 == 3 else 2
+        self.dim, self.has_jump = 3 if seed % 4 == 3 else 2, False
 
     def kind(self, *kinds: Any) -> Any:
         """The curves among consecutive seeds take the kinds in turn, so that a few seeds cover them all."""
@@ -66,7 +66,9 @@ class Draw:
     def finished(self, problem: Problem) -> Problem:
         """With a tolerance, observables, a place in space, and output times if it has none."""
         first, dim = problem.bodies[0], problem.dim
-        tolerance = random_tolerance(self.rng, (-5 if dim == 2 else -3.5) + 0.5 * problem.has_bulk, -2)
+        # A bulk and a jump are solved to a lower order, which makes small tolerances slow.
+        least = (-5 if dim == 2 else -3.5) + 0.5 * problem.has_bulk + self.has_jump
+        tolerance = random_tolerance(self.rng, least, -2)
         early = [float(f"{problem.end * share:.3g}") for share in (0.003, 0.02, 0.1, 0.4)]
         outputs = self.pick(1, 4, 10, 10, 25, early, 150 if dim == 2 else 2)
         name = next(name for name in problem.species if problem.home(name) == "surface")

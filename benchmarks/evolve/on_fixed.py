@@ -157,7 +157,7 @@ def spots(draw: Draw) -> Problem:
 
 
 def _step(draw: Draw, shape: Shape) -> tuple[str, list[tuple[float, float]]]:
-    X = draw.between(-0.3, 0.4)
+    X, draw.has_jump = draw.between(-0.3, 0.4), True
     return f"(X > {X})", [(s, 0.004) for s in shape.crossings(X)]
 
 
