@@ -1,0 +1,63 @@
+"""The estimates of `evolve` against independent solutions."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.evolve import sweep
+from benchmarks.evolve.baseline import attempt
+from benchmarks.evolve.families import FAMILIES
+from benchmarks.evolve.trial import Measure, outcome
+
+# Quick ones among the tuning problems, so that mending a failure here leaves the reported ones held out.
+SAMPLE = [
+    ("fronts", 0),
+    ("jumps", 0),
+    ("boundaries", 0),
+    ("units", 0),
+    ("triangles", 0),
+    ("triangles", 1),
+    ("reactions", 0),
+    ("travel", 0),
+]
+
+
+@pytest.mark.parametrize(("family", "seed"), SAMPLE)
+def test_a_sample_of_the_sweep_keeps_every_promise(family, seed):
+    result = outcome(family, seed)
+    assert result.faults == [] and result.species
+    assert all(each.error <= result.tolerance * each.size for each in result.species.values())
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_problem_of_the_sweep_breaks_a_promise(family):
+    results = [outcome(family, seed) for seed in FAMILIES[family].seeds(are_reported=True)]
+    assert {result.seed: result.faults for result in results if result.faults} == {}
+
+
+def test_the_sweep_goes_on_from_its_file_and_counts_each_kind_of_miss(tmp_path, monkeypatch, capsys):
+    sound, file = outcome("triangles", 0), tmp_path / "results.jsonl"
+    spoilt = {
+        1: {"species": {"u": Measure(size=1, estimate=1e-5, error=2e-5, doubt=1e-6)}},
+        2: {"vouched_error": 2 * sound.tolerance},
+        3: {"drift": 1e-8},
+        4: {"failure": "refused"},
+    }
+    calls = []
+
+    def spoiling(family, seed, *_):
+        calls.append(seed)
+        return replace(sound, seed=seed, **spoilt.get(seed, {}))
+
+    monkeypatch.setattr(sweep, "outcome", spoiling)
+    for name in "triangles:1", "triangles":
+        monkeypatch.setattr("sys.argv", ["sweep", "fit", name, "--results", str(file)])
+        sweep.main()
+    row = [cell.strip() for cell in capsys.readouterr().out.splitlines()[-1].split("|")[1:7]]
+    assert calls == [1, 0, 2, 3, 4, 5] and row == ["fixed", "6", "1", "0", "3", "0.50"]
+
+
+def test_the_baseline_is_of_second_order_in_space():
+    coarse, fine = attempt(4, 100).error, attempt(5, 100).error
+    assert fine < 8e-3 and coarse / fine == pytest.approx(4, rel=0.1)
