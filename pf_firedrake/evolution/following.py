@@ -6,7 +6,7 @@ from pf_firedrake.evolution.cells import BandCells, Cells, GivenCells, Spaces, T
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.foresight import Foresight
 from pf_firedrake.evolution.gauge import Gauge
-from pf_firedrake.evolution.inside.following import InnerFollowing
+from pf_firedrake.evolution.inside.following import InnerFollowing, defects_of_bulk
 from pf_firedrake.evolution.scales import Scales
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.kinetics.survey import Survey
@@ -119,10 +119,10 @@ class Following:
 
     def _squares(self, gauge: Gauge, equations: Semidiscrete, state: Array, t: float, scales: Array) -> Array:
         sites, survey = equations.sites, self._survey
-        # The band must resolve what it sees of the bulk species too, since it takes their influxes.
-        numbers, seen = [*sites.on_surface, *sites.in_bulk], sites.surface_values(t, state)
-        functions = [*sites.with_ghosts(state), *map(gauge.space.nodes.halo.extended, seen)]
-        squares = gauge.defects(functions) / scales[numbers, None] ** 2
+        numbers, squares = [*sites.on_surface, *sites.in_bulk], gauge.defects(sites.with_ghosts(state))
+        if sites.in_bulk:
+            squares = np.concatenate([squares, defects_of_bulk(gauge, sites, state, t)])
+        squares = squares / scales[numbers, None] ** 2
         if (left := min(survey.model.schedule.first_output, survey.span) - t) > 0:
             # What a rate can amplify sooner than that still counts.
             growth = np.einsum("iin->in", equations.reactions.jacobian(t, state).local).max(initial=0)

@@ -10,9 +10,11 @@ from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.evolution.cells import Spaces
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.foresight import Smoothings
+from pf_firedrake.evolution.gauge import Gauge
 from pf_firedrake.evolution.inside.equations import InnerSemidiscrete
 from pf_firedrake.evolution.inside.foresight import InnerForesight
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
+from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.method.band_size import finest_spacing
 from pf_firedrake.method.grading import SizeLimits
@@ -31,6 +33,8 @@ _ALLOWED, _AIM = 1.0, 0.4
 _CONTINUITY = 2.5
 # Up to this share of the time to the first output, an error counts only as far as diffusion will leave it.
 _EARLY = 0.3
+# Interpolating the initial values also errs in the amount, which no diffusion removes. So this share stays.
+_SURVIVING = 0.05
 # The checks between two attempts to coarsen, and the share of the cells that one must reach to be worth it.
 _WAIT, _WORTH_COARSENING = 10, 0.5
 
@@ -136,7 +140,8 @@ class InnerFollowing:
             ).mean(axis=1)
             if t + 4 * step < _EARLY * first:
                 length = np.sqrt(survey.diffusions[number] * _EARLY * first) * nodes.degree
-                own *= np.minimum(cells.sides / max(length, 1e-300) / 2, 1) ** (2 * nodes.degree)
+                left = np.minimum(cells.sides / max(length, 1e-300) / 2, 1) ** nodes.degree
+                own *= np.maximum(left, 0 if t else _SURVIVING) ** 2
             squares += own / scales[number] ** 2
         return squares
 
@@ -164,6 +169,20 @@ class InnerFollowing:
             _, error, count = planned(middle := (fine + coarse) / 2)
             fine, coarse = (middle, coarse) if error < target or count > room else (fine, middle)
         return planned(coarse if planned(fine)[2] > room else fine)
+
+
+def defects_of_bulk(gauge: Gauge, sites: Sites, state: Array, t: float) -> Array:
+    """The gauge's defects of the bulk species on the surface, where the band must resolve their influxes.
+
+    They count only as far as they exceed the error of the cells in the body, which no band can lessen.
+    """
+    values = sites.surface_values(t, state)
+    defects = gauge.defects([sites.space.nodes.halo.extended(each) for each in values])
+    own, noise = sites.comm.allreduce(
+        np.array([defects.sum(axis=1), (values - sites.plain_values(state)) ** 2 @ sites.node_shares])
+    )
+    shares = np.maximum(own - _CONTINUITY**2 * noise, 0) / np.maximum(own, 1e-300)
+    return np.asarray(defects * shares[:, None] * (t > 0))
 
 
 def _limits(cells: BulkCells, sides: Array) -> SizeLimits:

@@ -16,13 +16,15 @@ from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.method.band_size import finest_spacing
 from pf_firedrake.method.grading import SizeLimits
 from pf_firedrake.support.arrays import Array, norm
+from pf_firedrake.surfaces.projection import distances_and_normals
+from pf_firedrake.surfaces.surface import Surface
 
 # The search starts from cubes of this share of the surface's size.
 _COARSEST = 1 / 24
 # A part of a formula is resolved in a cube once it departs from linear by less than this share of its range.
 _STRAIGHT = 0.5
 # Elements of degree k need cells of k times this many such cubes, for the accuracy 1e-3.
-_CUBES_OF_DEGREE = 0.6
+_CUBES_OF_DEGREE = 0.9
 # Each small cube brings about so many more, in which the size grows again.
 _CUBES_BESIDE = 4
 # So many points of the narrowest features are watched for pulses.
@@ -111,7 +113,7 @@ class InnerForesight:
         if self._spacing:
             return limits
         data = self._survey.without_noise(algebra.largest_data(roots))
-        cubes = _CUBES_OF_DEGREE * self._degree * min(self._accuracy / 1e-3, 1) ** (1 / self._degree)
+        cubes = _CUBES_OF_DEGREE * self._degree * min((self._accuracy / 1e-3) ** (1 / self._degree), 2)
         nodes = {node: None for each in data for node in nonpolynomial_nodes(algebra.graph, each)}
         nodes = {
             node: None
@@ -120,7 +122,7 @@ class InnerForesight:
         }
         for part in self._survey.at_all_times(list(nodes), "a rate"):
             levels, is_complete = self._descended(
-                _Bends(part), self._most_cubes * max(cubes, 1) ** self._surface.dim
+                _Bends(part, self._surface), self._most_cubes * max(cubes, 1) ** self._surface.dim
             )
             limits = limits.joined(
                 *(SizeLimits(each, np.full(len(each), cubes * side / 2)) for each, side in levels)
@@ -169,18 +171,22 @@ class InnerForesight:
 class _Bends:
     """Marks the cubes in which a formula may be far from linear, against its range so far."""
 
-    def __init__(self, formula: Formula) -> None:
-        self._formula, self._low, self._high = formula, np.inf, -np.inf
+    def __init__(self, formula: Formula, surface: Surface) -> None:
+        self._formula, self._surface, self._low, self._high = formula, surface, np.inf, -np.inf
+        self._widen(formula.values(surface.samples))
 
     def __call__(self, centres: Array, side: float) -> tuple[Array, bool]:
-        values, bends = self._formula.values(centres), self._formula.bounds(centres, side / 2)[2]
+        """Only the inside counts for the range, since a layer beneath the surface goes on rising outside."""
+        bends = self._formula.bounds(centres, side / 2)[2]
+        heights = distances_and_normals(self._surface.level_set, centres)[0]
+        self._widen(self._formula.values(centres[heights < 0]))
+        # Until a cube's centre has met a spike, only its bounds show how high it is.
+        unmet = bends[np.isfinite(bends) & (heights < -side)].max(initial=0) / 4
+        return bends > _STRAIGHT * max(self._high - self._low, unmet, 1e-9 * abs(self._high)), True
+
+    def _widen(self, values: Array) -> None:
         values = values[np.isfinite(values)]
         self._low, self._high = values.min(initial=self._low), values.max(initial=self._high)
-        # Until a cube's centre has met a spike, only its bounds show how high it is.
-        extent = max(
-            self._high - self._low, bends[np.isfinite(bends)].max(initial=0) / 4, 1e-9 * abs(self._high)
-        )
-        return bends > _STRAIGHT * extent, True
 
 
 def _no_limits(dim: int) -> SizeLimits:
