@@ -32,7 +32,7 @@ _ALLOWED, _AIM = 1.0, 0.4
 # Continuous elements err about so many times as much as the best polynomial in each cell.
 _CONTINUITY = 2.5
 # Up to this share of the time to the first output, an error counts only as far as diffusion will leave it.
-_EARLY = 0.3
+_EARLY = 0.5
 # Interpolating the initial values also errs in the amount, which no diffusion removes. So this share stays.
 _SURVIVING = 0.05
 # The checks between two attempts to coarsen, and the share of the cells that one must reach to be worth it.
@@ -45,6 +45,7 @@ class InnerFollowing:
     def __init__(self, survey: Survey, effort: Effort) -> None:
         self._survey, self._effort, surface = survey, effort, survey.model.surface
         spacing = effort.spacing and effort.spacing / 2**effort.level
+        self._early = _EARLY * min(survey.model.schedule.first_output, survey.span)
         self._highest = min(effort.degree, _HIGHEST_DEGREE)
         starts_lower = surface.dim == 3 and effort.may_rise and not spacing and effort.accuracy > _MODEST
         self.degree = min(self._highest, _HIGHEST_DEGREE - starts_lower)
@@ -98,13 +99,14 @@ class InnerFollowing:
         if not equations.sites.in_bulk:
             return False
         cells, aim = equations.sites.interior.cells, _AIM * self._effort.accuracy
-        squares = self._squares(equations, state, t, step, scales)
+        is_early = t + 4 * step < self._early
+        squares = self._squares(equations, state, t, is_early, scales)
         error = cells.comm.allreduce(squares.sum()) ** 0.5
         self.waited += 1
         must_refine = error > (self.allowed if t else 1.5 * aim)
         if must_refine or (t and self.waited > _WAIT):
             halvings, planned, count = self._plan(
-                cells, squares, aim if must_refine else max(aim, self.allowed / 3)
+                cells, squares, aim if must_refine else max(aim, self.allowed / 3), 1 if is_early and t else 2
             )
             self.waited = 0
             if must_refine and self.degree < self._highest and count > _WORTH_A_DEGREE * cells.count:
@@ -126,27 +128,37 @@ class InnerFollowing:
         self.largest_error = max(self.largest_error, error)
         return False
 
-    def _squares(self, equations: Semidiscrete, state: Array, t: float, step: float, scales: Array) -> Array:
-        """Each cell's part of the mean square. On the surface, two ways to take a value show its error."""
+    def _squares(
+        self, equations: Semidiscrete, state: Array, t: float, is_early: bool, scales: Array
+    ) -> Array:
+        """Each cell's part of the mean square. On the surface, two ways to take a value show its error.
+
+        That is left out early on, when it only shows that the initial slope did not fit the influx.
+        """
         sites, survey = equations.sites, self._survey
         interior, cells = sites.interior, sites.interior.cells
         nodes, areas = interior.elements.nodes, cells.surface_moments[:, 0] / sites.bodies.areas.sum()
-        departures = sites.surface_values(t, state) - sites.plain_values(state)
-        squares, first = np.zeros(len(areas)), min(survey.model.schedule.first_output, survey.span)
+        values = sites.surface_values(t, state)
+        # Beside a thin layer, the values on the surface are far larger than their mean over the body.
+        heights = np.sqrt(sites.comm.allreduce(values**2 @ sites.node_shares)) / scales[sites.in_bulk]
+        departures = (values - sites.plain_values(state)) / np.maximum(heights, 1)[:, None]
+        squares = np.zeros(len(areas))
         for number, u, departure in zip(sites.in_bulk, sites.bulk(state), departures, strict=True):
             own = _CONTINUITY**2 * interior.local_errors(u) / interior.volume
-            own += np.abs(areas) * (
-                nodes.halo.extended(interior.extended(departure))[nodes.of_cells] ** 2
-            ).mean(axis=1)
-            if t + 4 * step < _EARLY * first:
-                length = np.sqrt(survey.diffusions[number] * _EARLY * first) * nodes.degree
+            if is_early:
+                length = np.sqrt(survey.diffusions[number] * self._early) * nodes.degree
                 left = np.minimum(cells.sides / max(length, 1e-300) / 2, 1) ** nodes.degree
                 own *= np.maximum(left, 0 if t else _SURVIVING) ** 2
+            else:
+                at_nodes = nodes.halo.extended(interior.extended(departure))
+                own += np.abs(areas) * (at_nodes[nodes.of_cells] ** 2).mean(axis=1)
             squares += own / scales[number] ** 2
         return squares
 
-    def _plan(self, cells: BulkCells, squares: Array, target: float) -> tuple[Array, float, float]:
-        """How often to halve each cell, from −1 to 2, and the error and the number of cells that this gives.
+    def _plan(
+        self, cells: BulkCells, squares: Array, target: float, most_halvings: int
+    ) -> tuple[Array, float, float]:
+        """How often to halve each cell, from −1 up, and the error and the number of cells that this gives.
 
         The fewest cells reach a target when all have the same error.
         """
@@ -154,7 +166,7 @@ class InnerFollowing:
         ideal = np.log2(squares + 1e-300) / (2 * order + dim)
         # The band holds the cut cells to its own size.
         least = np.where(cells.is_held | (cells.sides >= cells.spacing), 0, -1)
-        most = np.clip(np.log2(cells.sides / finest_spacing(cells.surface)).astype(int), 0, 2)
+        most = np.clip(np.log2(cells.sides / finest_spacing(cells.surface)).astype(int), 0, most_halvings)
         room = max(self._most_cubes * CELLS_OF_CUBE[dim] / 2, cells.count)
 
         def planned(threshold: float) -> tuple[Array, float, float]:
