@@ -31,13 +31,13 @@ def draw_observables(
             if np.isfinite(error).any():
                 axes.fill_between(times, values - error, values + error, alpha=0.25, linewidth=0)
                 axes.set_title(f"estimated error ≤ {np.nanmax(error):.1e}", loc="right", size="small")
-            low, high = axes.get_ylim()
-            if high - low < 1e-6 * abs(high):
+            if np.ptp(values) < 1e-6 * abs(values[0]):
                 # A conserved total should look constant, and not like its rounding errors.
-                axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+                ends = [*axes.get_ylim(), 0.95 * values[0], 1.05 * values[0]]
+                axes.set_ylim(min(ends), max(ends))
             if uncertain_from is not None and uncertain_from <= times[-1]:
                 axes.axvspan(uncertain_from, times[-1], color="0.92", zorder=0)
-            axes.set(xlabel="t")
+            axes.set(xlabel="t", axisbelow=True)
             axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
             axes.grid()
         notes = [f"The first {len(names)} of {len(observables)} observables."] * (
