@@ -17,5 +17,6 @@ def example(name: str | None, path: Path | None) -> int:
     if path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
         raise PhaseFieldError(f"{path} exists already; move it away, or choose another name with --out")
     write_text(path, text)
-    print(f"Wrote {path}. Solve it with: pf-firedrake solve {shlex.quote(str(path))}")
+    verb, command = ("Run", "evolve") if "\nspecies:" in text else ("Solve", "solve")
+    print(f"Wrote {path}. {verb} it with: pf-firedrake {command}  {shlex.quote(str(path))}")
     return 0

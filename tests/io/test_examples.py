@@ -8,7 +8,7 @@ from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.vocabulary import FUNCTIONS, SYNONYMS
 from pf_firedrake.io.examples import example_names, example_path, example_text
 from pf_firedrake.io.points import read_points
-from pf_firedrake.io.problem_file import KEYS, read_problem
+from pf_firedrake.io.problem_file import KEYS, ProblemFile
 from pf_firedrake.support.errors import PhaseFieldError
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "problem-file.md").read_text(encoding="utf-8")
@@ -28,11 +28,11 @@ def table_rows(heading):
 
 @pytest.mark.parametrize("text", [*map(example_text, example_names()), *blocks("yaml")], ids=lambda _: "file")
 def test_the_box_holds_a_surface(saved, text):
-    problem = read_problem(saved(text))
+    problem = ProblemFile(saved(text), None).problem({})
     values = problem.level_set.on_grid([np.linspace(low, high, 21) for low, high in problem.box])
     assert values.min() < 0 < values.max()
     is_closed = all(values.take([0, -1], axis).min() > 0 for axis in range(problem.dim))
-    assert is_closed == (problem.dirichlet is None and problem.neumann is None)
+    assert is_closed == (not problem.is_open)
 
 
 def test_unknown_example():
