@@ -1,6 +1,7 @@
 """Runs the commands and snippets of the manual, page by page, and checks its links.
 
-The README's `console` block is this test run and the full workflow, which tests/published covers.
+The README's `console` blocks are this test run, the full workflow, which tests/published covers, and the
+example `turing`.
 """
 
 import ast
@@ -9,11 +10,14 @@ import os
 import re
 import subprocess
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
+import yaml
 
 import pf_firedrake as pf
 from docs import reference
+from pf_firedrake.io.examples import example_text
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -25,7 +29,12 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if {"sh", "python"} & {kind for kind, _ in blocks(page)}],
+    [
+        # The fit runs `evolve` many times.
+        pytest.param(page, marks=[pytest.mark.full] * (page.name == "fitting.md"))
+        for page in PAGES
+        if {"sh", "python"} & {kind for kind, _ in blocks(page)}
+    ],
     ids=lambda p: p.name,
 )
 def test_every_command_and_snippet_runs(page, tmp_path, monkeypatch):
@@ -44,6 +53,11 @@ def test_every_command_and_snippet_runs(page, tmp_path, monkeypatch):
             done = subprocess.run(["bash", "-ec", text], env=dict(os.environ), capture_output=True, text=True)
             assert (done.returncode, done.stderr) == (0, "")
     assert list(tmp_path.rglob("*.png"))
+
+
+def test_the_readmes_turing_spots_are_the_example():
+    (shown,) = (yaml.safe_load(text) for _, text in blocks(PAGES[0]) if text.startswith("# spots.yaml"))
+    assert shown | {"seed": 0, "observables": ANY} == yaml.safe_load(example_text("turing"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
