@@ -110,7 +110,15 @@ def test_a_condition_opens_the_surface_and_data_is_found_beside_the_file(saved):
 
 def test_set_reaches_the_species_and_the_time(saved):
     path = saved(CELL)
-    words = "k=1", "a.diffusion=2 k", "species.c.initial=3", "time.end=8", "outputs=2", "seed=4e9", "binding=c"
+    words = (
+        "k=1",
+        "a.diffusion=2 k",
+        "species.c.initial=3",
+        "time.end=8",
+        "outputs=2",
+        "seed=4e9",
+        "binding=c",
+    )
     problem = problem_with(path, words, "evolve")
     assert (problem.species["a"]["diffusion"], problem.species["c"]["initial"]) == ("2 k", "3")
     assert (problem.seed, problem.fields) == (4 * 10**9, {"binding": "c"})
