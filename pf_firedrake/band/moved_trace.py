@@ -21,8 +21,8 @@ from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
 _MOST_ITERATIONS = 20
-# In cells: Newton's method ends after a step this short, and has failed if its last step is this long.
-_SHORT_STEP, _FAILED_STEP = 1e-5, 0.05
+# In cells: Newton's method ends after a step this short, and has failed if it stays this far away.
+_SHORT_STEP, _TOO_FAR = 1e-5, 0.05
 
 
 class MovedTrace:
@@ -103,9 +103,12 @@ class MovedTrace:
             return self._pushed_last[1]
         start, normals = self._start, self._normals(points)
         origins, sides = self._nearest_origins(points, normals)
-        rows, lengths = np.arange(len(points)), np.zeros(len(points))
+        rows, best, least = np.arange(len(points)), origins.copy(), np.full(len(points), np.inf)
         for _ in range(_MOST_ITERATIONS):
             near, slopes = start.trace.probe(self._coordinates, origins[rows])
+            distances = norm(points[rows] - near.T)
+            nearer = rows[distances < least[rows]]
+            best[nearer], least[rows] = origins[nearer], np.fmin(distances, least[rows])
             maps, before, after = _on_tangents(
                 slopes.swapaxes(0, 1), self._normals_at_start(origins[rows]), normals[rows]
             )
@@ -113,13 +116,14 @@ class MovedTrace:
             steps = np.einsum("na,nai->ni", _solved(maps, misses), before)
             steps /= np.maximum(norm(steps) / sides[rows], 1)[:, None]
             trials = start.onto(origins[rows] + steps)
-            trials = np.where(np.isfinite(trials), trials, origins[rows])
-            lengths[rows], origins[rows] = norm(steps) / sides[rows], trials
-            rows = rows[lengths[rows] > _SHORT_STEP]
+            origins[rows] = np.where(np.isfinite(trials), trials, origins[rows])
+            rows = rows[~(norm(steps) <= _SHORT_STEP * sides[rows])]
             if not self._comm.allreduce(len(rows)):
                 break
+        # At a rim that is sharper than the cells the method may circle, and its nearest try will do.
+        origins[rows] = best[rows]
         with collectively(self._comm):
-            if (lost := ~(lengths < _FAILED_STEP)).any():
+            if len(lost := rows[~(least[rows] < _TOO_FAR * self._growth * sides[rows])]):
                 raise PhaseFieldError(
                     f"the motion has distorted the band too far to find {place(points[lost][0])} on it"
                 )
