@@ -22,6 +22,7 @@ from pf_firedrake.method.grading import SizeLimits, columns, graded_to, stretche
 from pf_firedrake.method.regime import Regime
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.method.spacing import spacing_for
 from pf_firedrake.method.stretching import stretched_if_useful
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.sharp.subdivision import within_sizing
@@ -176,6 +177,9 @@ class BandCells(GradedBands):
         self._at_start = stretched_limits(surface, foresight.initial)
         self._finest = max(finest_spacing(surface, accuracy), foresight.finest)
         spacing = Guess(accuracy, accuracy).spacing(surface, scheme, max(degree - 1, 1))
+        if surface.original.motion:
+            # Its steps cost more, and a band that is coarsened later must flow back through the last of them.
+            spacing = spacing_for(surface, scheme, max(degree - 1, 1), accuracy, graded=True)
         self._settings, _ = graded_to(self._uniform(degree, spacing), self._shape, self._at_start)
 
     def build(self) -> Spaces:  # type: ignore[override]
