@@ -36,7 +36,7 @@ SPHERE: dict[str, Any] = {
     "species": {"u": {"diffusion": 1, "exact": "exp(t) (1 + exp(1.5 t - 12 (exp(t) - 1)) x y z)"}},
     "time": {"end": 0.2},
 }
-_ON_SURFACES = {1: (0.2, 0.1), 2: (0.4, 0.2), 3: (0.4, 0.2)}
+_ON_SURFACES = {1: (0.3, 0.15), 2: (0.24, 0.12), 3: (0.44, 0.22)}
 STUDIES = {
     "oscillating ellipsoid": (ELLIPSOID, _ON_SURFACES),
     "turning circle": (CIRCLE, dict.fromkeys((1, 2, 3, 4), (0.1, 0.05))),
@@ -59,10 +59,10 @@ def _orders() -> bool:
     for name, (problem, by_degree) in STUDIES.items():
         for degree, spacings in by_degree.items():
             coarse, fine, order = order_of(problem, degree, spacings)
-            rows.append([name, degree, *spacings, f"{coarse:.1e}", f"{fine:.1e}", f"{order:.1f}"])
+            rows.append([name, degree, spacings[0], f"{coarse:.1e}", f"{fine:.1e}", f"{order:.1f}"])
             are_met &= order > degree + 0.6
     print_table(
-        "Orders in space", ["Problem", "Degree", "Spacing", "Halved", "Error", "Halved", "Order"], rows
+        "Orders in space", ["Problem", "Degree", "Spacing", "Error", "At half the spacing", "Order"], rows
     )
     return are_met
 

@@ -20,7 +20,7 @@ def assert_covered(output, points, true, name="u"):
     assert error <= output.estimated_errors[name] + 1e-12
 
 
-def test_a_circle_that_travels_spins_and_grows_tenfold_needs_one_band(evolved):
+def test_a_circle_that_travels_spins_and_grows_tenfold_keeps_its_solution(evolved):
     surface = pf.Surface("(x - 200 t)^2 + y^2 = (1 + 9 t)^2", [[-2, 220], [-11, 11]])
     velocity = ["200 - 20 y", "20 (x - 200 t)"]
     run = evolved(surface, SMOOTH, {"end": 1, "outputs": 3}, velocity=velocity, observables=TOTAL)
@@ -43,6 +43,7 @@ def test_material_gathers_at_the_rear_of_a_circle_that_moves_along_its_normal(ev
     assert run.summary["bands"] > 1 and np.ptp(totals) < 1e-12 * totals[0]
 
 
+@pytest.mark.full
 def test_each_body_keeps_its_own_pool_through_new_bands(evolved):
     surface = pf.Surface(
         "min((x - 2)^2/(1 + t)^2 + y^2 - 1, (x + 2)^2 + y^2 - 1/(1 + t))", [[-4, 5], [-2, 2]]
@@ -148,11 +149,22 @@ def test_three_ranks_follow_a_surface_through_new_bands(on_ranks):
     script = """
 import pf_firedrake as pf
 run = pf.evolve(
-    level_set="(x - t)^2 + y^2 + z^2 = 1", box=[[-2, 4], [-2, 2], [-2, 2]], species={"u": {"initial": 1}},
-    time={"end": 0.9, "outputs": 2}, observables={"total": "integral(u)"}, tolerance=3e-2, at=[[9, 0, 0], [0.9, 5, 0]],
+    level_set="(x - t)^2 + y^2 = 1", box=[[-2, 4], [-2, 2]], species={"u": {"initial": 1}}, tolerance=3e-3,
+    time={"end": 1.2, "outputs": 2}, observables={"total": "integral(u)"}, at=[[9, 0], [1.2, 5]],
 )
 result = run.values["u"][-1].tolist(), list(run.observables["total"]), run.summary()["bands"]
 """
     values, totals, bands = on_ranks(3, script)
-    assert values == pytest.approx([np.exp(-1.8), np.cosh(0.9) ** -2], abs=1e-2)
+    assert values == pytest.approx([np.exp(-1.2), 1 / np.cosh(1.2)], abs=3e-3)
     assert bands > 1 and np.ptp(totals) < 1e-11
+
+
+@pytest.mark.full
+def test_a_thin_shape_gets_stretched_bands(evolved):
+    """The ellipse is so flat that the material moves as on a line, by dx/dt = 1 − x²."""
+    surface = pf.Surface("x^2 + (y/0.008)^2 (1 + t/9) = 1", BOX)
+    run = evolved(surface, {"u": {"initial": 1}}, {"end": 0.6, "outputs": 1}, 3e-2, velocity=["1 - x^2", 0])
+    assert run.summary["stretched"] and run.summary["bands"] > 1
+    x = np.linspace(-0.9, 0.9, 19)
+    true = (np.cosh(0.6) - x * np.sinh(0.6)) ** -2
+    assert run.outputs[-1].at(np.column_stack([x, 0.01 + 0 * x]))["u"] == pytest.approx(true, rel=3e-2)
