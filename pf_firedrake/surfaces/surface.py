@@ -106,7 +106,8 @@ class Surface:
         if self.fitted is not None:
             level_set, box = self.fitted.spline, self.fitted.box(open) if box is None else box
         self.box = _checked_box(box, self.parameters)
-        self.dim, self.is_open, self.fit = len(self.box), bool(open), self.fitted and self.fitted.facts
+        self.dim, self.is_open = len(self.box), bool(open)
+        self.fit = self.fitted.facts if self.fitted else None
         field = as_field(level_set, "level_set", self.box, self.parameters, equation=True)
         self.parsed = field if isinstance(field, Formula) else None
         self.motion = field if isinstance(field, MovingFormula) else None
