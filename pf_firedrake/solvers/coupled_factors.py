@@ -51,6 +51,8 @@ class CoupledFactors:
         self._matrix.setValuesCOO(entries.ravel())
         if self._factors is None:
             is_small = self._nodes.comm.size == 1 and self._count * self._nodes.total <= _FEW_UNKNOWNS
+            # Tetrahedra of a high degree fill the factors with dense blocks, at which MUMPS is quicker.
+            is_small &= self._nodes.dim == 2 or self._nodes.degree == 1
             self._factors = krylov.preconditioner(self._matrix, _OWN if is_small else _BY_MUMPS)
         self._factors.setUp()
 
