@@ -83,9 +83,10 @@ class Fluxes:
             marks[row] |= by_reactions[column]
         return marks
 
-    def has_stiff_exchange(self, shift: float, stiffnesses: list[Stiffness]) -> bool:
-        """Whether species act on each other through the boundary so fast that multigrid cannot follow."""
-        ratios = [self._ratios(*pair, shift, stiffnesses) for pair in self._laws if pair[0] != pair[1]]
+    def is_stiff(self, shift: float, stiffnesses: list[Stiffness], between_species: bool = False) -> bool:
+        """Whether a boundary law is far stronger than the other terms. `stiffnesses` are from `added_to`."""
+        pairs = (pair for pair in self._laws if pair[0] != pair[1] or not between_species)
+        ratios = [self._ratios(*pair, shift, stiffnesses) for pair in pairs]
         return bool(ratios) and bool(self._sites.comm.allreduce(int((np.array(ratios) > _STIFF).any())))
 
     def damped(

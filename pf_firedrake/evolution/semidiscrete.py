@@ -170,7 +170,9 @@ class Semidiscrete:
         is_small = len(sites.on_surface) * self.space.nodes.total <= _MOST_FACTORISED[self.space.nodes.dim]
         stiffnesses = self.fluxes.added_to(stiffnesses)
         is_slow = self._mean_iterations > _SLOW and is_small
-        if (is_slow or self.fluxes.has_stiff_exchange(step.shift, stiffnesses)) and not self._is_direct:
+        if (
+            is_slow or self.fluxes.is_stiff(step.shift, stiffnesses, between_species=True)
+        ) and not self._is_direct:
             self.close()
             self._is_direct = True
         multigrid = self._multigrid = self._multigrid or CoupledMultigrid(
@@ -199,7 +201,10 @@ class Semidiscrete:
                 break
         else:
             return None
-        return self._balance(state, lambda each: self._imbalances(step, each), scales)
+        balanced = self._balance(state, lambda each: self._imbalances(step, each), scales)
+        # A stiff boundary law turns the iteration's small error into a large flux, which is no imbalance.
+        is_stiff = self.fluxes.is_stiff(step.shift, self.fluxes.added_to(stiffnesses))
+        return state if is_stiff and self.norm(balanced - state, scales) > tolerance else balanced
 
     def norm(self, change: Array, scales: Array) -> float:
         """The root of the sum of the species' mean squares, each relative to its scale."""
