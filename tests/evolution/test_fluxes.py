@@ -233,6 +233,7 @@ CASES = [
         "square",
         {"exact": "sin(3x + 2y + t)", "dirichlet": "exact"},
         1,
+        full=True,
         velocity=["1 + y", "x", 0],
     ),
     case(

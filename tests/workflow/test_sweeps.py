@@ -202,6 +202,7 @@ def test_a_hundred_cases_on_a_cluster_with_two_ranks(folder):
     assert list(table["moment"]) == pytest.approx(list(moment(table)), rel=1e-3)
 
 
+@pytest.mark.full
 def test_a_run_in_time_has_a_row_for_each_output_even_if_it_blows_up(folder):
     (folder.path / "ring.yaml").write_text(
         "parameters: {k: 1}\nlevel_set: x^2 + y^2 = 1\nbox: [[-2, 2], [-2, 2]]\ntolerance: 1e-2\n"
