@@ -45,7 +45,7 @@ class Outcome:
     description: str
     tolerance: float
     seconds: float
-    # Why there is no result: a refusal, or the time limit.
+    # Why there is no result: a refusal, the time limit, or the want of a reference.
     failure: str | None = None
     species: dict[str, Measure] = field(default_factory=dict)
     observables: dict[str, Measure] = field(default_factory=dict)
@@ -72,8 +72,14 @@ def outcome(family: str, seed: int, limit: float = 0, is_verbose: bool = False) 
     problem = known_problem(family, seed)
     # A bulk's reference is the dearest.
     first = AGREEMENT * (5 if problem.has_bulk else 1)
+    result = Outcome(
+        family, seed, problem.description, problem.tolerance, 0, "the reference did not converge"
+    )
     for agreement in first, first / 30:
-        truth = reference(problem, agreement)
+        try:
+            truth = reference(problem, agreement)
+        except ArithmeticError:
+            break
         result = tried(family, seed, problem, truth, limit, is_verbose)
         measures = (result.species | result.observables).values()
         # An estimate far below the tolerance may need a better reference, to be shown right or wrong.
