@@ -46,7 +46,7 @@ BEATING = Problem(
     1,
 )
 _ARKIMEX = {"ts_type": "arkimex", "ts_arkimex_fully_implicit": 1, "ts_arkimex_initial_guess_extrapolate": 1}
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     **{f"TS, BDF {order}": {"ts_type": "bdf", "ts_bdf_order": order} for order in (3, 4, 5)},
     **{f"TS, ARKIMEX {order}": {"ts_arkimex_type": order, **_ARKIMEX} for order in (3, 4)},
 }
@@ -109,7 +109,9 @@ class Stage:
 
     def __init__(self, bench: Bench, tolerance: float) -> None:
         self.equations, self.scales, self.tolerance = bench.equations, bench.scales, tolerance
-        self.first, self.unit = bench.first, 1.0
+        self.first = bench.first
+        # What the unknowns are where u is 1.
+        self.unit: Any = 1.0
         self._has_failed = self._is_solving = False
 
     def last(self, unknowns: Array) -> Array:
