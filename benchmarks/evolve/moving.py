@@ -49,7 +49,7 @@ def order_of(
     problem: dict[str, Any], degree: int, spacings: tuple[float, float]
 ) -> tuple[float, float, float]:
     """The largest error of four outputs at each spacing, and the order between the two."""
-    keys = problem | {"time": problem["time"] | {"outputs": 4}, "degree": degree}
+    keys: dict[str, Any] = problem | {"time": problem["time"] | {"outputs": 4}, "degree": degree}
     coarse, fine = (pf.evolve(**keys, spacing=each).summary()["errors"]["u"] for each in spacings)
     return coarse, fine, log(coarse / fine) / log(spacings[0] / spacings[1])
 
