@@ -7,6 +7,7 @@ from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.foresight import Foresight
 from pf_firedrake.evolution.gauge import Gauge
 from pf_firedrake.evolution.inside.following import InnerFollowing, defects_of_bulk
+from pf_firedrake.evolution.leading_edge import errors_to_come
 from pf_firedrake.evolution.scales import Scales
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.kinetics.survey import Survey
@@ -131,7 +132,10 @@ class Following:
             squares *= np.clip(self.cells.sides(gauge) / np.maximum(lengths, 1e-300), _SURVIVING, 1) ** 2
         if survey.model.surface.boundary:
             squares *= self._surviving_at_boundary(gauge, survey.diffusions[numbers, None], t) ** 2
-        return np.asarray(squares.sum(axis=0))
+        to_come = errors_to_come(
+            survey, gauge, equations, t, state, self.cells.sides(gauge), self._accuracy * scales
+        )
+        return np.asarray(squares.sum(axis=0) + to_come)
 
     def _surviving_at_boundary(self, gauge: Gauge, diffusions: Array, t: float) -> Array:
         """Boundary data that jumps in time makes a layer, which no cells can resolve at first.

@@ -43,7 +43,11 @@ class Foresight:
         self.finest, self.unresolved = 0.0, ""
         # A kernel of fourth order errs by (width/length)⁴ in an initial value. In a rate it leaves a thin
         # layer, whose error is (width/length)^2.5. The length is that of the diffusion.
-        lengths = np.sqrt(survey.diffusions * min(model.schedule.first_output, survey.span))
+        # What a rate magnifies before the first output counts as soon as it does so.
+        times = np.minimum(
+            min(model.schedule.first_output, survey.span), 1 / np.maximum(survey.growths, 1e-300)
+        )
+        lengths = np.sqrt(survey.diffusions * times)
         (initial, at_start), (immobile, at_immobile) = (
             self._jumps(
                 [[each.initial] * bool(mark) for each, mark in zip(terms, marks, strict=True)],

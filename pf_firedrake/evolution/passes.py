@@ -84,13 +84,19 @@ def _next_effort(done: Run, asked: Accuracy) -> Effort | None:
 def _tightened(done: Run, asked: Accuracy) -> Effort | None:
     """The effort that should meet the tolerance, or None if that costs too much."""
     effort, report, surface = done.effort, done.report, done.model.surface
-    if done.following.foresight.unresolved or (effort.spacing and done.model.schedule.step):
+    if done.following.foresight.unresolved:
+        return None
+    # On given cells only the steps can improve, which is of no use unless they may have caused the error.
+    if effort.spacing and (
+        done.model.schedule.step or done.companion.summed_errors < (effort.tolerance or 1)
+    ):
         return None
     # A species that stayed far below the size guessed for it needs no more than its true size as a scale.
     sizes = np.maximum(report.sizes, 1e-12 * effort.floors)
     floors = np.minimum(effort.floors, sizes)
     gain = max(
-        float((report.estimates / np.maximum(sizes, effort.floors)).max()) / (_AIM * (effort.tolerance or 1)),
+        float((report.estimates / np.maximum(sizes, done.scales.floors)).max())
+        / (_AIM * (effort.tolerance or 1)),
         1,
     )
     # The shape may have needed finer cells than the accuracy did, so the gain counts from what they achieved.

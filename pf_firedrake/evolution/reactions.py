@@ -1,5 +1,6 @@
 """The rates at the nodes and in the pools, and the exact solve with their derivatives."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +37,13 @@ class Jacobian(NamedTuple):
 class Reactions:
     """A pool's rate includes what flows in: integral(influx)/volume."""
 
-    def __init__(self, sites: Sites, smoothing: Smoothing) -> None:
+    def __init__(self, sites: Sites, smoothing: Smoothing, invaders: Sequence[int] = ()) -> None:
+        """The rates take the `invaders` as 0 where they are negative."""
         self._sites, algebra, terms = sites, sites.model.algebra, sites.model.system.terms
+        present = {u: algebra.graph.apply("max", u, algebra.zero) for u in map(algebra.species, invaders)}
 
         def prepared(node: int) -> int:
-            return cut_off(algebra, smoothed(algebra, node, smoothing))
+            return algebra.substituted(cut_off(algebra, smoothed(algebra, node, smoothing)), present)
 
         def gain(influx: int) -> int:
             return (

@@ -169,8 +169,13 @@ class Run:
     def _step(self, recorder: Recorder) -> None:
         main, survey = self.main, self.survey
         with phase("step"):
+            start, sizes = main.t, self.scales.sizes
             main.advance(survey.horizon, self.scales.values, self.growth)
             self.scales.update(main.equations, main.state)
+            # Data that depends on t may bring a species at any time, whatever its pace was.
+            if main.t > start and not survey.depends_on_time:
+                ahead = min(self.model.schedule.first_output, survey.span)
+                self.scales.doubt_guesses(sizes, ahead / (main.t - start))
             self._require_signs()
         self._record_due(recorder)
         self._catch_up(main.t)

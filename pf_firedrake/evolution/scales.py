@@ -12,6 +12,8 @@ from pf_firedrake.support.arrays import Array
 _UNIFORM = 0.2
 # A disturbance below this share of the size is rounding, and counts as none.
 _LEAST_DISTURBANCE = 1e-13
+# No floor falls below this share of its guess.
+_LEAST_FLOOR = 1e-7
 # No step is asked to err by less than this share of the size.
 _LEAST_ERROR = 3e-11
 
@@ -25,6 +27,8 @@ class Scales:
     Otherwise that is 1.
     """
 
+    # The sizes that were guessed before the run, and the floors, which are those or less.
+    guesses: Array
     floors: Array
     sizes: Array
     first_means: Array
@@ -35,7 +39,7 @@ class Scales:
         cls, equations: Semidiscrete, state: Array, floors: Array, growth: float, tolerance: float
     ) -> "Scales":
         """`growth` is the exponent by which a disturbance may grow in the run. `tolerance` is a step's."""
-        scales = cls(floors, np.zeros(len(floors)), equations.sites.means(state), 0)
+        scales = cls(floors, floors, np.zeros(len(floors)), equations.sites.means(state), 0)
         scales.update(equations, state)
         if growth < 1 or scales.disturbance < _LEAST_DISTURBANCE:
             scales.disturbance = 1
@@ -45,6 +49,15 @@ class Scales:
     @property
     def values(self) -> Array:
         return np.asarray(np.maximum(self.sizes, self.floors) * self.disturbance)
+
+    def doubt_guesses(self, earlier_sizes: Array, steps_ahead: float) -> None:
+        """Lower each floor to the size that its species would reach in so many steps like the last.
+
+        A fast reaction may hold a species far below the guess, and errors of that size would swamp it.
+        """
+        self.floors = np.clip(
+            self.sizes + steps_ahead * (self.sizes - earlier_sizes), _LEAST_FLOOR * self.guesses, self.guesses
+        )
 
     def update(self, equations: Semidiscrete, state: Array) -> None:
         sites, units = equations.sites, np.maximum(self.sizes, self.floors)

@@ -78,7 +78,7 @@ class Semidiscrete:
 
     @cached_property
     def reactions(self) -> Reactions:
-        return Reactions(self.sites, self.smoothings.lasting)
+        return Reactions(self.sites, self.smoothings.lasting, self._survey.invaders)
 
     @cached_property
     def diffusion(self) -> Diffusion:
@@ -245,7 +245,7 @@ class Semidiscrete:
             ),
             _MOST_ITERATIONS,
         )
-        self.work += self.unknowns * result.iterations
+        self.work += self.unknowns * result.iterations * (_FACTORS_WORK if self._is_direct else 1)
         self._mean_iterations += (result.iterations - self._mean_iterations) / 4
         return result.solution
 

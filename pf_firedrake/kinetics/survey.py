@@ -16,6 +16,7 @@ from pf_firedrake.expressions.formula.parts import nonpolynomial_nodes
 from pf_firedrake.expressions.formula.program import Program
 from pf_firedrake.kinetics.algebra import FIRST_SPECIES, POSITION, TIME
 from pf_firedrake.kinetics.evaluator import Evaluator
+from pf_firedrake.kinetics.invaders import starts_from_nothing
 from pf_firedrake.kinetics.model import Model
 from pf_firedrake.kinetics.noise import Noise
 from pf_firedrake.kinetics.pulses import Pulses
@@ -69,6 +70,19 @@ class Survey:
             self.horizon = self.span = self.output_times[-1] or self.span
 
     @cached_property
+    def growths(self) -> Array:
+        """For each species, the fastest rate at which a little more of it would grow at the start."""
+        terms = self.model.system.terms
+        slopes = [self._algebra.derivative(each.rate, FIRST_SPECIES + n) for n, each in enumerate(terms)]
+        return np.asarray(self._values(slopes, 0.0, self._initial).max(axis=1, initial=0))
+
+    @cached_property
+    def invaders(self) -> list[int]:
+        """The species that spread into a region where they are absent and would grow."""
+        candidates = np.flatnonzero((self.growths > 0) & (self.diffusions > 0)).tolist()
+        return [number for number in candidates if starts_from_nothing(self.model, number)]
+
+    @cached_property
     def motion(self) -> Motion:
         """That of a moving surface."""
         velocity = self.model.velocities.of_nodes
@@ -85,12 +99,18 @@ class Survey:
     def around(self, surface: Snapshot) -> "Survey":
         """The survey of the data where a moving surface is at a later time. The initial values are past."""
         later, model, system = copy(self), copy(self.model), copy(self.model.system)
+        later.invaders = self.invaders
         system.terms = [replace(each, initial=self._algebra.zero) for each in system.terms]
         model.surface, model.system = surface, system
         later.model, later._surface, later.times = model, surface, [surface.t]
         for name in "initial_features", "lasting_features":
             vars(later).pop(name, None)
         return later
+
+    @cached_property
+    def depends_on_time(self) -> bool:
+        formulas = self._algebra.with_integrands(self.model.system.in_time)
+        return any(TIME in self._algebra.variables(node) for node in formulas)
 
     @property
     def has_measured_data(self) -> bool:

@@ -181,3 +181,30 @@ def test_two_ranks_agree_with_one_on_a_surface(on_ranks):
     (ours, totals, estimate), (theirs, _, _) = on_ranks(2, script), on_ranks(1, script)
     assert ours == pytest.approx(theirs, abs=estimate / 10)
     assert totals[1] == pytest.approx(totals[0], rel=1e-12)
+
+
+def test_a_species_that_a_fast_reaction_keeps_tiny(circle):
+    """Robertson's reactions blow up if b ever becomes negative."""
+    rates = {"a": "-0.04 a + 1e4 b c", "b": "0.04 a - 1e4 b c - 3e7 b^2", "c": "3e7 b^2"}
+    species = {name: {"rate": rate, "initial": int(name == "a")} for name, rate in rates.items()}
+    run = pf.evolve(circle, species=species, time={"end": 1000, "outputs": 1}, at=POINTS[:1], tolerance=1e-2)
+
+    def robertson(_, u):
+        slow, fast = 0.04 * u[0] - 1e4 * u[1] * u[2], 3e7 * u[1] ** 2
+        return [-slow, slow - fast, fast]
+
+    truth = solve_ivp(robertson, (0, 1000), [1, 0, 0], "Radau", run.times, rtol=1e-9, atol=1e-14).y
+    for name, values in zip("abc", truth, strict=True):
+        assert abs(run.values[name][-1, 0] - values[-1]) < run.estimated_errors[name] < 0.1 * values[-1]
+
+
+def test_a_front_invades_an_empty_region_at_the_right_speed(circle):
+    species = {"u": {"diffusion": 0.002, "rate": "u (1 - u)", "initial": "(x > 0.95)"}}
+    run = pf.evolve(circle, species=species, time={"end": 20, "outputs": 1}, at=POINTS, tolerance=1e-2)
+    # Explicit differences keep u positive, so their empty region stays empty.
+    side = np.arccos(0.95) / 64
+    u = 1.0 * (np.arange(round(np.pi / side)) < 64)
+    for _ in range(20_000):
+        u += 1e-3 * (0.002 * np.diff(np.pad(u, 1, "edge"), 2) / side**2 + u * (1 - u))
+    truth = np.interp(np.arccos(X), side * (np.arange(len(u)) + 0.5), u)
+    assert np.std(run.values["u"][-1] - truth) < run.estimated_errors["u"] < 1e-2
