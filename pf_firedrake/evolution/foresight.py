@@ -64,6 +64,7 @@ class Foresight:
         # A jump of the diffusion makes a kink, which the elements miss by about their size.
         lengths = np.where(survey.diffusions > 0, surface.radius, 0)
         of_diffusion, at_kinks = self._jumps([each.diffusion for each in terms], lengths, accuracy)
+        self.has_kinks = bool(of_diffusion.width)
         if of_diffusion.width and not lasting.width:
             lasting = of_diffusion
         self.smoothings = Smoothings(initial, lasting, immobile)

@@ -9,7 +9,7 @@ from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.evolution.cells import Spaces
 from pf_firedrake.evolution.effort import Effort
-from pf_firedrake.evolution.estimate import ROUGH, SMOOTH, Estimator
+from pf_firedrake.evolution.estimate import KINKED, ROUGH, SMOOTH, Estimator
 from pf_firedrake.evolution.following import Following
 from pf_firedrake.evolution.gauge import Gauge
 from pf_firedrake.evolution.inside.measures import first_sizes
@@ -72,13 +72,7 @@ class Run:
         self.bands = self.outputs = 0
         self.settling, self.growth = Settling(), 0.0
         self._start(start)
-        foresight, space = self.following.foresight, self.main.equations.space
-        is_rough = (
-            foresight.has_jumps or space.degree == 1 or space.surface.is_polyhedron or space.surface.is_open
-        )
-        is_rough |= bool(self.following.inside and self.following.inside.foresight.has_jumps)
-        is_rough |= not effort.scheme.is_high_order or survey.has_measured_data
-        self.estimator = Estimator(ROUGH if is_rough else SMOOTH, effort.accuracy)
+        self.estimator, foresight = Estimator(self._factor(), effort.accuracy), self.following.foresight
         if foresight.unresolved:
             self.report.cause = (
                 f", since {foresight.unresolved} has a jump that it hardly smooths by diffusion"
@@ -118,6 +112,16 @@ class Run:
     def last_output(self) -> Output:
         """That of a finished pass, without its estimates."""
         return Output(self.outputs - 1, self.report.time_reached, *self.main.at(np.inf))
+
+    def _factor(self) -> float:
+        """How many times its distance from the companion the run may err."""
+        foresight, inside, surface = self.following.foresight, self.following.inside, self.model.surface
+        has_jumps = foresight.has_jumps or (inside and inside.foresight.has_jumps)
+        has_corners = surface.is_polyhedron or surface.is_open or self.survey.has_measured_data
+        is_low_order = self.effort.degree == 1 or not self.effort.scheme.is_high_order
+        return (
+            KINKED if foresight.has_kinks else ROUGH if has_jumps or has_corners or is_low_order else SMOOTH
+        )
 
     def _start(self, start: Start | None) -> None:
         """Refine the first cells until they resolve the initial values."""
