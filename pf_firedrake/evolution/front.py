@@ -29,6 +29,7 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.picture_choices import checked_picture
+from pf_firedrake.support.progress import clock_shown
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.triangles.choice import Choice, with_inside
 
@@ -144,7 +145,8 @@ def evolve_into(
 
 
 def _run(model: Model, accuracy: Accuracy, recorder: InMemory, with_values: bool) -> Evolution:
-    report = passes.run(model, accuracy, recorder, recorder.resumed and recorder.resumed.run)
+    with clock_shown():
+        report = passes.run(model, accuracy, recorder, recorder.resumed and recorder.resumed.run)
     summary = recorder.finish(report)
     assert recorder.last is not None
     return Evolution(recorder.series(with_values), recorder.last, summary)

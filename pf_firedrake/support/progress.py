@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 phase_seconds: dict[str, float] = defaultdict(float)
-_BAR = 20
+_BAR = 16
 _active: list[str] = []
 _stages: list[str] = []
+# For each run in time that is under way, its clock's last line.
+_clocks: list[str] = []
 _listeners: list[Callable[[str], None]] = []
 
 
@@ -22,6 +24,9 @@ def listen(listener: Callable[[str], None]) -> None:
 def report(detail: str = "") -> None:
     """Show the present stage and phase to the listeners, with a detail such as a percentage."""
     text = ", ".join([*_stages, *_active[-1:]])
+    if _clocks and _clocks[-1]:
+        # Phases change many times in each step, so they follow the bar instead of replacing it.
+        text, detail = ", ".join([*_stages, "time"]), ", ".join([_clocks[-1], *_active[-1:]])
     for listener in _listeners:
         listener(f"{text}: {detail}" if detail else text)
 
@@ -60,6 +65,17 @@ def phase(name: str) -> Iterator[None]:
         report()
 
 
+@contextmanager
+def clock_shown() -> Iterator[None]:
+    """Within the block, what a `Clock` last reported stays on the line."""
+    _clocks.append("")
+    try:
+        yield
+    finally:
+        _clocks.pop()
+        report()
+
+
 class Clock:
     """Reports how far a run in time has come, and how long the rest may take."""
 
@@ -70,14 +86,14 @@ class Clock:
         self._marks = deque([(self._began, start)], maxlen=1000)
 
     def reached(self, t: float) -> None:
-        """Call this after each step."""
-        if math.isinf(self._end):
-            report(f"t = {t:.4g}")
-            return
-        share = min(t / self._end, 1) if self._end else 1
-        bar = ("#" * int(share * _BAR)).ljust(_BAR, "-")
-        left = self._seconds_left(t)
-        report(f"[{bar}] t = {t:.4g} of {self._end:.4g}" + (f", {_duration(left)} left" if left else ""))
+        """Call this after each step, within `clock_shown`."""
+        line = f"t = {t:.4g}"
+        if math.isfinite(self._end):
+            share, left = min(t / self._end, 1) if self._end else 1, self._seconds_left(t)
+            bar = ("#" * int(share * _BAR)).ljust(_BAR, "-")
+            line = f"[{bar}] {line} of {self._end:.4g}" + (f", {_duration(left)} left" if left else "")
+        _clocks[-1:] = [line] if _clocks else []
+        report()
 
     def _seconds_left(self, t: float) -> float | None:
         """At the recent pace. The first steps are short and wait for the compiler, so they say little."""
