@@ -21,7 +21,7 @@ from pf_firedrake.plotting.surface_view import DARKEST, LIGHT, camera
 from pf_firedrake.support.arrays import Array
 
 # The layout, in pixels of a movie. All are even, as an MP4 needs.
-_DPI, _SIDE, _GAP, _HEADER, _TITLE, _BAR, _GRAPH = 120, 420, 20, 36, 26, 64, 190
+_DPI, _SIDE, _GAP, _HEADER, _TITLE, _BAR, _GRAPH = 120, 420, 20, 36, 26, 76, 190
 # The half width of a curve, as a share of the picture's side.
 _RIBBON = 0.012
 

@@ -47,7 +47,8 @@ class EyeChoice:
 
     def best(self, widths: Sequence[float]) -> Array:
         """`widths` are those of the species' ranges."""
-        scores = _PLAIN**2 * self._areas + (self._variances / np.square(widths)[:, None]).sum(axis=0)
+        column = np.array(widths)[:, None]
+        scores = _PLAIN**2 * self._areas + (self._variances / column / column).sum(axis=0)
         scores[0] *= _CLEAR_GAIN
         return np.asarray(self._eyes[np.nan_to_num(scores).argmax()])
 
