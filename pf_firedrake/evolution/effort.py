@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
 from pf_firedrake.evolution.accuracy import LEAST_TOLERANCE, Accuracy
-from pf_firedrake.evolution.cells import first_degree
+from pf_firedrake.evolution.cells.budget import first_degree
 from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.support.arrays import Array

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from pf_firedrake.evolution.cells import BandCells, Cells, GivenCells, Spaces, TriangleCells, dofs_of_cube
+from pf_firedrake.evolution.cells.bands import BandCells
+from pf_firedrake.evolution.cells.budget import dofs_of_cube
+from pf_firedrake.evolution.cells.given import GivenCells
+from pf_firedrake.evolution.cells.interface import Cells, Spaces
+from pf_firedrake.evolution.cells.triangles import TriangleCells
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.foresight import Foresight
 from pf_firedrake.evolution.gauge import Gauge

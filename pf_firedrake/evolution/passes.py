@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pf_firedrake.evolution.accuracy import LEAST_TOLERANCE, Accuracy
-from pf_firedrake.evolution.cells import first_degree
+from pf_firedrake.evolution.cells.budget import first_degree
 from pf_firedrake.evolution.effort import GENEROSITY, Effort, dofs_in_memory
 from pf_firedrake.evolution.moving.run import run_of
 from pf_firedrake.evolution.report import Report

@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.discretisation.interface import Discretisation
-from pf_firedrake.evolution.cells import Spaces
+from pf_firedrake.evolution.cells.interface import Spaces
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.estimate import KINKED, ROUGH, SMOOTH, Estimator
 from pf_firedrake.evolution.following import Following

@@ -7,7 +7,7 @@ import numpy as np
 from pf_firedrake.bulk.cells import CELLS_OF_CUBE, BulkCells
 from pf_firedrake.bulk.elements import BulkElements
 from pf_firedrake.discretisation.bodies import Bodies
-from pf_firedrake.evolution.cells import Spaces
+from pf_firedrake.evolution.cells.interface import Spaces
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.gauge import Gauge

@@ -10,7 +10,9 @@ from pf_firedrake.adapt.local_errors import LocalErrors
 from pf_firedrake.adapt.patches import summed_by_patch
 from pf_firedrake.band.choice import graded
 from pf_firedrake.band.moved import MovedBand
-from pf_firedrake.evolution.cells import NARROWER, BandCells, GivenCells, Spaces, may_shrink
+from pf_firedrake.evolution.cells.bands import NARROWER, BandCells, may_shrink
+from pf_firedrake.evolution.cells.given import GivenCells
+from pf_firedrake.evolution.cells.interface import Spaces
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.following import foresight_for
 from pf_firedrake.evolution.gauge import Gauge

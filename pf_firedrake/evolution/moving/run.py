@@ -3,7 +3,8 @@
 from pf_firedrake.band.moved import MovedBand, MovingBand
 from pf_firedrake.discretisation.bodies import Bodies
 from pf_firedrake.discretisation.interface import Discretisation
-from pf_firedrake.evolution.cells import BandCells, Spaces
+from pf_firedrake.evolution.cells.bands import BandCells
+from pf_firedrake.evolution.cells.interface import Spaces
 from pf_firedrake.evolution.effort import Effort
 from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.gauge import Gauge
