@@ -57,7 +57,7 @@ class Foresight:
             for marks in (~survey.is_immobile, survey.is_immobile)
         )
         # A jump in a rate that lasts errs equally at all times, while the species has the whole run to grow.
-        times = times if survey.depends_on_time else survey.span
+        times = times if survey.depends_on_time else np.full(len(terms), survey.span)
         lengths = np.sqrt(survey.diffusions * np.minimum(times, 1 / np.maximum(survey.stiffnesses, 1e-300)))
         acting = [[each.rate, each.influx, *model.system.velocity] for each in terms]
         lasting, throughout = self._jumps(acting, lengths, 1.5 * accuracy**0.4)

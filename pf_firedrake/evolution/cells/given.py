@@ -1,6 +1,5 @@
 """The cells of a spacing that the user gave."""
 
-
 import numpy as np
 from mpi4py import MPI
 
