@@ -167,6 +167,6 @@ def _require_room(surface: Surface, cubes: float, degree: int, comm: Comm) -> No
     if needed > megabytes - comm.size * MEGABYTES_PER_RANK:
         raise TooLarge(
             f"the body would have about {cells:.2g} cells and need {needed / 1024:.3g} GiB of memory, "
-            f"but there are {megabytes / 1024:.3g} GiB"
+            f"but there are {megabytes / 1024:.3g} GiB. Choose a coarser spacing, a lower degree or a pool"
         )
     require_indices(cells, surface.dim, degree, comm.size, assembled=surface.dim == 2)

@@ -21,8 +21,9 @@ from pf_firedrake.support.arrays import Array
 # A species' K is a factor times a matrix.
 Stiffness = tuple[float, CellMatrices]
 
-# By dimension: up to so many coupled unknowns, the whole matrix is factorised.
-_MOST_FACTORISED = {2: 500_000, 3: 4000}
+# By dimension: up to so many coupled unknowns, the whole matrix is factorised. If the cycles are slow, so
+# many times as many are.
+_MOST_FACTORISED, _IF_ASKED = {2: 500_000, 3: 4000}, 10
 # The factors are made again once a diagonal has changed by this factor. Those of the outer nodes are the
 # dearest, and each cycle uses them twice.
 _STALE, _STALE_OUTSIDE = 1.4, 1.8
@@ -40,9 +41,9 @@ class BulkMultigrid:
         """
         self._elements, nodes = elements, elements.nodes
         unknowns = nodes.total * is_coupled.sum(axis=1).max()
-        self.is_direct = nodes.degree == 1 or unknowns <= _MOST_FACTORISED[nodes.dim] * (
-            10 if is_direct else 1
-        )
+        most = _MOST_FACTORISED[nodes.dim] * (_IF_ASKED if is_direct else 1)
+        self.is_direct = nodes.degree == 1 or unknowns <= most
+        # Species that do not act on each other get one symmetric matrix each.
         self._is_symmetric = not self.is_direct and is_coupled.sum() == len(is_coupled)
         self._sums = [CellMatrices(nodes) for _ in is_coupled] if self._is_symmetric else []
         self._outer = Subspace(nodes, elements.is_outer | self.is_direct, is_coupled, self._is_symmetric)
@@ -161,7 +162,7 @@ class BulkMultigrid:
 
         def entries(matrix: CellMatrices) -> Array:
             if (key := (matrix, is_coarse)) not in self._entries:
-                self._entries[key] = subspace.entries(matrix.in_p1() if is_coarse else matrix)
+                self._entries[key] = subspace.entries(matrix.in_p1(self._linear) if is_coarse else matrix)
             return self._entries[key]
 
         terms = [
