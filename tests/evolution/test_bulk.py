@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_bvp
 from scipy.optimize import brentq
+from scipy.spatial import ConvexHull
 from scipy.special import jv, jvp
 
 import pf_firedrake as pf
@@ -180,3 +181,34 @@ def test_two_ranks_resume_a_run_whose_cells_have_changed(circle, on_ranks, tmp_p
 @pytest.mark.full
 def test_elliott_and_ranners_steady_problem_in_the_ball(sphere):
     assert_covered(pf.evolve(sphere, species=ELLIOTT_RANNER, time={"end": "steady"}).summary())
+
+
+def test_a_thin_layer_gets_small_cells_and_the_band_does_not(circle):
+    layer = {"diffusion": 1e-3, "rate": "-c", "influx": "-0.1 c", "exact": "(1 + t) exp(15 (x^2 + y^2 - 1))"}
+    species = {"c": {"in": "bulk", **layer}}
+    summary = pf.evolve(circle, species=species, time={"end": 0.2, "outputs": 1}, tolerance=1e-2).summary()
+    assert_covered(summary, 1e-2)
+    assert summary["dofs"] < 3000 < summary["bulk_dofs"] < 30_000
+
+
+@pytest.mark.full
+def test_a_narrow_source_is_found(circle):
+    rate = "exp(-((x - 0.3)^2 + y^2)/0.004^2)/(pi*0.004^2) - b"
+    species, observables = {"b": {"in": "bulk", "diffusion": 0.1, "rate": rate}}, {"all": "bulk_integral(b)"}
+    result = pf.evolve(circle, species=species, time={"end": 1}, observables=observables, tolerance=1e-2)
+    missed = np.abs(result.observables["all"] - 1 + np.exp(-result.times))
+    assert (missed <= result.observable_errors["all"]).all() and missed.max() < 1e-3
+
+
+@pytest.mark.full
+def test_a_mesh_gets_its_smooth_fit():
+    points = np.random.default_rng(0).normal(size=(1500, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    surface = pf.Surface.from_mesh((points, ConvexHull(points).simplices))
+    species = {"c": {"in": "bulk", "diffusion": 1, "rate": 1}}
+    observables = {"gain": "bulk_integral(c)/volume"}
+    result = pf.evolve(
+        surface, species=species, time={"end": 1, "outputs": 1}, observables=observables, tolerance=3e-2
+    )
+    assert result.observables["gain"][-1] == pytest.approx(1, 1e-4)
+    assert result.summary()["scheme_reason"] == "a bulk species needs a smooth surface"
