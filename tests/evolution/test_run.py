@@ -173,7 +173,8 @@ def test_two_ranks_agree_with_one_on_a_surface(on_ranks):
             "c": {"in": "pool", "influx": "a^2 - c", "initial": 1},
         }
         run = pf.evolve(
-            pf.Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3), species=species, time={"end": 0.3, "outputs": 1},
+            pf.Surface("x^2 + y^2 + z^2 - 1", [[-2, 2]] * 3),
+            species=species, time={"end": 0.3, "outputs": 1},
             observables={"total": "integral(a) + c volume"}, at=[[0, 0, 1], [0, 9, 0]], tolerance=1e-2,
         )
         result = [run.values["a"][-1].tolist(), run.observables["total"].tolist(), run.estimated_errors["a"]]
