@@ -13,7 +13,7 @@ from benchmarks.evolve.problem import Problem
 from pf_firedrake.support.arrays import Array
 
 # The points to an interval, and the steps' tolerance over the agreement wanted, of ever finer solutions.
-_LEVELS = ((6, 10), (8, 2), (11, 0.5), (15, 0.1), (20, 0.02))
+_LEVELS = ((6, 10), (8, 2), (11, 0.5), (15, 0.1), (20, 0.02), (27, 0.01), (36, 0.005))
 # Two of them in a row must agree to this share of the problem's tolerance. The finer one is then used.
 AGREEMENT = 0.01
 
