@@ -24,7 +24,8 @@ _AIM = 0.45
 _MOST_WORK, _MOST_GROWTH = 1.2e9, 3
 # A step costs at least as much as this work, however few the dofs.
 _WORK_OF_STEP = 1e5
-_MOST_PASSES = 5
+# The passes end if one does not halve the estimate, unless that is within this factor of the tolerance.
+_MOST_PASSES, _NEARLY = 5, 3
 # The errors of the steps fade or cancel, but for about this share of their sum.
 _OF_STEPS = 0.2
 # The errors that add up over time, such as that of a front's speed, fall faster than the local one does.
@@ -69,7 +70,7 @@ def _next_effort(done: Run, asked: Accuracy) -> Effort | None:
     tighter = None
     if (
         effort.tolerance
-        and 1 < _excess(done.report) < effort.last_excess / 2
+        and 1 < _excess(done.report) < max(effort.last_excess / 2, _NEARLY)
         and effort.passes < _MOST_PASSES
     ):
         tighter = _tightened(done, asked)
