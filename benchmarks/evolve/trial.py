@@ -68,7 +68,7 @@ class Outcome:
 
 
 def outcome(family: str, seed: int, limit: float = 0, is_verbose: bool = False) -> Outcome:
-    """`evolve` is stopped after `limit` CPU seconds, unless that is 0."""
+    """`evolve` and the reference are each stopped after `limit` CPU seconds, unless that is 0."""
     problem = known_problem(family, seed)
     # A bulk's reference is the dearest.
     first = AGREEMENT * (5 if problem.has_bulk else 1)
@@ -77,8 +77,9 @@ def outcome(family: str, seed: int, limit: float = 0, is_verbose: bool = False) 
     )
     for agreement in first, first / 30:
         try:
-            truth = reference(problem, agreement)
-        except ArithmeticError:
+            with _limited(limit):
+                truth = reference(problem, agreement)
+        except (ArithmeticError, TimeoutError):
             break
         result = tried(family, seed, problem, truth, limit, is_verbose)
         measures = (result.species | result.observables).values()
