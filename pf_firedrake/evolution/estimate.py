@@ -19,7 +19,8 @@ from pf_firedrake.support.arrays import Array
 
 # r/(1 − r) for r = 1/2, which is ample for a smooth solution, and for r = 2/3 at jumps, kinks and corners.
 SMOOTH, ROUGH = 1.0, 2.0
-# Where the diffusion jumps inside a cell, the error falls only like one over the degree, so r is up to 4/5.
+# Where the diffusion jumps inside a cell, or a layer starts within one, the error falls only like one over
+# the degree. So r is up to 4/5.
 KINKED = 4.0
 # Beyond this share of a species' size, the companion is no longer close, and r is in doubt.
 _FAR = 0.02

@@ -119,9 +119,9 @@ class Run:
         has_jumps = foresight.has_jumps or (inside and inside.foresight.has_jumps)
         has_corners = surface.is_polyhedron or surface.is_open or self.survey.has_measured_data
         is_low_order = self.effort.degree == 1 or not self.effort.scheme.is_high_order
-        return (
-            KINKED if foresight.has_kinks else ROUGH if has_jumps or has_corners or is_low_order else SMOOTH
-        )
+        if foresight.has_kinks or (inside and inside.has_thin_layer):
+            return KINKED
+        return ROUGH if has_jumps or has_corners or is_low_order else SMOOTH
 
     def _start(self, start: Start | None) -> None:
         """Refine the first cells until they resolve the initial values."""

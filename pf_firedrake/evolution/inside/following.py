@@ -59,6 +59,17 @@ class InnerFollowing:
         self._planned = np.inf
 
     @property
+    def has_thin_layer(self) -> bool:
+        """Whether a species gets no farther in, by the first output, than the first cells' next node.
+
+        Its uptake then starts with an error that falls only like one over the degree, and that stays.
+        """
+        survey, system = self._survey, self._survey.model.system
+        numbers = [n for n in system.numbers("bulk") if system.terms[n].influx != system.algebra.zero]
+        depths = np.sqrt(survey.diffusions[numbers] * self._early / _EARLY)
+        return bool((depths < self._largest / self._highest).any())
+
+    @property
     def _most_cubes(self) -> float:
         dim = self._survey.model.surface.dim
         return float(self._effort.most_dofs / (2 * self.degree**dim))
