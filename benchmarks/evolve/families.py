@@ -8,7 +8,7 @@ from benchmarks.evolve.drawing import Draw
 from benchmarks.evolve.problem import Problem
 
 # Any seed below the first reported one may be used for tuning.
-FIRST_REPORTED = 1000
+FIRST_REPORTED = 2000
 
 
 class Family(NamedTuple):
