@@ -7,14 +7,14 @@ from pf_firedrake.internals import start as _start
 
 if TYPE_CHECKING:
     from pf_firedrake.band.band import Band
+    from pf_firedrake.elliptic.front import solve
     from pf_firedrake.elliptic.solution import Solution, load
-    from pf_firedrake.elliptic.solve import solve
     from pf_firedrake.evolution.front import evolve
     from pf_firedrake.evolution.result import Evolution
     from pf_firedrake.io.fit_picture import write_fit
     from pf_firedrake.io.surface_files import write_surface
     from pf_firedrake.io.time_series import TimeSeries
-    from pf_firedrake.spectral.eigen import eigen
+    from pf_firedrake.spectral.front import eigen
     from pf_firedrake.spectral.spectrum import Spectrum
     from pf_firedrake.support.errors import PhaseFieldError
     from pf_firedrake.surfaces.surface import Surface
@@ -41,8 +41,8 @@ _HOMES = {
     "PhaseFieldError": "support.errors",
     "Surface": "surfaces.surface",
     "Band": "band.band",
-    "solve": "elliptic.solve",
-    "eigen": "spectral.eigen",
+    "solve": "elliptic.front",
+    "eigen": "spectral.front",
     "Spectrum": "spectral.spectrum",
     "evolve": "evolution.front",
     "Evolution": "evolution.result",

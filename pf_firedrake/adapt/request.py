@@ -7,17 +7,12 @@ from typing import NamedTuple
 import firedrake as fd
 
 from pf_firedrake.band.band import Band
-from pf_firedrake.band.discretisation import BandDiscretisation
-from pf_firedrake.io.from_file import settings_at_level
-from pf_firedrake.io.problem_file import Problem
-from pf_firedrake.method.band_size import require_room
 from pf_firedrake.method.schemes import DEFAULT_SCHEME, SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
-from pf_firedrake.sharp import size
 from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.support.parallel import Comm, collectively, total_megabytes
+from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.triangles import SHARP
 from pf_firedrake.surfaces.triangles.choice import choose
@@ -72,24 +67,6 @@ def checked_request(
         of_band.require_degree(degree)
     with collectively(fd.COMM_WORLD):
         return Request(choose(band, scheme, spacing is not None).surface, fd.COMM_WORLD, of_band)
-
-
-def band_at_level(problem: Problem, surface: Surface, level: int) -> Band:
-    """The uniform band or the triangles of a problem file, with the spacing halved `level` times."""
-    if isinstance(surface, Polyhedron):
-        return SharpBand(
-            SharpElements.at_spacing(surface, problem.spacing, problem.degree, fd.COMM_WORLD, level)
-        )
-    return Band.front_of(BandDiscretisation.in_lattice(surface, settings_at_level(problem, surface, level)))
-
-
-def require_level_fits(problem: Problem, surface: Surface, level: int, comm: Comm) -> None:
-    """Refuse a level of a convergence study for which there is not enough memory."""
-    if isinstance(surface, Polyhedron):
-        triangles = surface.triangles_at(problem.spacing) * 4**level
-        size.require_room(triangles, problem.degree or size.DEFAULT_DEGREE, comm)
-    else:
-        require_room(surface, settings_at_level(problem, surface, level), total_megabytes(comm), comm.size)
 
 
 def _is_positive(number: object) -> bool:

@@ -3,10 +3,12 @@
 import numpy as np
 from firedrake.mesh import MeshGeometry
 
+from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.selection import BandTest
 from pf_firedrake.internals.meshes import submesh_band
-from pf_firedrake.internals.numbering import vertices_and_cells
+from pf_firedrake.internals.numbering import owned_simplices, vertices_and_cells
 from pf_firedrake.method.schemes.base import BandSettings, Scheme
+from pf_firedrake.method.spacing import require_resolved
 from pf_firedrake.support.arrays import Array, norm, place
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.locate import Locator
@@ -14,6 +16,17 @@ from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.zero_level import is_cut
+
+
+def in_background(
+    surface: Surface, scheme: Scheme, degree: int | None, background: MeshGeometry
+) -> tuple[BandDiscretisation, MeshGeometry]:
+    """The band, and its cells as a `Submesh` of the background."""
+    spacing = background_spacing(surface, background, scheme)
+    settings = scheme.settings(surface, degree or scheme.default_degree, spacing)
+    require_resolved(surface, settings)
+    submesh = band_submesh(surface, settings, background)
+    return BandDiscretisation.on_cells(surface, settings, owned_simplices(submesh), submesh.comm), submesh
 
 
 def background_spacing(surface: Surface, background: MeshGeometry, scheme: Scheme) -> float:

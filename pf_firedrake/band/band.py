@@ -118,7 +118,9 @@ class Band:
         elif stretch:
             raise PhaseFieldError("a band in a background mesh cannot be stretched; give one or the other")
         elif spacing is None:
-            self._attach(*choice.in_background(surface, method, degree, background))
+            from pf_firedrake.band.background import in_background
+
+            self._attach(*in_background(surface, method, degree, background))
         else:
             raise PhaseFieldError("a background mesh sets the spacing; give one or the other")
         self.look_at = spots.points

@@ -3,8 +3,6 @@
 from math import isfinite
 from numbers import Real
 
-from firedrake.mesh import MeshGeometry
-
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.method.grading import (
     SizeLimits,
@@ -58,20 +56,6 @@ def in_lattice(
         return BandDiscretisation.in_lattice(surface, settings, comm)
     require_resolved(surface, settings)
     return graded(surface, settings.graded(sizing_for(settings, settings.spacing, spots)), comm)
-
-
-def in_background(
-    surface: Surface, scheme: Scheme, degree: int | None, background: MeshGeometry
-) -> tuple[BandDiscretisation, MeshGeometry]:
-    """The band, and its cells as a `Submesh` of the background."""
-    from pf_firedrake.band.background import background_spacing, band_submesh
-    from pf_firedrake.internals.numbering import owned_simplices
-
-    spacing = background_spacing(surface, background, scheme)
-    settings = scheme.settings(surface, degree or scheme.default_degree, spacing)
-    require_resolved(surface, settings)
-    submesh = band_submesh(surface, settings, background)
-    return BandDiscretisation.on_cells(surface, settings, owned_simplices(submesh), submesh.comm), submesh
 
 
 def _graded_to_the_shape(

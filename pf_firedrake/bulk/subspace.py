@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.solvers import krylov

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pf_firedrake.cli.settings import problem_with
-from pf_firedrake.cli.start import with_firedrake
+from pf_firedrake.cli.start import with_petsc
 from pf_firedrake.cli.words import closing_lines, on_the_error
 from pf_firedrake.io.from_file import (
     first_spacing_and_degree,
@@ -72,7 +72,7 @@ def converge(file: Path, assignments: list[str], folder: Path | None, levels: in
                 sep="\n",
             )
 
-    return with_firedrake(work)
+    return with_petsc(work)
 
 
 def _converge_in_time(name: str, problem: Problem, levels: int, out: Path, names: list[str]) -> int:
@@ -109,7 +109,7 @@ def _converge_in_time(name: str, problem: Problem, levels: int, out: Path, names
             warning = "; and ".join(filter(None, [surface.warning, in_space[-1].get("warning")]))
             print(*closing_lines({"warning": warning, "files": names}, out), sep="\n")
 
-    return with_firedrake(work)
+    return with_petsc(work)
 
 
 def _has_steps(problem: Problem) -> bool:
@@ -117,7 +117,7 @@ def _has_steps(problem: Problem) -> bool:
 
 
 def _require_fit(problem: Problem, surface: Surface, levels: int, comm: Comm) -> None:
-    from pf_firedrake.adapt.request import require_level_fits
+    from pf_firedrake.adapt.levels import require_level_fits
 
     try:
         require_level_fits(problem, surface, levels - 1, comm)

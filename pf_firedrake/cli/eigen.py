@@ -7,7 +7,7 @@ from typing import Any
 from pf_firedrake.cli.at import with_warning, write_at
 from pf_firedrake.cli.fit import FIT_PICTURE, fit_pictures, write_fit_picture
 from pf_firedrake.cli.settings import problem_with
-from pf_firedrake.cli.start import with_firedrake
+from pf_firedrake.cli.start import with_petsc
 from pf_firedrake.cli.words import closing_lines, on_the_band, on_the_surface, table_of_eigenvalues
 from pf_firedrake.equation.eigenproblem import require_count
 from pf_firedrake.io.from_file import as_posed, eigenproblem, require_first_level
@@ -65,7 +65,7 @@ def eigen(
         }
         for unused in "source", "exact":
             summary["problem"].pop(unused, None)
-        summary = with_observables(summary, problem.observables, spectrum.band.discretisation, None)
+        summary = with_observables(summary, problem.observables, spectrum.discretisation, None)
         if problem.spacing is None:
             summary["tolerance"] = problem.tolerance or spectrum.default_tolerance
         rows = spectrum.rows()
@@ -77,7 +77,7 @@ def eigen(
                 spectrum.write(*(draft / name for name in _PICTURES))
             write_fit_picture(draft, names, posed.surface)
             if places and located:
-                write_at(draft, places, located, spectrum.band.discretisation, spectrum.named_vectors)
+                write_at(draft, places, located, spectrum.discretisation, spectrum.named_vectors)
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
             with collectively(comm):
                 if comm.rank == 0:
@@ -91,7 +91,7 @@ def eigen(
             )
             print(*table_of_eigenvalues(rows, summary), *closing_lines(summary, out), sep="\n")
 
-    return with_firedrake(work)
+    return with_petsc(work)
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pf_firedrake.cli.settings import problem_with
-from pf_firedrake.cli.start import with_firedrake
+from pf_firedrake.cli.start import with_petsc
 from pf_firedrake.cli.words import closing_lines, is_fitted, on_the_band
 from pf_firedrake.evolution.accuracy import Accuracy
 from pf_firedrake.evolution.identity import identity_of
@@ -33,7 +33,7 @@ def evolve(
         require_first_level(problem, model.surface)
 
     def work(comm: Comm) -> None:
-        from pf_firedrake.evolution.front import evolve_into
+        from pf_firedrake.evolution.evolve import evolve_into
 
         posed = as_posed(problem, model.surface)
         summary = evolve_into(destination, model, accuracy, posed, with_values=False).summary()
@@ -43,7 +43,7 @@ def evolve(
                 lines.append("There are no pictures, as the run began with --no-plot or has lost its frames.")
             print(*lines, *closing_lines(summary, out), sep="\n")
 
-    return with_firedrake(work)
+    return with_petsc(work)
 
 
 def _in_words(file: Path, summary: dict[str, Any]) -> list[str]:

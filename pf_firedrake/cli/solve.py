@@ -7,7 +7,7 @@ from typing import Any
 from pf_firedrake.cli.at import with_warning, write_at
 from pf_firedrake.cli.fit import FIT_PICTURE, fit_pictures, write_fit_picture
 from pf_firedrake.cli.settings import problem_with
-from pf_firedrake.cli.start import with_firedrake
+from pf_firedrake.cli.start import with_petsc
 from pf_firedrake.cli.words import closing_lines, is_fitted, on_the_band, on_the_error, on_the_surface
 from pf_firedrake.io.from_file import as_posed, require_first_level, surface_and_equation
 from pf_firedrake.io.output_folder import SUMMARY, SUMMARY_FORMAT, drafted, earlier_files, require_writable
@@ -54,9 +54,7 @@ def solve(
             **as_posed(problem, surface),
             **solution.summary(),
         }
-        summary = with_observables(
-            summary, problem.observables, solution.band.discretisation, solution.values
-        )
+        summary = with_observables(summary, problem.observables, solution.discretisation, solution.values)
         if problem.tolerance is not None:
             summary["tolerance"] = problem.tolerance
         summary = with_warning(summary, located)
@@ -69,7 +67,7 @@ def solve(
             if save:
                 solution.save(draft / _SAVED)
             if places and located:
-                write_at(draft, places, located, solution.band.discretisation, {"u": solution.values})
+                write_at(draft, places, located, solution.discretisation, {"u": solution.values})
             summary |= {"seconds": time.perf_counter() - start, "phases": dict(phase_seconds), "files": names}
             with collectively(comm):
                 if comm.rank == 0:
@@ -77,7 +75,7 @@ def solve(
         if comm.rank == 0:
             print(_in_words(file, problem, summary, out))
 
-    return with_firedrake(work)
+    return with_petsc(work)
 
 
 def _in_words(file: Path, problem: Problem, summary: dict[str, Any], folder: Path) -> str:

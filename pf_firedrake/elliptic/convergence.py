@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.adapt.request import band_at_level
+from pf_firedrake.adapt.levels import space_at_level
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.solve import solve_on
 from pf_firedrake.elliptic.surface_norms import as_reference
@@ -23,9 +23,9 @@ _COMPARED_POINTS = 10_000
 
 
 def study_level(problem: Problem, surface: Surface, equation: Equation, level: int) -> dict[str, Any]:
-    solution = solve_on(band_at_level(problem, surface, level), equation)
+    solution = solve_on(space_at_level(problem, surface, level), equation)
     record = {"level": level, **solution.summary()}
-    record = with_observables(record, problem.observables, solution.band.discretisation, solution.values)
+    record = with_observables(record, problem.observables, solution.discretisation, solution.values)
     return record if problem.exact is not None else record | {"samples": _samples(solution)}
 
 
@@ -36,9 +36,9 @@ def job(spec: dict[str, Any]) -> dict[str, Any]:
 
 def _samples(solution: Solution) -> dict[str, list[Any]]:
     """The solution at points that all levels share, so that separate jobs can be compared."""
-    surface = solution.band.surface
+    surface = solution.discretisation.surface
     points, weights = _shared_points(surface)
-    values, gradients = as_reference(solution.band.discretisation, solution.values)(points)
+    values, gradients = as_reference(solution.discretisation, solution.values)(points)
     gradients = tangential(gradients, distances_and_normals(surface.level_set, points)[1])
     return {"weights": weights.tolist(), "values": values.tolist(), "gradients": gradients.tolist()}
 

@@ -17,7 +17,6 @@ from pf_firedrake.elliptic.terms.left_out import left_out_term
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.equation.features import Features
 from pf_firedrake.sharp.assembly import matrix_of
-from pf_firedrake.sharp.band import SharpBand
 from pf_firedrake.sharp.data import Integrated
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.sharp.indicators import Indicators
@@ -47,7 +46,7 @@ def attempt_on_triangles(
     error = float(elements.comm.allreduce(of_elements.sum() + of_data.sum())) + _ROUNDING * estimate.size
     error += left_out_term(elements, equation, left_out, solved.values, estimate.size, wanted)
     if error <= wanted:
-        return Solution.of(SharpBand(elements), solved, error)
+        return Solution.of(elements, solved, error)
     kinked = of_elements * estimate.indicators.may_kink
     return Shortfall(error, wanted, by_triangle(elements, of_elements - kinked, of_data + kinked))
 

@@ -4,12 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import firedrake as fd
+from mpi4py import MPI
 
-from pf_firedrake.band.band import Band
-from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.discretisation.at_points import values_at
 from pf_firedrake.discretisation.interface import masses
 from pf_firedrake.elliptic.estimate import Estimate
@@ -17,10 +15,16 @@ from pf_firedrake.elliptic.means import ComponentMeans
 from pf_firedrake.elliptic.system import Solved
 from pf_firedrake.io import archive, triangle_archive
 from pf_firedrake.io.surface_files import on_surface_mesh, to_draw, write_nodal
-from pf_firedrake.sharp.band import SharpBand
+from pf_firedrake.sharp.elements import SharpElements
+from pf_firedrake.sharp.fronts import Space, front_of
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
+
+if TYPE_CHECKING:
+    import firedrake as fd
+
+    from pf_firedrake.band.band import Band
 
 _ON_ACCURACY = ("l2_error", "h1_error", "estimated_error", "fit_error", "searched_width", "warning")
 
@@ -45,7 +49,7 @@ class Solution:
         warning: What may make the solution less accurate than it seems, or ``None``.
     """
 
-    band: Band
+    discretisation: Space
     _at_nodes: Array = field(repr=False)
     solver: str
     iterations: int
@@ -60,11 +64,8 @@ class Solution:
     _estimate: Estimate | None = field(default=None, repr=False)
 
     @classmethod
-    def of(
-        cls, band: Band | BandDiscretisation, solved: Solved, estimated_error: float | None = None
-    ) -> Self:
-        band = band if isinstance(band, Band) else Band.front_of(band)
-        solution = cls(band, solved.values, solved.solver, solved.iterations, _means=solved.means)
+    def of(cls, space: Space, solved: Solved, estimated_error: float | None = None) -> Self:
+        solution = cls(space, solved.values, solved.solver, solved.iterations, _means=solved.means)
         solution.area, solution.estimated_error = solved.area, estimated_error
         return solution
 
@@ -76,7 +77,11 @@ class Solution:
         return f"<Solution: {self.band.description}{known}{warning}>"
 
     @cached_property
-    def u(self) -> fd.Function:
+    def band(self) -> "Band":
+        return front_of(self.discretisation)
+
+    @cached_property
+    def u(self) -> "fd.Function":
         function = self.band.nodal(self._at_nodes)
         function.rename("u")
         return function
@@ -95,7 +100,7 @@ class Solution:
     @cached_property
     def area(self) -> float:
         """The integral of 1 under ``band.dS``: a length on a curve."""
-        return float(self.band.comm.allreduce(masses(self.band.discretisation).sum()))
+        return float(self.discretisation.comm.allreduce(masses(self.discretisation).sum()))
 
     def at(self, points: Sequence[Sequence[float]] | Array, skip_far: bool = False) -> Array:
         """The values at the closest points of the surface.
@@ -105,7 +110,7 @@ class Solution:
             skip_far: Whether points that are too far from the surface give NaN and a warning, in place of an
                 error. Fewer than half may be.
         """
-        return values_at(self.band.discretisation, [self.values], points, skip_far)[0]
+        return values_at(self.discretisation, [self.values], points, skip_far)[0]
 
     def write(self, *paths: str | Path, picture: Mapping[str, Any] | None = None) -> None:
         """Write the solution on the surface.
@@ -114,13 +119,13 @@ class Solution:
             paths: As for :func:`write_surface`.
             picture: Likewise.
         """
-        write_nodal(self.band.discretisation, self.values, paths, "u", picture)
+        write_nodal(self.discretisation, self.values, paths, "u", picture)
 
     def plot(self) -> Any:
         """A Plotly figure of the solution, which a notebook shows. Ranks but the first get ``None``."""
         from pf_firedrake.plotting.interactive import interactive_figure
 
-        space = self.band.discretisation
+        space = self.discretisation
         return next(map(interactive_figure, to_draw(space, on_surface_mesh(space, [self.values], "u"))), None)
 
     def save(self, path: str | Path) -> None:
@@ -131,14 +136,14 @@ class Solution:
         """
         facts = ("solver", "iterations", *_ON_ACCURACY)
         known = {name: getattr(self, name) for name in facts}
-        if isinstance(self.band, SharpBand):
-            triangle_archive.write(path, self.band.discretisation, self.values, known)
+        if isinstance(self.discretisation, SharpElements):
+            triangle_archive.write(path, self.discretisation, self.values, known)
         else:
-            archive.write(path, self.band.discretisation, self.values, known)
+            archive.write(path, self.discretisation, self.values, known)
 
     def summary(self) -> dict[str, Any]:
         """The settings, sizes, extremes and errors, under the keys of ``summary.json``."""
-        band = self.band.discretisation
+        band = self.discretisation
         with phase("measure"):
             area, (u_min, u_max) = self.area, band.trace.extremes(self.values)
         errors = {name: getattr(self, name) for name in _ON_ACCURACY}
@@ -164,7 +169,7 @@ def load(path: str | Path, surface: Surface | None = None) -> Solution:
         PhaseFieldError: If the file is damaged, of a newer format, or from another surface.
     """
     if triangle_archive.has_this_format(path):
-        elements, u, facts = triangle_archive.read(path, surface, fd.COMM_WORLD)
-        return Solution(SharpBand(elements), u, **facts).prepared_for_any_rank()
-    band, u, facts = archive.read(path, surface, fd.COMM_WORLD)
-    return Solution(Band.front_of(band), u, **facts).prepared_for_any_rank()
+        elements, u, facts = triangle_archive.read(path, surface, MPI.COMM_WORLD)
+        return Solution(elements, u, **facts).prepared_for_any_rank()
+    band, u, facts = archive.read(path, surface, MPI.COMM_WORLD)
+    return Solution(band, u, **facts).prepared_for_any_rank()

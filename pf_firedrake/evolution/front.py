@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_firedrake.adapt.request import checked_request
-from pf_firedrake.evolution import passes
 from pf_firedrake.evolution.accuracy import Accuracy
+from pf_firedrake.evolution.evolve import evolve_into, evolve_model
 from pf_firedrake.evolution.identity import identity_of, identity_of_surface
-from pf_firedrake.evolution.recording import InFolder, InMemory
 from pf_firedrake.evolution.result import Evolution
 from pf_firedrake.evolution.results_folder import Destination
 from pf_firedrake.expressions.named_fields import Fields
@@ -29,7 +27,6 @@ from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.picture_choices import checked_picture
-from pf_firedrake.support.progress import clock_shown
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.triangles.choice import Choice, with_inside
 
@@ -124,29 +121,4 @@ def evolve(
     accuracy = Accuracy(tolerance, spacing, degree, scheme=request.scheme)
     if destination:
         return evolve_into(destination, model, accuracy, posed, with_values=True)
-    return _run(model, accuracy, InMemory(model, positions, posed), with_values=True)
-
-
-def evolve_model(model: Model, accuracy: Accuracy, positions: Array | None = None) -> Evolution:
-    """Run it with no folder. All ranks call it together."""
-    return _run(model, accuracy, InMemory(model, positions, {}), with_values=True)
-
-
-def evolve_into(
-    destination: Destination, model: Model, accuracy: Accuracy, posed: Mapping[str, Any], with_values: bool
-) -> Evolution:
-    """`posed` are further entries of the summary. Only `with_values` are those of the points read back."""
-    with collectively(MPI.COMM_WORLD):
-        points = destination.places.positions(model.surface)[:2] if destination.places else None
-    with ExitStack() as lifetime:
-        recorder = InFolder(model, destination, points, posed, lifetime)
-        with recorder.noting_failure():
-            return _run(model, accuracy, recorder, with_values)
-
-
-def _run(model: Model, accuracy: Accuracy, recorder: InMemory, with_values: bool) -> Evolution:
-    with clock_shown():
-        report = passes.run(model, accuracy, recorder, recorder.resumed and recorder.resumed.run)
-    summary = recorder.finish(report)
-    assert recorder.last is not None
-    return Evolution(recorder.series(with_values), recorder.last, summary)
+    return evolve_model(model, accuracy, positions, posed)

@@ -15,7 +15,6 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE
 from pf_firedrake.equation.eigenproblem import Eigenproblem
@@ -144,6 +143,9 @@ def _of_spectrum(problem: Eigenproblem) -> SpectrumFit:
     detail = np.abs([each.modes(len(values))[0] - values for each in rivals]).max(axis=0)
     errors = _total(_DETAIL_OF_EIGENVALUE * detail, moved, contours.unseen * values)[:count]
     positive = values[zeros:count]
+    # A formula has no fit, and should not wait for this import.
+    from scipy.ndimage import uniform_filter1d
+
     around = np.sqrt(np.abs(uniform_filter1d((errors[zeros:] / positive) ** 2, _NEIGHBOURS)))
     errors[zeros:] = np.maximum(errors[zeros:], _OF_NEIGHBOURS * around * positive)
     return SpectrumFit(errors, values[:count] + problem.offset)

@@ -1,9 +1,11 @@
-"""Imports Firedrake in half the time, and keeps its kernels safe on nodes that differ."""
+"""Starts PETSc or all of Firedrake quickly, and keeps the kernels safe on nodes that differ."""
 
 import gc
 import importlib
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,32 +16,49 @@ from pf_firedrake.support.startup import launcher_rank
 _UNUSED = ("matplotlib", "vtkmodules")
 
 
+def start_petsc() -> None:
+    """Start PETSc and MPI alone. That is all that the commands need, since they build no form."""
+    with _starting():
+        importlib.import_module("petsc4py.PETSc")
+
+
 def import_firedrake(is_whole: bool = False) -> None:
     """A user's program needs it whole, since it may write Firedrake's own VTK files and plots."""
     if "firedrake" in sys.modules:
         return
-    options = {name: value for name, value in _mpi_options().items() if name not in os.environ}
-    os.environ.update(options)
     hidden = [name for name in _UNUSED if not (is_whole or name in sys.modules)]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        with _starting():
+            firedrake = importlib.import_module("firedrake")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+    prepare_to_compile(firedrake.COMM_WORLD)
+
+
+@contextmanager
+def _starting() -> Iterator[None]:
+    """Wraps an import that starts MPI."""
+    options = {name: value for name, value in _mpi_options().items() if name not in os.environ}
+    os.environ.update(options)
     # Modules live for ever, so the collector would only scan them again and again.
     gc.disable()
     try:
-        firedrake = importlib.import_module("firedrake")
+        yield
     finally:
         gc.freeze()
         gc.enable()
-        for name in hidden:
-            del sys.modules[name]
-        # MPI has started. A launcher that this process calls may need the network.
+        # A launcher that this process calls may need the network.
         for name in options:
             del os.environ[name]
-    prepare_to_compile(firedrake.COMM_WORLD)
 
 
 def _mpi_options() -> dict[str, str]:
     # Ranks on one machine need no search for a network, which takes a second, and complains if there is none.
     local = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "^tcp,openib,ofi,uct,usnic"}
+    # They do not use UCX then, which would spend 0.4 s on hooking into the allocator when it is loaded.
+    local["UCX_MEM_EVENTS"] = "no"
     if launcher_rank() is None and "SLURM_STEP_ID" not in os.environ:
         # A process on its own needs no daemon from Open MPI.
         return local | {"OMPI_MCA_ess_singleton_isolated": "1"}

@@ -5,10 +5,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import firedrake as fd
 import numpy as np
 
-from pf_firedrake.band.band import Band
 from pf_firedrake.discretisation.interface import Discretisation
 from pf_firedrake.expressions.tensor_field import require_finite
 from pf_firedrake.support.arrays import Array, norm
@@ -17,6 +15,9 @@ from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 
 if TYPE_CHECKING:
+    import firedrake as fd
+
+    from pf_firedrake.band.band import Band
     from pf_firedrake.plotting.sampled_surface import SampledSurface
 
 
@@ -45,7 +46,11 @@ def to_draw(space: Discretisation, on_mesh: Sequence[Array]) -> list["SampledSur
 
 
 def write_surface(
-    band: Band, u: fd.Function, *paths: str | Path, label: str = "u", picture: Mapping[str, Any] | None = None
+    band: "Band",
+    u: "fd.Function",
+    *paths: str | Path,
+    label: str = "u",
+    picture: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a function on the surface.
 

@@ -4,8 +4,8 @@ Each rank has the entries that it owns, and then copies of others.
 """
 
 import numpy as np
-from firedrake.petsc import PETSc
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm, Exchange

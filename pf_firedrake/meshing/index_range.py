@@ -3,7 +3,7 @@
 from math import ceil, comb, factorial
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from pf_firedrake.support.errors import PhaseFieldError
 

@@ -3,15 +3,16 @@
 Firedrake numbers them through DMPlex's edges and faces, which take longer to build than a solve does.
 """
 
+from functools import cache
+from typing import Any
+
 import numpy as np
-import ufl
-from finat.element_factory import create_element
-from finat.ufl import FiniteElement
 from scipy.sparse import csr_matrix
 
 from pf_firedrake.meshing.halo import Halo, claims
 from pf_firedrake.meshing.lattice import Simplices
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.kept import kept
 from pf_firedrake.support.monomials import MonomialBasis, reference_nodes
 from pf_firedrake.support.parallel import Comm, Exchange
 
@@ -28,21 +29,15 @@ class Nodes:
         self.simplices, self.degree, self.comm = simplices, degree, comm
         # The dimension of the cells, which may be less than that of space.
         self.dim = dim = simplices.cells.shape[1] - 1
-        element = create_element(FiniteElement("Lagrange", (ufl.triangle, ufl.tetrahedron)[dim - 2], degree))
-        reference = reference_nodes(element)
-        self.basis = MonomialBasis(reference)
+        reference, self.basis, entities = _element(dim, degree)
         # The barycentric coordinates of a cell's nodes.
         self.hats = np.column_stack([1 - reference.sum(axis=1), reference])
         self.hats[np.abs(self.hats) < 1e-12] = 0
         self.of_cells = np.empty((len(simplices.cells), len(reference)), np.int32)
 
-        corners_of, places_of, count = element.cell.get_topology(), element.entity_dofs(), 0
-        kinds = []
+        kinds, count = [], 0
         # Number the nodes on the vertices, then those inside the edges, the faces and the cells.
-        for kind in range(min(dim + 1, degree)):
-            corners, places = (
-                np.array([each[kind][n] for n in sorted(each[kind])]) for each in (corners_of, places_of)
-            )
+        for corners, places in entities:
             numbers, ends = _entities(simplices, corners)
             self.of_cells[:, places] = (
                 count + places.shape[1] * numbers[..., None] + np.arange(places.shape[1])
@@ -119,6 +114,31 @@ def nearest_corners(hats: Array) -> Array:
     A tie goes to the first corner. Cells that share a node agree on that, as they order their corners alike.
     """
     return np.asarray(hats.round(8).argmax(axis=1))
+
+
+@cache
+def _element(dim: int, degree: int) -> tuple[Array, MonomialBasis, list[tuple[Array, Array]]]:
+    """Firedrake's Lagrange element: its nodes in the reference cell, its basis, and its entities.
+
+    For each dimension of entity that has nodes inside it, those are each entity's corners and its nodes.
+    """
+    points, entities = kept(_lagrange_element, dim, degree)
+    reference = np.array(points)
+    return reference, MonomialBasis(reference), [(np.array(a), np.array(b)) for a, b in entities]
+
+
+def _lagrange_element(dim: int, degree: int) -> list[Any]:
+    import ufl
+    from finat.element_factory import create_element
+    from finat.ufl import FiniteElement
+
+    element = create_element(FiniteElement("Lagrange", (ufl.triangle, ufl.tetrahedron)[dim - 2], degree))
+    tables = element.cell.get_topology(), element.entity_dofs()
+    entities = [
+        [[list(map(int, table[kind][n])) for n in sorted(table[kind])] for table in tables]
+        for kind in range(min(dim + 1, degree))
+    ]
+    return [reference_nodes(element).tolist(), entities]
 
 
 def _entities(simplices: Simplices, corners: Array) -> tuple[Array, Array]:

@@ -2,10 +2,12 @@
 
 from functools import cache
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
 from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.kept import kept
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
 # A weight and a point in barycentric coordinates, which stands for all of its permutations.
@@ -118,8 +120,12 @@ def checking_rule(dim: int, degree: int) -> QuadratureRule:
 
 
 def _from_fiat(dim: int, degree: int, scheme: str) -> QuadratureRule:
+    points, weights = map(np.array, kept(_points_and_weights, dim, int(degree), scheme))
+    return QuadratureRule(np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum(), degree)
+
+
+def _points_and_weights(dim: int, degree: int, scheme: str) -> list[list[Any]]:
     from FIAT import create_quadrature, ufc_simplex
 
     quadrature = create_quadrature(ufc_simplex(dim), degree, scheme)
-    points, weights = np.array(quadrature.get_points()), np.array(quadrature.get_weights())
-    return QuadratureRule(np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum(), degree)
+    return [np.array(each).tolist() for each in (quadrature.get_points(), quadrature.get_weights())]

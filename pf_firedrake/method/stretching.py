@@ -9,7 +9,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.linalg import expm, logm
-from scipy.optimize import minimize
 
 from pf_firedrake.support.arrays import Array, dot, norm
 from pf_firedrake.support.parallel import Comm
@@ -254,6 +253,9 @@ def _cheapest(family: _Family, counts: list[_CubeCount]) -> Stretch:
         )
 
     moments = counts[0].normal_moments
+    # This import takes as long as a small solve, and most surfaces are not stretched.
+    from scipy.optimize import minimize
+
     rounding = -logm(moments + 1e-3 * np.eye(len(moments))).real / 2
     rounding -= np.trace(rounding) / len(moments) * np.eye(len(moments))
     start = min(

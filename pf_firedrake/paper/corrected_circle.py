@@ -3,7 +3,7 @@
 from typing import Any
 
 from pf_firedrake.band.band import Band
-from pf_firedrake.elliptic.solve import solve
+from pf_firedrake.elliptic.front import solve
 from pf_firedrake.paper.case import PaperCase
 from pf_firedrake.paper.surfaces import SURFACES
 from pf_firedrake.surfaces.surface import Surface

@@ -4,7 +4,7 @@ At high degree that takes less memory than the sparse matrix, and saves building
 """
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 from scipy import sparse
 
 from pf_firedrake.internals.compiler import Library

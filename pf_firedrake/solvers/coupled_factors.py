@@ -1,7 +1,7 @@
 """The LU factors of M C + K T, a matrix of several species whose entries change while its pattern stays."""
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 from scipy.sparse import csr_matrix
 
 from pf_firedrake.meshing.nodes import Nodes

@@ -14,7 +14,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.support import progress

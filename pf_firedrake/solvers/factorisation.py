@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from pf_firedrake.support import progress
 from pf_firedrake.support.errors import PhaseFieldError, TooLarge

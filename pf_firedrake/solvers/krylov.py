@@ -5,7 +5,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from pf_firedrake.solvers.factorisation import FACTORISATION, factorise
 from pf_firedrake.support import progress

@@ -9,7 +9,7 @@ vertices do damp it.
 
 from collections.abc import Callable
 
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from pf_firedrake.solvers import krylov
 from pf_firedrake.support.arrays import Array

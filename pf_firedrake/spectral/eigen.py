@@ -1,4 +1,4 @@
-"""The front door for eigenvalues: a band or a surface in, a spectrum out."""
+"""Finds a spectrum on given cells, or on cells that it chooses for a tolerance."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,25 +9,19 @@ from mpi4py import MPI
 
 from pf_firedrake.adapt.factors import MOST_LEFT_OUT
 from pf_firedrake.adapt.first_guess import DEFAULT_RELATIVE_TOLERANCE, Guess, features_left_out
+from pf_firedrake.adapt.levels import space_at_level
 from pf_firedrake.adapt.loop import Shortfall, refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
-from pf_firedrake.adapt.request import band_at_level, checked_request
 from pf_firedrake.adapt.triangles import TriangleRefinement
-from pf_firedrake.band.band import Band
 from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.rough_data import describe_unresolved
-from pf_firedrake.equation.boundary_conditions import Given
 from pf_firedrake.equation.eigenproblem import Eigenproblem
-from pf_firedrake.expressions.named_fields import Fields
-from pf_firedrake.expressions.parameters import Parameters
-from pf_firedrake.expressions.piecewise import without_functions
-from pf_firedrake.expressions.tensor_field import Scalar, Tensor
 from pf_firedrake.fit_error.estimate import SpectrumFit, fit_of_spectrum
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.method.spacing import rounded_down
-from pf_firedrake.sharp.band import SharpBand
-from pf_firedrake.solvers.eigensolver import require_slepc
+from pf_firedrake.sharp.elements import SharpElements
+from pf_firedrake.sharp.fronts import Space
 from pf_firedrake.spectral.coverage import Coverage
 from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.spectral.left_out import left_out_term
@@ -37,93 +31,34 @@ from pf_firedrake.spectral.spectrum import Spectrum
 from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE, ModeTerms
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
-from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
-from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 
 _LEAST_TOLERANCE = 1e-10
-
-
-def eigen(
-    surface_or_band: Surface | Band,
-    count: int,
-    *,
-    diffusion: Tensor = 1,
-    reaction: Scalar = 0,
-    dirichlet: Given = None,
-    neumann: Given = None,
-    tolerance: float | None = None,
-    spacing: float | None = None,
-    degree: int | None = None,
-    scheme: str | None = None,
-    parameters: Parameters | None = None,
-    fields: Fields | None = None,
-    look_at: Sequence[Sequence[float]] | Array = (),
-) -> Spectrum:
-    r"""The lowest eigenvalues of :math:`-\operatorname{div}_Γ (A \nabla_Γ u) + a_0 u = λ u`, and their modes.
-
-    Args:
-        surface_or_band: A surface, for which a band is then chosen, or the band to use.
-        count: How many, with the zeros and with each copy of a multiple eigenvalue.
-        diffusion: A, as for :func:`solve`.
-        reaction: a0 ≥ 0.
-        dirichlet: On an open surface, 0 for modes that vanish on its boundary, or a mapping such as
-            ``{"zmin": 0}`` for those that vanish on some faces of the box.
-        neumann: Likewise for modes with no flux, which is what a face has unless `dirichlet` names it.
-        tolerance: With a surface, the error wanted, relative to each eigenvalue: 1e-3 by default. For a zero
-            it is relative to the first positive one. On a fitted surface the default is a fifth of the fit's
-            error, if that is more.
-        spacing: With a surface, that of a uniform band to use, in place of a tolerance.
-        degree: With a surface, that of the elements.
-        scheme: As for :func:`solve`.
-        parameters: As for :func:`solve`.
-        fields: As for :func:`solve`.
-        look_at: As for :func:`solve`.
-
-    Raises:
-        PhaseFieldError: If the problem is ill-posed, the band too coarse for so many modes, the tolerance out
-            of reach, or SLEPc missing.
-    """
-    surface, comm, of_band = request = checked_request(surface_or_band, tolerance, spacing, degree, scheme)
-    require_slepc()
-    A, a0 = without_functions(diffusion, "diffusion"), without_functions(reaction, "reaction")
-    fields = without_functions(fields, "fields")
-    with collectively(comm):
-        problem = Eigenproblem(surface, count, A, a0, dirichlet, neumann, parameters, look_at, fields)
-    if isinstance(surface_or_band, Band) or spacing is not None:
-        band = surface_or_band if isinstance(surface_or_band, Band) else request.band_at(spacing, degree)
-        spectrum = spectrum_on(band, problem)
-    else:
-        spectrum = spectrum_within(problem, of_band, degree, tolerance)
-    if comm.size > 1:
-        spectrum.band.prepare_for_any_rank()
-        _ = spectrum.modes
-    return spectrum
 
 
 def spectrum_of(problem: Problem, posed: Eigenproblem) -> Spectrum:
     """With the settings of a problem file."""
     if problem.spacing is None:
         return spectrum_within(posed, problem.scheme, problem.degree, problem.tolerance)
-    return spectrum_on(band_at_level(problem, posed.surface, 0), posed)
+    return spectrum_on(space_at_level(problem, posed.surface, 0), posed)
 
 
-def spectrum_on(band: Band, problem: Eigenproblem) -> Spectrum:
-    if isinstance(band, SharpBand):
-        found, warning = TriangleSearch(problem, 1e-9).as_given(band.discretisation)
+def spectrum_on(band: Space, problem: Eigenproblem) -> Spectrum:
+    if isinstance(band, SharpElements):
+        found, warning = TriangleSearch(problem, 1e-9).as_given(band)
         return _spectrum(band, found.modes, found, problem, SpectrumFit(), [warning])
-    search, coverage = _Search(problem, 1e-9), Coverage(band.discretisation, problem.wells)
-    modes, terms = search.on(band.discretisation, coverage)
+    search, coverage = _Search(problem, 1e-9), Coverage(band, problem.wells)
+    modes, terms = search.on(band, coverage)
     if not terms.estimate.are_resolved:
-        advice = rounded_down(min(0.6 * band.spacing, 0.5 * band.degree / problem.wave_number))
+        advice = rounded_down(min(0.6 * band.settings.spacing, 0.5 * band.degree / problem.wave_number))
         raise PhaseFieldError(
-            f"the spacing {band.spacing:.3g} is too coarse for {problem.count} modes: some would vary across "
-            f"the band. Try a spacing of {advice:g}, or leave it out"
+            f"the spacing {band.settings.spacing:.3g} is too coarse for {problem.count} modes: "
+            f"some would vary across the band. Try a spacing of {advice:g}, or leave it out"
         )
-    estimate = search.with_companion(terms.estimate, band.discretisation)
+    estimate = search.with_companion(terms.estimate, band)
     resolution = coverage.at(modes.cut)
-    warnings = [describe_unresolved(band.discretisation, problem.equation)]
+    warnings = [describe_unresolved(band, problem.equation)]
     warnings += [] if resolution.is_enough else [str(resolution.refusal())]
     estimate = replace(estimate, lowest_lost=resolution.lowest_lost(modes.first_left_out).min(initial=np.inf))
     return _spectrum(band, modes, estimate, problem, fit_of_spectrum(problem, band.comm), warnings)
@@ -145,7 +80,7 @@ def spectrum_within(
         band, modes, estimate = _refined(problem, scheme, degree, guess, tolerance)
         with phase("estimate error"):
             features = features_left_out(problem.equation, guess)
-            term = left_out_term(band.discretisation, problem, features, modes)
+            term = left_out_term(band, problem, features, modes)
         share = (term / estimate.scales)[: modes.wanted].max() / wanted
         if share <= MOST_LEFT_OUT:
             return _spectrum(band, modes, estimate, problem, fit, left_out=term)
@@ -155,7 +90,7 @@ def spectrum_within(
 
 def _refined(
     problem: Eigenproblem, scheme: Scheme, degree: int | None, guess: Guess, tolerance: float | None
-) -> tuple[Band, Modes, ModeEstimate | TriangleEstimate]:
+) -> tuple[Space, Modes, ModeEstimate | TriangleEstimate]:
     """The first band on which the estimate passes. The user's `tolerance` is for messages."""
     has_left_out = len(features_left_out(problem.equation, guess).points) > 0
     wanted = guess.of_variation * (1 - MOST_LEFT_OUT * has_left_out)
@@ -163,10 +98,10 @@ def _refined(
         with phase("refine"):
             triangles = TriangleRefinement(problem.surface, problem.equation, degree, guess)
         elements, found = refine_until_accurate(triangles, TriangleSearch(problem, wanted).attempt, tolerance)
-        return SharpBand(elements), found.modes, found
+        return elements, found.modes, found
     search = _Search(problem, wanted)
 
-    def attempt(band: BandDiscretisation) -> tuple[Band, Modes, ModeEstimate] | Shortfall:
+    def attempt(band: BandDiscretisation) -> tuple[Space, Modes, ModeEstimate] | Shortfall:
         coverage = Coverage(band, problem.wells)
         coverage.require_resolved(search.level)
         modes, terms = search.on(band, coverage)
@@ -175,7 +110,7 @@ def _refined(
             lost = coverage.require_none_lost(search.level, modes, wanted * estimate.scales[modes.wanted - 1])
             estimate = replace(search.with_companion(estimate, band), lowest_lost=lost)
             if estimate.worst <= wanted:
-                return Band.front_of(band), modes, estimate
+                return band, modes, estimate
         if estimate.is_mostly_rounding:
             raise PhaseFieldError(
                 "the lowest eigenvalue is lost in rounding beside the highest; give a larger tolerance"
@@ -219,7 +154,7 @@ class _Search:
 
 
 def _spectrum(
-    band: Band,
+    band: Space,
     modes: Modes,
     estimate: ModeEstimate | TriangleEstimate,
     problem: Eigenproblem,
@@ -231,9 +166,7 @@ def _spectrum(
     vectors, samples = modes.vectors[:count], band.surface.samples
     # A sign that does not depend on the ranks.
     weights = np.random.default_rng(0).random(len(samples[::10]))
-    vectors *= np.where(
-        band.discretisation.trace.probe(list(vectors), samples[::10])[0] ** 3 @ weights < 0, -1, 1
-    )[:, None]
+    vectors *= np.where(band.trace.probe(list(vectors), samples[::10])[0] ** 3 @ weights < 0, -1, 1)[:, None]
     return Spectrum(
         band,
         modes.values[:count] + problem.offset,

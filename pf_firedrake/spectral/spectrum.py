@@ -4,21 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import firedrake as fd
 import numpy as np
 
-from pf_firedrake.band.band import Band
 from pf_firedrake.discretisation.at_points import values_at
 from pf_firedrake.fit_error.estimate import SpectrumFit
 from pf_firedrake.io.surface_files import on_surface_mesh, to_draw
+from pf_firedrake.sharp.fronts import Space, front_of
 from pf_firedrake.spectral.estimate import ModeEstimate
 from pf_firedrake.spectral.on_triangles import TriangleEstimate
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.files import PICTURES, sorted_by_suffix
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
+
+if TYPE_CHECKING:
+    import firedrake as fd
+
+    from pf_firedrake.band.band import Band
 
 
 @dataclass(eq=False)
@@ -37,7 +41,7 @@ class Spectrum:
         warning: What may make the eigenvalues less accurate than they seem, or ``None``.
     """
 
-    band: Band
+    discretisation: Space
     values: Array
     estimated_errors: Array
     area: float
@@ -67,7 +71,11 @@ class Spectrum:
         return self._fit.default_tolerance
 
     @cached_property
-    def modes(self) -> list[fd.Function]:
+    def band(self) -> "Band":
+        return front_of(self.discretisation)
+
+    @cached_property
+    def modes(self) -> list["fd.Function"]:
         functions = [self.band.nodal(vector) for vector in self._vectors]
         for index, function in enumerate(functions):
             function.rename(f"mode_{index}")
@@ -84,7 +92,7 @@ class Spectrum:
             points: As for :meth:`Band.at`.
             skip_far: As for :meth:`Solution.at`.
         """
-        return values_at(self.band.discretisation, list(self._vectors), points, skip_far).T
+        return values_at(self.discretisation, list(self._vectors), points, skip_far).T
 
     def write(self, *paths: str | Path) -> None:
         """Write the modes on the surface.
@@ -95,9 +103,9 @@ class Spectrum:
         """
         for_paraview, pictures = sorted_by_suffix(paths, (".vtu",), PICTURES)
         with phase("write surface"):
-            space = self.band.discretisation
+            space = self.discretisation
             on_mesh = on_surface_mesh(space, list(self._vectors), "a mode")
-            with collectively(self.band.comm):
+            with collectively(space.comm):
                 for path in for_paraview if on_mesh else ():
                     from pf_firedrake.io.vtu import write_vtu
 
@@ -126,7 +134,7 @@ class Spectrum:
         known = {"searched_width": self._searched_width, "warning": self.warning}
         known["fit_error"] = None if self._fit.errors is None else float(self.fit_errors.max())
         return {
-            **self.band.discretisation.summary(),
+            **self.discretisation.summary(),
             "count": len(self.values),
             "solver": self._solver,
             "iterations": self._solves,

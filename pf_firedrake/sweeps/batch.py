@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from firedrake import COMM_WORLD as comm
+from mpi4py.MPI import COMM_WORLD as comm
 
 from pf_firedrake.io.problem_file import problem_from_mapping
 from pf_firedrake.support.errors import PhaseFieldError, is_out_of_memory

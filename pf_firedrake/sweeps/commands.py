@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from firedrake import COMM_WORLD as comm
+from mpi4py.MPI import COMM_WORLD as comm
 
-from pf_firedrake.adapt.request import require_level_fits
+from pf_firedrake.adapt.levels import require_level_fits
 from pf_firedrake.elliptic.convergence import study_level
 from pf_firedrake.elliptic.convergence_orders import convergence_table
 from pf_firedrake.elliptic.solve import solve_problem
@@ -27,9 +27,7 @@ def solve(problem: Problem) -> Rows:
         require_first_level(problem, surface)
     solution = solve_problem(problem, surface, equation)
     return [
-        with_observables(
-            solution.summary(), problem.observables, solution.band.discretisation, solution.values
-        )
+        with_observables(solution.summary(), problem.observables, solution.discretisation, solution.values)
     ]
 
 
@@ -56,7 +54,7 @@ def eigen(problem: Problem, count: int) -> Rows:
         require_first_level(problem, posed.surface)
     require_slepc()
     spectrum = spectrum_of(problem, posed)
-    summary = with_observables(spectrum.summary(), problem.observables, spectrum.band.discretisation, None)
+    summary = with_observables(spectrum.summary(), problem.observables, spectrum.discretisation, None)
     return [summary | row for row in spectrum.rows()]
 
 
