@@ -58,7 +58,16 @@ class Probe:
         """
         points, nudge = np.ascontiguousarray(points, float), nudged * self._nudge
         cells = self._near(points + nudge, None if guesses is None else self._numbers[guesses])
-        found, jets = cells >= 0, self._evaluate(functions, points, cells)
+        found = cells >= 0
+        if guesses is None:
+            # Each change of cell is costly, and points that come without guesses come in no order.
+            order, jets = (
+                np.argsort(cells, kind="stable"),
+                np.empty((len(functions), 1 + self._dim, len(points))),
+            )
+            jets[..., order] = self._evaluate(functions, points[order], cells[order])
+        else:
+            jets = self._evaluate(functions, points, cells)
         # Points that were not found get ever slower searches, on all ranks. The second one drops the nudge,
         # which on an open surface's boundary may lead out of the band.
         searches = [lambda x: self._near(x + nudge), self._near, lambda x: self._everywhere.cells_at(x)]

@@ -7,18 +7,19 @@ SLEPc's LOBPCG stops by the Euclidean norm of the residual. That says little her
 spans ten orders of magnitude, so this one stops by the eigenvalues and the preconditioned residual.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.linalg import block_diag, eigh
 
-from pf_firedrake.solvers.eigensolver import Eigensolver, Map, NotConverged, Pairs, is_below
+from pf_firedrake.solvers.eigensolver import Eigensolver, NotConverged, Pairs, is_below
 from pf_firedrake.support.arrays import Array
 
 # So many vectors of the dofs are held for each one of the block.
 COPIES = 7
 # A new direction is dropped if less than this share of its squared norm lies outside the others' span.
 _INDEPENDENT = 1e-7
+_COLUMNS_IN_CACHE = 1024
 
 
 def block_size(count: int) -> int:
@@ -27,28 +28,41 @@ def block_size(count: int) -> int:
 
 
 class BlockEigensolver(Eigensolver):
-    """Its `inverse` need only be near B⁻¹, but must be symmetric and positive."""
+    """Its `inverse` need only be near B⁻¹, but must be symmetric and positive.
+
+    The other two maps must take several vectors at once, one to a row.
+    """
 
     most_iterations = 500
+    # Vectors near the wanted ones, such as the modes of a coarser band. Only the first search starts from
+    # them. The searches that look for a missed mode start from noise, which favours no mode.
+    guesses: Sequence[Array] | Array = ()
 
     def largest(self, count: int, known: Array, bound: Callable[[float], float]) -> tuple[Pairs, float]:
         (_, errors, vectors), left_out = super().largest(count, known, bound)
         # The vectors of different searches are orthogonal under B, and this makes them so under M too.
-        values, rotation = self._shared(eigh(*(self._gram(vectors, _rows(f, vectors)) for f in self._maps)))
+        values, rotation = self._shared(eigh(*(self._gram(vectors, f(vectors)) for f in self._maps)))
         return Pairs(values[::-1], errors, rotation.T[::-1] @ vectors), left_out
 
     def _search(self, count: int, known: Array, least: float) -> tuple[Pairs, float]:
         mass, shifted = self._maps
         size = min(block_size(count), (self._nodes.total - len(known)) // 3)
-        loads = _rows(shifted, known)
+        loads = shifted(known)
         energies = self._nodes.comm.allreduce((loads * known).sum(axis=1))
 
         def deflated(vectors: Array, along: Array, against: Array) -> Array:
-            return vectors - self._gram(vectors, against) / energies @ along if len(known) else vectors
+            """In place."""
+            if len(known):
+                shares = self._gram(vectors, against) / energies
+                for part in _columns(vectors):
+                    vectors[:, part] -= shares @ along[:, part]
+            return vectors
 
         # The basis is orthonormal under B. It holds the block, and then its last steps.
         basis, masses, history = np.empty((0, self._nodes.owned)), np.empty((0, 0)), []
-        new, active = np.array([self._start() for _ in range(size)]), np.arange(0)
+        guesses, self.guesses = self.guesses[:size], ()
+        new, active = np.array([*guesses, *(self._start() for _ in range(size - len(guesses)))]), np.arange(0)
+        del guesses
         residuals = np.full(size, np.inf)
         for _ in range(self.most_iterations):
             basis, masses = self._improved(basis, masses, deflated(new, known, loads), size, active)
@@ -62,9 +76,12 @@ class BlockEigensolver(Eigensolver):
                 rest = values[done - 1] if done >= count else values[done] * (1 + errors[done])
                 return Pairs(values[:done], errors[:done], basis[:done].copy()), rest
             active = np.flatnonzero(errors > self._tolerance)
-            misfits = np.array([mass(basis[n]) / values[n] - shifted(basis[n]) for n in active])
+            misfits = mass(new := basis[active])
+            misfits /= values[active, None]
+            misfits -= shifted(new)
             misfits = deflated(misfits, loads, known)
-            new = _rows(self._counted, misfits)
+            for row, misfit in zip(new, misfits, strict=True):
+                row[:] = self._counted(misfit)
             residuals[active] = self._nodes.comm.allreduce(np.einsum("mn,mn->m", new, misfits))
             del misfits
         raise NotConverged(int((errors[:count] <= self._tolerance).sum()), count)
@@ -76,7 +93,7 @@ class BlockEigensolver(Eigensolver):
         old = len(basis)
         (mixed, own), (overlaps, norms) = (
             (self._gram(products, basis), self._gram(products, new))
-            for products in (_rows(each, new) for each in self._maps)
+            for products in (each(new) for each in self._maps)
         )
         # Combinations of all the vectors that are orthonormal under B.
         scales = np.maximum(np.diag(norms), 1e-300) ** -0.5
@@ -93,8 +110,9 @@ class BlockEigensolver(Eigensolver):
         steps = np.linalg.qr(ritz[size:, size:] @ ritz[active, size:].T)[0].T @ ritz[size:]
         chosen = np.concatenate([ritz[:size], steps])
         combinations, masses = self._shared((chosen @ orthonormal, chosen @ masses @ chosen.T))
-        result = combinations[:, :old] @ basis
-        result += combinations[:, old:] @ new
+        result = basis[: len(chosen)] if len(chosen) <= old else np.empty((len(chosen), new.shape[1]))
+        for part in _columns(new):
+            result[:, part] = combinations[:, :old] @ basis[:, part] + combinations[:, old:] @ new[:, part]
         return result, masses
 
     def _gram(self, first: Array, second: Array) -> Array:
@@ -105,8 +123,8 @@ class BlockEigensolver(Eigensolver):
         return self._nodes.comm.bcast(arrays)  # type: ignore[no-any-return]
 
 
-def _rows(function: Map, vectors: Array) -> Array:
-    results = np.empty_like(vectors)
-    for result, vector in zip(results, vectors, strict=True):
-        result[:] = function(vector)
-    return results
+def _columns(vectors: Array) -> Iterator[slice]:
+    """Combining vectors part by part needs no temporary copy of them, and stays in the cache."""
+    return (
+        slice(start, start + _COLUMNS_IN_CACHE) for start in range(0, vectors.shape[1], _COLUMNS_IN_CACHE)
+    )

@@ -11,11 +11,13 @@ Each steps in where the one before it fails or does not fit:
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.solvers import block_eigensolver
 from pf_firedrake.solvers.block_eigensolver import BlockEigensolver, block_size
+from pf_firedrake.solvers.block_products import LANES, BlockProducts
 from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.solvers.eigensolver import Eigensolver, Map, Pairs, most_further
 from pf_firedrake.solvers.factorisation import NoRoom, negative_pivots
@@ -32,6 +34,8 @@ _DOFS_FOR_BLOCK = 100
 # It is then given up after so many iterations, which is three times what it usually takes.
 _FIRST_ITERATIONS = 120
 
+Product = Callable[[CellMatrices, Array], Array]
+
 
 class Found(NamedTuple):
     pairs: Pairs
@@ -44,7 +48,7 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class Pencil:
-    """The matrices σM and B, and what is asked of them. `Eigensolver.largest` describes the last three."""
+    """The matrices σM and B, and what is asked of them, which `Eigensolver.largest` describes."""
 
     mass: CellMatrices
     shifted: CellMatrices
@@ -54,6 +58,8 @@ class Pencil:
     count: int
     known: Array
     bound: Callable[[float], float]
+    # Gives vectors near the wanted ones. Only LOBPCG gains by them, so only it asks.
+    guesses: Callable[[], Array] | None = None
 
     def solved(self, reduction: float, slowdown: float = 1) -> Found:
         """`reduction` is that of `LinearSolver`, and `slowdown` that of `DiscreteData`."""
@@ -66,7 +72,8 @@ class Pencil:
                 f"on one process, but {max(spare, 0) / 1024:.3g} GiB are left; ask for fewer"
             )
         size = block_size(self.count)
-        block_fits = (block_eigensolver.COPIES * size + modes + most_further(self.count)) * vector < spare
+        held = block_eigensolver.COPIES * size + 2 * LANES + modes + most_further(self.count)
+        block_fits = held * vector < spare
         block_first = (
             nodes.dim == 3
             and nodes.degree > 1
@@ -88,9 +95,13 @@ class Pencil:
     def _by_block(self, reduction: float, most_iterations: int) -> Found:
         with closing(LinearSolver(self.shifted, reduction, may_factorise=False)) as multigrid:
             solver = BlockEigensolver(
-                *self._arguments(lambda load: self.free * multigrid.preconditioned(load))
+                *self._arguments(
+                    lambda load: self.free * multigrid.preconditioned(load), BlockProducts(self.mass.nodes)
+                )
             )
             solver.most_iterations = most_iterations
+            if self.guesses:
+                solver.guesses = self.free * self.guesses()[:, : len(self.free)]
             return self._found(solver, "lobpcg, multigrid")
 
     def _by_factors(self, reserved: float) -> Found:
@@ -107,10 +118,13 @@ class Pencil:
             inverse = held.enter_context(closing(factorised(self.shifted, reserved))).preconditioned
             return self._found(Eigensolver(*self._arguments(inverse), at_pole), "krylov-schur, cholesky")
 
-    def _arguments(self, inverse: Map) -> tuple[Nodes, Map, Map, Map, Array, float]:
-        mass, free = self.mass, self.free
-        maps = (lambda x: free * mass.times(free * x)), self.shifted.times, inverse
-        return mass.nodes, *maps, free * mass.diagonal(), self.tolerance
+    def _arguments(
+        self, inverse: Map, times: Product = CellMatrices.times
+    ) -> tuple[Nodes, Map, Map, Map, Array, float]:
+        mass, free, shifted = self.mass, self.free, partial(times, self.shifted)
+        are_all_free = mass.comm.allreduce(int((~free).sum())) == 0
+        of_mass = partial(times, mass) if are_all_free else lambda x: free * times(mass, free * x)
+        return mass.nodes, of_mass, shifted, inverse, free * mass.diagonal(), self.tolerance
 
     def _found(self, solver: Eigensolver, name: str) -> Found:
         return Found(*solver.largest(self.count, self.known, self.bound), solver.solves, name)

@@ -14,6 +14,7 @@ from pf_firedrake.adapt.loop import Shortfall, refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.triangles import TriangleRefinement
 from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.band.first_iterate import first_iterates
 from pf_firedrake.band.rough_data import describe_unresolved
 from pf_firedrake.equation.eigenproblem import Eigenproblem
 from pf_firedrake.fit_error.estimate import SpectrumFit, fit_of_spectrum
@@ -131,6 +132,8 @@ class _Search:
         self._problem, self._wanted = problem, wanted
         self._highest, self.level = problem.highest, problem.wells.level
         self._tolerance = max(min(1e-2 * wanted, 1e-6), 1e-13)
+        # The last band and its modes, from which the next solve starts.
+        self._last: tuple[Array, BandDiscretisation] | None = None
 
     def on(self, band: BandDiscretisation, coverage: Coverage) -> tuple[Modes, ModeTerms]:
         modes, terms = self._solved(band, partial(coverage.window, self.level))
@@ -145,11 +148,14 @@ class _Search:
             return estimate
 
     def _solved(self, band: BandDiscretisation, window: Window | None = None) -> tuple[Modes, ModeTerms]:
-        modes = modes_on(band, self._problem, self._tolerance, self._highest, window)
+        guesses = self._last and partial(first_iterates, *self._last, band)
+        modes = modes_on(band, self._problem, self._tolerance, self._highest, window, guesses)
         with phase("estimate error"):
             terms = ModeTerms(band, modes, self._problem, self._wanted)
         if terms.estimate.are_resolved:
             self._highest = modes.cut
+            # A companion has no window, and its modes are the less accurate ones.
+            self._last = (modes.vectors[modes.zeros :], band) if window else self._last
         return modes, terms
 
 

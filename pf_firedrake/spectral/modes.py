@@ -51,8 +51,12 @@ def modes_on(
     tolerance: float,
     highest: float,
     window: Window | None = None,
+    guesses: Callable[[], Array] | None = None,
 ) -> Modes:
-    """`highest` is a guess at the cut. With no `window` there are no guard modes."""
+    """`highest` is a guess at the cut. With no `window` there are no guard modes.
+
+    `guesses` gives functions near the modes that are not zero modes, one to a row.
+    """
     ceiling = -np.inf
     for _ in range(4):
         with phase("extend data"):
@@ -60,7 +64,7 @@ def modes_on(
         # The paper's scheme has no stabilisation that could raise it.
         if data.ceiling <= ceiling:
             break
-        modes, ceiling = _modes_of(space, data, problem, tolerance, highest, window), data.ceiling
+        modes, ceiling = _modes_of(space, data, problem, tolerance, highest, window, guesses), data.ceiling
         if modes.are_below_ceiling:
             break
         highest = 2 * modes.cut
@@ -74,6 +78,7 @@ def _modes_of(
     tolerance: float,
     highest: float,
     window: Window | None,
+    guesses: Callable[[], Array] | None,
 ) -> Modes:
     nodes = space.nodes
     fixed = dirichlet_values(space, problem.equation)[0]
@@ -103,7 +108,7 @@ def _modes_of(
         return float(1 / (1 / mu + width / (shift * data.unit)))
 
     with phase("solve"):
-        pencil = Pencil(mass, shifted, free, tolerance, count, zeros, bound)
+        pencil = Pencil(mass, shifted, free, tolerance, count, zeros, bound, guesses)
         (mu, residuals, vectors), left_out, solves, solver = pencil.solved(
             data.solver_reduction, data.slowdown
         )
