@@ -26,8 +26,6 @@ from pf_firedrake.support import progress
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import collectively
 
-# The coefficients at so many points stay in the cache.
-_POINTS_AT_ONCE = 1 << 15
 # The kernel's tables, by the degree and the rule. A run in time may assemble at every step.
 _TABLES: dict[tuple[Any, ...], tuple[Any, ...]] = {}
 
@@ -61,7 +59,7 @@ def assemble(
     )
     with collectively(band.comm):
         for quadrature, tables, cells, is_rough in _batches(band, rough):
-            feet = quadrature.feet(cells, quadrature.profile(cells)) if is_rough else None
+            feet = quadrature.feet(cells) if is_rough else None
             diffusion, *others = (
                 each.at(quadrature.nodes[cells], quadrature.values, feet) for each in coefficients
             )
@@ -82,13 +80,12 @@ def _batches(
     count, done = len(band.cells.simplices.cells), 0
     rough = np.zeros(count, bool) if rough is None else rough
     for rule, marks in rules_and_cells(band):
-        quadrature, step = CellQuadrature(band, rule), 16 * max(_POINTS_AT_ONCE // len(rule.weights) // 16, 1)
+        quadrature = CellQuadrature(band, rule)
         if (key := (band.degree, rule.points.shape, rule.points.tobytes())) not in _TABLES:
             _TABLES[key] = _tables(band.nodes, quadrature)
         tables = _TABLES[key]
         for is_rough in False, True:
-            group = np.flatnonzero(marks & (rough == is_rough))
-            for cells in np.split(group, range(step, len(group), step)) if len(group) else ():
+            for cells in quadrature.batches(np.flatnonzero(marks & (rough == is_rough))):
                 progress.report(f"{100 * done // count}%")
                 yield quadrature, tables, cells, is_rough
                 done += len(cells)

@@ -10,7 +10,9 @@ from pf_firedrake.method.metric import ArrayMetric
 from pf_firedrake.support.arrays import Array, rows_where
 from pf_firedrake.support.quadrature_rule import QuadratureRule
 
-_POINTS_AT_ONCE = 1 << 13
+_POINTS_AT_ONCE, _POINTS_IN_BATCH = 1 << 13, 1 << 15
+# A batch's feet and data take about 1 MiB.
+_MOST_BATCHES_KEPT = 100
 # Where the profile is below this, the interpolation error of the data is too lightly weighted to matter.
 LEAST_WEIGHT = 1e-4
 
@@ -75,8 +77,22 @@ class CellQuadrature:
         profile = self.profile(cells)
         return profile, profile * weights * metric.density, metric
 
-    def feet(self, cells: Array, profile: Array) -> Feet:
+    def batches(self, cells: Array) -> list[Array]:
+        """Parts whose coefficients stay in the cache. The assembly's kernel works on 16 cells at a time."""
+        step = 16 * max(_POINTS_IN_BATCH // len(self.weights) // 16, 1)
+        return np.split(cells, range(step, len(cells), step)) if len(cells) else []
+
+    def feet(self, cells: Array, profile: Array | None = None) -> Feet:
         """The exact feet of those quadrature points at which the profile exceeds `LEAST_WEIGHT`."""
+        kept, key = self._band.kept_feet if self.rule is self._band.rule else None, cells.tobytes()
+        if kept and key in kept:
+            return kept[key]
+        feet = self._projected(cells, self.profile(cells) if profile is None else profile)
+        if kept is not None and len(kept) < _MOST_BATCHES_KEPT:
+            kept[key] = feet
+        return feet
+
+    def _projected(self, cells: Array, profile: Array) -> Feet:
         heavy = profile > LEAST_WEIGHT
         near = self._band.feet[self.nodes[cells]].transpose(2, 0, 1) @ self.values
         points = self._band.onto(rows_where(heavy.ravel(), near.reshape(len(near), -1).T))

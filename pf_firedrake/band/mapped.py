@@ -1,5 +1,7 @@
 """A band's cells together with their map. This is all that the assembly and the estimates read."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 from pf_firedrake.band.cells import BandCells
@@ -7,6 +9,7 @@ from pf_firedrake.band.end import BandEnd
 from pf_firedrake.band.map import BandMap
 from pf_firedrake.band.stretched_trace import StretchedTrace
 from pf_firedrake.band.trace import BandTrace
+from pf_firedrake.discretisation.coefficients import Feet
 from pf_firedrake.method.metric import MapKind
 from pf_firedrake.method.profile import Profile
 from pf_firedrake.support.arrays import Array
@@ -32,6 +35,16 @@ class MappedBand:
         if stretched.boundary is not None and self.surface.boundary is not None:
             self.end = BandEnd(stretched.boundary, nodes, self.surface.boundary.lie_in(self.feet))
         self.kind = MapKind(is_open=self.end is not None, is_stretched=bool(self.stretch))
+        self.kept_feet: dict[bytes, Feet] | None = None
+
+    @contextmanager
+    def keeping_feet(self) -> Iterator[None]:
+        """Within this block the estimate finds the rough cells' feet and data as the assembly left them."""
+        self.kept_feet = {}
+        try:
+            yield
+        finally:
+            self.kept_feet = None
 
     @cached_property
     def trace(self) -> BandTrace:

@@ -1,19 +1,27 @@
 """The coefficients of a matrix or a load."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from pf_firedrake.support.arrays import Array
 
 
-class Feet(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Feet:
     """Points of the surface, for those of some cells' quadrature points that are marked."""
 
     marks: Array
     points: Array
+    _values: dict[Callable[[Array], Array], Array] = field(default_factory=dict)
+
+    def values_of(self, function: Callable[[Array], Array]) -> Array:
+        """Each function is evaluated only once."""
+        if function not in self._values:
+            self._values[function] = function(self.points)
+        return self._values[function]
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Coefficient:
         by_cell = np.moveaxis(self.values[nodes], (0, 1), (-2, -1))
         values = np.exp(np.log(by_cell) @ basis) if self.guard == "logarithm" else by_cell @ basis
         if feet is not None and self.exact is not None:
-            values[..., feet.marks] = np.moveaxis(self.exact(feet.points), 0, -1)
+            values[..., feet.marks] = np.moveaxis(feet.values_of(self.exact), 0, -1)
         return np.maximum(values, 0) if self.guard == "clip" else values
 
 

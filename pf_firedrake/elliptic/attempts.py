@@ -6,6 +6,7 @@ from dataclasses import replace
 from pf_firedrake.adapt.first_guess import COARSENING, wanted_error
 from pf_firedrake.adapt.loop import Shortfall
 from pf_firedrake.band.discretisation import BandDiscretisation
+from pf_firedrake.band.first_iterate import first_iterates
 from pf_firedrake.band.rough_data import describe_unresolved
 from pf_firedrake.elliptic.estimate import by_patch, estimated, with_companion
 from pf_firedrake.elliptic.solution import Solution
@@ -14,33 +15,52 @@ from pf_firedrake.elliptic.system import LinearSystem, solve_equation
 from pf_firedrake.elliptic.terms.left_out import left_out_term
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.equation.features import Features
+from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.progress import phase
 
 
-def attempt_with_estimate(
-    equation: Equation, left_out: Features, tolerance: float | None, band: BandDiscretisation
-) -> Solution | Shortfall:
-    """For the corrected scheme. The companion costs a solve, so it waits until the other terms pass."""
-    with closing(LinearSystem(band, equation)) as system:
-        solved = system.solve()
-        with phase("estimate error"):
-            estimate, on_surface = estimated(band, system, equation, solved)
-    # The companion needs the memory of the matrix.
-    del system
-    wanted = wanted_error(tolerance, estimate.size)
-    if solved.means is not None and 10 * solved.means.rounding > wanted:
-        raise solved.means.refusal("give a larger tolerance")
-    of_features = left_out_term(band, equation, left_out, solved.values, estimate.size, wanted)
-    estimate = replace(estimate, left_out=of_features)
-    if estimate.total() <= wanted:
-        estimate = with_companion(estimate, band, equation, solved.values)
-    if not (error := estimate.total()) <= wanted:
-        with phase("estimate error"):
-            return Shortfall(error, wanted, by_patch(estimate, band, on_surface))
-    solution = Solution.of(band, solved, error)
-    solution._estimate = estimate
-    return solution
+class AttemptsWithEstimate:
+    """For the corrected scheme. Each band starts from the last one's solution."""
+
+    def __init__(self, equation: Equation, left_out: Features, tolerance: float | None) -> None:
+        self._equation, self._left_out, self._tolerance = equation, left_out, tolerance
+        self._last: tuple[list[Array], BandDiscretisation] | None = None
+
+    def __call__(self, band: BandDiscretisation) -> Solution | Shortfall:
+        """The companion costs a solve, so it waits until the other terms pass."""
+        equation, left_out, tolerance, guess = (
+            self._equation,
+            self._left_out,
+            self._tolerance,
+            self._guess(band),
+        )
+        with band.keeping_feet(), closing(LinearSystem(band, equation)) as system:
+            solved = system.solve(guess)
+            with phase("estimate error"):
+                estimate, on_surface = estimated(band, system, equation, solved)
+        # The companion needs the memory of the matrix.
+        del system
+        wanted = wanted_error(tolerance, estimate.size)
+        if solved.means is not None and 10 * solved.means.rounding > wanted:
+            raise solved.means.refusal("give a larger tolerance")
+        of_features = left_out_term(band, equation, left_out, solved.values, estimate.size, wanted)
+        estimate = replace(estimate, left_out=of_features)
+        if estimate.total() <= wanted:
+            estimate = with_companion(estimate, band, equation, solved.values)
+        if not (error := estimate.total()) <= wanted:
+            with phase("estimate error"):
+                self._last = [solved.values], band
+                return Shortfall(error, wanted, by_patch(estimate, band, on_surface))
+        solution = Solution.of(band, solved, error)
+        solution._estimate = estimate
+        return solution
+
+    def _guess(self, band: BandDiscretisation) -> Array | None:
+        """A curve is solved directly, and needs none."""
+        last, self._last = self._last, None
+        with phase("solve"):
+            return next(iter(first_iterates(*last, band)), None) if last and band.surface.dim == 3 else None
 
 
 def attempt_with_two_spacings(

@@ -15,7 +15,7 @@ from pf_firedrake.adapt.loop import refine_until_accurate
 from pf_firedrake.adapt.refinements import band_refinement
 from pf_firedrake.adapt.triangles import TriangleRefinement
 from pf_firedrake.band.rough_data import describe_unresolved
-from pf_firedrake.elliptic.attempts import attempt_with_estimate, attempt_with_two_spacings
+from pf_firedrake.elliptic.attempts import AttemptsWithEstimate, attempt_with_two_spacings
 from pf_firedrake.elliptic.on_triangles import attempt_on_triangles
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.surface_norms import difference
@@ -91,7 +91,7 @@ def _refined(
         on_triangles = partial(attempt_on_triangles, equation, left_out, tolerance)
         return refine_until_accurate(triangles, on_triangles, tolerance)
     attempt = (
-        partial(attempt_with_estimate, equation, left_out, tolerance)
+        AttemptsWithEstimate(equation, left_out, tolerance)
         if scheme.is_high_order
         else partial(attempt_with_two_spacings, equation, tolerance)
     )

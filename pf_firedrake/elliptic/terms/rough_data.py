@@ -68,9 +68,9 @@ def rough_terms(band: BandDiscretisation, system: LinearSystem, u: Array, sensit
 
 
 def _integrals(quadrature: CellQuadrature, data: DiscreteData, all_cells: Array, u: Array) -> _Integrals:
-    integrals, basis, step = np.zeros((5, len(all_cells))), quadrature.values, 2 * quadrature.cells_at_once
-    for start in range(0, len(all_cells), step):
-        cells, sums = all_cells[start : start + step], integrals[:, start : start + step]
+    integrals, basis, done = np.zeros((5, len(all_cells))), quadrature.values, 0
+    for cells in quadrature.batches(all_cells):
+        sums, done = integrals[:, done : done + len(cells)], done + len(cells)
         nodes, (profile, dS, metric) = quadrature.nodes[cells], quadrature.at(cells)
         feet, diffusion = quadrature.feet(cells, profile), data.operator.diffusion
         interpolated, true = data.net_source(nodes, basis, u), data.net_source(nodes, basis, u, feet)
