@@ -12,7 +12,7 @@ from pf_firedrake.support.arrays import Array, place
 from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.locate import SLACK, Locator
 from pf_firedrake.support.monomials import MonomialBasis, exponents
-from pf_firedrake.support.parallel import Comm
+from pf_firedrake.support.parallel import Comm, Exchange
 from pf_firedrake.support.point_tree import point_tree
 
 # A gradient jumps across a facet, so it matters which cell gets a point that lies on one. Points are shifted
@@ -52,36 +52,26 @@ class Probe:
     ) -> tuple[Array, Array]:
         """Values (functions, points) and gradients (functions, points, dim) at this rank's points.
 
-        All ranks must call it together, since points that lie in another rank's cells are sent to all of
-        them. `guesses` are cells in which the points are likely to lie. `nudged` says whether to apply
+        All ranks must call it together, since points that lie in another rank's cells are sent to that
+        rank. `guesses` are cells in which the points are likely to lie. `nudged` says whether to apply
         `_TIE_BREAK`.
         """
         points, nudge = np.ascontiguousarray(points, float), nudged * self._nudge
         cells = self._near(points + nudge, None if guesses is None else self._numbers[guesses])
-        found = cells >= 0
-        if guesses is None:
-            # Each change of cell is costly, and points that come without guesses come in no order.
-            order, jets = (
-                np.argsort(cells, kind="stable"),
-                np.empty((len(functions), 1 + self._dim, len(points))),
-            )
-            jets[..., order] = self._evaluate(functions, points[order], cells[order])
-        else:
-            jets = self._evaluate(functions, points, cells)
+        evaluate = self._evaluate_unordered if guesses is None else self._evaluate
+        found, jets = cells >= 0, evaluate(functions, points, cells)
         # Points that were not found get ever slower searches, on all ranks. The second one drops the nudge,
         # which on an open surface's boundary may lead out of the band.
         searches = [lambda x: self._near(x + nudge), self._near, lambda x: self._everywhere.cells_at(x)]
         for search in searches:
-            strays = self._comm.allgather(points[~found])
-            if not any(map(len, strays)):
+            if not self._comm.allreduce(len(missing := np.flatnonzero(~found))):
                 break
-            answers = []
-            for part in strays:
-                known = np.flatnonzero((cells := search(part)) >= 0)
-                answers.append((known, self._evaluate(functions, part[known], cells[known])))
-            missing = np.flatnonzero(~found)
-            for rows, answer in self._comm.alltoall(answers):
-                found[missing[rows]], jets[..., missing[rows]] = True, answer
+            rows, exchange = self._to_likely_ranks(points[missing])
+            cells = search(strays := exchange.send(points[missing[rows]]))
+            is_known = exchange.answer(cells >= 0)
+            answers = exchange.answer(np.moveaxis(self._evaluate_unordered(functions, strays, cells), -1, 0))
+            rows = missing[rows[is_known]]
+            found[rows], jets[..., rows] = True, np.moveaxis(answers[is_known], 0, -1)
         else:
             if len(lost := np.concatenate(self._comm.allgather(points[~found]))):
                 raise PhaseFieldError(
@@ -89,6 +79,20 @@ class Probe:
                     f"such as {place(lost[0])}"
                 )
         return jets[:, 0], jets[:, 1:].swapaxes(1, 2)
+
+    def _to_likely_ranks(self, points: Array) -> tuple[Array, Exchange]:
+        """Each point's row, once for each rank whose bounding box holds it, and the exchange to those."""
+        rows = [np.flatnonzero(((low <= points) & (points <= high)).all(axis=1)) for low, high in self._boxes]
+        ranks = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+        return np.concatenate(rows), Exchange(self._comm, ranks)
+
+    @cached_property
+    def _boxes(self) -> list[tuple[Array, Array]]:
+        used = self._vertices[np.diff(self._stars[0]) > 0]
+        low, high = used.min(axis=0, initial=np.inf), used.max(axis=0, initial=-np.inf)
+        # A cell also holds the points that lie just outside it.
+        margin = 1e-3 * (high - low).max(initial=0)
+        return list(self._comm.allgather((low - margin, high + margin)))
 
     @cached_property
     def _everywhere(self) -> Locator:
@@ -110,6 +114,12 @@ class Probe:
             cells[finite] = beside[tree.query(points[finite], eps=0.1)[1]]
         self._library("locate", len(points), points, cells, SLACK, self._vertices, self._cells, *self._stars)
         return cells
+
+    def _evaluate_unordered(self, functions: Sequence[Array], points: Array, cells: Array) -> Array:
+        """Each change of cell is costly, so the points are taken cell by cell."""
+        order, jets = np.argsort(cells, kind="stable"), np.empty((len(functions), 1 + self._dim, len(points)))
+        jets[..., order] = self._evaluate(functions, points[order], cells[order])
+        return jets
 
     def _evaluate(self, functions: Sequence[Array], points: Array, cells: Array) -> Array:
         """Each function's value and then its gradient, of the shape (functions, 1 + dim, points)."""
