@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 
 from pf_firedrake.internals.meshes import lattice_band
 from pf_firedrake.internals.numbering import cell_count, nodal_function, node_points
+from pf_firedrake.internals.row_lengths import rows_counted_quickly
 from pf_firedrake.meshing.index_range import require_indices
 from pf_firedrake.meshing.lattice import Lattice, Simplices
 from pf_firedrake.meshing.partition import cubes_near, partition_band
@@ -114,9 +115,10 @@ class PaperBand:
         for slope, reaction in product(slopes, reactions):
             is_exact.assign(int(slope == "exact"))
             a0.assign(reaction)
-            with phase("assemble"):
+            with phase("assemble"), rows_counted_quickly(self.space):
                 matrix = fd.assemble(forms.bilinear_form(calculus, u, v, 1, a0), tensor=matrix)
-                load = fd.assemble(forms.linear_form(calculus, v, source))
+                if reaction == reactions[0]:
+                    load = fd.assemble(forms.linear_form(calculus, v, source))
             solution = fd.Function(self.space)
             with phase("solve"), load.dat.vec_ro as b, solution.dat.vec_wo as x:
                 solver = solver or KrylovSolver(matrix.petscmat, krylov.OPTIONS[self.case.solver], rtol)

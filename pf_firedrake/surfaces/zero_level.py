@@ -7,6 +7,7 @@ import numpy as np
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.parallel import Comm, gathered
 
+_FACETS_IN_CACHE = 1 << 14
 # Marching simplices. By dimension and the number of negative vertices, which come first in the cell: the
 # facets, each as the edges of the cell on which its points lie.
 _FACETS = {
@@ -110,7 +111,8 @@ def subdivided(points: Array, facets: Array) -> tuple[Array, Array]:
 
 def facet_measures(points: Array, facets: Array) -> Array:
     """The length of each segment, or the area of each triangle."""
-    return np.linalg.norm(facet_normals(points, facets), axis=1)
+    parts = np.array_split(facets, len(facets) // _FACETS_IN_CACHE + 1)
+    return np.concatenate([np.linalg.norm(facet_normals(points, part), axis=1) for part in parts])
 
 
 def facet_normals(points: Array, facets: Array) -> Array:
