@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-import firedrake as fd
 import numpy as np
+from mpi4py import MPI
 
 from pf_firedrake.discretisation.coefficients import ONE, Coefficient, Operator
 from pf_firedrake.meshing.lattice import Lattice
@@ -30,12 +30,12 @@ def job(spec: dict[str, Any]) -> dict[str, Any]:
 
 
 def surface_fem(spacing: float, reactions: Sequence[float]) -> dict[str, Any]:
-    if fd.COMM_WORLD.size > 1:
+    if MPI.COMM_WORLD.size > 1:
         raise PhaseFieldError("the surface finite element check runs on one rank")
     with phase("build mesh"):
         points, triangles = _triangulate(spacing)
         mesh = Triangulation(points, triangles)
-        elements = SharpElements(Polyhedron(mesh), mesh, 1, fd.COMM_WORLD)
+        elements = SharpElements(Polyhedron(mesh), mesh, 1, MPI.COMM_WORLD)
     with phase("assemble"):
         # Calling every cell rough has the source evaluated at the points of the rule, which has the degree 4.
         source = Coefficient(_source(elements.feet), exact=_source)
@@ -70,7 +70,7 @@ def _triangulate(spacing: float) -> tuple[Array, Array]:
     level_set = surface.level_set
     lattice = Lattice(np.zeros(3), spacing)
     seeds = scan(level_set, surface.box).roots(level_set, halvings=14)
-    cubes = cubes_near(lattice, seeds, cubes_within(level_set, 0, lattice), fd.COMM_SELF)
+    cubes = cubes_near(lattice, seeds, cubes_within(level_set, 0, lattice), MPI.COMM_SELF)
     cut = lattice.cells(cubes, lattice.select(cubes, lambda x, cells: is_cut(level_set.values(x), cells)))
     values = level_set.values(cut.vertices)
     # Keeping the values away from zero keeps the triangles from collapsing.

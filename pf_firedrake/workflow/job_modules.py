@@ -8,3 +8,5 @@ JOB_MODULES = {
     "sweep_batch": "pf_firedrake.sweeps.batch",
     "problem_level": "pf_firedrake.elliptic.convergence",
 }
+# These assemble Firedrake's forms. The others start sooner, since they need only PETSc.
+JOBS_WITH_FORMS = {"table_row", "own_row", "example3", "theorem"}

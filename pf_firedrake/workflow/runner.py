@@ -12,22 +12,22 @@ from pathlib import Path
 
 import psutil
 
-from pf_firedrake.internals.start import import_firedrake
+from pf_firedrake.internals.start import import_firedrake, start_petsc
 from pf_firedrake.support.failure import exit_status
 from pf_firedrake.support.files import write_json
 from pf_firedrake.support.machine import peak_megabytes
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase_seconds
 from pf_firedrake.support.startup import keep_freed_memory
-from pf_firedrake.workflow.job_modules import JOB_MODULES
+from pf_firedrake.workflow.job_modules import JOB_MODULES, JOBS_WITH_FORMS
 
 RECORD_FORMAT = 1
 
 
 def run_job(kind: str, spec_path: str, record_path: str, *outputs: str) -> int:
     keep_freed_memory()
-    import_firedrake()
-    from firedrake import COMM_WORLD as comm
+    (import_firedrake if kind in JOBS_WITH_FORMS else start_petsc)()
+    from mpi4py.MPI import COMM_WORLD as comm
 
     job = import_module(JOB_MODULES[kind]).job
     phase_seconds["start up"] = _age()
@@ -60,8 +60,8 @@ def _age() -> float:
 
 
 def _versions() -> dict[str, str]:
-    from firedrake.petsc import PETSc
     from mpi4py import MPI
+    from petsc4py import PETSc
 
     return {
         "python": platform.python_version(),
