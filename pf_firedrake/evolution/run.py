@@ -119,7 +119,9 @@ class Run:
         has_jumps = foresight.has_jumps or (inside and inside.foresight.has_jumps)
         has_corners = surface.is_polyhedron or surface.is_open or self.survey.has_measured_data
         is_low_order = self.effort.degree == 1 or not self.effort.scheme.is_high_order
-        if foresight.has_kinks or (inside and inside.has_thin_layer):
+        if foresight.has_kinks or (
+            inside and inside.has_thin_layer(self.main.equations.sites.interior.cells)
+        ):
             return KINKED
         return ROUGH if has_jumps or has_corners or is_low_order else SMOOTH
 

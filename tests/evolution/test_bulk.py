@@ -1,11 +1,13 @@
 """Species inside the surface: their errors, their totals, and their exchange with those on it."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_bvp
 from scipy.optimize import brentq
 from scipy.spatial import ConvexHull
-from scipy.special import jv, jvp
+from scipy.special import jn_zeros, jv, jvp
 
 import pf_firedrake as pf
 
@@ -189,6 +191,22 @@ def test_a_thin_layer_gets_small_cells_and_the_band_does_not(circle):
     summary = pf.evolve(circle, species=species, time={"end": 0.2, "outputs": 1}, tolerance=1e-2).summary()
     assert_covered(summary, 1e-2)
     assert summary["dofs"] < 3000 < summary["bulk_dofs"] < 30_000
+
+
+def test_the_first_cells_resolve_the_layer_that_an_influx_will_make(circle):
+    D, k, end = 0.004, 0.1, 0.3
+    species = {"c": {"in": "bulk", "diffusion": D, "influx": f"{k} (1 - c)"}}
+    observables = {"uptake": "bulk_integral(c)"}
+    result = pf.evolve(
+        circle, species=species, time={"end": end, "outputs": 1}, observables=observables, tolerance=5e-3
+    )
+    # The series for a disc with a Robin condition. One wave number lies between each two zeros of J0.
+    biot, zeros = k / D, [1e-9, *jn_zeros(0, 60)]
+    waves = np.array([brentq(lambda s: s * jv(1, s) - biot * jv(0, s), *ends) for ends in pairwise(zeros)])
+    uptake = np.pi * (1 - (4 * biot**2 / waves**2 / (waves**2 + biot**2)) @ np.exp(-D * waves**2 * end))
+    error = abs(result.observables["uptake"][-1] - uptake)
+    assert error < result.observable_errors["uptake"][-1] and error < 3e-4 * uptake
+    assert result.summary()["passes"] == 1 and result.uncertain_from is None
 
 
 @pytest.mark.full

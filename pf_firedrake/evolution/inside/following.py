@@ -13,8 +13,10 @@ from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.gauge import Gauge
 from pf_firedrake.evolution.inside.equations import InnerSemidiscrete
 from pf_firedrake.evolution.inside.foresight import InnerForesight
+from pf_firedrake.evolution.inside.measures import layer_shares
 from pf_firedrake.evolution.semidiscrete import Semidiscrete
 from pf_firedrake.evolution.sites import Sites
+from pf_firedrake.kinetics.pulses import INSTANT
 from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.method.band_size import finest_spacing
 from pf_firedrake.method.grading import SizeLimits
@@ -35,6 +37,8 @@ _CONTINUITY = 2.5
 _EARLY = 0.5
 # Interpolating the initial values also errs in the amount, which no diffusion removes. So this share stays.
 _SURVIVING = 0.05
+# The misfit on the surface is that of the slope times about this share of a cell's side.
+_REACH = 0.1
 # The checks between two attempts to coarsen, and the share of the cells that one must reach to be worth it.
 _WAIT, _WORTH_COARSENING = 10, 0.5
 
@@ -58,16 +62,16 @@ class InnerFollowing:
         # The cells that the last plan counted. The grading adds more, which no plan can take away.
         self._planned = np.inf
 
-    @property
-    def has_thin_layer(self) -> bool:
-        """Whether a species gets no farther in, by the first output, than the first cells' next node.
+    def has_thin_layer(self, cells: BulkCells) -> bool:
+        """Whether a species gets no farther in, by the first output, than these cells' next node.
 
         Its uptake then starts with an error that falls only like one over the degree, and that stays.
         """
         survey, system = self._survey, self._survey.model.system
         numbers = [n for n in system.numbers("bulk") if system.terms[n].influx != system.algebra.zero]
         depths = np.sqrt(survey.diffusions[numbers] * self._early / _EARLY)
-        return bool((depths < self._largest / self._highest).any())
+        side = max(cells.comm.allgather(cells.sides[cells.surface_moments[:, 0] != 0].max(initial=0)))
+        return bool((depths < side / self.degree).any())
 
     @property
     def _most_cubes(self) -> float:
@@ -115,7 +119,7 @@ class InnerFollowing:
         error = cells.comm.allreduce(squares.sum()) ** 0.5
         self.waited += 1
         must_refine = error > (self.allowed if t else 1.5 * aim)
-        if must_refine or (t and self.waited > _WAIT):
+        if must_refine or (t and not is_early and self.waited > _WAIT):
             halvings, planned, count = self._plan(
                 cells, squares, aim if must_refine else max(aim, self.allowed / 3), 1 if is_early and t else 2
             )
@@ -144,25 +148,39 @@ class InnerFollowing:
     ) -> Array:
         """Each cell's part of the mean square. On the surface, two ways to take a value show its error.
 
-        That is left out early on, when it only shows that the initial slope did not fit the influx.
+        Early on, their misfit only shows that the initial slope did not fit the influx. That will make a
+        layer, so the first cells are charged with what they would miss of it at the first output. Cells that
+        came only once the layer showed would be too late: the influx would have been wrong until then, and
+        that error stays.
         """
         sites, survey = equations.sites, self._survey
         interior, cells = sites.interior, sites.interior.cells
         nodes, areas = interior.elements.nodes, cells.surface_moments[:, 0] / sites.bodies.areas.sum()
-        values = sites.surface_values(t, state)
+        # At t = 0 itself the influx has no say in them.
+        values = sites.surface_values(t or INSTANT * self._early, state)
         # Beside a thin layer, the values on the surface are far larger than their mean over the body.
         heights = np.sqrt(sites.comm.allreduce(values**2 @ sites.node_shares)) / scales[sites.in_bulk]
-        departures = (values - sites.plain_values(state)) / np.maximum(heights, 1)[:, None]
+        departures = values - sites.plain_values(state)
         squares = np.zeros(len(areas))
-        for number, u, departure in zip(sites.in_bulk, sites.bulk(state), departures, strict=True):
+        for number, u, departure, height in zip(
+            sites.in_bulk, sites.bulk(state), departures, heights, strict=True
+        ):
             own = _CONTINUITY**2 * interior.local_errors(u) / interior.volume
+            at_nodes = nodes.halo.extended(interior.extended(departure))
+            misfits = np.abs(areas) * (at_nodes[nodes.of_cells] ** 2).mean(axis=1)
             if is_early:
-                length = np.sqrt(survey.diffusions[number] * self._early) * nodes.degree
-                left = np.minimum(cells.sides / max(length, 1e-300) / 2, 1) ** nodes.degree
-                own *= np.maximum(left, 0 if t else _SURVIVING) ** 2
+                depth = np.sqrt(survey.diffusions[number] * self._early)
+                own *= np.maximum(_missed(cells, nodes.degree, depth), 0 if t else _SURVIVING) ** 2
+                if not t:
+                    depth /= _EARLY**0.5
+                    squared_heights = misfits * (depth / (_REACH * cells.sides)) ** 2
+                    own += (
+                        layer_shares(sites, depth)
+                        * squared_heights
+                        * _missed(cells, nodes.degree, depth) ** 2
+                    )
             else:
-                at_nodes = nodes.halo.extended(interior.extended(departure))
-                own += np.abs(areas) * (at_nodes[nodes.of_cells] ** 2).mean(axis=1)
+                own += misfits / max(height, 1) ** 2
             squares += own / scales[number] ** 2
         return squares
 
@@ -192,6 +210,11 @@ class InnerFollowing:
             _, error, count = planned(middle := (fine + coarse) / 2)
             fine, coarse = (middle, coarse) if error < target or count > room else (fine, middle)
         return planned(coarse if planned(fine)[2] > room else fine)
+
+
+def _missed(cells: BulkCells, degree: int, depth: float) -> Array:
+    """About the share that each cell misses of something that diffusion has spread over this depth."""
+    return np.asarray(np.minimum(cells.sides / max(2 * depth * degree, 1e-300), 1) ** degree)
 
 
 def defects_of_bulk(gauge: Gauge, sites: Sites, state: Array, t: float) -> Array:

@@ -54,16 +54,24 @@ def first_sizes(survey: Survey, sites: Sites, state: Array) -> Array:
         for each in sites.model.algebra.with_integrands(sites.model.searched)
     )
     inner, sizes = interior.rms(sites.bulk(state)), survey.sizes.copy()
+    # What stays in a thin layer has a root-mean-square far above its mean.
+    peaks = layer_shares(sites, np.sqrt(survey.diffusions[sites.in_bulk] * survey.duration)) ** -0.5
     for t in survey.times if is_timed else [0.0]:
         inside, across = (
             np.nan_to_num(np.abs(each), posinf=0) for each in (rates(t, state), influxes(t, state)[0])
         )
         gains = sites.comm.allreduce(
-            inside @ np.abs(interior.elements.weights) + across @ np.abs(sites.weights)
+            inside @ np.abs(interior.elements.weights) + peaks * (across @ np.abs(sites.weights))
         )
         inner = np.maximum(inner, gains * survey.duration / interior.volume)
     sizes[sites.in_bulk] = np.where(inner > 0, inner, sizes.max())
     return sizes
+
+
+def layer_shares(sites: Sites, depths: Array) -> Array:
+    """The shares of the volume that lie within these depths of the surface. A depth of 0 makes no layer."""
+    shares = depths * sites.bodies.areas.sum() / sites.interior.volume
+    return np.where((shares > 0) & (shares < 1), shares, 1)
 
 
 def _negative_parts(sites: Sites, functions: Array) -> Array:
