@@ -173,12 +173,9 @@ class InnerFollowing:
                 own *= np.maximum(_missed(cells, nodes.degree, depth), 0 if t else _SURVIVING) ** 2
                 if not t:
                     depth /= _EARLY**0.5
-                    squared_heights = misfits * (depth / (_REACH * cells.sides)) ** 2
-                    own += (
-                        layer_shares(sites, depth)
-                        * squared_heights
-                        * _missed(cells, nodes.degree, depth) ** 2
-                    )
+                    of_layer = _missed(cells, nodes.degree, depth) * depth / (_REACH * cells.sides)
+                    # This error does not grow after it is made, so it needs none of the room that others do.
+                    own += layer_shares(sites, depth) * misfits * (_AIM / _ALLOWED * of_layer) ** 2
             else:
                 own += misfits / max(height, 1) ** 2
             squares += own / scales[number] ** 2
