@@ -1,15 +1,17 @@
-"""Loops that NumPy is too slow for. Each is in a C file beside its module, and Firedrake compiles it."""
+"""Loops that NumPy is too slow for. Each is in a C file beside its module, for PETSc's C compiler."""
 
 import ctypes
 import os
+import shlex
 import shutil
+import subprocess
+import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from pf_firedrake.internals.series import private_interfaces
 from pf_firedrake.support.arrays import Array
@@ -17,7 +19,11 @@ from pf_firedrake.support.errors import PhaseFieldError
 from pf_firedrake.support.files import written_whole
 from pf_firedrake.support.kept import kept_path
 
-_FLAGS = ("PYOP2_CFLAGS", "PYOP2_LDFLAGS")
+# These are the flags of Firedrake's own kernels, and the variables by which a user adds to those.
+_FLAGS = ("-std=gnu11", "-O3", "-ffast-math", "-fPIC", "-shared")
+_USERS_FLAGS = ("PYOP2_CFLAGS", "PYOP2_LDFLAGS")
+# Compilers for ARM and POWER may know only the second.
+_FOR_THIS_PROCESSOR = (["-march=native"], ["-mcpu=native"], [])
 
 
 class Library:
@@ -34,31 +40,38 @@ class Library:
 
 @cache
 def _compiled(module_file: str, preamble: str) -> ctypes.CDLL:
-    # Firedrake lowers GCC 15 to -O2, for the sake of kernels that are unlike these.
-    code = '#if defined(__GNUC__) && !defined(__clang__)\n#pragma GCC optimize("O3")\n#endif\n' + preamble
-    code += Path(module_file).with_suffix(".c").read_text(encoding="utf-8")
-    path = kept_path(code + repr([os.environ.get(name) for name in _FLAGS]), ".so")
+    """Each rank does this when it first needs the code, which others may never do."""
+    code = preamble + Path(module_file).with_suffix(".c").read_text(encoding="utf-8")
+    flags = [*_FLAGS, *(word for name in _USERS_FLAGS for word in shlex.split(os.environ.get(name, "")))]
+    path = kept_path(code + repr(flags), ".so")
     # A compiler that has changed fails loudly, and cannot give a wrong answer. So any series may try it.
     with private_interfaces("compiling the solver's loops", needs_tested_series=False):
         with suppress(OSError):
             return ctypes.CDLL(path)
-        compiled = _compile(code)
-    # Without a folder to write to, each run asks Firedrake again.
-    with suppress(PhaseFieldError), written_whole(path) as draft:
-        shutil.copyfile(compiled, draft)
-    return ctypes.CDLL(compiled)
+        from petsctools import get_petscvariables
+    with tempfile.TemporaryDirectory() as folder:
+        compiled = _compile(shlex.split(get_petscvariables()["CC"]), flags, code, Path(folder))
+        # Without a folder to write to, each run compiles it again.
+        with suppress(PhaseFieldError, OSError):
+            with written_whole(path) as draft:
+                shutil.copyfile(compiled, draft)
+            return ctypes.CDLL(path)
+        return ctypes.CDLL(compiled)
 
 
-def _compile(code: str) -> Path:
-    """Each rank does this when it first needs the code, which others may never do."""
-    from petsctools import get_petscvariables
-    from pyop2 import compilation
-    from pyop2.compilation import make_so, sniff_compiler
-
-    kind = getattr(compilation, "_compiler", None) or sniff_compiler(
-        get_petscvariables()["CC"], MPI.COMM_SELF
-    )
-    return Path(make_so(kind((), ("-lm",)), code, "c", MPI.COMM_SELF))
+def _compile(compiler: list[str], flags: list[str], code: str, folder: Path) -> Path:
+    """PyOP2 could do this, but all ranks must import it together, and only some may lack the library."""
+    source, library = folder / "loops.c", folder / "loops.so"
+    source.write_text(code, encoding="utf-8")
+    for for_processor in _FOR_THIS_PROCESSOR:
+        command = [*compiler, *for_processor, *flags, "-o", library, source, "-lm"]
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+        except OSError as error:
+            raise PhaseFieldError(f"cannot run PETSc's C compiler {compiler[0]}: {error.strerror}") from None
+        if not done.returncode:
+            return library
+    raise PhaseFieldError(f"PETSc's C compiler {compiler[0]} failed:\n{done.stderr.strip()[-2000:]}")
 
 
 def _converted(argument: int | float | Array) -> Any:

@@ -1,6 +1,7 @@
-"""Small results that are kept on disk beside Firedrake's kernels, since making them needs slow imports.
+"""Small results that are kept on disk beside Firedrake's kernels, since they are slow to make.
 
-Importing FIAT or PyOP2 takes longer than a small solve does. So only the first run on a machine does that.
+Importing FIAT, or compiling a loop, takes longer than a small solve does. So only the first run on a machine
+does that.
 """
 
 import hashlib
@@ -25,8 +26,12 @@ def kept_path(key: str, suffix: str) -> Path:
 
 
 def kept(make: Callable[..., Any], *arguments: int | str) -> Any:
-    """What the function returns for these arguments, which must be lists and numbers."""
-    path = kept_path(repr((make.__name__, arguments)), ".json")
+    """What the function returns for these arguments, which must be lists and numbers.
+
+    Any change to the function's file makes it run again.
+    """
+    source = Path(make.__code__.co_filename).read_text(encoding="utf-8")
+    path = kept_path(repr((source, make.__name__, arguments)), ".json")
     with suppress(OSError, ValueError):
         return json.loads(path.read_text(encoding="utf-8"))
     result = make(*arguments)

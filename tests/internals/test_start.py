@@ -66,3 +66,21 @@ def test_an_empty_or_damaged_cache_gives_the_same_solution(python, tmp_path):
     for path in kept:
         path.write_bytes(b"")
     assert first == pytest.approx(0.5, abs=1e-3) and solved() == first
+
+
+@pytest.mark.parametrize("rank_without", [0, 1])
+def test_one_rank_alone_may_lack_the_cache(rank_without, python, tmp_path):
+    """As on a node that is new to the job."""
+    (tmp_path / "p.yaml").write_text(CIRCLE + "source: x")
+    script = f"""
+import faulthandler, os
+faulthandler.dump_traceback_later(120, exit=True)
+from pf_firedrake.support.startup import launcher_rank
+if launcher_rank() == {rank_without}:
+    os.environ["PYOP2_CACHE_DIR"] = {str(tmp_path / "cache")!r}
+{RUN_COMMAND}"""
+    for ranks in 1, 2:
+        done = python(["-c", script, "solve", "p.yaml", "--no-plot"], ranks=ranks, cwd=tmp_path)
+        assert done.returncode == 0 and "pyop2" not in done.stdout, done.stderr
+    assert list((tmp_path / "cache").rglob("*.so"))
+    assert json.loads((tmp_path / "p" / "summary.json").read_text())["u_max"] == pytest.approx(0.5, abs=1e-3)
