@@ -15,7 +15,7 @@ from pf_firedrake.method import band_size
 from pf_firedrake.method.grading import SizeLimits
 from pf_firedrake.method.spacing import rounded_down
 from pf_firedrake.support.arrays import Array, place
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.surfaces.surface import Surface
 
@@ -41,10 +41,8 @@ def limits_at(
         raise PhaseFieldError(
             f"finest_spacing must be a number of {rounded_down(1.1 * least):g} or more, not {size!r}"
         )
-    try:
+    with blamed_on("look_at: "):
         points = surface.project(look_at)
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"look_at: {error}") from None
     return SizeLimits(points, np.full(len(points), float(size)))
 
 

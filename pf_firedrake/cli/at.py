@@ -8,6 +8,7 @@ import numpy as np
 
 from pf_firedrake.io.places import Located, Places
 from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.errors import joined_warnings
 from pf_firedrake.support.parallel import collectively
 
 if TYPE_CHECKING:
@@ -30,4 +31,4 @@ def write_at(
 def with_warning(summary: dict[str, Any], located: Located | None) -> dict[str, Any]:
     if located is None or located.warning is None:
         return summary
-    return summary | {"warning": "; and ".join(filter(None, [summary.get("warning"), located.warning]))}
+    return summary | {"warning": joined_warnings(summary.get("warning"), located.warning)}

@@ -16,7 +16,7 @@ from pf_firedrake.io.from_file import (
 from pf_firedrake.io.output_folder import drafted, require_writable
 from pf_firedrake.io.problem_file import Problem
 from pf_firedrake.kinetics.schedule import Schedule
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on, joined_warnings
 from pf_firedrake.support.files import write_text
 from pf_firedrake.support.parallel import Comm, collectively
 from pf_firedrake.support.progress import stage
@@ -106,7 +106,7 @@ def _converge_in_time(name: str, problem: Problem, levels: int, out: Path, names
             if problem.observables:
                 last = observables.groupby(observables.columns[0]).tail(1)
                 print("\nObservables at the end:", _as_text(last), sep="\n")
-            warning = "; and ".join(filter(None, [surface.warning, in_space[-1].get("warning")]))
+            warning = joined_warnings(surface.warning, in_space[-1].get("warning"))
             print(*closing_lines({"warning": warning, "files": names}, out), sep="\n")
 
     return with_petsc(work)
@@ -119,10 +119,8 @@ def _has_steps(problem: Problem) -> bool:
 def _require_fit(problem: Problem, surface: Surface, levels: int, comm: Comm) -> None:
     from pf_firedrake.adapt.levels import require_level_fits
 
-    try:
+    with blamed_on(f"--levels {levels} is too many: "):
         require_level_fits(problem, surface, levels - 1, comm)
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"--levels {levels} is too many: {error}") from None
 
 
 def _as_text(observables: "pd.DataFrame") -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pf_firedrake.io.problem_file import Problem, ProblemFile
 from pf_firedrake.io.problem_settings import names_a_file
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 
 def problem_with(file: Path, assignments: Sequence[str], command: str | None = None) -> Problem:
@@ -18,10 +18,8 @@ def problem_with(file: Path, assignments: Sequence[str], command: str | None = N
         name, _, value = (part.strip() for part in assignment.partition("="))
         if not (name and value):
             raise PhaseFieldError(f"--set takes NAME=VALUE, such as --set R=2, not {assignment[:60]!r}")
-        try:
+        with blamed_on("--set: "):
             place = written.place_of(name)
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"--set: {error}") from None
         if place in settings:
             raise PhaseFieldError(f"--set gives {name} twice; keep one. For several values, use a sweep")
         settings[place] = os.path.abspath(os.path.expanduser(value)) if names_a_file(place) else value

@@ -29,7 +29,7 @@ from pf_firedrake.sharp import subdivision
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.sharp.fronts import Space
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, joined_warnings
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.surface import Surface
@@ -101,7 +101,7 @@ def _refined(
 def _measured(equation: Equation, solution: Solution, fit: SolutionFit) -> Solution:
     band = solution.discretisation
     warnings = [band.surface.warning, equation.conditions.warning, solution.warning, fit.warning]
-    solution.warning, solution.fit_error = "; and ".join(filter(None, warnings)) or None, fit.error
+    solution.warning, solution.fit_error = joined_warnings(*warnings), fit.error
     solution.searched_width = equation.features.searched_width
     if (exact := equation.exact) is not None:
 

@@ -21,7 +21,7 @@ from pf_firedrake.readers.objects import Cleaning, mask_of
 from pf_firedrake.readers.space import Space
 from pf_firedrake.readers.vertex_values import vertex_values
 from pf_firedrake.support.arrays import place
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 from pf_firedrake.surfaces.surface import Surface
 
 # A mesh that carries data may be this share of the surface's size away from it.
@@ -36,7 +36,7 @@ def fields_on(
     A system in time checks the formulas itself, since they may use t and its species.
     """
     fields: dict[str, Any] = {}
-    try:
+    with blamed_on("fields: "):
         require_names({} if given is None else given, parameters)
         for name, value in (given or {}).items():
             if isinstance(value, str | Real):
@@ -45,8 +45,6 @@ def fields_on(
                 fields[name] = as_field(with_data(surface, value, name), name, surface.box, parameters)
         if checks_formulas:
             require_formulas(fields, surface.dim, parameters)
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"fields: {error}") from None
     return fields
 
 
@@ -54,10 +52,8 @@ def with_data(surface: Surface, given: Any, name: str) -> Any:
     """Turn a mapping such as `{"image": ...}` into a field, and pass anything else through."""
     if not isinstance(given, Mapping):
         return given
-    try:
+    with blamed_on(f"{name}: "):
         return _from_image(surface, given) if is_of_image(given) else _from_vertices(surface, given)
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"{name}: {error}") from None
 
 
 def own_image(surface: Surface) -> Image | None:

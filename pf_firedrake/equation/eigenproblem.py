@@ -13,7 +13,7 @@ from pf_firedrake.expressions.named_fields import Fields
 from pf_firedrake.expressions.parameters import Parameters
 from pf_firedrake.expressions.tensor_field import Scalar, Tensor
 from pf_firedrake.support.arrays import Array, mean_eigenvalues
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, joined_warnings
 from pf_firedrake.surfaces.surface import Surface
 
 MAX_COUNT = 2000
@@ -59,7 +59,7 @@ class Eigenproblem:
         warnings = [surface.warning, self.equation.conditions.warning]
         if not all(map(_is_zero, (dirichlet, neumann))):
             warnings.append("the boundary's values and fluxes are taken as 0, as eigenvalues need")
-        self.warning = "; and ".join(filter(None, warnings)) or None
+        self.warning = joined_warnings(*warnings)
 
     @property
     def wave_number(self) -> float:

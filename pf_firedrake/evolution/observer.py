@@ -14,7 +14,7 @@ from pf_firedrake.kinetics.evaluator import Evaluator
 from pf_firedrake.kinetics.jumps import switches
 from pf_firedrake.observables.in_time import AdaptedRule, needs_adapted_rule
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 # By dimension, the least tolerance of an adapted rule. Its error counts in the estimate in any case.
 _LEAST_TOLERANCE = {2: 1e-8, 3: 1e-4}
@@ -54,11 +54,9 @@ class Observer(Formulas):
     @np.errstate(all="ignore")
     def observed(self, t: float, state: Array, relative_error: float = 0) -> Observed:
         self._errors = {}
-        try:
+        with blamed_on(f"observables: at t = {t:.6g}, "):
             variables = self.variables(t, state)
             known = variables.by_body
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"observables: at t = {t:.6g}, {error}") from None
 
         def with_change(change: dict[int, Array]) -> Array:
             return np.array([np.ravel(each)[0] for each in self._of_bodies(t, known | change)], float)

@@ -18,7 +18,7 @@ from pf_firedrake.io.folder_lock import hold_folder
 from pf_firedrake.io.points import Points
 from pf_firedrake.kinetics.model import Model
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError, is_out_of_memory
+from pf_firedrake.support.errors import PhaseFieldError, is_out_of_memory, joined_warnings
 from pf_firedrake.support.failure import all_arrive, before_ending
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import Clock, phase
@@ -65,7 +65,7 @@ class InMemory:
 
     def _facts(self, report: Report, observables: Mapping[str, float]) -> dict[str, Any]:
         surface, facts = self._model.surface, report.summary()
-        warning = "; and ".join(filter(None, [surface.warning, facts.pop("warning", None)]))
+        warning = joined_warnings(surface.warning, facts.pop("warning", None))
         # What a smoothing does to a nonlinear system cannot be bounded from the surface alone.
         fit_error = 0.0 if surface.is_polyhedron or not surface.fitted else None
         assert self.last is not None

@@ -8,7 +8,7 @@ from typing import Any
 
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.tokens import fault_in_name
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 Parameters = Mapping[str, float | str]
 
@@ -26,10 +26,8 @@ def checked_parameters(given: Any, inherited: Mapping[str, float] | None = None)
     for name, value in (given or {}).items():
         if fault := fault_in_name(name):
             raise PhaseFieldError(f"{reprlib.repr(name)} cannot name a parameter: {fault}")
-        try:
+        with blamed_on(f"{name}: "):
             parameters[name] = constant(value, parameters)
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"{name}: {error}") from None
     return parameters
 
 

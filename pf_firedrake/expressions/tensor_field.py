@@ -12,7 +12,7 @@ from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.moving import level_set_formula
 from pf_firedrake.expressions.spline import Spline
 from pf_firedrake.support.arrays import Array, place
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 # A formula, a number, a function of the coordinate arrays, or an object with `values` and `gradients`.
 # Data may also be {"image": file or array}, or {"values": file or array} at a mesh's vertices.
@@ -44,12 +44,10 @@ def as_field(
             raise PhaseFieldError(f"{name} is {given}")
         given = repr(float(given))
     if isinstance(given, str):
-        try:
+        with blamed_on(f"{name}: "):
             if equation:
                 return level_set_formula(given, dim, parameters or {}, fields)
             return Formula(given, dim, parameters=parameters, fields=fields)
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"{name}: {error}") from None
     if hasattr(given, "ufl_shape"):
         raise PhaseFieldError(
             f"{name} is a UFL expression; interpolate it into a Function, or write a form with band.dS"

@@ -20,7 +20,7 @@ from pf_firedrake.io.problem_sources import DataFile, FileData
 from pf_firedrake.method.schemes import SCHEMES
 from pf_firedrake.method.schemes.base import Scheme
 from pf_firedrake.readers.data_keys import is_of_image
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 from pf_firedrake.surfaces.boundary import FACES, face_number
 from pf_firedrake.surfaces.triangles import SHARP
 
@@ -203,10 +203,8 @@ class Values:
         return result
 
     def _matrix_entry(self, matrix: Any, i: int, j: int) -> Formula:
-        try:
+        with blamed_on(f"row {i + 1}, column {j + 1}: "):
             return self.formula(matrix[i][j])
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"row {i + 1}, column {j + 1}: {error}") from None
 
 
 def describes_data(value: Any) -> bool:
@@ -217,10 +215,8 @@ def describes_data(value: Any) -> bool:
 
 
 def named(name: str, convert: Callable[[Any], Any], value: Any) -> Any:
-    try:
+    with blamed_on(f"{name}: "):
         return convert(value)
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"{name}: {error}") from None
 
 
 def yes_or_no(value: Any) -> bool:

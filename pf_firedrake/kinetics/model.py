@@ -21,7 +21,7 @@ from pf_firedrake.kinetics.schedule import Schedule
 from pf_firedrake.kinetics.system import Boundary, System, Terms
 from pf_firedrake.kinetics.velocities import Velocities, split
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 from pf_firedrake.surfaces.surface import Surface
 
 _FORMULAS = ("diffusion", "rate", "influx", "initial", "exact")
@@ -43,10 +43,8 @@ class Model:
         seed: int | None = None,
     ) -> None:
         self.surface, self.parameters = surface, checked_parameters(parameters, surface.parameters)
-        try:
+        with blamed_on("time: "):
             self.schedule = Schedule.of(time, self.parameters)
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"time: {error}") from None
         self.system = system = System(
             surface.dim,
             self._species_with_data(species),
@@ -174,12 +172,10 @@ class Model:
             return "exact" if value is None else value
 
         given = {key: as_given(value) for key, value in terms.conditions.items()}
-        try:
+        with blamed_on(f"species: {terms.name}: "):
             conditions = BoundaryConditions(
                 self.surface, given.get("dirichlet"), given.get("neumann"), lambda node, _: int(node)
             )
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"species: {terms.name}: {error}") from None
         zero = self.algebra.zero
         has_flux = any(not each.is_dirichlet and each.data not in (None, zero) for each in conditions)
         if has_flux and terms.diffusion == (zero,):

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pf_firedrake.expressions.formula.tokens import fault_in_name
 from pf_firedrake.kinetics.reader import WORDS
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 MAX_SPECIES = 100
 PLACES = ("surface", "pool", "bulk")
@@ -64,10 +64,8 @@ def checked_species(
     for name, keys in given.items():
         if fault := _fault_in_name(name, keys, parameters, fields):
             raise PhaseFieldError(f"{reprlib.repr(name)} cannot name a species: {fault}")
-        try:
+        with blamed_on(f"{name}: "):
             all_species.append(_species(name, keys))
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"{name}: {error}") from None
     lacking = [each.name for each in all_species if each.exact is None]
     if 0 < len(lacking) < len(all_species):
         raise PhaseFieldError(f"{lacking[0]} has no `exact`; give one for every species, or for none")

@@ -1,8 +1,7 @@
 """All the formulas of a system, read into one graph and checked. This needs no surface."""
 
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Literal
@@ -12,7 +11,7 @@ import numpy as np
 from pf_firedrake.kinetics.algebra import FIRST_SPECIES, POSITION, Algebra
 from pf_firedrake.kinetics.reader import Reader
 from pf_firedrake.kinetics.species import Species, checked_species
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 # Where a formula is taken: on the surface, inside it, or once for a whole body or for all bodies.
 Scope = Literal["surface", "bulk", "pool", "observable"]
@@ -67,20 +66,20 @@ class System:
     ) -> None:
         """`size` is that of the surface, which gives `noise` its default length."""
         parameters, fields = parameters or {}, fields or {}
-        with _about("species"):
+        with blamed_on("species: "):
             given = checked_species(species, parameters, fields)
         self.dim, self.names = dim, [each.name for each in given]
         self.places = [each.place for each in given]
         self.algebra = Algebra(dim, len(given))
         self._reader = Reader(self.algebra, self.names, parameters, fields, _checked_seed(seed), size)
-        with _about("fields"):
+        with blamed_on("fields: "):
             for name in fields:
                 self._reader.read(name, name)
-        with _about("species"):
+        with blamed_on("species: "):
             self.terms = self._with_initial_values([self._terms(each) for each in given])
-        with _about("velocity"):
+        with blamed_on("velocity: "):
             self.velocity = () if velocity is None else self._velocity(velocity)
-        with _about("observables"):
+        with blamed_on("observables: "):
             self.observables = self._observables({} if observables is None else observables)
 
     @property
@@ -97,14 +96,14 @@ class System:
         return [number for number, each in enumerate(self.places) if each == place]
 
     def _read(self, key: str, given: Any, owner: str, scope: Scope) -> int:
-        with _about(key):
+        with blamed_on(f"{key}: "):
             node = self._reader.read(given, owner)
             self._require_in_scope(node, scope)
         return node
 
     def _terms(self, given: Species) -> Terms:
         name, place = given.name, given.place
-        with _about(name):
+        with blamed_on(f"{name}: "):
             exact = None if given.exact is None else self._read("exact", given.exact, name, place)
             if exact is not None and self.algebra.species_in(exact):
                 raise PhaseFieldError("exact: it must be a function of position and t, with no species in it")
@@ -231,11 +230,3 @@ def _checked_seed(seed: Any) -> int:
             f"seed: expected a whole number from 0 to {2**32 - 1}, not {reprlib.repr(seed)}"
         )
     return int(seed or 0)
-
-
-@contextmanager
-def _about(key: str) -> Iterator[None]:
-    try:
-        yield
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"{key}: {error}") from None

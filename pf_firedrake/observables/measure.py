@@ -11,7 +11,7 @@ from pf_firedrake.expressions.formula.observable import Observable
 from pf_firedrake.observables.facet_sums import FacetIntegrator
 from pf_firedrake.observables.quadrature import TOLERANCE, doubt_about, halved_until
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import blamed_on
 from pf_firedrake.support.parallel import collectively
 from pf_firedrake.support.progress import phase
 
@@ -46,12 +46,10 @@ def with_observables(
     for name, observable in (observables or {}).items():
         if u is not None or not observable.needs_solution:
             nodal = u if observable.needs_solution else None
-            try:
+            with blamed_on(f"observables: {name}: "):
                 observable = _with_data(observable, discretisation)
                 with phase("measure"):
                     values[name] = observable.value(partial(integral, name, nodal))
-            except PhaseFieldError as error:
-                raise PhaseFieldError(f"observables: {name}: {error}") from None
     added = {"observables": values, "warning": "; and ".join(warnings)}
     return summary | {key: entry for key, entry in added.items() if entry}
 

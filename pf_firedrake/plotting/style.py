@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import blamed_on
 from pf_firedrake.support.picture_choices import checked_picture, length_and_unit
 
 SEQUENTIAL, DIVERGING = "viridis", "RdYlBu_r"
@@ -50,10 +50,8 @@ class Style:
         self, picture: Mapping[str, Any] | None = None, names: Sequence[str] = ("u",), unit: str | None = None
     ) -> None:
         """`names` are those of the functions that there are. `unit` is that of length, if it is known."""
-        try:
+        with blamed_on("picture: "):
             self._given = {} if picture is None else checked_picture(picture, names)
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"picture: {error}") from None
         self.unit = unit
         self.species: list[str] | None = self._given.get("species")
         self.movie: str = self._given.get("movie", "mp4")

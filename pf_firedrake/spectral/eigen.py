@@ -31,7 +31,7 @@ from pf_firedrake.spectral.on_triangles import TriangleEstimate, TriangleSearch
 from pf_firedrake.spectral.spectrum import Spectrum
 from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE, ModeTerms
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError, TooCoarse
+from pf_firedrake.support.errors import PhaseFieldError, TooCoarse, joined_warnings
 from pf_firedrake.support.progress import phase
 from pf_firedrake.surfaces.triangles.polyhedron import Polyhedron
 
@@ -178,7 +178,7 @@ def _spectrum(
         modes.values[:count] + problem.offset,
         estimate.total()[:count] + (0 if left_out is None else left_out[:count]),
         modes.area,
-        "; and ".join(filter(None, [problem.warning, problem.wells.warning, *warnings, fit.warning])) or None,
+        joined_warnings(problem.warning, problem.wells.warning, *warnings, fit.warning),
         vectors,
         modes.solver,
         modes.solves,

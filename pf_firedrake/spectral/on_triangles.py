@@ -22,7 +22,7 @@ from pf_firedrake.spectral.modes import Modes, modes_on
 from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE
 from pf_firedrake.support import progress
 from pf_firedrake.support.arrays import Array
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, joined_warnings
 from pf_firedrake.support.parallel import shared_out
 from pf_firedrake.support.progress import phase
 
@@ -82,7 +82,7 @@ class TriangleSearch:
             )
         return Shortfall(estimate.worst, self._wanted, by_triangle(elements, *estimate.by_cell))
 
-    def as_given(self, elements: SharpElements) -> tuple[TriangleEstimate, str]:
+    def as_given(self, elements: SharpElements) -> tuple[TriangleEstimate, str | None]:
         """On elements that the user chose. With a warning if they are too coarse for the data or a mode."""
         coverage = Coverage(elements, self._problem.wells)
         estimate = self._on(elements, coverage)
@@ -90,7 +90,7 @@ class TriangleSearch:
         warnings = [describe_unresolved(elements, self._problem.equation.features)]
         warnings += [] if resolution.is_enough else [str(resolution.refusal())]
         lost = resolution.lowest_lost(estimate.modes.first_left_out).min(initial=np.inf)
-        return replace(estimate, lowest_lost=lost), "; and ".join(filter(None, warnings))
+        return replace(estimate, lowest_lost=lost), joined_warnings(*warnings)
 
     def _on(self, elements: SharpElements, coverage: Coverage) -> TriangleEstimate:
         tolerance = max(min(1e-2 * self._wanted, 1e-6), 1e-13)

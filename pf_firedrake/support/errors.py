@@ -1,10 +1,26 @@
-"""The one exception that users meet, and the two kinds of it that the adaptive loop handles."""
+"""The one exception that users meet, the two kinds of it that the adaptive loop handles, and warnings."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
 class PhaseFieldError(Exception):
     """A problem that cannot be solved as posed. The message names the cause and what to change."""
+
+
+@contextmanager
+def blamed_on(prefix: str) -> Iterator[None]:
+    """Say where a refused value came from."""
+    try:
+        yield
+    except PhaseFieldError as error:
+        raise PhaseFieldError(f"{prefix}{error}") from None
+
+
+def joined_warnings(*warnings: str | None) -> str | None:
+    """Those that are not empty as one sentence, or None if there are none."""
+    return "; and ".join(filter(None, warnings)) or None
 
 
 def is_out_of_memory(error: BaseException | None) -> bool:

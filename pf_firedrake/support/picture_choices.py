@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 MOST_VIEWS = 4
 _OTHER_NAMES = {
@@ -42,10 +42,8 @@ def checked_picture(value: Any, names: Sequence[str] = ("u",)) -> dict[str, Any]
         if key not in readers:
             advice = _advice(_OTHER_NAMES.get(str(key).lower(), key), list(readers), "keys")
             raise PhaseFieldError(f"unknown key {reprlib.repr(key)}; {advice}")
-        try:
+        with blamed_on(f"{key}: "):
             checked[key] = readers[key](entry.tolist() if isinstance(entry, np.ndarray) else entry)
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"{key}: {error}") from None
     return checked
 
 

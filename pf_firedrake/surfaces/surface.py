@@ -18,7 +18,7 @@ from pf_firedrake.readers.meshes import Mesh, as_mesh
 from pf_firedrake.readers.objects import Cleaning
 from pf_firedrake.support import morton
 from pf_firedrake.support.arrays import Array, norm, place, tangential
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, joined_warnings
 from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces import regularity
 from pf_firedrake.surfaces.boundary import Boundary
@@ -137,7 +137,7 @@ class Surface:
                 f"the level set touches zero without changing sign at {place(touched[0], self.resolution)}; "
                 "such places are no part of the surface"
             )
-        self.warning = "; and ".join(filter(None, warnings)) or None
+        self.warning = joined_warnings(*warnings)
         regularity.require_surface(crossings, samples)
         regularity.require_slope(field, samples, self.resolution)
         self.estimated_area = float(crossings.areas(field).sum()) or self.resolution ** (self.dim - 1)

@@ -14,7 +14,7 @@ from typing import Any
 from pf_firedrake.expressions.parameters import constant
 from pf_firedrake.io.problem_file import Problem, ProblemFile
 from pf_firedrake.io.problem_settings import names_a_file
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 from pf_firedrake.sweeps.files import matching_files
 from pf_firedrake.sweeps.values import MAX_CASES, NULLS, values_of
 
@@ -89,11 +89,9 @@ def _cases(entry: Mapping[str, Any], command: str) -> Iterator[Case]:
     is_pattern = paths != [entry["file"]]
     vary = {}
     for name, given in (entry.get("vary") or {}).items():
-        try:
+        with blamed_on(f"vary.{name}: "):
             if given not in NULLS:
                 vary[name] = values_of(given, names_a_file(tuple(name.split("."))))
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"vary.{name}: {error}") from None
     if not (vary or is_pattern):
         raise PhaseFieldError("nothing is varied; give values, as in vary: {R: [1, 2]}")
     if is_pattern and "file" in vary:

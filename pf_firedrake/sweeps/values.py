@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pf_firedrake.expressions.parameters import constant
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 from pf_firedrake.sweeps.files import matching_files
 
 MAX_CASES = 10_000
@@ -74,7 +74,5 @@ def _range(given: Mapping[str, Any]) -> list[Any]:
 def _number(given: Mapping[str, Any], key: str) -> float:
     if key not in given:
         raise PhaseFieldError(f"the key {key!r} is missing; {_RANGE}")
-    try:
+    with blamed_on(f"{key}: "):
         return constant(given[key])
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"{key}: {error}") from None

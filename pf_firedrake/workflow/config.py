@@ -3,8 +3,7 @@
 import os
 import re
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from snakemake.utils import update_config
 
 from pf_firedrake.io.yaml_file import read_yaml
 from pf_firedrake.paper.own_surface import BUILT_IN
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 from pf_firedrake.sweeps.files import anchor_files
 from pf_firedrake.workflow.schema import check, normalised
 
@@ -86,15 +85,6 @@ def left_out(config: Config) -> list[str]:
         for name, entry in (config.get(section) or {}).items()
         if entry is None
     ]
-
-
-@contextmanager
-def blamed_on(prefix: str) -> Iterator[None]:
-    """Say where a refused value came from."""
-    try:
-        yield
-    except PhaseFieldError as error:
-        raise PhaseFieldError(f"{prefix}{error}") from None
 
 
 def _anchor_problem_files(config: Config, folder: Path) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 from pf_firedrake.io.problem_file import read_problem
 from pf_firedrake.paper.own_case import OwnCase
 from pf_firedrake.paper.own_surface import BUILT_IN, OwnSurface
-from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.workflow.config import Config, as_list, blamed_on
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
+from pf_firedrake.workflow.config import Config, as_list
 
 # Each row is a job, with a start of Firedrake of its own.
 MOST_ROWS = 1000

@@ -9,8 +9,8 @@ from pf_firedrake.paper import paper_set
 from pf_firedrake.paper.case import PaperCase
 from pf_firedrake.paper.own_surface import BUILT_IN
 from pf_firedrake.paper.theorem_cases import theorem_cases
-from pf_firedrake.support.errors import PhaseFieldError
-from pf_firedrake.workflow.config import Config, as_list, blamed_on, check_study_name, entries, left_out
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
+from pf_firedrake.workflow.config import Config, as_list, check_study_name, entries, left_out
 from pf_firedrake.workflow.cost import Cost, own_cost, paper_cost, problem_cost, surface_fem_cost
 from pf_firedrake.workflow.jobs import RESULTS, Job
 from pf_firedrake.workflow.own_tables import LISTED_KEYS, OwnRow, own_rows

@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pf_firedrake.support.errors import blamed_on
 from pf_firedrake.sweeps.cases import identity, read_sweep
 from pf_firedrake.sweeps.outcomes import Outcome, Outcomes
 from pf_firedrake.workflow.batches import KIND, Batch, batch_from, grouped, saved_batches
-from pf_firedrake.workflow.config import Config, blamed_on, check_study_name
+from pf_firedrake.workflow.config import Config, check_study_name
 from pf_firedrake.workflow.fingerprint import solve_fingerprint
 from pf_firedrake.workflow.sweep_cost import sweep_costs
 

@@ -19,7 +19,7 @@ from pf_firedrake.expressions.formula.graph import Graph
 from pf_firedrake.expressions.formula.sampled import Sample
 from pf_firedrake.expressions.formula.tokens import MAX_LENGTH, Token
 from pf_firedrake.expressions.formula.vocabulary import CONSTANTS, COORDINATES, FUNCTIONS, call
-from pf_firedrake.support.errors import PhaseFieldError
+from pf_firedrake.support.errors import PhaseFieldError, blamed_on
 
 MAX_NESTING = 50
 MAX_EXPONENT = 100
@@ -205,14 +205,12 @@ class Parser(Cursor):
     def definition(self, name: str, text: str) -> int:
         """Read a field's formula into the same graph, so that it means what it would in brackets here."""
         outer = self.text, self.tokens, self.index, self.a_bar_might_have_opened
-        try:
+        with blamed_on(f"{name}: "):
             self.begin(text)
             self.a_bar_might_have_opened = False
             node = self.item()
             if self.next.kind != "end":
                 raise self.unexpected()
-        except PhaseFieldError as error:
-            raise PhaseFieldError(f"{name}: {error}") from None
         self.text, self.tokens, self.index, self.a_bar_might_have_opened = outer
         return node
 
