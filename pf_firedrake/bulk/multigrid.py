@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from pf_firedrake.bulk.elements import BulkElements
 from pf_firedrake.bulk.subspace import Subspace
@@ -56,11 +55,8 @@ class BulkMultigrid:
         if not self.is_direct:
             self._linear = linear = elements.mass.in_p1().nodes
             self._coarse = Subspace(linear, np.ones(linear.count, bool), is_coupled, self._is_symmetric)
-            corners = np.empty(linear.count, int)
-            corners[linear.of_corners] = nodes.of_corners
-            self._corners, rows = corners[: linear.owned], nodes.from_vertices[: nodes.owned]
-            columns = linear.at_vertices(np.arange(linear.count))[rows.indices]
-            self._prolongation = csr_matrix((rows.data, columns, rows.indptr), (nodes.owned, linear.count))
+            self._corners = nodes.at_nodes_of(linear)[: linear.owned]
+            self._prolongation = nodes.prolongation(linear)
             self._restriction = self._prolongation.T
 
     def update(self, C: Array, B: Array, stiffnesses: Sequence[Stiffness], afresh: bool = False) -> None:

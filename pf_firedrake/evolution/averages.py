@@ -6,7 +6,6 @@ the initial values sets off, and the noise of the iterative solver too.
 """
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.meshing.nodes import Nodes
@@ -22,10 +21,7 @@ class Averages:
     def __init__(self, sites: Sites) -> None:
         nodes = sites.space.nodes
         self._linear = linear = Nodes(nodes.simplices, 1, nodes.comm)
-        hats, vertices = nodes.from_vertices[: nodes.owned], linear.at_vertices(np.arange(linear.count))
-        self._sums = csr_matrix(
-            (hats.data, vertices[hats.indices], hats.indptr), (nodes.owned, linear.count)
-        ).T
+        self._sums = nodes.prolongation(linear).T
         areas = linear.halo.reduced(self._sums @ np.abs(sites.weights))
         self._masses, self._weights = sites.weights, 1 / np.maximum(areas * sites.bodies.areas.sum(), 1e-300)
 

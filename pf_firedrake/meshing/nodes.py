@@ -66,6 +66,17 @@ class Nodes:
         picked[self.simplices.cells] = values[self.of_corners]
         return picked
 
+    def prolongation(self, linear: "Nodes") -> csr_matrix:
+        """The matrix that interpolates to the owned nodes from `linear`, those of P1 on the same cells."""
+        rows, columns = self.from_vertices[: self.owned], linear.at_vertices(np.arange(linear.count))
+        return csr_matrix((rows.data, columns[rows.indices], rows.indptr), (self.owned, linear.count))
+
+    def at_nodes_of(self, linear: "Nodes") -> Array:
+        """For each of the nodes of P1 on the same cells, the number of our node there."""
+        numbers = np.empty(linear.count, int)
+        numbers[linear.of_corners] = self.of_corners
+        return numbers
+
     def interpolated(self, values: Array, other: "Nodes") -> Array:
         """Interpolate to these nodes a function with values at `other`, which has the same cells."""
         result = np.empty(self.count)

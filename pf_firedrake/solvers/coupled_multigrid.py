@@ -58,12 +58,10 @@ class CoupledMultigrid:
         self._factorised: Array | None = None
         if not self.is_direct:
             self._blocks = BlockModes(mass, unit_stiffness, coarse.nodes)
-            self._corners = np.empty(coarse.nodes.count, int)
-            self._corners[coarse.nodes.of_corners] = nodes.of_corners
-            vertices = coarse.nodes.at_vertices(np.arange(coarse.nodes.count))
-            rows = nodes.from_vertices[: nodes.owned]
-            shape = nodes.owned, coarse.nodes.count
-            self._prolongation = csr_matrix((rows.data, vertices[rows.indices], rows.indptr), shape)
+            self._corners, self._prolongation = (
+                nodes.at_nodes_of(coarse.nodes),
+                nodes.prolongation(coarse.nodes),
+            )
             self._restriction = self._prolongation.T
 
     def update(
