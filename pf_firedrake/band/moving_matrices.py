@@ -13,8 +13,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pf_firedrake.band.moved import MovedBand, MovingBand
-from pf_firedrake.discretisation.coefficients import ONE, ZERO, Operator
-from pf_firedrake.discretisation.interface import masses
+from pf_firedrake.discretisation.coefficients import Operator
+from pf_firedrake.discretisation.interface import (
+    mass_operator,
+    masses,
+    matrix_of,
+    stiffness_operator,
+)
 from pf_firedrake.solvers.cell_matrices import CellMatrices
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -28,20 +33,6 @@ _MOST_STRAIN, _LEAST_STEPS = 0.5, 12
 _SLACK = 3
 
 Terms = Callable[[MovedBand], Operator]
-
-
-def _mass(band: MovedBand) -> Operator:
-    return Operator(ZERO, ONE, band.stabilisation(0, 1))
-
-
-def _stiffness(band: MovedBand) -> Operator:
-    return Operator(ONE, ZERO, band.stabilisation(1.0, 0))
-
-
-def _assembled(terms: Terms, band: MovedBand) -> CellMatrices:
-    matrix, _ = band.assemble(terms(band))
-    assert matrix is not None
-    return matrix
 
 
 class MovingMatrices:
@@ -73,10 +64,10 @@ class MovingMatrices:
             self._span.take_first_knot_from(last)
 
     def mass(self, band: MovedBand) -> CellMatrices:
-        return self._matrix(_mass, band)
+        return self._matrix(mass_operator, band)
 
     def unit_stiffness(self, band: MovedBand) -> CellMatrices:
-        return self._matrix(_stiffness, band)
+        return self._matrix(stiffness_operator, band)
 
     def masses(self, band: MovedBand) -> Array:
         """The sums of the mass matrix's rows."""
@@ -84,7 +75,9 @@ class MovingMatrices:
 
     def _matrix(self, terms: Terms, band: MovedBand) -> CellMatrices:
         return (
-            self._span.matrix(terms, band.t) if self._span and self._covers(band) else _assembled(terms, band)
+            self._span.matrix(terms, band.t)
+            if self._span and self._covers(band)
+            else matrix_of(band, terms(band))
         )
 
     def _covers(self, band: MovedBand) -> bool:
@@ -160,7 +153,7 @@ class _Span:
     def masses(self, t: float) -> Array:
         if self._masses is None:
             matrix, rows = CellMatrices(nodes := self.bands[0].nodes), []
-            for blocks in self._at_knots(_mass, matrix):
+            for blocks in self._at_knots(mass_operator, matrix):
                 matrix.blocks = blocks
                 rows.append(matrix.times(np.ones(nodes.owned)))
             self._masses = np.array(rows)
@@ -170,7 +163,9 @@ class _Span:
         if terms not in self._blocks:
             blocks = self._blocks[terms] = np.empty((len(self.bands), *like.blocks.shape))
             for row, band in zip(blocks, self.bands, strict=True):
-                row[:] = self._first.pop(terms) if terms in self._first else _assembled(terms, band).blocks
+                row[:] = (
+                    self._first.pop(terms) if terms in self._first else matrix_of(band, terms(band)).blocks
+                )
         return self._blocks[terms]
 
     def _weights(self, t: float) -> Array:

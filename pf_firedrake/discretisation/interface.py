@@ -12,8 +12,10 @@ carries functions over to it.
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from pf_firedrake.discretisation.boundary_quadrature import BoundaryFacets, BoundaryQuadrature
-from pf_firedrake.discretisation.coefficients import ONE, Coefficient, DiscreteData, Operator
+from pf_firedrake.discretisation.coefficients import ONE, ZERO, Coefficient, DiscreteData, Operator
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.meshing.sizing import Sizing
@@ -132,3 +134,28 @@ class Discretisation(Protocol):
 def masses(discretisation: Discretisation) -> Array:
     """The load ∫ v dS. Its product with a function's owned values is this rank's part of the integral."""
     return discretisation.assemble(None, [ONE])[1][0]
+
+
+def matrix_of(space: Discretisation, operator: Operator, rough: Array | None = None) -> CellMatrices:
+    """The operator's matrix alone."""
+    matrix, _ = space.assemble(operator, (), rough)
+    assert matrix is not None
+    return matrix
+
+
+def mass_operator(space: Discretisation) -> Operator:
+    """That of u itself, with the stabilisation that goes with it."""
+    return Operator(ZERO, ONE, space.stabilisation(0, 1))
+
+
+def stiffness_operator(space: Discretisation) -> Operator:
+    """The same for the diffusion 1."""
+    return Operator(ONE, ZERO, space.stabilisation(1.0, 0))
+
+
+def probed_values(probe: Probe, functions: Sequence[Array] | Array, points: Array, at_once: int = 4) -> Array:
+    """Many functions at points of Γ, one to a row. Taking few at once bounds the probe's gradients."""
+    values = np.empty((len(functions), len(points)))
+    for start in range(0, len(functions), at_once):
+        values[start : start + at_once] = probe(list(functions[start : start + at_once]), points)[0]
+    return values

@@ -4,7 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pf_firedrake.discretisation.interface import Discretisation, masses
+from pf_firedrake.discretisation.interface import (
+    Discretisation,
+    masses,
+    probed_values,
+)
 from pf_firedrake.meshing.components import component_labels
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -38,10 +42,8 @@ def carried_together(
         with collectively(comm):
             feet = source.surface.project(feet)
     labels, count = component_labels(source.nodes)
-    # The probe gives gradients too, so a few functions at a time save memory.
-    parts = [functions[start : start + 4] for start in range(0, len(functions), 4)]
-    probed = [source.trace.probe(part, feet)[0].copy() for part in (*parts, [labels.astype(float)])]
-    values, new_labels = np.concatenate(probed)[:-1], np.rint(probed[-1][0]).astype(int)
+    probed = probed_values(source.trace.probe, [*functions, labels.astype(float)], feet)
+    values, new_labels = probed[:-1], np.rint(probed[-1]).astype(int)
 
     def integrals(weights: Array, labels: Array, functions: Sequence[Array] | Array) -> Array:
         """With the axes (function, component)."""

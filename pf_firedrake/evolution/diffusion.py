@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pf_firedrake.discretisation.coefficients import ONE, ZERO, Coefficient, Operator
+from pf_firedrake.discretisation.coefficients import ZERO, Coefficient, Operator
+from pf_firedrake.discretisation.interface import matrix_of, stiffness_operator
 from pf_firedrake.equation.equation import Equation, tangential_diffusion
 from pf_firedrake.evolution.faults import Undefined, largest_entry
 from pf_firedrake.evolution.formulas import Formulas
@@ -55,7 +56,7 @@ class Diffusion:
         """The matrix for the diffusion 1."""
         if self._unit:
             return self._unit()
-        return self._assembled(Operator(ONE, ZERO, self._space.stabilisation(1.0, 0)))
+        return matrix_of(self._space, stiffness_operator(self._space))
 
     def at(self, t: float, state: Array) -> list[Stiffness]:
         return [
@@ -67,7 +68,7 @@ class Diffusion:
             data = self._space.discretise(equation)
             with collectively(self._space.comm):
                 means = mean_eigenvalues(equation.diffusion_at(self._sites.feet))
-            stiffness = Stiffness([(data.unit, self._assembled(data.operator, data.rough))], means)
+            stiffness = Stiffness([(data.unit, matrix_of(self._space, data.operator, data.rough))], means)
         else:
             stiffness = self._from_nodes(number, t, state)
         if self._variables[number] <= POSITION:
@@ -92,13 +93,8 @@ class Diffusion:
             self._require(is_positive[: sites.owned], number, "negative in some direction", t)
             coefficient = Coefficient(values)
         means = mean_eigenvalues(np.asarray(coefficient.values))
-        matrix = self._assembled(Operator(coefficient, ZERO, space.stabilisation(means, 0)))
+        matrix = matrix_of(self._space, Operator(coefficient, ZERO, space.stabilisation(means, 0)))
         return Stiffness([(1.0, matrix)], means[: sites.owned])
-
-    def _assembled(self, operator: Operator, rough: Array | None = None) -> CellMatrices:
-        matrix, _ = self._space.assemble(operator, (), rough)
-        assert matrix is not None
-        return matrix
 
     def _require(self, marks: Array, number: int, fault: str, t: float) -> None:
         sites = self._sites

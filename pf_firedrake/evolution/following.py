@@ -128,7 +128,7 @@ class Following:
         if sites.in_bulk:
             squares = np.concatenate([squares, defects_of_bulk(gauge, sites, state, t)])
         squares = squares / scales[numbers, None] ** 2
-        if (left := min(survey.model.schedule.first_output, survey.span) - t) > 0:
+        if (left := survey.first_interval - t) > 0:
             # What a rate can amplify sooner than that still counts.
             growth = np.einsum("iin->in", equations.reactions.jacobian(t, state).local).max(initial=0)
             left = min(left, 1 / max(*sites.comm.allgather(growth), 1e-300))

@@ -44,9 +44,7 @@ class Foresight:
         # A kernel of fourth order errs by (width/length)⁴ in an initial value. In a rate it leaves a thin
         # layer, whose error is (width/length)^2.5. The length is that of the diffusion.
         # What a rate magnifies before the first output counts as soon as it does so.
-        times = np.minimum(
-            min(model.schedule.first_output, survey.span), 1 / np.maximum(survey.growths, 1e-300)
-        )
+        times = np.minimum(survey.first_interval, 1 / np.maximum(survey.growths, 1e-300))
         lengths = np.sqrt(survey.diffusions * times)
         (initial, at_start), (immobile, at_immobile) = (
             self._jumps(

@@ -180,7 +180,7 @@ class Run:
             self.scales.update(main.equations, main.state)
             # Data that depends on t may bring a species at any time, whatever its pace was.
             if main.t > start and not survey.depends_on_time:
-                ahead = min(self.model.schedule.first_output, survey.span)
+                ahead = survey.first_interval
                 self.scales.doubt_guesses(sizes, ahead / (main.t - start))
             self._require_signs()
         self._record_due(recorder)

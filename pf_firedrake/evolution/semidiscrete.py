@@ -12,8 +12,11 @@ import numpy as np
 
 from pf_firedrake.bulk.elements import BulkElements
 from pf_firedrake.discretisation.bodies import Bodies
-from pf_firedrake.discretisation.coefficients import ONE, ZERO, Operator
-from pf_firedrake.discretisation.interface import Discretisation
+from pf_firedrake.discretisation.interface import (
+    Discretisation,
+    mass_operator,
+    matrix_of,
+)
 from pf_firedrake.evolution.averages import Averages
 from pf_firedrake.evolution.balance import Balance
 from pf_firedrake.evolution.bdf import Implicit
@@ -65,8 +68,7 @@ class Semidiscrete:
     ) -> None:
         self.model, self.space, self.smoothings, self._survey = survey.model, space, smoothings, survey
         with phase("assemble"):
-            mass, _ = space.assemble(Operator(ZERO, ONE, space.stabilisation(0, 1)))
-        assert mass is not None
+            mass = matrix_of(space, mass_operator(space))
         self.mass, self.sites = mass, Sites(self.model, space, mass, earlier, inside)
         # A curve's band is many cells wide, which slows multigrid, and its factors are small.
         self._is_direct, self._mean_iterations = space.surface.dim == 2, 0.0

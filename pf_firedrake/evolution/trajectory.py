@@ -148,7 +148,7 @@ class Trajectory:
     def _first_step(self) -> float:
         if self.fixed_step:
             return _FIRST_OF_FIXED * self.fixed_step
-        return _FIRST * min(self._survey.model.schedule.first_output, self._survey.span)
+        return _FIRST * self._survey.first_interval
 
     def _collapse(self, scales: Array) -> PhaseFieldError:
         """The error for steps that have become too short to count."""

@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pf_firedrake.discretisation.interface import Discretisation
+from pf_firedrake.discretisation.interface import (
+    Discretisation,
+    probed_values,
+)
 from pf_firedrake.expressions.tensor_field import require_finite
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.files import PICTURES, sorted_by_suffix
@@ -25,9 +28,9 @@ def on_surface_mesh(space: Discretisation, functions: Sequence[Array], label: st
     """On rank 0, each scalar or vector function at the points of `space.trace.mesh`. Other ranks get none."""
     points = space.trace.mesh[0]
     columns = [column for u in functions for column in (u.T if u.ndim > 1 else [u])]
-    batches = [space.trace.probe(columns[n : n + 16], points)[0] for n in range(0, len(columns), 16)]
+    probed = probed_values(space.trace.probe, columns, points, at_once=16)
     with collectively(space.comm):
-        rows = iter([require_finite(row, label, points) for batch in batches for row in batch])
+        rows = iter([require_finite(row, label, points) for row in probed])
     if space.comm.rank:
         return []
     return [np.column_stack(list(islice(rows, u.shape[1]))) if u.ndim > 1 else next(rows) for u in functions]

@@ -155,16 +155,7 @@ def located(surface: Surface, formulas: Sequence[Formula], wanted: float, most_c
     levels = max(np.ceil(np.log2(COARSEST * surface.size / wanted)), 0)
     cover = Cover.of(surface, min(wanted * 2**levels, COARSEST * surface.size))
     while True:
-        crossed, is_curved = np.zeros(len(cover.centres), bool), False
-        for formula in formulas:
-            low, high, _ = formula.bounds(cover.centres, cover.side / 2)
-            values, slopes = formula.values_and_gradients(cover.centres)
-            reach = np.nan_to_num(norm(slopes)) * cover.side * bool(formula.data)
-            marks = (low - reach <= 0) & (high + reach > 0)
-            is_curved |= marks.any() and is_bent(
-                formula, cover.centres[marks], values[marks], slopes[marks], cover.side
-            )
-            crossed |= marks
+        crossed, is_curved = crossed_cubes(formulas, cover.centres, cover.side)
         is_fine = cover.side < 1.01 * wanted and not is_curved
         if is_fine or not 0 < 2 * crossed.sum() <= most_cubes or cover.side < 1e-7 * surface.size:
             points = surface.onto(cover.centres[crossed])
@@ -172,7 +163,20 @@ def located(surface: Surface, formulas: Sequence[Formula], wanted: float, most_c
         cover = cover.halved(np.flatnonzero(crossed))[0]
 
 
-def is_bent(formula: Formula, points: Array, values: Array, slopes: Array, distance: float) -> bool:
+def crossed_cubes(formulas: Sequence[Formula], centres: Array, side: float) -> tuple[Array, bool]:
+    """Marks of the cubes that may hold a zero of these switches, and whether some jump bends within most."""
+    crossed, is_curved = np.zeros(len(centres), bool), False
+    for formula in formulas:
+        low, high, _ = formula.bounds(centres, side / 2)
+        values, slopes = formula.values_and_gradients(centres)
+        reach = np.nan_to_num(norm(slopes)) * side * bool(formula.data)
+        marks = (low - reach <= 0) & (high + reach > 0)
+        is_curved |= marks.any() and _is_bent(formula, centres[marks], values[marks], slopes[marks], side)
+        crossed |= marks
+    return crossed, is_curved
+
+
+def _is_bent(formula: Formula, points: Array, values: Array, slopes: Array, distance: float) -> bool:
     steps = distance * np.concatenate([np.eye(formula.dim), -np.eye(formula.dim)])
     misses = [np.abs(formula.values(points + step) - values - dot(slopes, step)) for step in steps]
     return bool(np.mean(np.max(misses, axis=0) > _STRAIGHT * distance * norm(slopes)) > 0.5)

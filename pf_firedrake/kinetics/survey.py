@@ -69,6 +69,11 @@ class Survey:
         if self.event:
             self.horizon = self.span = self.output_times[-1] or self.span
 
+    @property
+    def first_interval(self) -> float:
+        """The time to the first output, or the whole `span` if that is shorter."""
+        return float(min(self.model.schedule.first_output, self.span))
+
     @cached_property
     def growths(self) -> Array:
         """For each species, the fastest rate at which a little more of it would grow at the start."""

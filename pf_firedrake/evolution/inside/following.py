@@ -49,7 +49,7 @@ class InnerFollowing:
     def __init__(self, survey: Survey, effort: Effort) -> None:
         self._survey, self._effort, surface = survey, effort, survey.model.surface
         spacing = effort.spacing and effort.spacing / 2**effort.level
-        self._early = _EARLY * min(survey.model.schedule.first_output, survey.span)
+        self._early = _EARLY * survey.first_interval
         self._highest = min(effort.degree, _HIGHEST_DEGREE)
         starts_lower = surface.dim == 3 and effort.may_rise and not spacing and effort.accuracy > _MODEST
         self.degree = min(self._highest, _HIGHEST_DEGREE - starts_lower)

@@ -11,7 +11,7 @@ from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.expressions.formula.parts import nonpolynomial_nodes
 from pf_firedrake.kinetics.algebra import POSITION
-from pf_firedrake.kinetics.jumps import Smoothing, is_bent, switches
+from pf_firedrake.kinetics.jumps import Smoothing, crossed_cubes, switches
 from pf_firedrake.kinetics.survey import Survey
 from pf_firedrake.method.band_size import finest_spacing
 from pf_firedrake.method.grading import SizeLimits
@@ -45,7 +45,7 @@ class InnerForesight:
         self._names = [each.name for each in terms]
         # What the cells cannot resolve, in words.
         self.unresolved = ""
-        lengths = np.sqrt(survey.diffusions[numbers] * min(survey.model.schedule.first_output, survey.span))
+        lengths = np.sqrt(survey.diffusions[numbers] * survey.first_interval)
         initial, at_start = self._jumps([[each.initial] for each in terms], lengths, (4 * accuracy) ** 0.25)
         lengths = np.minimum(
             lengths, np.sqrt(survey.diffusions / np.maximum(survey.stiffnesses, 1e-300))[numbers]
@@ -146,14 +146,8 @@ class InnerForesight:
             now = self._survey.at_all_times([node for each in found for node in each], "a jump")
 
             def crossed(centres: Array, side: float) -> tuple[Array, bool]:
-                marks, goes_on = np.zeros(len(centres), bool), side > wanted
-                for switch in now:
-                    low, high, _ = switch.bounds(centres, side / 2)
-                    values, slopes = switch.values_and_gradients(centres)
-                    reach = np.nan_to_num(norm(slopes)) * side * bool(switch.data)
-                    marks |= (own := (low - reach <= 0) & (high + reach > 0))
-                    goes_on |= own.any() and is_bent(switch, centres[own], values[own], slopes[own], side)
-                return marks, goes_on
+                marks, is_curved = crossed_cubes(now, centres, side)
+                return marks, side > wanted or is_curved
 
             levels, is_complete = self._descended(crossed, 2 * self._most_cubes)
             points, side = levels[-1]
