@@ -29,7 +29,7 @@ from pf_firedrake.spectral.left_out import left_out_term
 from pf_firedrake.spectral.modes import Modes, Window, modes_on
 from pf_firedrake.spectral.on_triangles import TriangleEstimate, TriangleSearch
 from pf_firedrake.spectral.spectrum import Spectrum
-from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE, ModeTerms
+from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE, ModeTerms, solver_tolerance
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, TooCoarse, joined_warnings
 from pf_firedrake.support.progress import phase
@@ -131,7 +131,7 @@ class _Search:
     def __init__(self, problem: Eigenproblem, wanted: float) -> None:
         self._problem, self._wanted = problem, wanted
         self._highest, self.level = problem.highest, problem.wells.level
-        self._tolerance = max(min(1e-2 * wanted, 1e-6), 1e-13)
+        self._tolerance = solver_tolerance(wanted)
         # The last band and its modes, from which the next solve starts.
         self._last: tuple[Array, BandDiscretisation] | None = None
 

@@ -19,7 +19,7 @@ from pf_firedrake.sharp.subdivision import describe_unresolved
 from pf_firedrake.solvers.linear_solver import inverse_of
 from pf_firedrake.spectral.coverage import Coverage
 from pf_firedrake.spectral.modes import Modes, modes_on
-from pf_firedrake.spectral.terms import LOOSEST_TOLERANCE
+from pf_firedrake.spectral.terms import sizes_and_scales, solver_tolerance
 from pf_firedrake.support import progress
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError, joined_warnings
@@ -93,7 +93,7 @@ class TriangleSearch:
         return replace(estimate, lowest_lost=lost), joined_warnings(*warnings)
 
     def _on(self, elements: SharpElements, coverage: Coverage) -> TriangleEstimate:
-        tolerance = max(min(1e-2 * self._wanted, 1e-6), 1e-13)
+        tolerance = solver_tolerance(self._wanted)
         modes = modes_on(
             elements, self._problem, tolerance, self._level, partial(coverage.window, self._level)
         )
@@ -111,12 +111,8 @@ def _estimated(
     has the energy r · e, and to leading order the eigenvalue would fall by just that.
     """
     values, offset, comm, companion = modes.values, problem.offset, elements.comm, elements.companion()
-    sizes = np.maximum(values, values[modes.zeros])
-    scales = np.maximum(values, values[modes.zeros] * (not offset)) + offset
-    # However large the offset, the modes themselves must be resolved. A guard mode may err by its distance
-    # from the cut.
-    scales = np.minimum(scales, max(LOOSEST_TOLERANCE / wanted, 1) * sizes)
-    scales = np.maximum(scales, (values - modes.cut) / wanted)
+    # A guard mode may err by its distance from the cut.
+    scales = np.maximum(sizes_and_scales(modes, offset, wanted)[1], (values - modes.cut) / wanted)
 
     data, nodes = companion.discretise(problem.equation), companion.nodes
     indicators, shift = Indicators(elements.degree, companion, problem.equation, data), values[modes.zeros]

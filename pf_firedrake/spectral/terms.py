@@ -28,6 +28,20 @@ _SLOPE_REACH, _SHAPE_REACH = 1.2, 4
 _BATCH = 32
 
 
+def sizes_and_scales(modes: Modes, offset: float, tolerance: float) -> tuple[Array, Array]:
+    """The eigenvalues, with the first positive one for each zero, and what the tolerance is relative to."""
+    values = modes.values
+    sizes = np.maximum(values, values[modes.zeros])
+    scales = np.maximum(values, values[modes.zeros] * (not offset)) + offset
+    # However large the offset, the modes themselves must be resolved.
+    return sizes, np.minimum(scales, max(LOOSEST_TOLERANCE / tolerance, 1) * sizes)
+
+
+def solver_tolerance(wanted: float) -> float:
+    """The relative error that the eigensolver may leave."""
+    return max(min(1e-2 * wanted, 1e-6), 1e-13)
+
+
 class ModeTerms:
     """The estimate of the modes on one band, and where its terms arise."""
 
@@ -35,10 +49,7 @@ class ModeTerms:
         self, band: BandDiscretisation, modes: Modes, problem: Eigenproblem, tolerance: float
     ) -> None:
         self._band, values, cell_count = band, modes.values, len(band.nodes.of_cells)
-        sizes = np.maximum(values, values[modes.zeros])
-        scales = np.maximum(values, values[modes.zeros] * (not problem.offset)) + problem.offset
-        # However large the offset, the modes themselves must be resolved.
-        scales = np.minimum(scales, max(LOOSEST_TOLERANCE / tolerance, 1) * sizes)
+        sizes, scales = sizes_and_scales(modes, problem.offset, tolerance)
         # A guard mode may err by its distance from the cut, and then by as much as the cut may.
         scales[modes.wanted :] = scales[modes.wanted - 1] + (values[modes.wanted :] - modes.cut) / tolerance
         self._scales = scales
