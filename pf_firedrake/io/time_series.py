@@ -46,12 +46,12 @@ class TimeSeries:
         step = {"timestep": repr(time), "file": f"{self._path.stem}/{self._path.stem}_{len(self._steps)}.vtu"}
         with collectively(band.comm):
             if on_mesh:
-                from pf_firedrake.io.vtu import write_collection, write_vtu
+                from pf_firedrake.io.vtu import append_to_collection, write_collection, write_vtu
 
                 if not self._steps:
                     # An earlier series must not list a mixture of its files and these.
                     write_collection(self._path, [])
                 arrays = dict(zip(names, on_mesh, strict=True))
                 write_vtu(self._path.parent / step["file"], *band.discretisation.trace.mesh, arrays)
-                write_collection(self._path, [*self._steps, step])
+                append_to_collection(self._path, step)
         self._steps.append(step)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pf_firedrake.io.node_records import node_record
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.errors import PhaseFieldError
@@ -36,8 +37,7 @@ def write(path: str | Path, elements: SharpElements, u: Array, facts: dict[str, 
         "facts": {name: fact for name, fact in facts.items() if name != "searched_width"},
         "searched_width": facts["searched_width"],
     }
-    # Positions alone would not tell apart the nodes of parts that touch, so each cell lists its own.
-    numbers = gathered(comm, nodes.halo.numbers[nodes.of_cells])[np.argsort(gathered(comm, elements.mine))]
+    numbers = node_record(elements)["of_triangles"]
     owned = (gathered(comm, each[: nodes.owned]) for each in (elements.feet, u))
     arrays: dict[str, Any] = dict(zip(_ARRAYS, (mesh.vertices, mesh.triangles, *owned, numbers), strict=True))
     with collectively(comm):

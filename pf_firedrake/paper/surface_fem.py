@@ -11,7 +11,7 @@ from pf_firedrake.discretisation.coefficients import ONE, Coefficient, Operator
 from pf_firedrake.meshing.lattice import Lattice
 from pf_firedrake.meshing.partition import cubes_near
 from pf_firedrake.meshing.selection import cubes_within
-from pf_firedrake.paper.surfaces import SURFACES
+from pf_firedrake.paper.surfaces import SURFACES, example3_source
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.krylov import KrylovSolver
@@ -38,7 +38,7 @@ def surface_fem(spacing: float, reactions: Sequence[float]) -> dict[str, Any]:
         elements = SharpElements(Polyhedron(mesh), mesh, 1, MPI.COMM_WORLD)
     with phase("assemble"):
         # Calling every cell rough has the source evaluated at the points of the rule, which has the degree 4.
-        source = Coefficient(_source(elements.feet), exact=_source)
+        source = Coefficient(example3_source(elements.feet), exact=example3_source)
         (load,) = elements.assemble(None, [source], rough=np.ones(len(mesh), bool))[1]
     solutions = []
     for a0 in reactions:
@@ -58,10 +58,6 @@ def surface_fem(spacing: float, reactions: Sequence[float]) -> dict[str, Any]:
         "genus": genus(points, triangles),
         "solutions": solutions,
     }
-
-
-def _source(points: Array) -> Array:
-    return np.asarray(10000 * np.sin(5 * points.sum(axis=1) + 2.5))
 
 
 def _triangulate(spacing: float) -> tuple[Array, Array]:

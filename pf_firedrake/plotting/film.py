@@ -13,7 +13,7 @@ from pf_firedrake.plotting.style import Style
 from pf_firedrake.plotting.viewpoint import EyeChoice, Plane, best_plane
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.progress import report
-from pf_firedrake.surfaces.zero_level import facet_normals
+from pf_firedrake.surfaces.zero_level import vertex_normals
 
 MOST_FRAMES, MOST_SPECIES = 600, 12
 
@@ -30,12 +30,7 @@ class Mesh:
 
     @cached_property
     def normals(self) -> Array:
-        """At each point, the mean direction of its facets' normals."""
-        of_facets = np.repeat(facet_normals(self.points, self.cells), self.cells.shape[1], axis=0)
-        sums = np.column_stack(
-            [np.bincount(self.cells.ravel(), each, len(self.points)) for each in of_facets.T]
-        )
-        return np.asarray(sums / np.maximum(norm(sums), np.finfo(float).tiny)[:, None])
+        return vertex_normals(self.points, self.cells)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.support.parallel import Comm, gathered
 
 _FACETS_IN_CACHE = 1 << 14
@@ -126,3 +126,18 @@ def facet_normals(points: Array, facets: Array) -> Array:
 def genus(points: Array, triangles: Array) -> int:
     """The genus of a closed, connected triangle mesh, from Euler's formula with 3 edges for every 2 faces."""
     return (2 - len(points) + len(triangles) // 2) // 2
+
+
+def connected(pairs: Array, count: int) -> Array:
+    """The connected component of each of `count` things, of which these pairs are joined."""
+    from scipy.sparse import coo_matrix, csgraph
+
+    graph = coo_matrix((np.ones(len(pairs), bool), tuple(pairs.T)), (count, count))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+
+
+def vertex_normals(points: Array, facets: Array) -> Array:
+    """At each point, the mean direction of its facets' normals."""
+    of_facets = np.repeat(facet_normals(points, facets), facets.shape[1], axis=0)
+    sums = np.column_stack([np.bincount(facets.ravel(), each, len(points)) for each in of_facets.T])
+    return np.asarray(sums / np.maximum(norm(sums), np.finfo(float).tiny)[:, None])

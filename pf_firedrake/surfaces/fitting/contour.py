@@ -10,7 +10,7 @@ import numpy as np
 from pf_firedrake.readers.images import Image
 from pf_firedrake.readers.libraries import library
 from pf_firedrake.support.arrays import Array, corner_means
-from pf_firedrake.surfaces.zero_level import facet_measures
+from pf_firedrake.surfaces.zero_level import connected, facet_measures
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Contour:
     @cached_property
     def labels(self) -> Array:
         """The number of each vertex's component."""
-        return _labels(self.edges[0], len(self.vertices))
+        return connected(self.edges[0], len(self.vertices))
 
     def part(self, kept: Array) -> "Contour":
         """The marked facets, and only the vertices that they use."""
@@ -158,12 +158,5 @@ def _in_space(points: Array) -> Array:
     return np.ascontiguousarray(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]))
 
 
-def _labels(edges: Array, vertex_count: int) -> Array:
-    from scipy.sparse import coo_matrix, csgraph
-
-    graph = coo_matrix((np.ones(len(edges), bool), tuple(edges.T)), (vertex_count,) * 2)
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
-
-
 def _count_components(edges: Array, vertex_count: int) -> int:
-    return len(np.unique(_labels(edges, vertex_count)[edges]))
+    return len(np.unique(connected(edges, vertex_count)[edges]))

@@ -21,7 +21,7 @@ from pf_firedrake.surfaces.fitting.fitted import (
     smoothed,
 )
 from pf_firedrake.surfaces.fitting.splitting import refined
-from pf_firedrake.surfaces.zero_level import facet_measures, facet_normals
+from pf_firedrake.surfaces.zero_level import connected, facet_measures, facet_normals
 
 # Just outside a closed mesh the winding number is a whole number, and holes make it fractional. A mesh on
 # which it is off by more than this, on average, is an open sheet and encloses nothing.
@@ -110,13 +110,11 @@ def winding_numbers(vertices: Array, triangles: Array, points: Array) -> Array:
 
 def welded(mesh: Mesh) -> Contour:
     """The mesh with coincident vertices merged, and without degenerate or repeated faces."""
-    from scipy.sparse import coo_matrix, csgraph
 
     used, triangles = np.unique(mesh.triangles, return_inverse=True)
     vertices, copies = np.unique(mesh.vertices[used], axis=0, return_inverse=True)
     pairs = point_tree(vertices).query_pairs(2e-6 * np.ptp(vertices, axis=0).max(), output_type="ndarray")
-    graph = coo_matrix((np.ones(len(pairs), bool), tuple(pairs.T)), (len(vertices),) * 2)
-    _, first, places = np.unique(csgraph.connected_components(graph, directed=False)[1], True, True)
+    _, first, places = np.unique(connected(pairs, len(vertices)), True, True)
     vertices, triangles = vertices[first], places[copies.ravel()][triangles.reshape(-1, 3)]
     triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
     triangles = triangles[np.sort(np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)[1])]

@@ -12,7 +12,7 @@ from pf_firedrake.surfaces.surface import Surface, radius_for
 from pf_firedrake.surfaces.triangles.rim import Rim
 from pf_firedrake.surfaces.triangles.soundness import sampled
 from pf_firedrake.surfaces.triangles.triangulation import Triangulation
-from pf_firedrake.surfaces.zero_level import facet_normals
+from pf_firedrake.surfaces.zero_level import vertex_normals
 
 _SAMPLES = 3000
 # The search for narrow data starts from cubes of a twelfth of the size, and each needs a seed nearby.
@@ -94,9 +94,7 @@ class Polyhedron(Surface):
 
     def shading_normals(self, points: Array, facets: Array) -> Array:
         """A vertex has no normal of its own, so it gets the mean of its triangles'."""
-        sums = np.zeros(points.shape)
-        np.add.at(sums, facets, facet_normals(points, facets)[:, None])
-        return np.asarray(sums / np.maximum(norm(sums), np.finfo(float).tiny)[:, None])
+        return vertex_normals(points, facets)
 
     def onto(self, points: Array) -> Array:
         """The closest points. On a polyhedron, every projection is this one."""

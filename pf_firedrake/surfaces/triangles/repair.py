@@ -10,7 +10,8 @@ from pf_firedrake.readers.meshes import Mesh
 from pf_firedrake.support.arrays import Array, norm
 from pf_firedrake.surfaces.fitting.contour import Contour
 from pf_firedrake.surfaces.fitting.meshes import oriented, welded
-from pf_firedrake.surfaces.triangles.triangulation import Triangulation, connected
+from pf_firedrake.surfaces.triangles.triangulation import Triangulation
+from pf_firedrake.surfaces.zero_level import connected
 
 # A hole is small if it has at most so many edges, and at most this share of its component's area.
 _MOST_HOLE_EDGES, _MOST_HOLE_AREA = 10, 0.03

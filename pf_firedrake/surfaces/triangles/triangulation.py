@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_firedrake.expressions.nearest import Nearest
 from pf_firedrake.support.arrays import Array, corner_means, dot, norm
-from pf_firedrake.surfaces.zero_level import facet_normals, subdivided
+from pf_firedrake.surfaces.zero_level import connected, facet_normals, subdivided
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,11 +133,3 @@ class Triangulation:
             middles = np.vstack([middles[~cut], *halves])
             parents = np.concatenate([parents[~cut], parents[cut], parents[cut]])
         return Triangulation(vertices, triangles), parents
-
-
-def connected(pairs: Array, count: int) -> Array:
-    """The connected component of each of `count` things, of which these pairs are joined."""
-    from scipy.sparse import coo_matrix, csgraph
-
-    graph = coo_matrix((np.ones(len(pairs), bool), tuple(pairs.T)), (count, count))
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
