@@ -190,7 +190,7 @@ def plan_refinement(
         is_free = may_coarsen or spacing == errors.sides.max()
         return choices[choice] if is_free else np.minimum(choices[choice], errors.sides)
 
-    def cost(spacing: float, count: float, error: float) -> float:
+    def cost(count: float, error: float) -> float:
         # A band that misses the target must be followed by a finer one, so add the cost of that.
         penalty = 1 if error <= target else 1 + (error / target) ** ((surface.dim - 1) / (model.degree + 1))
         return band_size(surface, settings, count).seconds * penalty
@@ -210,7 +210,7 @@ def plan_refinement(
         )
         sides = on_levels(choice)
         count = (errors.areas / sides ** (surface.dim - 1)).sum()
-        return cost(spacing, count, model.error(sides)), spacing, choice
+        return cost(count, model.error(sides)), spacing, choice
 
     @cache
     def planned(spacing: float, choice: int) -> Plan:
@@ -219,9 +219,7 @@ def plan_refinement(
         )
         count, sides = columns(sizing, errors.points, errors.areas)
         error = model.error(sides)
-        return Plan(
-            settings.graded(sizing), model, sides, error, cost(spacing, count * grading_cost(sizing), error)
-        )
+        return Plan(settings.graded(sizing), model, sides, error, cost(count * grading_cost(sizing), error))
 
     best = Plan(settings, model, errors.sides, np.inf, np.inf)
     for draft_cost, spacing, choice in sorted(

@@ -1,4 +1,4 @@
-"""The band, as `solve` and `eigen` see it."""
+"""The band, as `solve`, `eigen` and `evolve` see it."""
 
 from dataclasses import replace
 from typing import Any, Self

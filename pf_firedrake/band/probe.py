@@ -52,9 +52,9 @@ class Probe:
     ) -> tuple[Array, Array]:
         """Values (functions, points) and gradients (functions, points, dim) at this rank's points.
 
-        All ranks must call it together, since points that lie in another rank's cells are sent to that
-        rank. `guesses` are cells in which the points are likely to lie. `nudged` says whether to apply
-        `_TIE_BREAK`.
+        All ranks must call it together, since a point outside this rank's cells is sent to the ranks
+        that may hold it. `guesses` are cells in which the points are likely to lie. `nudged` says whether
+        to apply `_TIE_BREAK`.
         """
         points, nudge = np.ascontiguousarray(points, float), nudged * self._nudge
         cells = self._near(points + nudge, None if guesses is None else self._numbers[guesses])

@@ -1,4 +1,4 @@
-"""Carries functions from one discretisation of the body to another, and keeps the amount in each body."""
+"""Carries functions to other cells in the body. `Interior.carried` restores the amounts."""
 
 from contextlib import closing
 

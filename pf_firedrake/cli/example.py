@@ -18,5 +18,5 @@ def example(name: str | None, path: Path | None) -> int:
         raise PhaseFieldError(f"{path} exists already; move it away, or choose another name with --out")
     write_text(path, text)
     verb, command = ("Run", "evolve") if "\nspecies:" in text else ("Solve", "solve")
-    print(f"Wrote {path}. {verb} it with: pf-firedrake {command}  {shlex.quote(str(path))}")
+    print(f"Wrote {path}. {verb} it with: pf-firedrake {command} {shlex.quote(str(path))}")
     return 0

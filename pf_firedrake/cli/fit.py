@@ -9,7 +9,7 @@ FIT_PICTURE = "fit.png"
 
 
 def fit_pictures(problem: Problem, plot: bool) -> list[str]:
-    """Its name, if it is to be written."""
+    """The picture's file name, in a list that is empty if none is drawn."""
     return [FIT_PICTURE] if plot and problem.image else []
 
 

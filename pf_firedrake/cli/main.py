@@ -83,9 +83,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def main() -> int:
     words = sys.argv[1:]
-    # Firedrake would hand the arguments to PETSc.
+    # PETSc must not take these arguments for its own options.
     del sys.argv[1:]
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     keep_freed_memory()
     terminal.outlive_closed_pipes()

@@ -1,1 +1,1 @@
-"""What `solve` and `eigen` ask of the elements that they run on, and what can be done with that alone."""
+"""What `solve`, `eigen` and `evolve` ask of their elements, and what can be done with that alone."""

@@ -35,7 +35,7 @@ class Coefficient:
     exact: Callable[[Array], Array] | None = None
 
     def at(self, nodes: Array, basis: Array, feet: Feet | None = None) -> Array | float:
-        """The same where the basis is tabulated, with the last axes (cell, point). Exact at the feet."""
+        """The values where the basis is tabulated, with the last axes (cell, point). Exact at the feet."""
         if isinstance(self.values, float):
             return self.values
         by_cell = np.moveaxis(self.values[nodes], (0, 1), (-2, -1))

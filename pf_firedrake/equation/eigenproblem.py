@@ -1,4 +1,4 @@
-"""What is asked of the eigensolver, checked as far as is possible without Firedrake."""
+"""What is asked of the eigensolver, checked as far as is possible before PETSc starts."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral

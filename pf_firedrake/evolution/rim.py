@@ -179,7 +179,7 @@ class _Piece:
         if self._sites.model.velocities.drift:
             velocity = self._velocity(t, state).T
             crossing = dot(velocity, self._conormals)
-            self._require_inflow_known(t, crossing, norm(velocity))
+            self._require_inflow_known(crossing, norm(velocity))
         if self._law.inflow is not None:
             slopes = {row: np.maximum(-crossing, 0) * each for row, each in slopes.items()}
             crossing = np.maximum(crossing, 0)
@@ -187,7 +187,7 @@ class _Piece:
             slopes[self._row] = crossing + np.maximum(slopes.get(self._row, 0), 0)
         return slopes
 
-    def _require_inflow_known(self, t: float, crossing: Array, speeds: Array) -> None:
+    def _require_inflow_known(self, crossing: Array, speeds: Array) -> None:
         sites = self._sites
         if self._diffuses or self._law.inflow is not None:
             return

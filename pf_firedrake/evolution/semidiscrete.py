@@ -25,7 +25,7 @@ from pf_firedrake.evolution.faults import require_finite
 from pf_firedrake.evolution.fluxes import Fluxes
 from pf_firedrake.evolution.foresight import Smoothings
 from pf_firedrake.evolution.formulas import Formulas
-from pf_firedrake.evolution.reactions import Jacobian, Reactions, Relaxation
+from pf_firedrake.evolution.reactions import Reactions, Relaxation
 from pf_firedrake.evolution.signs import Signs
 from pf_firedrake.evolution.sites import Sites
 from pf_firedrake.kinetics.jumps import smoothed
@@ -47,7 +47,7 @@ _SLOW, _MOST_FACTORISED = 35, {2: 1_000_000, 3: 60_000}
 _FACTORS_WORK = 5
 # A diffusion that depends on the species is assembled again for the last solution, at most so often a step.
 _MOST_ROUNDS = 5
-# A step of the run's time over this counts as having no length.
+# The run's span divided by this stands for a step of no length.
 _INSTANTLY = 1e20
 
 
@@ -73,8 +73,6 @@ class Semidiscrete:
         # A curve's band is many cells wide, which slows multigrid, and its factors are small.
         self._is_direct, self._mean_iterations = space.surface.dim == 2, 0.0
         self._multigrid: CoupledMultigrid | None = None
-        # The last one that a step used.
-        self.jacobian: Jacobian | None = None
         # The unknowns times the iterations, as a measure of cost that is the same on every machine.
         self.work = 0.0
 
@@ -165,8 +163,8 @@ class Semidiscrete:
         With x = T y, where T is one implicit step of the reactions, J x = (M C + K T) y. However stiff the
         reactions are, C and T stay moderate, so multigrid serves for y.
         """
-        sites, self.jacobian = self.sites, self.reactions.jacobian(step.t, state)
-        relaxation = self.relaxation = Relaxation(sites, self.jacobian, step.shift, self.fixed)
+        sites, jacobian = self.sites, self.reactions.jacobian(step.t, state)
+        relaxation = self.relaxation = Relaxation(sites, jacobian, step.shift, self.fixed)
         if not sites.on_surface:
             return lambda residual: relaxation(sites.surface(residual), sites.pools(residual))
         is_small = len(sites.on_surface) * self.space.nodes.total <= _MOST_FACTORISED[self.space.nodes.dim]

@@ -23,7 +23,7 @@ from pf_firedrake.support.kept import kept_path
 _FLAGS = ("-std=gnu11", "-O3", "-ffast-math", "-fPIC", "-shared")
 _USERS_FLAGS = ("PYOP2_CFLAGS", "PYOP2_LDFLAGS")
 # Compilers for ARM and POWER may know only the second.
-_FOR_THIS_PROCESSOR = (["-march=native"], ["-mcpu=native"], [])
+_FOR_THIS_PROCESSOR = (("-march=native",), ("-mcpu=native",), ())
 
 
 class Library:

@@ -23,7 +23,7 @@ with private_interfaces("the band's matrices"):
 
 @contextmanager
 def rows_counted_quickly(space: WithGeometry) -> Iterator[None]:
-    """Wraps the assembly of a bilinear form over the cells, on this scalar space. It serves a lean mesh."""
+    """Wraps the assembly of a matrix on this scalar space. It does nothing unless the mesh is a lean one."""
     usual = sparsity.build_sparsity
     if isinstance(space.mesh().topology, CellVertexTopology):
         sparsity.build_sparsity = lambda _: _row_lengths(space)

@@ -1,4 +1,4 @@
-"""A problem file's surface and equation, checked as far as is possible without Firedrake."""
+"""A problem file's surface and equation, checked as far as is possible before PETSc starts."""
 
 from typing import Any
 

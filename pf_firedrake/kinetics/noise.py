@@ -25,7 +25,6 @@ class Noise(SampledField):
         random = np.random.RandomState([seed, zlib.crc32(owner.encode())])
         self._phases = random.uniform(0, 2 * np.pi, _WAVES)
         self._wave_vectors = random.standard_normal((_WAVES, dim)) / length
-        self.length = length
 
     def _sum(self, points: Array) -> Array:
         return self._combined(points, 0, np.ones(_WAVES))

@@ -1,1 +1,1 @@
-"""Lattices, the choice of cells, and Firedrake meshes of them."""
+"""Lattices and octrees, their division among the ranks, and the numbering of the nodes."""

@@ -89,7 +89,7 @@ class _Sheet:
     """Lays out on a figure all that is the same in every frame."""
 
     def __init__(self, figure: Figure, film: Film, zoom: int) -> None:
-        self._figure, self._film, self._zoom = figure, film, zoom
+        self._figure, self._film = figure, film
         views = {
             name: [film.plane.normal] if film.plane and name in film.bulk else film.eyes
             for name in film.names

@@ -54,7 +54,6 @@ class Style:
             self._given = {} if picture is None else checked_picture(picture, names)
         self.unit = unit
         self.species: list[str] | None = self._given.get("species")
-        self.movie: str = self._given.get("movie", "mp4")
 
     @property
     def eyes(self) -> list[Array]:

@@ -30,7 +30,7 @@ def block_size(count: int) -> int:
 class BlockEigensolver(Eigensolver):
     """Its `inverse` need only be near B⁻¹, but must be symmetric and positive.
 
-    The other two maps must take several vectors at once, one to a row.
+    `mass` and `shifted` must take several vectors at once, one to a row.
     """
 
     most_iterations = 500

@@ -26,7 +26,7 @@ def kept_path(key: str, suffix: str) -> Path:
 
 
 def kept(make: Callable[..., Any], *arguments: int | str) -> Any:
-    """What the function returns for these arguments, which must be lists and numbers.
+    """`make(*arguments)`, from disk if it was kept. The result must consist of lists and numbers.
 
     Any change to the function's file makes it run again.
     """

@@ -1,4 +1,4 @@
-"""What a process can know and set up before Firedrake starts: its rank, and its allocator."""
+"""What a process can know and set up before MPI starts: its rank, and its allocator."""
 
 import ctypes
 import os

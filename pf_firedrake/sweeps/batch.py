@@ -1,4 +1,4 @@
-"""A job of the workflow that solves several cases of a sweep in turn, so that Firedrake starts only once."""
+"""A job of the workflow that solves several cases of a sweep in turn, so that PETSc starts only once."""
 
 import gc
 import json

@@ -1,4 +1,4 @@
-"""The jobs of a sweep. Each solves a batch of cases, so that small cases share one start of Firedrake.
+"""The jobs of a sweep. Each solves a batch of cases, so that small cases share one process.
 
 A batch's spec is saved before any job starts, and stays in force while all its cases are still wanted. So a
 cluster job finds the same batches as the run that submitted it, and new cases make batches of their own.

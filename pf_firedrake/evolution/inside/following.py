@@ -156,7 +156,7 @@ class InnerFollowing:
         sites, survey = equations.sites, self._survey
         interior, cells = sites.interior, sites.interior.cells
         nodes, areas = interior.elements.nodes, cells.surface_moments[:, 0] / sites.bodies.areas.sum()
-        # At t = 0 itself the influx has no say in them.
+        # At t = 0 these values would ignore the influx, so they are taken an instant later.
         values = sites.surface_values(t or INSTANT * self._early, state)
         # Beside a thin layer, the values on the surface are far larger than their mean over the body.
         heights = np.sqrt(sites.comm.allreduce(values**2 @ sites.node_shares)) / scales[sites.in_bulk]
@@ -174,7 +174,7 @@ class InnerFollowing:
                 if not t:
                     depth /= _EARLY**0.5
                     of_layer = _missed(cells, nodes.degree, depth) * depth / (_REACH * cells.sides)
-                    # This error does not grow after it is made, so it needs none of the room that others do.
+                    # Other errors aim low so that they can grow. This one may take all that is allowed.
                     own += layer_shares(sites, depth) * misfits * (_AIM / _ALLOWED * of_layer) ** 2
             else:
                 own += misfits / max(height, 1) ** 2
