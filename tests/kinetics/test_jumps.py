@@ -33,7 +33,7 @@ def test_a_smoothed_jump_errs_at_its_order(text, left, right, is_fourth_order, o
         return np.trapezoid((values - (left + right) / 2 - (right - left) / 2 * np.sign(X)) * np.sin(X), X)
 
     assert abs(error(0.04)) < 7 * 0.04**order
-    assert error(0.08) / error(0.04) == pytest.approx(2**order, rel=0.2)
+    assert error(0.04) / error(0.02) == pytest.approx(2**order, rel=0.1)
 
 
 def test_what_a_comparison_switches_off_stays_defined():
