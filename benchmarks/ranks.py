@@ -25,7 +25,7 @@ from pf_firedrake.support.progress import phase_seconds
 from pf_firedrake.support.startup import keep_freed_memory
 
 SPHERE = {"level_set": "x^2 + y^2 + z^2 - 1", "box": [[-2, 2]] * 3, "exact": "x*y*z"}
-LARGE, TINY = SPHERE | {"degree": 3, "spacing": 0.02}, SPHERE | {"degree": 3, "spacing": 0.4}
+LARGE, TINY = SPHERE | {"degree": 3, "spacing": 0.0222}, SPHERE | {"degree": 3, "spacing": 0.4}
 ADAPTIVE = SPHERE | {"degree": 3, "tolerance": 1.2e-8}
 Record = dict[str, Any]
 

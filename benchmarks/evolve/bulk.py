@@ -69,6 +69,8 @@ def orders(dim: int) -> None:
 
 
 def solver(spacings: Sequence[float]) -> None:
+    # Firedrake warns if the modules that `_solve` imports have started PETSc before it.
+    _ = pf.Band
     _solve(0.5)
     headers = ["Spacing", "Dofs", "Cycles", "Error", "Cells and matrices", "Solve", "µs a dof"]
     print_table("−Δu + u = 0 in the ball, on even cells of degree 3", headers, map(_solve, spacings))
