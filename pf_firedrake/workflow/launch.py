@@ -6,7 +6,8 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from pf_firedrake.support.errors import PhaseFieldError
@@ -62,13 +63,14 @@ def launch(
         print(shlex.join([*launcher_words, *solve]), file=stream, flush=True)
         # The ranks have tethers of their own, since mpiexec abandons them if it is signalled twice.
         command = [*launcher_words, *solve] if on_cluster else [*TETHER, *launcher_words, *TETHER, *solve]
-        status = subprocess.call(
+        process = subprocess.Popen(
             command,
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=stream,
             stderr=subprocess.STDOUT,
         )
+        status = status_of(process, lambda: not had_record and job.record_file.exists())
     record = job.read_record()
     # The record is written last, and whole. Under srun a rank can hang after that, while MPI shuts down.
     if status and not (on_cluster and record and not had_record):
@@ -79,6 +81,23 @@ def launch(
             f"{job.name} ran on {record['ranks']} rank(s), not {ranks}, so its launcher does not belong to "
             "Firedrake's MPI. Name the right one with --default-resources launcher=NAME."
         )
+
+
+def status_of(process: subprocess.Popen[bytes], is_done: Callable[[], bool], patience: float = 30) -> int:
+    """Wait for a solve. Now and then MPI hangs as it shuts down, so one that `is_done` gets only so long."""
+    try:
+        while not is_done():
+            with suppress(subprocess.TimeoutExpired):
+                return process.wait(1)
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(patience)
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(patience)
+        return 0
+    finally:
+        process.kill()
+        process.wait()
 
 
 def launcher_command(launcher: str | None, ranks: int, on_cluster: bool) -> list[str]:
