@@ -20,6 +20,13 @@ SAMPLE = [
     ("reactions", 0),
     ("travel", 0),
 ]
+# The manual reports these as unfinished: their references do not converge, or they take too long.
+UNFINISHED = {
+    "fronts": [2002],
+    "layers": [2000, 2005, 2007],
+    "cavities": [2003, 2007],
+    "deformation": [2001],
+}
 
 
 @pytest.mark.parametrize(("family", "seed"), SAMPLE)
@@ -33,6 +40,7 @@ def test_a_sample_of_the_sweep_keeps_every_promise(family, seed):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_problem_of_the_sweep_breaks_a_promise(family):
     results = [outcome(family, seed) for seed in FAMILIES[family].seeds(are_reported=True)]
+    results = [each for each in results if not (each.failure and each.seed in UNFINISHED.get(family, ()))]
     assert {result.seed: result.faults for result in results if result.faults} == {}
 
 
