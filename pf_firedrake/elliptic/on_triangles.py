@@ -11,12 +11,13 @@ from pf_firedrake.adapt.first_guess import wanted_error
 from pf_firedrake.adapt.loop import Shortfall
 from pf_firedrake.adapt.triangles import by_triangle
 from pf_firedrake.discretisation.coefficients import ONE, Operator
+from pf_firedrake.discretisation.interface import matrix_of
 from pf_firedrake.elliptic.solution import Solution
 from pf_firedrake.elliptic.system import LinearSystem, Solved
 from pf_firedrake.elliptic.terms.left_out import left_out_term
 from pf_firedrake.equation.equation import Equation
 from pf_firedrake.equation.features import Features
-from pf_firedrake.sharp.assembly import matrix_of
+from pf_firedrake.sharp.assembly import matrix_from_moments
 from pf_firedrake.sharp.data import Integrated
 from pf_firedrake.sharp.elements import SharpElements
 from pf_firedrake.sharp.indicators import Indicators
@@ -82,8 +83,7 @@ class _Estimate:
         """
         nodes, indicators = self._companion.nodes, self.indicators
         e = self._better.values - nodes.interpolated(self._u, self._elements.nodes)
-        squares, (mass, _) = indicators.squares(e), self._companion.assemble(Operator(reaction=ONE))
-        assert mass is not None
+        squares, mass = indicators.squares(e), matrix_of(self._companion, Operator(reaction=ONE))
         z = self._system.solved_for(mass.times(e[: nodes.owned]))
         z = z - nodes.interpolated(self._elements.nodes.interpolated(z, nodes), self._elements.nodes)
         distance = self._root_mean(squares)
@@ -118,7 +118,7 @@ class _Estimate:
             shares = shares + flux.doubts / np.maximum(integrals + flux.doubts, np.finfo(float).tiny)
         if comm.allreduce(shares.sum()):
             change = indicators.diffusion.values[..., :1] * shares[:, None, None]
-            load = matrix_of(companion, change, np.zeros((len(shares), 1, 1))).times(
+            load = matrix_from_moments(companion, change, np.zeros((len(shares), 1, 1))).times(
                 u[: companion.nodes.owned]
             )
             response = self._system.response_to_load(load)

@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_firedrake.discretisation.coefficients import ONE, Coefficient, Operator
+from pf_firedrake.discretisation.interface import matrix_of
 from pf_firedrake.meshing.lattice import Lattice
 from pf_firedrake.meshing.partition import cubes_near
 from pf_firedrake.meshing.selection import cubes_within
@@ -43,8 +44,7 @@ def surface_fem(spacing: float, reactions: Sequence[float]) -> dict[str, Any]:
     solutions = []
     for a0 in reactions:
         with phase("assemble"):
-            matrix = elements.assemble(Operator(ONE, Coefficient(float(a0))))[0]
-            assert matrix is not None
+            matrix = matrix_of(elements, Operator(ONE, Coefficient(float(a0))))
         with (
             phase("solve"),
             closing(KrylovSolver(matrix.assembled(), krylov.OPTIONS["multigrid"], 1e-9)) as solver,

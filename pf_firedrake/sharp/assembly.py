@@ -61,10 +61,10 @@ def assemble(
     if operator is None:
         return None, loads
     diffusion, reaction = (_moments(cells, each, rough) for each in (operator.diffusion, operator.reaction))
-    return matrix_of(cells, diffusion, reaction), loads
+    return matrix_from_moments(cells, diffusion, reaction), loads
 
 
-def matrix_of(cells: SharpCells, diffusion: Array, reaction: Array) -> CellMatrices:
+def matrix_from_moments(cells: SharpCells, diffusion: Array, reaction: Array) -> CellMatrices:
     """That of A ∇u · ∇v + a0 u v, for these moments of A and a0."""
     matrix, table = CellMatrices(cells.nodes), products(cells)
     stiffnesses = table.stiffnesses[: diffusion.shape[2], :, matrix.rows, matrix.columns]
