@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing import get_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import psutil
 from tabulate import tabulate
@@ -54,6 +54,12 @@ def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def phases_of_work(summary: Mapping[str, Any]) -> dict[str, float]:
+    """The seconds of a command's phases, without those of its start."""
+    start = "start Firedrake", "import SciPy"
+    return {name: each for name, each in summary["phases"].items() if name not in start}
 
 
 def in_processes(work: Callable[[Case], Result], cases: Iterable[Case], jobs: int) -> Iterator[Result]:

@@ -18,7 +18,7 @@ import pandas as pd
 
 from benchmarks import race_report
 from benchmarks.known_problems import PEAK
-from benchmarks.measured import measure, print_machine, python_on
+from benchmarks.measured import measure, phases_of_work, print_machine, python_on
 from benchmarks.peer.environment import peer_python, peer_variables
 from pf_firedrake.io.examples import example_path
 from pf_firedrake.io.problem_file import read_problem
@@ -39,15 +39,12 @@ def ours(side: str, surface: str, degree: int | None, size: float, cores: int) -
         file.write_text(json.dumps(problem))
         run = measure([*python_on(cores), "-m", "pf_firedrake", "solve", file, "--out", folder, "--no-plot"])
         summary = json.loads(Path(folder, "summary.json").read_text())
-    phases = summary["phases"]
-    for name in "start Firedrake", "import SciPy":
-        phases.pop(name, None)
     return {
         "seconds": run.seconds,
         "megabytes": run.megabytes,
         "error": summary["l2_error"] / sqrt(summary["area"]),
         "dofs": summary["dofs"],
-        "phases": phases,
+        "phases": phases_of_work(summary),
         "iterations": summary["iterations"],
     }
 

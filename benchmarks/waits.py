@@ -15,7 +15,7 @@ from typing import Any
 
 import yaml
 
-from benchmarks.measured import measure, print_machine, print_table
+from benchmarks.measured import measure, phases_of_work, print_machine, print_table
 from benchmarks.race import SETTINGS
 from pf_firedrake.io.examples import example_path
 
@@ -36,10 +36,8 @@ def _command(version: Path, command: str, keys: Keys) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "p.yaml").write_text(json.dumps(keys))
         seconds = _seconds(version, "pf_firedrake", command, f"{folder}/p.yaml", "--out", folder, "--no-plot")
-        phases = json.loads(Path(folder, "summary.json").read_text())["phases"]
-    return seconds, sum(
-        each for name, each in phases.items() if name not in ("start Firedrake", "import SciPy")
-    )
+        summary = json.loads(Path(folder, "summary.json").read_text())
+    return seconds, sum(phases_of_work(summary).values())
 
 
 def _best(versions: list[Path], command: str, keys: Keys, turns: int, column: int = 0) -> list[float]:
