@@ -1,4 +1,4 @@
-"""Starts PETSc and MPI, once all that can be checked without it has been."""
+"""Starts PETSc and MPI, once all that can be checked without them has been."""
 
 import signal
 from collections.abc import Callable

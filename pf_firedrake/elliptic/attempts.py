@@ -29,22 +29,17 @@ class AttemptsWithEstimate:
 
     def __call__(self, band: BandDiscretisation) -> Solution | Shortfall:
         """The companion costs a solve, so it waits until the other terms pass."""
-        equation, left_out, tolerance, guess = (
-            self._equation,
-            self._left_out,
-            self._tolerance,
-            self._guess(band),
-        )
+        equation, guess = self._equation, self._guess(band)
         with band.keeping_feet(), closing(LinearSystem(band, equation)) as system:
             solved = system.solve(guess)
             with phase("estimate error"):
                 estimate, on_surface = estimated(band, system, equation, solved)
         # The companion needs the memory of the matrix.
         del system
-        wanted = wanted_error(tolerance, estimate.size)
+        wanted = wanted_error(self._tolerance, estimate.size)
         if solved.means is not None and 10 * solved.means.rounding > wanted:
             raise solved.means.refusal("give a larger tolerance")
-        of_features = left_out_term(band, equation, left_out, solved.values, estimate.size, wanted)
+        of_features = left_out_term(band, equation, self._left_out, solved.values, estimate.size, wanted)
         estimate = replace(estimate, left_out=of_features)
         if estimate.total() <= wanted:
             estimate = with_companion(estimate, band, equation, solved.values)
