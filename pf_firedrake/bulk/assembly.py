@@ -61,6 +61,31 @@ class Assembler:
             total += max(_PENALTY * self._fall ** (self._degree - 1 - lower), _LEAST_PENALTY) * rest.T @ rest
         return np.asarray(total)[self._rows, self._columns]
 
+    def lifts(self, entries: Array, penalties: Array) -> Array:
+        """What these cells' matrices need beside their multiples of the `penalty`, to have no negative mode.
+
+        Where the surface is concave, a sliver is taken away along the normals, and so reaches a little into
+        the next cell. In a cell that is hardly inside, that can outweigh the rest. Such a mode would grow
+        without bound in time, so its eigenvalue changes sign. Like the penalty, this is 0 for a constant.
+        """
+        strengths, modes = (each[..., 1:] for each in np.linalg.eigh(self._square(self.penalty)))
+        whitened, matrices = modes / np.sqrt(strengths), self._square(entries)
+        # A constant is held by the cell's neighbours too. Eliminating it leaves the modes of the penalty.
+        sums = matrices.sum(axis=2)
+        couplings = sums @ whitened / np.sqrt(np.abs(sums.sum(axis=1)) + _PENALTY * penalties)[:, None]
+        rest = whitened.T @ matrices @ whitened - couplings[:, :, None] * couplings[:, None]
+        cells = np.flatnonzero(2 * np.linalg.eigvalsh(rest)[:, 0] < -penalties)
+        eigenvalues, vectors = np.linalg.eigh(rest[cells])
+        vectors, lifts = modes * np.sqrt(strengths) @ vectors, np.zeros(entries.shape)
+        added = vectors * np.maximum(-2 * eigenvalues - penalties[cells, None], 0)[:, None]
+        lifts[cells] = (added @ vectors.swapaxes(1, 2))[:, self._rows, self._columns]
+        return lifts
+
+    def _square(self, entries: Array) -> Array:
+        matrices = np.empty((*entries.shape[:-1], len(self._nodes.hats), len(self._nodes.hats)))
+        matrices[..., self._rows, self._columns] = matrices[..., self._columns, self._rows] = entries
+        return matrices
+
     @property
     def _pairs(self) -> list[tuple[int, int]]:
         return list(combinations_with_replacement(range(self._dim), 2))

@@ -113,6 +113,12 @@ class Cuts:
                 reference = self._flat[part] + share * (self._lifted[part] - self._flat[part])
                 yield CellRule(self.facet_cells[part], reference, weights[part])
 
+    @property
+    def has_negative_weights(self) -> Array:
+        """Marks the cells from which some sliver is taken away."""
+        cells = self.facet_cells[(self._slivers < 0).any(axis=(0, 2))]
+        return np.bincount(cells, minlength=len(self.volumes)) > 0
+
     def in_pieces(self, degree: int) -> Iterator[CellRule]:
         """A rule on the cut cells without the slivers, whose weights are all positive."""
         rule = simplex_rule(self.dim, degree)

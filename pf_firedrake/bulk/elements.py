@@ -113,10 +113,12 @@ class BulkElements:
         return Sampling(nodes, numbers, nodes.basis.tabulate(points).T)
 
     def _matrix(self, of_cells: Callable[[slice], Array], penalties: Array) -> CellMatrices:
-        matrix = CellMatrices(self.nodes)
+        matrix, may_be_negative = CellMatrices(self.nodes), self.cuts.has_negative_weights & (penalties > 0)
         for start in range(0, len(penalties), _CHUNK_CELLS):
             part = slice(start, start + _CHUNK_CELLS)
-            entries = of_cells(part) + np.outer(penalties[part], self.assembler.penalty)
+            entries, rows = of_cells(part), may_be_negative[part]
+            entries[rows] += self.assembler.lifts(entries[rows], penalties[part][rows])
+            entries += np.outer(penalties[part], self.assembler.penalty)
             groups = np.pad(entries, [(0, -len(entries) % GROUP), (0, 0)]).reshape(
                 -1, GROUP, entries.shape[1]
             )

@@ -96,6 +96,27 @@ def test_a_matrix_that_varies_is_integrated_over_the_exact_body():
     assert products == pytest.approx(np.pi * np.array([1.25, 0.5, 2]), 1e-4)
 
 
+def negative_eigenvalues(matrix):
+    from petsc4py import PETSc
+
+    factors = PETSc.PC().create(PETSc.COMM_SELF)
+    arrays = matrix.indptr, matrix.indices, matrix.data
+    factors.setOperators(PETSc.Mat().createAIJ(matrix.shape, csr=arrays, comm=PETSc.COMM_SELF))
+    factors.setType("cholesky")
+    factors.setFactorSolverType("mumps")
+    factors.setUp()
+    return factors.getFactorMatrix().getMumpsInfog(12)
+
+
+def test_no_mode_grows_beside_a_concave_wall():
+    shell = pf.Surface("(x^2 + y^2 + z^2 - 2.25) (x^2 + y^2 + z^2 - 0.25)", [[-2, 2]] * 3)
+    elements, _, _ = body(shell, 0.25)
+    mass, stiffness = elements.mass.local(), elements.stiffness().local()
+    assert negative_eigenvalues(mass) == negative_eigenvalues(stiffness + mass) == 0
+    assert elements.weights.sum() == pytest.approx(13 / 3 * np.pi, 1e-7)
+    assert np.abs(stiffness.sum(axis=1)).max() < 1e-11
+
+
 def test_each_body_gets_what_leaves_its_own_walls():
     nested = "(x^2 + y^2 - 4) (x^2 + y^2 - 1.96) (x^2 + y^2 - 0.36)"
     elements, coupling, band = body(pf.Surface(nested, [[-3, 3]] * 2), 0.05, 2, largest=0.4)
