@@ -12,7 +12,8 @@ from pf_firedrake.band.discretisation import BandDiscretisation
 from pf_firedrake.band.distortion import Distortion, Gauge
 from pf_firedrake.band.map import BandMap
 from pf_firedrake.band.moved_trace import MovedTrace
-from pf_firedrake.support.arrays import Array
+from pf_firedrake.support.arrays import Array, norm
+from pf_firedrake.support.point_tree import point_tree
 from pf_firedrake.surfaces.moving.flow import Flow
 from pf_firedrake.surfaces.moving.motion import Motion
 from pf_firedrake.surfaces.moving.snapshot import Snapshot
@@ -22,6 +23,8 @@ from pf_firedrake.surfaces.surface import thinned
 
 # So many of the surface's samples go along, to show a later survey where the surface is.
 _KNOWN_POINTS = 300
+# Each node is compared with about so many of those around it.
+_NEIGHBOURS = 6
 
 
 class MovingBand:
@@ -62,6 +65,23 @@ class MovingBand:
         band = next((each for each in self._recent if each.t == t), None) or self._moved_to(t)
         self._recent = [*[each for each in self._recent if each is not band][-1:], band]
         return band
+
+    def stretching_between_nodes(self, now: "MovedBand") -> float:
+        """As `Distortion.stretching`, which sees only the cells' centres. A tip may stretch far more."""
+        first, later = (norm(np.subtract(*each.feet[self._neighbours])) for each in (self.start, now))
+        return float(max(now.comm.allgather((later / first).max(initial=0))) / now.distortion.growth)
+
+    @cached_property
+    def _neighbours(self) -> Array:
+        """Two rows of the layer's nodes, whose feet are next to each other but not on one fibre."""
+        start, layer = self.start, self._layer
+        if len(layer) < _NEIGHBOURS:
+            return np.empty((2, 0), int)
+        feet = start.stretch.apply(start.feet[layer])
+        distances, nearest = point_tree(feet, built_fast=True).query(feet, _NEIGHBOURS)
+        gaps = start.settings.spacing * start.cells.node_scales[layer] / start.degree
+        rows, columns = np.nonzero(distances > 0.1 * gaps[:, None])
+        return np.array([layer[rows], layer[nearest[rows, columns]]])
 
     def _moved_to(self, t: float) -> "MovedBand":
         count, (_, points, movement) = self.start.nodes.count, self._flow.at(t)

@@ -20,7 +20,7 @@ from pf_firedrake.surfaces.projection import along_gradient, distances_and_norma
 from pf_firedrake.surfaces.surface import Surface
 from pf_firedrake.surfaces.surface_rule import SurfaceRule
 
-_MOST_ITERATIONS = 20
+_MOST_ITERATIONS = 30
 # In cells: Newton's method ends after a step this short, and has failed if it stays this far away.
 _SHORT_STEP, _TOO_FAR = 1e-5, 0.05
 
@@ -104,26 +104,29 @@ class MovedTrace:
         start, normals = self._start, self._normals(points)
         origins, sides = self._nearest_origins(points, normals)
         rows, best, least = np.arange(len(points)), origins.copy(), np.full(len(points), np.inf)
+        from_best = np.zeros(origins.shape)
         for _ in range(_MOST_ITERATIONS):
             near, slopes = start.trace.probe(self._coordinates, origins[rows])
-            distances = norm(points[rows] - near.T)
-            nearer = rows[distances < least[rows]]
-            best[nearer], least[rows] = origins[nearer], np.fmin(distances, least[rows])
+            distances = norm(tangential(points[rows] - near.T, normals[rows]))
+            is_nearer = distances < least[rows]
+            best[rows[is_nearer]], least[rows] = origins[rows[is_nearer]], np.fmin(distances, least[rows])
             maps, before, after = _on_tangents(
                 slopes.swapaxes(0, 1), self._normals_at_start(origins[rows]), normals[rows]
             )
             misses = np.einsum("nai,ni->na", after, points[rows] - near.T)
             steps = np.einsum("na,nai->ni", _solved(maps, misses), before)
             steps /= np.maximum(norm(steps) / sides[rows], 1)[:, None]
-            trials = start.onto(origins[rows] + steps)
-            origins[rows] = np.where(np.isfinite(trials), trials, origins[rows])
+            # Where the stretch changes within a cell, whole steps overshoot and circle. Those are halved.
+            steps = from_best[rows] = np.where(is_nearer[:, None], steps, from_best[rows] / 2)
+            trials = start.onto(best[rows] + steps)
+            origins[rows] = np.where(np.isfinite(trials), trials, best[rows])
             rows = rows[~(norm(steps) <= _SHORT_STEP * sides[rows])]
             if not self._comm.allreduce(len(rows)):
                 break
-        # At a rim that is sharper than the cells the method may circle, and its nearest try will do.
+        # At a rim that is sharper than the cells the method may not converge, and its nearest try will do.
         origins[rows] = best[rows]
         with collectively(self._comm):
-            if len(lost := rows[~(least[rows] < _TOO_FAR * self._growth * sides[rows])]):
+            if len(lost := np.flatnonzero(~(least < _TOO_FAR * self._growth * sides))):
                 raise PhaseFieldError(
                     f"the motion has distorted the band too far to find {place(points[lost][0])} on it"
                 )

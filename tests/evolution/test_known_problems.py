@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.evolve import sweep
+from benchmarks.evolve import shapes, sweep
 from benchmarks.evolve.baseline import attempt
 from benchmarks.evolve.families import FAMILIES
-from benchmarks.evolve.trial import Measure, outcome
+from benchmarks.evolve.problem import Problem
+from benchmarks.evolve.reference import reference
+from benchmarks.evolve.trial import Measure, outcome, tried
 
 # Quick ones among the tuning problems, so that mending a failure here leaves the reported ones held out.
 SAMPLE = [
@@ -34,6 +36,14 @@ def test_a_sample_of_the_sweep_keeps_every_promise(family, seed):
     result = outcome(family, seed)
     assert result.faults == [] and result.species
     assert all(each.error <= result.tolerance * each.size for each in result.species.values())
+
+
+def test_a_tip_that_is_drawn_out_along_its_normal_is_followed():
+    """Its tips stretch several times as much as the cells around them do."""
+    species, needle = {"u": {"diffusion": 0.1, "initial": "2 + X"}}, shapes.oval("oval", 3, "1 + 9*t")
+    problem = Problem("needle", [needle], species, 0.36, {"total": "integral(u)"}, outputs=2, intervals=30)
+    result = tried("needle", 0, problem, reference(problem, 0.01))
+    assert result.faults == [] and result.species["u"].estimate < 1e-3 * result.species["u"].size
 
 
 @pytest.mark.full

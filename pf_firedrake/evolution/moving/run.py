@@ -26,7 +26,8 @@ _FLOW_SHARE = 0.25
 # The errors of matrices that are interpolated in time do not add up, so they may be so many times a step's.
 _MATRIX_SHARE = 3
 # Whatever the errors are, a band is replaced once a length has changed by this factor against the mean.
-_MOST_DISTORTION = 2.5
+# The second factor is for the distance between two neighbouring nodes, where the first is for whole cells.
+_MOST_DISTORTION, _MOST_BETWEEN_NODES = 2.5, 4
 # A band of a given spacing is replaced once its cubes have grown by this factor.
 _MOST_GROWTH = 1.5
 # Data is steep if a part of it may cover this share of its range between two nodes.
@@ -111,7 +112,11 @@ class MovingRun(Run):
         distortion = band.distortion
         has_grown = bool(spacing and band.settings.spacing > _MOST_GROWTH * spacing / 2**self.effort.level)
         is_bent = distortion.turn > safe_turn(self.effort.scheme, band.surface.dim)
-        return has_grown or is_bent or max(distortion.stretching, distortion.squeezing) > _MOST_DISTORTION
+        is_stretched = (
+            max(distortion.stretching, distortion.squeezing) > _MOST_DISTORTION
+            or self.main.equations.band.stretching_between_nodes(band) > _MOST_BETWEEN_NODES
+        )
+        return has_grown or is_bent or is_stretched
 
     def _misses_data(self) -> bool:
         """Searching the data is costly. So it is done now and then, and only while the data is steep."""
