@@ -75,6 +75,14 @@ def test_the_first_event_is_found_however_brief(level_set, t, message):
     assert re.search(message, str(event.error))
 
 
+@pytest.mark.parametrize("factor", ["(hypot({}, y, z) - 1)", "(({})^2 + y^2 + z^2 - 1)"])
+def test_spheres_that_go_on_to_cross_end_where_they_first_touch(factor):
+    level_set = factor.format("x - 2 + t") + factor.format("x + 2 - t")
+    event, unsure_from = first_event(Motion(pf.Surface(level_set, [[-4, 4], [-2, 2], [-2, 2]])), 0, 2)
+    assert event.t == pytest.approx(1, abs=2e-3) and 0.99 < event.sound_until < 1 and unsure_from is None
+    assert "touch and merge" in str(event.error)
+
+
 @pytest.mark.parametrize(
     "level_set",
     [

@@ -29,6 +29,8 @@ _PRECISION = 1e-5
 _EARLIEST, _SMALLEST = 3500, 500
 # The search gives up after this many blocks, or after far fewer if it only sharpens the time of an event.
 _MOST_BLOCKS, _MOST_AFTER_EVENT = 2_000_000, 250_000
+# What is left open after this share of an event's time belongs to that event, and is not another one.
+_JUST_BEFORE = 0.99
 
 
 class Event(NamedTuple):
@@ -51,7 +53,11 @@ def first_event(motion: Motion, start: float, end: float) -> Outlook:
     while len(blocks) and budget > 0:
         chosen = np.zeros(len(blocks), bool)
         sizes = (blocks[:, :-1, 1] - blocks[:, :-1, 0]) @ np.ones(motion.surface.dim)
-        for keys, count in (blocks[:, -1, 0], _EARLIEST), (sizes, _SMALLEST):
+        starts = blocks[:, -1, 0]
+        if found is not None:
+            # Events may go on for a long time, as where two spheres cross. So the time is bisected.
+            sizes[starts > (starts.min() + found[-1, 0]) / 2] = np.inf
+        for keys, count in (starts, _EARLIEST), (sizes, _SMALLEST):
             chosen[np.argpartition(keys, min(count, len(keys) - 1))[: count + 1]] = True
         halves, events = search.halved(blocks[chosen])
         blocks, budget = np.concatenate([blocks[~chosen], halves]), budget - chosen.sum()
@@ -59,11 +65,15 @@ def first_event(motion: Motion, start: float, end: float) -> Outlook:
             found = events[events[:, -1, 0].argmin()]
             blocks[:, -1, 1] = np.minimum(blocks[:, -1, 1], (1 - _PRECISION) * found[-1, 0])
             blocks = blocks[blocks[:, -1, 0] < blocks[:, -1, 1]]
+        if found is not None and starts.min() > _JUST_BEFORE * found[-1, 0]:
             budget = min(budget, _MOST_AFTER_EVENT)
-    if found is not None:
-        t = float(found[-1, 0])
-        return Outlook(Event(t, (1 - _PRECISION) * t, _described(motion, found)))
-    return Outlook(None, float(blocks[:, -1, 0].min()) if len(blocks) else None)
+    unsure_from = float(blocks[:, -1, 0].min()) if len(blocks) else None
+    if found is None:
+        return Outlook(None, unsure_from)
+    t = float(found[-1, 0])
+    if unsure_from is None or unsure_from > _JUST_BEFORE * t:
+        return Outlook(Event(t, unsure_from or (1 - _PRECISION) * t, _described(motion, found)))
+    return Outlook(Event(t, (1 - _PRECISION) * t, _described(motion, found)), unsure_from)
 
 
 class _Search:
