@@ -27,7 +27,9 @@ def first_degree(surface: Surface, accuracy: float) -> int:
         return 2 + (count < 30_000) + (count < 3_000) + (accuracy < 3e-5)
     if surface.dim == 2:
         return 3 + (accuracy < 5e-3) + (accuracy < 3e-5)
-    is_intricate = np.mean(surface.curvatures**2) * surface.radius**2 > 12
+    # A thin wall needs small cells just as a tube of that thickness does.
+    bends = np.maximum(surface.curvatures, 0.9 / surface.clearances)
+    is_intricate = np.mean(bends**2) * surface.radius**2 > 12
     return max(3 + (accuracy < 3e-3) + (accuracy < 3e-5) - int(is_intricate), 3)
 
 
