@@ -62,6 +62,11 @@ class Effort:
         )
 
 
+def dofs_at_start(survey: Survey, effort: Effort) -> float:
+    """The most for a jump that diffusion will soon spread. They serve few steps, so they may be many."""
+    return max(effort.most_dofs, min(GENEROSITY * _MOST_DOFS, dofs_in_memory(survey)))
+
+
 def dofs_in_memory(survey: Survey) -> float:
     count = len(survey.model.names)
     return total_megabytes(MPI.COMM_WORLD) * 2**20 / (_BYTES + _BYTES_OF_SPECIES * count + 50 * count**2)

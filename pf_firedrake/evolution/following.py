@@ -7,7 +7,7 @@ from pf_firedrake.evolution.cells.budget import dofs_of_cube
 from pf_firedrake.evolution.cells.given import GivenCells
 from pf_firedrake.evolution.cells.interface import Cells, Spaces
 from pf_firedrake.evolution.cells.triangles import TriangleCells
-from pf_firedrake.evolution.effort import Effort
+from pf_firedrake.evolution.effort import Effort, dofs_at_start
 from pf_firedrake.evolution.foresight import Foresight
 from pf_firedrake.evolution.gauge import Gauge
 from pf_firedrake.evolution.inside.following import InnerFollowing, defects_of_bulk
@@ -36,7 +36,8 @@ _LAYER = 4
 def foresight_for(survey: Survey, effort: Effort) -> Foresight:
     surface, spacing = survey.model.surface, effort.spacing and effort.spacing / 2**effort.level
     of_cube = effort.degree**2 if surface.is_polyhedron else dofs_of_cube(surface.dim, effort.degree)
-    return Foresight(survey, effort.accuracy, effort.degree, effort.most_dofs / of_cube, spacing)
+    most_cubes = effort.most_dofs / of_cube, dofs_at_start(survey, effort) / of_cube
+    return Foresight(survey, effort.accuracy, effort.degree, *most_cubes, spacing)
 
 
 class Following:

@@ -12,6 +12,8 @@ from pf_firedrake.method.grading import SizeLimits
 
 # The nodes are this many times a smoothed step's width apart.
 _NODES_APART = 1.0
+# A step has this share of the width at which it would use up the whole accuracy.
+_MARGIN = 0.75
 # A jump's small cells spread to either side, so that each cube along it brings about so many more.
 _CUBES_BESIDE = 6
 
@@ -32,11 +34,20 @@ class Foresight:
     """The limits on the cells at the start and throughout, and the smoothing that goes with them."""
 
     def __init__(
-        self, survey: Survey, accuracy: float, degree: int, most_cubes: float, spacing: float | None
+        self,
+        survey: Survey,
+        accuracy: float,
+        degree: int,
+        most_cubes: float,
+        most_at_start: float,
+        spacing: float | None,
     ) -> None:
-        """With a `spacing`, the cells are given. Otherwise about `most_cubes` may cover the surface."""
+        """With a `spacing`, the cells are given. Otherwise about `most_cubes` may cover the surface.
+
+        For the initial jumps of species that diffuse, the limit is `most_at_start`.
+        """
         self._survey, self._accuracy, self._degree = survey, accuracy, degree
-        self._most_cubes, self._spacing = most_cubes / _CUBES_BESIDE, spacing
+        self._spacing = spacing
         model, surface = survey.model, survey.model.surface
         terms, algebra = model.system.terms, model.algebra
         # The side below which cells cannot follow a jump that diffusion does not smooth, and whose it is.
@@ -51,17 +62,20 @@ class Foresight:
                 [[each.initial] * bool(mark) for each, mark in zip(terms, marks, strict=True)],
                 lengths,
                 (4 * accuracy) ** 0.25,
+                most,
             )
-            for marks in (~survey.is_immobile, survey.is_immobile)
+            for marks, most in ((~survey.is_immobile, most_at_start), (survey.is_immobile, most_cubes))
         )
         # A jump in a rate that lasts errs equally at all times, while the species has the whole run to grow.
         times = times if survey.depends_on_time else np.full(len(terms), survey.span)
         lengths = np.sqrt(survey.diffusions * np.minimum(times, 1 / np.maximum(survey.stiffnesses, 1e-300)))
         acting = [[each.rate, each.influx, *model.system.velocity] for each in terms]
-        lasting, throughout = self._jumps(acting, lengths, 1.5 * accuracy**0.4)
+        lasting, throughout = self._jumps(acting, lengths, 1.5 * accuracy**0.4, most_cubes)
         # A jump of the diffusion makes a kink, which the elements miss by about their size.
         lengths = np.where(survey.diffusions > 0, surface.radius, 0)
-        of_diffusion, at_kinks = self._jumps([each.diffusion for each in terms], lengths, accuracy)
+        of_diffusion, at_kinks = self._jumps(
+            [each.diffusion for each in terms], lengths, accuracy, most_cubes
+        )
         self.has_kinks = bool(of_diffusion.width)
         if of_diffusion.width and not lasting.width:
             lasting = of_diffusion
@@ -77,7 +91,7 @@ class Foresight:
             )
 
     def _jumps(
-        self, formulas: Sequence[Sequence[int]], lengths: np.ndarray, share: float
+        self, formulas: Sequence[Sequence[int]], lengths: np.ndarray, share: float, most_cubes: float
     ) -> tuple[Smoothing, SizeLimits]:
         """For the jumps in some formulas of each species, whose width should be this share of its length."""
         survey, surface, algebra = self._survey, self._survey.model.surface, self._survey.model.algebra
@@ -91,10 +105,13 @@ class Foresight:
             return Smoothing(), limits
         length = lengths[is_local].min(initial=surface.radius)
         # Even if nothing smooths the jump, its error is only the root of the width.
-        wanted = max(share * length, 2 * self._accuracy**2 * surface.radius) * self._degree * _NODES_APART
+        width = _MARGIN * max(share * length, 2 * self._accuracy**2 * surface.radius)
+        wanted = width * self._degree * _NODES_APART
         if not (side := self._spacing):
             formulas_now = survey.at_all_times([node for each in found for node in each], "a jump")
-            points, side = located(surface, formulas_now, wanted, self._most_cubes / (1 if length else 3))
+            points, side = located(
+                surface, formulas_now, wanted, most_cubes / _CUBES_BESIDE / (1 if length else 3)
+            )
             # A moving surface may meet the jump later.
             side = side if len(points) else wanted
             limits = SizeLimits(points, np.full(len(points), side))

@@ -152,7 +152,7 @@ def located(surface: Surface, formulas: Sequence[Formula], wanted: float, most_c
 
     The cubes become smaller still while most of a jump is bent, as round a tiny disc or a thin stripe.
     """
-    levels = max(np.ceil(np.log2(COARSEST * surface.size / wanted)), 0)
+    levels = max(np.floor(np.log2(COARSEST * surface.size / wanted)), 0)
     cover = Cover.of(surface, min(wanted * 2**levels, COARSEST * surface.size))
     while True:
         crossed, is_curved = crossed_cubes(formulas, cover.centres, cover.side)

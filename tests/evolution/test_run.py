@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.polynomial.legendre import legval, legvander
 from scipy.integrate import solve_ivp
 
 import pf_firedrake as pf
@@ -40,6 +41,18 @@ def test_a_jump_in_the_initial_values(circle):
     truth = diffused(np.append(1 / 3, 2 * np.sin(n * np.pi / 3) / (n * np.pi)), 0.1, run.times)
     truth[0] = X > 0.5
     require_covered(run, {"u": truth})
+
+
+def test_a_jump_on_a_sphere_that_hardly_diffuses_meets_the_default_tolerance():
+    sphere = pf.Surface("x^2 + y^2 + z^2 = 1", [[-2, 2]] * 3)
+    heights = np.linspace(-1, 1, 2001)[1::2]
+    turns = 2.4 * np.arange(len(heights))
+    points = np.column_stack([np.sqrt(1 - heights**2) * f(turns) for f in (np.cos, np.sin)] + [heights])
+    species = {"u": {"diffusion": 0.01, "initial": "0.3 + (z > 0.8)"}}
+    run = pf.evolve(sphere, species=species, time={"end": 0.5, "outputs": 1}, at=points)
+    n, at_jump = np.arange(1, 200), legvander(0.8, 200)[0]
+    decayed = (at_jump[n - 1] - at_jump[n + 1]) / 2 * np.exp(-0.005 * n * (n + 1))
+    require_covered(run, {"u": [0.3 + (heights > 0.8), legval(heights, [0.4, *decayed])]})
 
 
 def test_a_narrow_spot_in_the_initial_values_is_found(circle):

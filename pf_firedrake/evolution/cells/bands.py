@@ -22,7 +22,7 @@ from pf_firedrake.method.grading import SizeLimits, columns, graded_to, stretche
 from pf_firedrake.method.regime import Regime
 from pf_firedrake.method.schemes import DEFAULT_SCHEME
 from pf_firedrake.method.schemes.base import BandSettings
-from pf_firedrake.method.spacing import spacing_for
+from pf_firedrake.method.spacing import rounded_down, spacing_for
 from pf_firedrake.method.stretching import stretched_if_useful
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import TooCoarse
@@ -69,7 +69,11 @@ class BandCells(GradedBands):
         if surface.original.motion:
             # Its steps cost more, and a band that is coarsened later must flow back through the last of them.
             spacing = spacing_for(surface, scheme, max(degree - 1, 1), accuracy, graded=True)
-        self._settings, _ = graded_to(self._uniform(degree, spacing), self._shape, self._at_start)
+        # Each side is the largest over a power of two, and that rounding is dear all along a jump.
+        side = float(self._at_start.sizes.min(initial=spacing))
+        spacings = dict.fromkeys([spacing, rounded_down(side * 2 ** np.floor(np.log2(spacing / side)))])
+        plans = (graded_to(self._uniform(degree, each), self._shape, self._at_start) for each in spacings)
+        self._settings = min(plans, key=lambda plan: plan[1])[0]
 
     def build(self) -> Spaces:  # type: ignore[override]
         for _ in range(_MOST_REFUSALS):
