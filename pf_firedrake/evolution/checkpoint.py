@@ -8,7 +8,7 @@ from pf_firedrake.evolution.identity import changes
 from pf_firedrake.io.tree_archive import Tree, read_tree, write_tree
 from pf_firedrake.support.errors import PhaseFieldError
 
-CHECKPOINT, FORMAT = "checkpoint.npz", 1
+CHECKPOINT, FORMAT = "checkpoint.npz", 2
 
 
 class Checkpoint(NamedTuple):
@@ -29,6 +29,14 @@ class Checkpoint(NamedTuple):
         write_tree(folder / CHECKPOINT, {"format": FORMAT, **self._asdict()})
 
 
+def from_format_1(run: Tree) -> Tree:
+    """That format lacks the sum of the steps' shifts in time, which then counts from the checkpoint."""
+    return run | {
+        name: run[name] | {"trajectory": run[name]["trajectory"] | {"time_shift": 0.0}}
+        for name in ("main", "companion")
+    }
+
+
 def read_checkpoint(folder: Path, problem: Mapping[str, str], end: float) -> Checkpoint:
     """The one in this folder, if this problem can go on from it."""
     path = folder / CHECKPOINT
@@ -40,9 +48,11 @@ def read_checkpoint(folder: Path, problem: Mapping[str, str], end: float) -> Che
     tree = read_tree(path)
     if isinstance(version := tree.pop("format", None), int) and version > FORMAT:
         raise PhaseFieldError(f"{path} has the format {version}, which needs a newer pf-firedrake")
-    if version != FORMAT or set(tree) != set(Checkpoint._fields):
+    if version not in (1, FORMAT) or set(tree) != set(Checkpoint._fields):
         raise PhaseFieldError(f"{path} is damaged, or is no checkpoint")
     checkpoint = Checkpoint(**tree)
+    if version == 1:
+        checkpoint = checkpoint._replace(run=from_format_1(checkpoint.run))
     if changed := changes(checkpoint.problem, problem):
         raise PhaseFieldError(
             f"cannot resume the run in {folder}, because the problem has changed: {changed}. Only time.end, "

@@ -57,17 +57,19 @@ class Estimator:
         )
         sizes = gauge.rms(sites, values, pools)
         self.watch_pools(sites, output.state, other.sites, other.state)
-        changes = values - gauge.values(other.sites, other.state) if output.t else 0 * values
-        distances = gauge.rms(sites, changes, 0 * pools)
+        # At t = 0 the values are the formulas' own, but the observables already come from the state.
+        ours = values if output.t else gauge.values(sites, output.state)
+        distances = gauge.rms(sites, ours - gauge.values(other.sites, other.state), 0 * pools)
         distances[sites.in_pools] = self.of_pools
         inner = inner_measures(output.t, sites, output.state, other.sites, other.state)
         sizes[sites.in_bulk], distances[sites.in_bulk] = inner.sizes, inner.distances
-        relative = np.divide(distances, sizes, np.zeros(len(sizes)), where=sizes > 0)
-        factor = max(self.factor, ROUGH * (relative.max() > _FAR))
-        by_chance = _BY_CHANCE * min(factor * relative.max(), self.accuracy)
-        estimates = (
-            factor * distances + of_steps + by_chance * sizes * np.isin(range(len(names)), sites.in_pools)
-        )
+        units = np.where(sizes > 0, sizes, np.inf)
+        factor = max(self.factor, ROUGH * ((distances / units).max() > _FAR))
+        estimates = factor * distances + of_steps
+        by_chance = _BY_CHANCE * min((estimates / units).max(), self.accuracy)
+        if not output.t:
+            estimates[sites.on_surface] = 0
+        estimates[sites.in_pools] += by_chance * sizes[sites.in_pools] * (output.t > 0)
         output.sizes, output.estimated_errors = (
             dict(zip(names, each.tolist(), strict=True)) for each in (sizes, estimates)
         )

@@ -12,6 +12,7 @@ from pf_firedrake.evolution.moving.run import run_of
 from pf_firedrake.evolution.report import Report
 from pf_firedrake.evolution.run import Recorder, Run
 from pf_firedrake.evolution.snapshot import restored
+from pf_firedrake.evolution.trajectory import LASTING_SHARE
 from pf_firedrake.io.tree_archive import Tree
 from pf_firedrake.kinetics.model import Model
 from pf_firedrake.kinetics.schedule import equal_intervals
@@ -26,8 +27,6 @@ _MOST_WORK, _MOST_GROWTH = 1.2e9, 3
 _WORK_OF_STEP = 1e5
 # The passes end if one does not halve the estimate, unless that is within this factor of the tolerance.
 _MOST_PASSES, _NEARLY = 5, 3
-# The errors of the steps fade or cancel, but for about this share of their sum.
-_OF_STEPS = 0.2
 # The errors that add up over time, such as that of a front's speed, fall faster than the local one does.
 _OF_CELLS = 0.75
 
@@ -102,7 +101,7 @@ def _tightened(done: Run, asked: Accuracy) -> Effort | None:
     )
     # The shape may have needed finer cells than the accuracy did, so the gain counts from what they achieved.
     # If that is little beside the errors of the steps, it is the steps that must improve.
-    of_cells, of_steps = done.following.largest_error, _OF_STEPS * done.companion.summed_errors
+    of_cells, of_steps = done.following.largest_error, LASTING_SHARE * done.companion.summed_errors
     achieved = np.clip(2 * of_cells + of_steps, effort.accuracy / 10, effort.accuracy)
     accuracy, in_time = achieved / gain**_OF_CELLS, effort.accuracy_in_time / gain
     degree = (

@@ -247,7 +247,7 @@ class Run:
             output, other = (
                 Output(self.outputs, t, *each.at(of_values)) for each in (self.main, self.companion)
             )
-            of_steps = self.main.squared_errors**0.5 * np.minimum(self.scales.values, self.scales.sizes)
+            of_steps = self.main.errors_of_steps(np.minimum(self.scales.values, self.scales.sizes))
             gauge, observers = self._instruments(output, other)
             negative_parts = self.estimator.measure(output, other, gauge, observers, of_steps)
         self.report.warnings += [each for each in observers[0].doubts if each not in self.report.warnings]

@@ -23,6 +23,8 @@ PULSE_SHARE = 0.4
 _GROWTH_STEP = 2.5
 # New cells may miss this share of a species' scale. It is put back, and the estimate shows the change.
 _NEGLIGIBLE = 1e-2
+# The errors of the steps fade or cancel, but for about this share of their sum.
+LASTING_SHARE = 0.2
 # A species has blown up if it is this many times its first scale somewhere. Beyond the second, floats end.
 _BLOWN_UP, _HUGE = 20, 1e100
 
@@ -54,6 +56,8 @@ class Trajectory:
         self.steps = self.rejected_steps = 0
         # The sums of the steps' relative errors and of their squares, and the work on earlier bands.
         self.summed_errors = self.squared_errors = self._earlier_work = 0.0
+        # How early or late the solution would be, if each step's whole error lay along its path.
+        self.time_shift = 0.0
 
     @property
     def t(self) -> float:
@@ -107,6 +111,21 @@ class Trajectory:
         self.squared_errors += bdf.last_error**2
         if self.equations.sites.comm.allreduce(int(not (np.abs(self.state) < _HUGE).all())):
             raise self._collapse(scales)
+        if bdf.last_error and not (self._survey.depends_on_time or self._survey.model.is_moving):
+            change = self.equations.norm(bdf.states[0] - bdf.states[1], scales)
+            self.time_shift += (t - bdf.times[1]) * bdf.last_error / max(change, bdf.last_error)
+
+    def errors_of_steps(self, scales: Array) -> Array:
+        """What the steps so far may have added to each species' error, beyond what a companion would show.
+
+        They add up as if at random, and also as a shift in time. Nothing damps that shift if the equations do
+        not depend on t, and the companion's may by chance be the same.
+        """
+        errors, bdf = self.squared_errors**0.5 * scales, self.bdf
+        if self.time_shift and len(bdf.times) > 1:
+            speeds = (bdf.states[0] - bdf.states[1]) / (bdf.times[0] - bdf.times[1])
+            errors += LASTING_SHARE * self.time_shift * np.sqrt(self.equations.sites.means(speeds**2))
+        return np.asarray(errors)
 
     def _pulses_in(self, roots: list[int]) -> Pulses:
         survey = self._survey

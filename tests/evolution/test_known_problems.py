@@ -13,7 +13,9 @@ from benchmarks.evolve.trial import Measure, outcome, tried
 
 # Quick ones among the tuning problems, so that mending a failure here leaves the reported ones held out.
 SAMPLE = [
+    ("decay", 1),
     ("fronts", 0),
+    ("oscillators", 2),
     ("jumps", 0),
     ("boundaries", 0),
     ("units", 0),

@@ -208,7 +208,7 @@ def test_what_cannot_be_resumed_is_named_and_left_alone(tmp_path):
     table, checkpoint = tmp_path / "observables.csv", tmp_path / "checkpoint.npz"
     table.write_text(table.read_text().replace("0.25", "0.26"))
     refused("observables.csv was changed")
-    write_tree(checkpoint, read_tree(checkpoint) | {"format": 2})
+    write_tree(checkpoint, read_tree(checkpoint) | {"format": 3})
     refused("needs a newer")
     checkpoint.write_bytes(checkpoint.read_bytes()[:-100])
     refused("is damaged")

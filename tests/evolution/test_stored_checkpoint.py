@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pf_firedrake.evolution.checkpoint import from_format_1
 from pf_firedrake.io.tree_archive import read_tree
 
 STORED = Path(__file__).parent / "stored"
@@ -28,4 +29,4 @@ def test_a_stored_run_is_taken_further(python, tmp_path):
     # An attribute that was renamed would be restored under its old name, and silently lost.
     assert python([*command, tmp_path / "new"]).returncode == 0
     stored, new = (read_tree(each / "checkpoint.npz")["run"] for each in (STORED / "decay", tmp_path / "new"))
-    assert names(stored) == names(new)
+    assert names(from_format_1(stored)) == names(new)
