@@ -8,12 +8,12 @@ from petsc4py import PETSc
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.solvers import krylov
 from pf_firedrake.solvers.cell_matrices import GROUP, CellMatrices
-from pf_firedrake.solvers.factorisation import FACTORISATION
+from pf_firedrake.solvers.factorisation import BY_PETSC, FACTORISATION
 from pf_firedrake.support.arrays import Array
 
 # Up to so many unknowns on one rank, PETSc's own factors are quicker to use than those of MUMPS.
 _FEW_UNKNOWNS = 12_000
-_OWN: krylov.Options = {"pc_factor_mat_ordering_type": "nd"}
+_OWN: krylov.Options = {**BY_PETSC, "pc_factor_mat_ordering_type": "nd"}
 
 
 class Subspace:

@@ -6,12 +6,12 @@ from scipy.sparse import csr_matrix
 
 from pf_firedrake.meshing.nodes import Nodes
 from pf_firedrake.solvers import krylov
-from pf_firedrake.solvers.factorisation import FACTORISATION
+from pf_firedrake.solvers.factorisation import BY_PETSC, FACTORISATION
 from pf_firedrake.support.arrays import Array
 
 # Up to so many unknowns on one rank, PETSc's own factors are quicker to use than those of MUMPS.
 _FEW_UNKNOWNS = 100_000
-_OWN: krylov.Options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
+_OWN: krylov.Options = {**BY_PETSC, "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
 _BY_MUMPS: krylov.Options = {**FACTORISATION, "pc_type": "lu"}
 
 

@@ -9,6 +9,8 @@ from pf_firedrake.support import progress
 from pf_firedrake.support.errors import PhaseFieldError, TooLarge
 from pf_firedrake.support.parallel import spare_megabytes
 
+# PETSc's own factors take any pivot below 2e-14 for zero, but a living cell's are smaller in SI units.
+BY_PETSC: dict[str, float] = {"pc_factor_zeropivot": 1e-300}
 FACTORISATION: dict[str, str | int] = {
     "pc_type": "cholesky",
     "pc_factor_mat_solver_type": "mumps",

@@ -8,6 +8,7 @@ from firedrake.petsc import PETSc
 
 from pf_firedrake.internals.numbering import linear_interpolation
 from pf_firedrake.solvers import krylov
+from pf_firedrake.solvers.factorisation import BY_PETSC
 from pf_firedrake.solvers.multigrid import Multigrid, coarse_options
 from pf_firedrake.support.arrays import Array
 from pf_firedrake.support.errors import PhaseFieldError
@@ -70,4 +71,4 @@ def _block_solver(matrix: PETSc.Mat, blocks: Array) -> PETSc.PC:
         "pc_factor_mat_solver_type": "petsc",
         "pc_factor_mat_ordering_type": "natural",
     }
-    return krylov.preconditioner(local, {**options, "pc_factor_zeropivot": 1e-300})
+    return krylov.preconditioner(local, {**options, **BY_PETSC})

@@ -38,6 +38,24 @@ def test_elliott_and_ranners_steady_problem_in_the_disc(circle):
     assert [inside, outside] == pytest.approx([np.exp(0.25), 1], 1e-4)
 
 
+@pytest.mark.parametrize(("L", "T", "C"), [(5e-6, 10, 6e20), (1e-9, 1e6, 1e-24), (6e6, 3e13, 1)])
+def test_the_units_of_length_time_and_amount_change_nothing(L, T, C):
+    def outcome(L, T, C):
+        binding = f"({L} c - a)/{T}"
+        species = {
+            "a": {"diffusion": 0.1 * L**2 / T, "rate": binding},
+            "c": {"in": "bulk", "diffusion": L**2 / T, "influx": f"-{binding}", "initial": C},
+        }
+        disc = pf.Surface(f"x^2 + y^2 = {L**2}", [[-2 * L, 2 * L]] * 2)
+        result = pf.evolve(
+            disc, species=species, time={"end": T, "outputs": 1}, observables={"a1": "mean(a)"}
+        )
+        return result.observables["a1"][-1] / (C * L), result.summary()["steps"]
+
+    (mean, steps), (plain, plain_steps) = outcome(L, T, C), outcome(1, 1, 1)
+    assert mean == pytest.approx(plain, rel=1e-5) and steps == pytest.approx(plain_steps, rel=0.2)
+
+
 def test_a_mode_of_the_disc_and_its_rim_decays_at_its_own_rate(circle):
     # c = J₁(k r) cos θ and a = A cos θ, both times exp(−k² t).
     k = brentq(lambda k: (2 - k**2) * (k * jvp(1, k) + jv(1, k)) - jv(1, k), 0.5, 1.5)
