@@ -63,6 +63,7 @@ class Foresight:
                 lengths,
                 (4 * accuracy) ** 0.25,
                 most,
+                is_initial=True,
             )
             for marks, most in ((~survey.is_immobile, most_at_start), (survey.is_immobile, most_cubes))
         )
@@ -91,7 +92,12 @@ class Foresight:
             )
 
     def _jumps(
-        self, formulas: Sequence[Sequence[int]], lengths: np.ndarray, share: float, most_cubes: float
+        self,
+        formulas: Sequence[Sequence[int]],
+        lengths: np.ndarray,
+        share: float,
+        most_cubes: float,
+        is_initial: bool = False,
     ) -> tuple[Smoothing, SizeLimits]:
         """For the jumps in some formulas of each species, whose width should be this share of its length."""
         survey, surface, algebra = self._survey, self._survey.model.surface, self._survey.model.algebra
@@ -107,11 +113,13 @@ class Foresight:
         # Even if nothing smooths the jump, its error is only the root of the width.
         width = _MARGIN * max(share * length, 2 * self._accuracy**2 * surface.radius)
         wanted = width * self._degree * _NODES_APART
+        steepness = 1.0
         if not (side := self._spacing):
             formulas_now = survey.at_all_times([node for each in found for node in each], "a jump")
-            points, side = located(
-                surface, formulas_now, wanted, most_cubes / _CUBES_BESIDE / (1 if length else 3)
-            )
+            most_cubes /= _CUBES_BESIDE * (1 if length else 3)
+            # A step errs by about the fourth power of its width over the length in which its switch bends.
+            most_bend = _MARGIN * self._degree / 4 * self._accuracy**0.25
+            points, side, steepness = located(surface, formulas_now, wanted, most_cubes, most_bend)
             # A moving surface may meet the jump later.
             side = side if len(points) else wanted
             limits = SizeLimits(points, np.full(len(points), side))
@@ -119,4 +127,7 @@ class Foresight:
         if width > length and side > 1.5 * wanted:
             self.finest = max(self.finest, side / 2)
             self.unresolved = survey.model.names[int(np.where(is_local, lengths, np.inf).argmin())]
-        return Smoothing(width, is_fourth_order=bool(width < length / 2)), limits
+        if surface.motion and not is_initial:
+            # The angle changes as the surface moves.
+            steepness = 1
+        return Smoothing(width * steepness, is_fourth_order=bool(width < length / 2)), limits

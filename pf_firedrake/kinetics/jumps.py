@@ -12,8 +12,9 @@ import numpy as np
 from pf_firedrake.equation.search import COARSEST
 from pf_firedrake.expressions.formula import Formula
 from pf_firedrake.kinetics.algebra import POSITION, Algebra
-from pf_firedrake.support.arrays import Array, dot, norm
+from pf_firedrake.support.arrays import Array, dot, norm, tangential
 from pf_firedrake.surfaces.cover import Cover
+from pf_firedrake.surfaces.projection import distances_and_normals, largest_curvatures
 from pf_firedrake.surfaces.surface import Surface
 
 # A nonlinear function of so many steps is blended from its values on either side of each.
@@ -145,22 +146,50 @@ class Located(NamedTuple):
 
     points: Array
     side: float
+    # The greatest sine of the angle at which a jump crosses the surface. A step that is smoothed in space is
+    # wider along the surface by one over that sine.
+    steepness: float
 
 
-def located(surface: Surface, formulas: Sequence[Formula], wanted: float, most_cubes: float) -> Located:
+def located(
+    surface: Surface, formulas: Sequence[Formula], wanted: float, most_cubes: float, most_bend: float
+) -> Located:
     """Cover the zeros of these switches with cubes of the `wanted` side, as far as so many cubes allow.
 
-    The cubes become smaller still while most of a jump is bent, as round a tiny disc or a thin stripe.
+    The cubes become smaller still while most of a jump is bent, as round a tiny disc or a thin stripe. The
+    surface's own curvature may bend a switch by the share `most_bend` within a side.
     """
     levels = max(np.floor(np.log2(COARSEST * surface.size / wanted)), 0)
     cover = Cover.of(surface, min(wanted * 2**levels, COARSEST * surface.size))
     while True:
         crossed, is_curved = crossed_cubes(formulas, cover.centres, cover.side)
-        is_fine = cover.side < 1.01 * wanted and not is_curved
-        if is_fine or not 0 < 2 * crossed.sum() <= most_cubes or cover.side < 1e-7 * surface.size:
+        is_last = not 0 < 2 * crossed.sum() <= most_cubes or cover.side < 1e-7 * surface.size
+        if is_last or (cover.side < 1.01 * wanted and not is_curved):
             points = surface.onto(cover.centres[crossed])
-            return Located(points[np.isfinite(points).all(axis=1)], cover.side)
+            points = points[np.isfinite(points).all(axis=1)]
+            steepness, bend = _along_surface(surface, formulas, points, cover.side)
+            if is_last or bend < most_bend:
+                return Located(points, cover.side, steepness)
         cover = cover.halved(np.flatnonzero(crossed))[0]
+
+
+def _along_surface(
+    surface: Surface, formulas: Sequence[Formula], points: Array, side: float
+) -> tuple[float, float]:
+    """The steepness, and how far from linear a switch is within a side. That of a cap z > 0.99 is far."""
+    if surface.is_polyhedron or not len(points):
+        return 1, 0
+    normals = distances_and_normals(surface.level_set, points)[1]
+    steepness = bend = 0.0
+    for formula in formulas:
+        values, slopes = formula.values_and_gradients(points)
+        lengths, along = norm(slopes), norm(tangential(slopes, normals))
+        # The switch's second derivative along the surface, from the surface's own bend.
+        bends = np.abs(dot(slopes, normals)) * largest_curvatures(surface.level_set, points)
+        if (is_near := np.abs(values) < side * (along + side * bends)).any():
+            steepness = max(steepness, float(((along + side * bends / 2) / lengths)[is_near].max()))
+            bend = max(bend, float(np.median((side * bends / 2 / (along + 1e-300))[is_near])))
+    return min(steepness, 1) or 1, bend
 
 
 def crossed_cubes(formulas: Sequence[Formula], centres: Array, side: float) -> tuple[Array, bool]:

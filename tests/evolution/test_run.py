@@ -55,6 +55,17 @@ def test_a_jump_on_a_sphere_that_hardly_diffuses_meets_the_default_tolerance():
     require_covered(run, {"u": [0.3 + (heights > 0.8), legval(heights, [0.4, *decayed])]})
 
 
+@pytest.mark.parametrize("edge", [0.99, 0.9999])
+def test_a_jump_that_crosses_the_surface_at_a_shallow_angle(circle, edge):
+    species = {"u": {"diffusion": 0.1, "initial": f"(x > {edge})"}}
+    run = pf.evolve(circle, species=species, time={"end": 1, "outputs": 4}, at=POINTS)
+    n, angle = np.arange(1, 200), np.arccos(edge)
+    truth = diffused(np.append(angle / np.pi, 2 * np.sin(n * angle) / (n * np.pi)), 0.1, run.times)
+    truth[0] = edge < X
+    require_covered(run, {"u": truth})
+    assert run.summary()["passes"] == 1
+
+
 def test_a_narrow_spot_in_the_initial_values_is_found(circle):
     species = {"u": {"diffusion": 0.1, "initial": "1 + 300 exp(-((x - 1)^2 + y^2)/0.002^2)"}}
     time, observables = {"end": 1, "outputs": 2}, {"total": "integral(u)"}

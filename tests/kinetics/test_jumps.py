@@ -47,10 +47,10 @@ def test_what_a_comparison_switches_off_stays_defined():
 
 def test_a_tiny_disc_gets_cubes_smaller_than_itself(sphere):
     algebra, node = rate("((x - 0.6)^2 + (z - 0.8)^2 + y^2 < 1e-3^2)", 3)
-    points, side = located(
-        sphere, [algebra.formula(each, "") for each in switches(algebra, [node])], 0.1, 1000
+    points, side, steepness = located(
+        sphere, [algebra.formula(each, "") for each in switches(algebra, [node])], 0.1, 1000, 0.1
     )
-    assert side < 1e-3
+    assert side < 1e-3 and steepness > 0.99
     assert np.abs(np.linalg.norm(points - [0.6, 0, 0.8], axis=1) - 1e-3).max() < 1.5 * side
 
 
