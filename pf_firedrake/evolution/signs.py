@@ -1,7 +1,7 @@
-"""What must not be negative: the arguments of roots and of fractional powers, and the diffusion.
+"""What must not be negative: the arguments of roots and powers, saturating denominators, and the diffusion.
 
-Where a species is 0, the elements undershoot a little. So such a quantity is cut off at 0, and the run stops
-only once it is negative by more than the errors can explain.
+Where a species is 0, the elements undershoot a little. So arguments are cut off at 0, and the run stops only
+once such a quantity is negative by more than the errors can explain.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pf_firedrake.evolution.faults import Undefined, largest_entry
 from pf_firedrake.evolution.formulas import Formulas
 from pf_firedrake.evolution.sites import Sites
-from pf_firedrake.kinetics.algebra import Algebra
+from pf_firedrake.kinetics.algebra import FIRST_SPECIES, Algebra
 from pf_firedrake.kinetics.system import System
 from pf_firedrake.support.arrays import Array
 
@@ -24,6 +24,22 @@ def roots_of_species(algebra: Algebra, formula: int) -> list[int]:
         if graph.nodes[node].operation in ("sqrt", "power")
         and not algebra.is_data(graph.nodes[node].operands[0])
     ]
+
+
+def saturations(algebra: Algebra, formula: int) -> list[int]:
+    """Its denominators such as K + u, in which K and the factors of the species are positive numbers."""
+    graph, found = algebra.graph, []
+    for node in graph.needed_for(algebra.with_integrands([formula])):
+        operation, operands, _ = graph.nodes[node]
+        if operation == "divide" and (variables := algebra.variables(operands[1])):
+            at_zero = algebra.substituted(
+                operands[1], dict.fromkeys(map(graph.coordinate, variables), algebra.zero)
+            )
+            numbers = [at_zero, *(algebra.derivative(operands[1], each) for each in variables)]
+            is_of_species = all(FIRST_SPECIES <= each < algebra.first_integral for each in variables)
+            if is_of_species and all((graph.value(each) or 0) > 0 for each in numbers):
+                found.append(operands[1])
+    return found
 
 
 def cut_off(algebra: Algebra, formula: int) -> int:
@@ -49,6 +65,12 @@ def quantities(system: System, is_inside: bool = False) -> list[tuple[int, int, 
             cause = f"the {key} of {terms.name} is undefined (a root or a power of a negative number)"
             nodes = roots_of_species(algebra, getattr(terms, key))
             found += [(algebra.graph.nodes[node].operands[0], number, cause) for node in nodes]
+            # For a tiny K, one step can leap over the pole of u/(K + u), and its error would not show that.
+            cause = (
+                f"a species in the {key} of {terms.name} has passed the pole of a saturating law such as "
+                "u/(K + u) (write max(u, 0) for both u)"
+            )
+            found += [(node, number, cause) for node in saturations(algebra, getattr(terms, key))]
         is_checked = terms.place == "surface" and not is_inside
         if is_checked and len(terms.diffusion) == 1 and algebra.variables(terms.diffusion[0]):
             found.append((terms.diffusion[0], number, f"the diffusion of {terms.name} is negative"))

@@ -66,6 +66,16 @@ def test_a_jump_that_crosses_the_surface_at_a_shallow_angle(circle, edge):
     assert run.summary()["passes"] == 1
 
 
+def test_no_step_passes_the_pole_of_a_saturating_law_in_silence(circle):
+    def consumed(u):
+        species = {"u": {"diffusion": 1, "rate": f"-{u}/(1e-6 + {u})", "initial": "1 + x/2"}}
+        return pf.evolve(circle, species=species, time={"end": 3, "outputs": 1}, at=POINTS)
+
+    with pytest.raises(pf.PhaseFieldError, match=r"rate of u has passed the pole.*max\(u, 0\)"):
+        consumed("u")
+    require_covered(consumed("max(u, 0)"), {"u": [1 + X / 2, 0 * X]})
+
+
 def test_a_narrow_spot_in_the_initial_values_is_found(circle):
     species = {"u": {"diffusion": 0.1, "initial": "1 + 300 exp(-((x - 1)^2 + y^2)/0.002^2)"}}
     time, observables = {"end": 1, "outputs": 2}, {"total": "integral(u)"}
