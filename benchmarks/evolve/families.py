@@ -18,7 +18,7 @@ class Family(NamedTuple):
 
     def seeds(self, are_reported: bool) -> range:
         first = FIRST_REPORTED if are_reported else 0
-        return range(first, first + (6 if self.group == "fixed" else 8))
+        return range(first, first + (6 if self.group == "fixed" else 9))
 
 
 _TITLES: dict[str, dict[Callable[[Draw], Problem], str]] = {

@@ -27,8 +27,8 @@ SAMPLE = [
 # The manual reports these as unfinished: their references do not converge, or they take too long.
 UNFINISHED = {
     "fronts": [2002],
-    "layers": [2000, 2005, 2007],
-    "cavities": [2003, 2007],
+    "layers": [2000, 2005],
+    "cavities": [2003],
     "deformation": [2001],
 }
 
