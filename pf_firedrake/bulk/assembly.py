@@ -68,7 +68,7 @@ class Assembler:
         the next cell. In a cell that is hardly inside, that can outweigh the rest. Such a mode would grow
         without bound in time, so its eigenvalue changes sign. Like the penalty, this is 0 for a constant.
         """
-        strengths, modes = (each[..., 1:] for each in np.linalg.eigh(self._square(self.penalty)))
+        strengths, modes = self._penalty_modes
         whitened, matrices = modes / np.sqrt(strengths), self._square(entries)
         # A constant is held by the cell's neighbours too. Eliminating it leaves the modes of the penalty.
         sums = matrices.sum(axis=2)
@@ -80,6 +80,12 @@ class Assembler:
         added = vectors * np.maximum(-2 * eigenvalues - penalties[cells, None], 0)[:, None]
         lifts[cells] = (added @ vectors.swapaxes(1, 2))[:, self._rows, self._columns]
         return lifts
+
+    @cached_property
+    def _penalty_modes(self) -> tuple[Array, Array]:
+        """The penalty's eigenvalues and eigenvectors, without the constant."""
+        strengths, modes = np.linalg.eigh(self._square(self.penalty))
+        return strengths[1:], modes[:, 1:]
 
     def _square(self, entries: Array) -> Array:
         matrices = np.empty((*entries.shape[:-1], len(self._nodes.hats), len(self._nodes.hats)))

@@ -6,6 +6,7 @@ Together they fill the body exactly.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -113,7 +114,7 @@ class Cuts:
                 reference = self._flat[part] + share * (self._lifted[part] - self._flat[part])
                 yield CellRule(self.facet_cells[part], reference, weights[part])
 
-    @property
+    @cached_property
     def has_negative_weights(self) -> Array:
         """Marks the cells from which some sliver is taken away."""
         cells = self.facet_cells[(self._slivers < 0).any(axis=(0, 2))]
