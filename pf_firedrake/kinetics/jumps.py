@@ -180,12 +180,12 @@ def _along_surface(
     if surface.is_polyhedron or not len(points):
         return 1, 0
     normals = distances_and_normals(surface.level_set, points)[1]
-    steepness = bend = 0.0
+    curvatures, steepness, bend = largest_curvatures(surface.level_set, points), 0.0, 0.0
     for formula in formulas:
         values, slopes = formula.values_and_gradients(points)
         lengths, along = norm(slopes), norm(tangential(slopes, normals))
         # The switch's second derivative along the surface, from the surface's own bend.
-        bends = np.abs(dot(slopes, normals)) * largest_curvatures(surface.level_set, points)
+        bends = np.abs(dot(slopes, normals)) * curvatures
         if (is_near := np.abs(values) < side * (along + side * bends)).any():
             steepness = max(steepness, float(((along + side * bends / 2) / lengths)[is_near].max()))
             bend = max(bend, float(np.median((side * bends / 2 / (along + 1e-300))[is_near])))
