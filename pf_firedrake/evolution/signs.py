@@ -31,13 +31,13 @@ def saturations(algebra: Algebra, formula: int) -> list[int]:
     graph, found = algebra.graph, []
     for node in graph.needed_for(algebra.with_integrands([formula])):
         operation, operands, _ = graph.nodes[node]
-        if operation == "divide" and (variables := algebra.variables(operands[1])):
+        variables = algebra.variables(operands[1]) if operation == "divide" else ()
+        if variables and all(FIRST_SPECIES <= each < algebra.first_integral for each in variables):
             at_zero = algebra.substituted(
                 operands[1], dict.fromkeys(map(graph.coordinate, variables), algebra.zero)
             )
             numbers = [at_zero, *(algebra.derivative(operands[1], each) for each in variables)]
-            is_of_species = all(FIRST_SPECIES <= each < algebra.first_integral for each in variables)
-            if is_of_species and all((graph.value(each) or 0) > 0 for each in numbers):
+            if all((graph.value(each) or 0) > 0 for each in numbers):
                 found.append(operands[1])
     return found
 
